@@ -1,0 +1,35 @@
+"""Recover a low-rank matrix from entries that are partly missing and partly wrong."""
+
+from typing import TYPE_CHECKING, Any
+
+from rmc import losses
+from rmc.alerts import ConvergenceWarning, DataWarning
+from rmc.api import complete
+from rmc.auto import Auto
+from rmc.completion import Completion
+from rmc.observations import Observations
+from rmc.sasd import RMC
+
+if TYPE_CHECKING:
+    from rmc.imputer import RobustImputer
+
+__version__ = "0.1.0"
+__all__ = [
+    "RMC",
+    "Auto",
+    "Completion",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Observations",
+    "RobustImputer",
+    "complete",
+    "losses",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "RobustImputer":  # scikit-learn is slow to import
+        from rmc.imputer import RobustImputer
+
+        return RobustImputer
+    raise AttributeError(f"module 'rmc' has no attribute {name!r}")

@@ -1,0 +1,106 @@
+"""Inverses of small positive semi-definite matrices, for which LAPACK's overhead dominates."""
+
+import numpy as np
+
+from rmc.arrays import Floats
+from rmc.kernels.jit import kernel
+from rmc.kernels.threads import run_split
+
+
+@kernel
+def _invert_factor(gram: Floats, L: Floats, T: Floats) -> None:
+    """Write the Cholesky factor of ``gram`` to L and its inverse to T."""
+    size = len(gram)
+    for i in range(size):
+        for j in range(i + 1):
+            total = gram[i, j]
+            for k in range(j):
+                total -= L[i, k] * L[j, k]
+            if j < i:
+                L[i, j] = total * T[j, j]
+            else:  # a pivot lost to rounding is held at the size of that rounding
+                L[i, i] = np.sqrt(max(total, 1e-13 * gram[i, i], 1e-200))
+        scale = 1 / L[i, i]
+        for j in range(size):
+            T[i, j] = 0.0
+        for k in range(i):
+            factor = L[i, k] * scale
+            for j in range(k + 1):
+                T[i, j] -= factor * T[k, j]
+        T[i, i] = scale
+
+
+@kernel
+def orthonormalise(factor: Floats, basis: Floats) -> Floats:
+    """Write factor Tᵀ to ``basis`` and return T, where Tᵀ T = (factorᵀ factor)⁻¹.
+
+    T is finite for a singular factor too.
+    """
+    gram = factor.T @ factor
+    T = np.empty_like(gram)
+    _invert_factor(gram, np.empty_like(gram), T)
+    source, target = (factor @ T.T).reshape(-1), basis.reshape(-1)
+    for p in range(len(target)):
+        target[p] = source[p]
+    return T
+
+
+@kernel
+def _gaussians(
+    packed: Floats, prior: Floats, shift: Floats, means: Floats, covariances: Floats
+) -> None:
+    size = shift.shape[1]
+    precision, L, T = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
+    for item in range(len(shift)):
+        own, covariance, p = prior[item if len(prior) > 1 else 0], covariances[item], 0
+        for i in range(size):
+            for j in range(i + 1):
+                precision[i, j] = packed[item, p] + own[i, j]
+                p += 1
+        _invert_factor(precision, L, T)
+        np.dot(T.T, T, covariance)
+        for i in range(size):
+            total = 0.0
+            for j in range(size):
+                total += covariance[i, j] * shift[item, j]
+            means[item, i] = total
+
+
+def gaussians(packed: Floats, prior: Floats, shift: Floats) -> tuple[Floats, Floats]:
+    """Means P⁻¹ shift and covariances P⁻¹ of many Gaussians with precisions P = packed + prior.
+
+    Each row of ``packed`` starts with a lower triangle, row by row. ``prior`` is a stack of
+    matrices: one for all, or one each.
+    """
+    count, size = shift.shape
+    means, covariances = np.empty((count, size)), np.empty((count, size, size))
+    shift = np.ascontiguousarray(shift, np.float64)
+
+    def work(start: int, stop: int) -> None:
+        span = slice(start, stop)
+        own = prior if len(prior) == 1 else prior[span]
+        _gaussians(packed[span], own, shift[span], means[span], covariances[span])
+
+    if size:
+        run_split(work, count, cost=size * size)
+    return means, covariances
+
+
+@kernel
+def second_moments(means: Floats, covariances: Floats, twice: bool, out: Floats) -> None:
+    """Write the lower triangle of each E[x xᵀ], row by row; off the diagonal ``twice`` over.
+
+    x is the Gaussian, followed by a constant 1 if ``out`` is wide enough for that.
+    """
+    size, factor = means.shape[1], 2.0 if twice else 1.0
+    for item in range(len(means)):
+        mean, covariance, row, p = means[item], covariances[item], out[item], 0
+        for i in range(size):
+            for j in range(i):
+                row[p + j] = factor * (mean[i] * mean[j] + covariance[i, j])
+            row[p + i] = mean[i] * mean[i] + covariance[i, i]
+            p += i + 1
+        if p < len(row):
+            for j in range(size):
+                row[p + j] = factor * mean[j]
+            row[p + size] = 1.0

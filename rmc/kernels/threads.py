@@ -1,0 +1,94 @@
+"""Share the work of a large problem between threads.
+
+Kernels release the GIL, so plain Python threads run them. Unlike Numba's parallel loops,
+these compile quickly, survive a fork and may be entered from several threads at once.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from itertools import pairwise
+from typing import TypeVar
+
+import numba
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+
+# With fewer observations than this each, threads cost more than they save.
+ENTRIES_PER_THREAD = 400_000
+
+_lock = threading.Lock()
+_blas_limit = ExitStack()
+_solves = 0
+_callers_blas_threads = 1
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool per process id, because a forked child inherits no threads."""
+    return ThreadPoolExecutor(_numba_threads(), thread_name_prefix="rmc")
+
+
+def _numba_threads() -> int:
+    try:
+        numba.threading_layer()
+    except ValueError:  # not started, and get_num_threads would start it
+        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return int(numba.get_num_threads())
+
+
+def _blas_threads() -> int:
+    return min((lib.num_threads for lib in _blas().lib_controllers), default=_numba_threads())
+
+
+def thread_count(entries: int) -> int:
+    """Threads to use on this many observations, within the caller's BLAS and Numba limits."""
+    wanted = entries // ENTRIES_PER_THREAD
+    if wanted < 2:
+        return 1
+    return min(wanted, _numba_threads(), _callers_blas_threads if _solves else _blas_threads())
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread, so that its idle threads do not spin on our cores.
+
+    The limit is process-wide: of solves that overlap, the last to end restores it.
+    """
+    global _solves, _callers_blas_threads
+    with _lock:
+        if not _solves:
+            _callers_blas_threads = _blas_threads()
+            _blas_limit.enter_context(_blas().limit(limits=1))
+        _solves += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _solves -= 1
+            if not _solves:
+                _blas_limit.close()
+
+
+def run_spans(work: Callable[[int, int], T], edges: Sequence[int]) -> list[T]:
+    """Call ``work(start, stop)`` between consecutive edges, each span on its own thread."""
+    first, *rest = pairwise(edges)
+    pending = [_pool(os.getpid()).submit(work, *span) for span in rest]
+    return [work(*first), *(future.result() for future in pending)]
+
+
+def run_split(work: Callable[[int, int], T], size: int, cost: int = 1) -> list[T]:
+    """Call ``work(start, stop)`` on equal spans of ``size`` items, each worth ``cost`` entries."""
+    count = thread_count(size * cost)
+    if count == 1:
+        return [work(0, size)]
+    return run_spans(work, [size * part // count for part in range(count + 1)])

@@ -1,0 +1,87 @@
+"""Passes over a vector with one element per observation."""
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from rmc.arrays import Floats, Indices
+from rmc.kernels.jit import kernel
+from rmc.kernels.threads import run_split
+
+
+@kernel
+def _sum_of_squares(x: Floats) -> float:
+    total = 0.0
+    for p in range(len(x)):
+        total += np.float64(x[p]) ** 2
+    return total
+
+
+@kernel
+def _weighted_sum_of_squares(x: Floats, weights: Floats) -> float:
+    total = 0.0
+    for p in range(len(x)):
+        total += weights[p] * np.float64(x[p]) ** 2
+    return total
+
+
+def sum_of_squares(x: Floats, weights: Floats | None = None) -> float:
+    """Σ weights x², added up in double precision."""
+    if weights is None:
+        return sum(run_split(lambda a, b: _sum_of_squares(x[a:b]), len(x)))
+    return sum(run_split(lambda a, b: _weighted_sum_of_squares(x[a:b], weights[a:b]), len(x)))
+
+
+@kernel
+def _subtract_multiple(x: Floats, step: float, y: Floats) -> None:
+    factor = x.dtype.type(step)
+    for p in range(len(x)):
+        x[p] -= factor * y[p]
+
+
+def subtract_multiple(x: Floats, step: float, y: Floats) -> None:
+    """x ← x - step y."""
+    run_split(lambda start, stop: _subtract_multiple(x[start:stop], step, y[start:stop]), len(x))
+
+
+@kernel
+def beyond(x: Floats, c: float, cap: float) -> tuple[Indices, Floats, float]:
+    """Positions and sizes, in units of c, of the elements with |x| > c; and Σ min(|x|, cap)²."""
+    limit, top, inverse = x.dtype.type(c), x.dtype.type(cap), x.dtype.type(1 / c)
+    flags = np.zeros(-(-len(x) // 64) * 64, np.uint8)
+    capped, count = 0.0, 0
+    for p in range(len(x)):
+        size = abs(x[p])
+        capped += np.float64(size if size < top else top) ** 2
+        flags[p] = size > limit
+        count += size > limit
+    where, sizes = np.empty(count, np.intp), np.empty(count, x.dtype)
+    words, found = flags.view(np.uint64), np.uint64(0)
+    for start in range(0, len(words), 8):
+        bits = np.uint64(0)  # 64 flags as bits, so that only the set ones are visited
+        for k in range(8):
+            eight = (words[np.uint64(start + k)] * np.uint64(0x0102040810204080)) >> np.uint64(56)
+            bits |= eight << np.uint64(8 * k)
+        while bits:
+            place = np.uint64(8 * start) + trailing_zeros(bits)  # type: ignore[call-arg]
+            where[found], sizes[found] = place, abs(x[place]) * inverse
+            found += np.uint64(1)
+            bits &= bits - np.uint64(1)
+    return where, sizes, capped
+
+
+@kernel
+def shrink_at(x: Floats, where: Indices, sizes: Floats, scale: float) -> Floats:
+    """Cut |x[where]| down to ``scale * sizes``, keeping signs, and return what was taken off."""
+    taken, factor = np.empty(len(where), x.dtype), x.dtype.type(scale)
+    for k in range(len(where)):
+        p = np.uint64(where[k])
+        kept = np.copysign(min(x.dtype.type(sizes[k]) * factor, abs(x[p])), x[p])
+        taken[k], x[p] = x[p] - kept, kept
+    return taken
+
+
+@kernel
+def add_at(x: Floats, where: Indices, amounts: Floats) -> None:
+    """x[where] += amounts."""
+    for k in range(len(where)):
+        x[np.uint64(where[k])] += amounts[k]

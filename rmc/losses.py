@@ -1,0 +1,193 @@
+"""The paper's hybrid losses, and the plain ones of its Table I.
+
+Every method takes residuals ``x`` and the threshold ``c``. A new hybrid loss is a subclass
+of `Hybrid` with ``g`` and ``dg``, or ``FromFunction(g, dg)``.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmc.arrays import Floats
+from rmc.settings import check_number
+
+__all__ = [
+    "HOC",
+    "HOP",
+    "HOW",
+    "Cauchy",
+    "FromFunction",
+    "Huber",
+    "Hybrid",
+    "Loss",
+    "Quadratic",
+    "Welsch",
+]
+
+
+class Loss(ABC):
+    """An even loss l, with its weight and its proximity operator."""
+
+    @abstractmethod
+    def value(self, x: Floats, c: float) -> Floats:
+        """The loss l(x)."""
+
+    @abstractmethod
+    def weight(self, x: Floats, c: float) -> Floats:
+        """The weight w(x) = l'(x) / x."""
+
+    def prox(self, x: Floats, c: float) -> Floats:
+        """The part of x that is put down to an outlier.
+
+        P(x) = sign(x) max(0, |x| - l'(|x|)) is the y that minimises (x - y)²/2 + φ(y),
+        where φ is the implicit regulariser of l.
+        """
+        return x * np.maximum(1 - self.weight(x, c), 0)
+
+
+class Hybrid(Loss):
+    """Quadratic up to c, and a robust function g beyond it.
+
+    l(x) = x²/2 for |x| ≤ c, and a g(|x|) + b otherwise, where a = c / g'(c) and
+    b = c²/2 - a g(c) make the value and the slope continuous.
+    """
+
+    @abstractmethod
+    def g(self, x: Floats, c: float) -> Floats:
+        """The robust function for x ≥ c, up to a positive factor and a constant."""
+
+    @abstractmethod
+    def dg(self, x: Floats, c: float) -> Floats:
+        """The derivative of `g` in x."""
+
+    def join(self, c: float) -> tuple[float, float]:
+        """The factor a, and g(c)."""
+        at = np.array([c], np.float64)
+        slope = float(self.dg(at, c)[0])
+        if not slope > 0:
+            raise ValueError(f"g must be rising at c = {c:g}, but its derivative is {slope:g}")
+        return c / slope, float(self.g(at, c)[0])
+
+    def value(self, x: Floats, c: float) -> Floats:
+        (a, g_at_c), size = self.join(c), np.abs(x)
+        return np.minimum(size, c) ** 2 / 2 + a * (self.g(np.maximum(size, c), c) - g_at_c)
+
+    def weight(self, x: Floats, c: float) -> Floats:
+        (a, _), size = self.join(c), np.maximum(np.abs(x), c)
+        return np.where(size > c, a * self.dg(size, c) / size, 1)
+
+
+@dataclass(frozen=True)
+class FromFunction(Hybrid):
+    """The hybrid loss of any rising function.
+
+    Parameters
+    ----------
+    function, derivative : callable
+        g and g', each taking an array of positive numbers.
+    """
+
+    function: Callable[[Floats], Floats]
+    derivative: Callable[[Floats], Floats]
+
+    def g(self, x: Floats, c: float) -> Floats:
+        return self.function(x)
+
+    def dg(self, x: Floats, c: float) -> Floats:
+        return self.derivative(x)
+
+
+def _decay(exponent: Floats) -> Floats:
+    """exp(-exponent), stopping short of subnormal numbers, which are slow to compute with."""
+    return np.exp(-np.minimum(exponent, 50))
+
+
+@dataclass(frozen=True)
+class HOW(Hybrid):
+    """Hybrid ordinary-Welsch: l(x) = (σ²/2)(1 - exp((c² - x²)/σ²)) + c²/2 beyond c, σ = √2 c."""
+
+    def g(self, x: Floats, c: float) -> Floats:
+        return -_decay(x * x / (2 * c * c))
+
+    def dg(self, x: Floats, c: float) -> Floats:
+        return x / (c * c) * _decay(x * x / (2 * c * c))
+
+
+@dataclass(frozen=True)
+class HOC(Hybrid):
+    """Hybrid ordinary-Cauchy: l(x) = ((γ² + c²)/2) ln(1 + x²/γ²) + b beyond c, γ = c."""
+
+    def g(self, x: Floats, c: float) -> Floats:
+        return np.log(1 + x * x / (c * c))
+
+    def dg(self, x: Floats, c: float) -> Floats:
+        return 2 * x / (c * c + x * x)
+
+
+@dataclass(frozen=True)
+class HOP(Hybrid):
+    """Hybrid ordinary-ℓp: l(x) = c^(2-p) |x|^p / p + c²/2 - c²/p beyond c.
+
+    Parameters
+    ----------
+    p : float in (0, 1]
+    """
+
+    p: float = 0.6
+
+    def __post_init__(self) -> None:
+        check_number("p", self.p)
+        if not 0 < self.p <= 1:
+            raise ValueError(f"p must lie in (0, 1], not {self.p}")
+
+    def g(self, x: Floats, c: float) -> Floats:
+        return np.expm1(self.p * np.log(x / c))  # (x/c)^p - 1, accurate for small p too
+
+    def dg(self, x: Floats, c: float) -> Floats:
+        return self.p / c * (x / c) ** (self.p - 1)
+
+
+@dataclass(frozen=True)
+class Huber(Hybrid):
+    """l(x) = c|x| - c²/2 beyond c."""
+
+    def g(self, x: Floats, c: float) -> Floats:
+        return x
+
+    def dg(self, x: Floats, c: float) -> Floats:
+        return np.ones_like(x)
+
+
+@dataclass(frozen=True)
+class Quadratic(Loss):
+    """l(x) = x²/2."""
+
+    def value(self, x: Floats, c: float) -> Floats:
+        return x * x / 2
+
+    def weight(self, x: Floats, c: float) -> Floats:
+        return np.ones_like(x)
+
+
+@dataclass(frozen=True)
+class Cauchy(Loss):
+    """l(x) = (γ²/2) ln(1 + x²/γ²), with γ = c as in `HOC`."""
+
+    def value(self, x: Floats, c: float) -> Floats:
+        return c * c / 2 * np.log1p((x / c) ** 2)
+
+    def weight(self, x: Floats, c: float) -> Floats:
+        return 1 / (1 + (x / c) ** 2)
+
+
+@dataclass(frozen=True)
+class Welsch(Loss):
+    """l(x) = (σ²/2)(1 - exp(-x²/σ²)), with σ = √2 c as in `HOW`."""
+
+    def value(self, x: Floats, c: float) -> Floats:
+        return c * c * (1 - self.weight(x, c))
+
+    def weight(self, x: Floats, c: float) -> Floats:
+        return _decay((x / c) ** 2 / 2)
