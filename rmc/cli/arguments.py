@@ -1,0 +1,156 @@
+"""The command's arguments and its help."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import NoReturn
+
+import rmc
+from rmc.api import METHODS
+from rmc.files.options import ReadOptions
+
+DESCRIPTION = """\
+Fill the gaps in a table of numbers, and find its wrong cells.
+
+Reads .csv, .tsv, .txt, .xlsx, .npy, .mat and .mtx (Matrix Market). Date, ID and text columns
+pass through. Empty cells, NA, N/A, #N/A, NaN, NULL, None, - and ? are missing. The output
+keeps the input's dialect and encoding, and the text of every cell that did not change.
+"""
+EXAMPLES = """\
+examples:
+  rmc complete log.csv -o filled.csv
+  rmc complete log.csv -o clean.xlsx --missing -200 --replace-outliers --flagged suspects.csv
+  rmc complete hourly.csv --lags 1,2,24 --holdout --plot check.png
+  rmc complete ratings.csv --long --columns user,film,stars --min 1 --max 5
+
+exit status: 0 when the output is written, 2 when it is not.
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"rmc: error: {message} (see {self.prog} --help)\n")
+
+
+def lags(text: str) -> tuple[int, ...]:
+    """Whole numbers with commas between them."""
+    return tuple(int(part) for part in text.split(","))
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of ``rmc``."""
+    top = _Parser(prog="rmc", description="Robust matrix completion.")
+    top.add_argument("--version", action="version", version=f"rmc {rmc.__version__}")
+    command = top.add_subparsers(dest="command", required=True).add_parser(
+        "complete",
+        help="fill the gaps in a table and find its wrong cells",
+        usage="rmc complete IN [-o OUT] [options]",
+        description=DESCRIPTION,
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    # Before Python 3.13, argparse takes a value such as -1e9 or -999,0 for an option.
+    command._negative_number_matcher = re.compile(r"-(\.?\d|inf)", re.IGNORECASE)
+    command.add_argument("input", type=Path, metavar="IN", help="the damaged table")
+
+    add = command.add_argument_group("what to write").add_argument
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT",
+        help="the repaired table; another extension converts it (default: IN-filled)",
+    )
+    add("--replace-outliers", action="store_true", help="replace the flagged cells too")
+    add(
+        "--flagged",
+        type=Path,
+        metavar="FILE",
+        help="list the flagged cells (row, column, value, estimate) as .csv, .tsv or .xlsx",
+    )
+    add(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="draw gaps and outliers, residuals and convergence as .png, .pdf or .svg",
+    )
+    add(
+        "--holdout",
+        type=float,
+        nargs="?",
+        const=0.1,
+        metavar="SHARE",
+        help="fit again without this share of the cells (default: 0.1), "
+        "and report the error on them beside that of column medians",
+    )
+    add(
+        "--decimals",
+        type=int,
+        metavar="N",
+        help="decimal places of the estimates (default: as many as their column shows)",
+    )
+    add("--overwrite-input", action="store_true", help="allow OUT to be IN")
+
+    add = command.add_argument_group("how to fit").add_argument
+    add(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        help="auto (the default) needs no tuning; the others are the paper's RMC and need --rank",
+    )
+    add("--rank", type=int, help="the number of components (default: found from the data)")
+    add(
+        "--lags",
+        type=lags,
+        metavar="1,2,24",
+        help="rows are equally spaced in time: tie each to the rows this far before it",
+    )
+    add("--min", type=float, help="the lowest estimate allowed")
+    add("--max", type=float, help="the highest estimate allowed")
+    add("--max-iter", type=int, metavar="N", help="the most iterations")
+    add("--seed", type=int, default=0, help="of the random numbers (default: 0)")
+
+    add = command.add_argument_group("how to read (usually found from the file)").add_argument
+    add(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="MARK",
+        help="a number or word that also means missing, such as -200; may be repeated",
+    )
+    add(
+        "--columns",
+        action="append",
+        default=[],
+        metavar="A,B",
+        help="use just these columns, by name or number",
+    )
+    add("--exclude", action="append", default=[], metavar="A,B", help="leave these columns alone")
+    add("--header", type=int, metavar="ROW", help="the header's row, from 1; 0 if there is none")
+    add("--delimiter", metavar="CHAR", help="one character, or tab or space")
+    add("--decimal", metavar="CHAR", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="such as utf-8, cp1251 or shift_jis")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--variable", metavar="NAME", help="the matrix in a .mat file")
+    add(
+        "--long",
+        action="store_true",
+        default=None,
+        help="each row is one entry: row, column, value (or those named by --columns)",
+    )
+    add("--wide", action="store_false", dest="long", default=None, help="it is an ordinary table")
+    add(
+        "--listed-only",
+        action="store_true",
+        help="in a long table, fill only the listed entries and add no rows",
+    )
+    add(
+        "--max-mib",
+        type=float,
+        default=ReadOptions.max_mib,
+        metavar="N",
+        help="refuse a file, or a filled matrix at 8 bytes a cell, "
+        "larger than this (default: %(default)s MiB)",
+    )
+    return top

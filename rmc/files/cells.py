@@ -1,0 +1,160 @@
+"""Read a cell as a number, in the notation that its file uses."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from rmc.arrays import Flags, Floats
+
+BLANKS = {"", "-", "--", "–", "—", ".", "?", "\\n", "nan", "-nan", "null", "none"}
+BLANKS |= {"na", "n/a", "n.a.", "<na>", "#n/a", "#na"}
+BLANKS |= {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060")) | {0x2212: "-"}
+_DRESSED = re.compile(r"([+-]?)([$€£¥]\s?)?(.*?)(\s?[%$€£¥])?", re.DOTALL)
+_NUMBER = {
+    point: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+"  # 1234 or 1,234
+        rf"|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"
+        rf"(?:[{point}]\d*)?|[{point}]\d+)(?:e[+-]?\d+)?",
+        re.IGNORECASE,
+    )
+    for point, group in (".,", ",.")
+}
+
+Unit = tuple[str, str]  # what stands before and after a number, such as ("", " %")
+PLAIN: Unit = ("", "")
+
+
+def text_of(cell: Any) -> str:
+    """A cell as text, without padding, invisible characters or typographic variants."""
+    text = "" if cell is None else str(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
+    return text.strip()
+
+
+def _undress(text: str) -> tuple[str, Unit]:
+    if text[:1] == "(" and text[-1:] == ")":  # an accountant's minus
+        text = "-" + text[1:-1]
+    elif text[-1:] == "-":
+        text = "-" + text[:-1]
+    sign, before, digits, after = _DRESSED.fullmatch(text.removeprefix("'")).groups("")  # type: ignore[union-attr]
+    return sign + digits, (before, after)
+
+
+def find_decimal(cells: Iterable[Any], comma_is_usual: bool) -> str:
+    """The decimal mark: "." or ",". A file with nothing but the likes of 1,234 is refused."""
+    marked = (cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell))
+    doubtful: dict[str, str] = {}
+
+    def votes() -> Iterable[str]:
+        for cell in marked:
+            digits = _undress(text_of(cell))[0]
+            fits = [point for point, pattern in _NUMBER.items() if pattern.fullmatch(digits)]
+            if len(fits) == 1:
+                yield fits[0]
+            elif fits:
+                doubtful.setdefault("," if "," in digits else ".", digits)
+
+    if count := Counter(islice(votes(), 1000)):
+        return count.most_common(1)[0][0]
+    if example := doubtful.get(",") or (comma_is_usual and doubtful.get(".")):
+        raise ValueError(
+            f"{example} could have a decimal mark or a thousands mark, and no other cell says "
+            "which; settle it with --decimal . or --decimal ,"
+        )
+    return "," if comma_is_usual else "."
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's cells as numbers: NaN where a cell is missing or is a word."""
+
+    values: Floats
+    words: Flags
+    unit: Unit
+
+    @cached_property
+    def decimals(self) -> int | None:
+        """The fewest decimal places that show every value, if ten are enough."""
+        known = self.values[np.abs(self.values) < 1e15]
+        exact = (d for d in range(11) if np.allclose(known.round(d), known, rtol=1e-14, atol=0))
+        return next(exact, None) if len(known) else None
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How a file writes numbers, and the user's own marks for a missing one."""
+
+    decimal: str = "."
+    missing: tuple[str, ...] = ()
+
+    @cached_property
+    def _blanks(self) -> set[str]:
+        return BLANKS | {text_of(mark).casefold() for mark in self.missing}
+
+    @cached_property
+    def sentinels(self) -> list[float]:
+        """The marks that are numbers, so that -200 also stands for -200.0."""
+        parsed = [
+            Notation(point).parse(mark) for mark in self.missing for point in {".", self.decimal}
+        ]
+        return [number[0] for number in parsed if number]
+
+    def parse(self, cell: Any) -> tuple[float, Unit] | None:
+        """The cell's value and unit; NaN if it is missing, and None if it is a word."""
+        if isinstance(cell, int | float) and not isinstance(cell, bool):
+            return float(cell), PLAIN
+        text = text_of(cell).casefold()
+        if text in self._blanks:
+            return math.nan, PLAIN
+        digits, unit = _undress(text)
+        if digits.lstrip("+-") in ("inf", "infinity"):
+            return float(digits), unit
+        if not _NUMBER[self.decimal].fullmatch(digits):
+            return None
+        return float(re.sub(rf"[^\de+{self.decimal}-]", "", digits).replace(",", ".")), unit
+
+    def column(self, cells: list[Any]) -> Column:
+        """Parse a whole column. A number in another unit than the rest counts as a word."""
+        values = np.array([self._plain(cell) for cell in cells], float)
+        rest = np.flatnonzero(np.isnan(values))
+        known = {cell: self.parse(cell) for cell in {cells[i] for i in rest}}
+        units = Counter({PLAIN: len(cells) - len(rest)})
+        units.update(p[1] for i in rest if (p := known[cells[i]]) and not math.isnan(p[0]))
+        unit = units.most_common(1)[0][0]
+        # 12% may mean 12 or 0.12, whereas $12 among plain numbers is 12.
+        words = ~np.isnan(values) & ("%" in unit[1]) & ~np.isin(values, self.sentinels)
+        for i in rest:
+            if parsed := known[cells[i]]:
+                values[i] = parsed[0]
+                words[i] = not math.isnan(parsed[0]) and ("%" in parsed[1][1]) != ("%" in unit[1])
+            else:
+                words[i] = True
+        values[words | np.isin(values, self.sentinels)] = np.nan
+        return Column(values, words, unit)
+
+    def _plain(self, cell: Any) -> float:
+        """The quick way, for cells that Python's own notation covers; else NaN."""
+        if type(cell) is not str:
+            return cell if type(cell) in (int, float) else math.nan
+        if not cell or "_" in cell or (self.decimal == "," and "." in cell):
+            return math.nan
+        try:
+            return float(cell if self.decimal == "." else cell.replace(",", "."))
+        except ValueError:
+            return math.nan
+
+    def write(self, value: float, column: Column, decimals: int | None) -> tuple[float, str]:
+        """A value rounded like its column, or to ``decimals``; and that in this notation."""
+        decimals = column.decimals if decimals is None else decimals
+        text = f"{value:z.12g}" if decimals is None else f"{value:z.{decimals}f}"
+        return float(text), column.unit[0] + text.replace(".", self.decimal) + column.unit[1]

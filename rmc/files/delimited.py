@@ -1,0 +1,139 @@
+"""CSV and its relatives. Each record's own text is kept, and only changed cells are rewritten."""
+
+import csv
+import io
+import math
+import re
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from rmc.files.encoding import BOM, decode
+from rmc.files.grid import Changes, Grid
+from rmc.files.options import ReadOptions
+from rmc.files.source import Rows
+
+DELIMITERS = "\t;|,"  # in order of preference: commas may be decimal marks
+
+
+class Delimited(Grid):
+    """A text file of delimited cells."""
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        text, self.codec, guessed = decode(path.read_bytes(), options.encoding)
+        # A byte-order mark and Excel's "sep=" line go before the table, a DOS end mark after.
+        opening = re.match(rf'{BOM}*(?:"?sep=(.)"?(?:\r\n|\r|\n))?', text)
+        assert opening
+        body = text[opening.end() :].rstrip("\x1a\0")
+        self.before, self.after = opening[0], text[opening.end() + len(body) :]
+        lines = list(io.StringIO(body, newline=""))
+        named = {"tab": "\t", "\\t": "\t", "space": " "}.get(
+            options.delimiter or "", options.delimiter
+        )
+        self.delimiter = named or opening[1] or _find_delimiter(lines)
+        if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
+            raise ValueError(f"--delimiter must be one character, tab or space, not {named!r}")
+        rows, self.records, starts = _parse(lines, self.delimiter)
+        first = 2 if opening[1] else 1
+        super().__init__(rows, [first + start for start in starts], options, self.delimiter == ";")
+        if guessed:
+            self.notes.append(
+                f"not UTF-8, so read as {self.codec}; if names look wrong, give --encoding"
+            )
+        if self.delimiter == " " and len({len(rows[i]) for i in self.layout.body}) > 1:
+            raise ValueError(
+                "rows differ in length, and spaces do not show which cell is empty; write NA there"
+            )
+        usual = Counter(len(rows[i]) for i in self.layout.body).most_common(1)[0][0]
+        if short := [self.lines[i] for i in self.layout.body if len(rows[i]) < usual]:
+            self.notes.append(
+                f"{len(short)} short row(s), the first at row {short[0]}: "
+                "their last cells count as missing"
+            )
+
+    def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
+        records = list(self.records)
+        for i, cells in changes.items():
+            records[i] = self._rewritten(records[i], {j: new[1] for j, new in cells.items()})
+        if added:
+            last = self.layout.body[-1]
+            end = _ending(records[last]) or _ending(records[0]) or "\n"
+            blank = self.delimiter * (len(self.names) - 1) + end
+            texts = (
+                {j: c[1] if isinstance(c, tuple) else c for j, c in row.items()} for row in added
+            )
+            records[last] = records[last].rstrip("\r\n") + end
+            records[last] += "".join(self._rewritten(blank, row) for row in texts)
+        return (self.before + "".join(records) + self.after).encode(self.codec)
+
+    def _rewritten(self, record: str, cells: dict[int, str]) -> str:
+        end, delimiter = _ending(record), self.delimiter
+        record = record[: len(record) - len(end)]
+        if '"' in record or delimiter == " ":
+            d = re.escape(delimiter)
+            fields = re.findall(rf'( *(?:"(?:[^"]|"")*")?[^{d}]*){d}', record + delimiter)
+        else:
+            fields = record.split(delimiter)
+        fields += [""] * (max(cells) + 1 - len(fields))
+        for j, text in cells.items():
+            old = fields[j].lstrip(" ")
+            if old.startswith('"') or any(mark in text for mark in (delimiter, '"', "\n", "\r")):
+                text = '"' + text.replace('"', '""') + '"'
+            fields[j] = fields[j][: len(fields[j]) - len(old)] + text
+        return delimiter.join(fields) + end
+
+
+def _ending(record: str) -> str:
+    return record[len(record.rstrip("\r\n")) :]
+
+
+def _reader(lines: Any, delimiter: str, strict: bool = False) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _parse(lines: list[str], delimiter: str) -> tuple[Rows, list[str], list[int]]:
+    """The cells of each record, its text, and the line on which it starts."""
+    rows, records, starts, start = [], [], [], 0
+    reader = _reader(lines, delimiter)
+    try:
+        for row in reader:
+            own = lines[start : reader.line_num]
+            if len(own) > 1:  # either a cell with a line break, or a quote that swallows rows
+                list(_reader(own, delimiter, strict=True))
+            if delimiter == " " and row and not row[-1]:
+                row.pop()
+            rows.append(row)
+            records.append("".join(own))
+            starts.append(start)
+            start = reader.line_num
+    except csv.Error as error:
+        raise ValueError(f"row {start + 1} has a quote that is never closed ({error})") from None
+    return rows, records, starts
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """The one that cuts most lines into equally many cells."""
+    sample = list(islice((line for line in lines if line.strip() and line[0] != "#"), 200))
+
+    def agreement(delimiter: str) -> float:
+        try:
+            widths = [len(row) for row in _reader(sample, delimiter)]
+        except csv.Error:
+            return 0
+        if 2 * sum(width > 1 for width in widths) < len(widths) + 1:
+            return 0
+        # Rows may lack their last cells, so a row that is cut at all counts for something.
+        cut = [width for width in widths if width > 1]
+        return (Counter(cut).most_common(1)[0][1] + 3 * len(cut)) / len(widths)
+
+    best = max(DELIMITERS, key=agreement)
+    return best if agreement(best) or not agreement(" ") else " "
+
+
+def write_delimited(rows: Rows, delimiter: str) -> bytes:
+    """A new file in UTF-8."""
+    buffer = io.StringIO()
+    blanked = ([None if isinstance(c, float) and math.isnan(c) else c for c in row] for row in rows)
+    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(blanked)
+    return buffer.getvalue().encode()

@@ -1,0 +1,179 @@
+"""Find the header and the rows of data among a sheet's titles, blank lines and totals."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from rmc.files.cells import Notation, text_of
+from rmc.files.source import Rows
+
+SAMPLE = 300  # rows that decide which columns hold numbers, while the header is unknown
+_TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the table lies.
+
+    Attributes
+    ----------
+    names : list of str
+        A distinct name for each column; its number, from 1, if it has none.
+    body : list of int
+        The rows that hold data.
+    passed : list of int
+        The rows below the header that are not blank and hold none.
+    """
+
+    header: int | None
+    names: list[str]
+    body: list[int]
+    passed: list[int]
+
+
+def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | None) -> Layout:
+    """Lay out the rows, numbered ``lines``; ``header`` is the user's line number, 0 for none."""
+    used = [i for i, row in enumerate(rows) if any(map(text_of, row))]
+    if not used:
+        raise ValueError("the file is empty")
+    plain = [i for i in used if not _is_comment(rows[i])] or used
+    width = Counter(len(rows[i]) for i in plain).most_common(1)[0][0]
+    if header is None:
+        head, start = _find_header(rows, lines, plain, notation)
+    elif header and header not in lines:
+        raise ValueError(f"--header {header}: the file has no such row")
+    else:
+        head = lines.index(header) if header else None
+        start = 0 if head is None else head + 1
+
+    titles = [] if head is None else [text_of(cell) for cell in rows[head]]
+    width = max(width, len(titles))
+    below = [i for i in used if i >= start]
+    aside = {i for i in below if _is_aside(rows[i], titles, width, notation)}
+    if titles and below and set(map(text_of, rows[below[0]])) <= {"", "-"}:
+        aside.add(below[0])  # a row of units, with none to give
+    body = [i for i in below if i not in aside]
+    while body and _is_footnote(rows[body[-1]], rows[body[0]]):
+        aside.add(body.pop())
+    if not body:
+        raise ValueError("the file has no rows of data")
+    # Where rows have no labels, one of nothing but delimiters is a row with no readings.
+    if not _texts_of(rows[body[0]], notation):
+        inside = set(range(body[0], body[-1])) - set(used)
+        body = sorted([*body, *(i for i in inside if len(rows[i]) >= max(width, 2))])
+    for i in body:
+        if any(map(text_of, rows[i][width:])):
+            if titles:
+                raise ValueError(
+                    f"row {lines[i]} has {len(rows[i])} cells and the others have {width}; mend "
+                    "it, or check --delimiter and --header"
+                )
+            width = len(rows[i])
+    return Layout(head, _names(titles, width), body, sorted(aside))
+
+
+def _texts_of(row: list[Any], notation: Notation) -> list[Any]:
+    return [cell for cell in row if notation.parse(cell) is None]
+
+
+def _is_number(cell: Any, notation: Notation) -> bool:
+    return bool(parsed := notation.parse(cell)) and not math.isnan(parsed[0])  # type: ignore[index]
+
+
+def _is_comment(row: list[Any]) -> bool:
+    return bool(re.match(r"(#(?!\d|n/?a|\w+(/0)?[!?]|$)|//)", text_of(row[0]), re.IGNORECASE))
+
+
+def _is_aside(row: list[Any], titles: list[str], width: int, notation: Notation) -> bool:
+    """A comment, a line of totals, a heading or the header again."""
+    first = next(text for text in map(text_of, row) if text)
+    if _is_comment(row) or _TOTAL.fullmatch(first):
+        return True
+    if len(row) == 1 and width > 1:
+        return notation.parse(first) is None and not first[0].isdigit()
+    return first in titles[:2] and [text_of(cell) for cell in row] == titles
+
+
+def _is_footnote(row: list[Any], typical: list[Any]) -> bool:
+    """A lone phrase, where the rows above do not start with phrases."""
+    texts = [text for text in map(text_of, row) if text]
+    model = next(text for text in map(text_of, typical) if text)
+    phrase = re.compile(r"[^\W\d]{2,}:? ")
+    return (
+        len(row) > 1
+        and len(texts) == 1
+        and bool(phrase.match(texts[0]))
+        and not phrase.match(model)
+    )
+
+
+def _find_header(
+    rows: Rows, lines: list[int], used: list[int], notation: Notation
+) -> tuple[int | None, int]:
+    """The header's row, if there is one, and the first row that may hold data."""
+    sample = used[:SAMPLE] + used[SAMPLE :: len(used) // SAMPLE + 1]
+    numbers, words = Counter[int](), Counter[int]()
+    for i in sample:
+        numbers.update(j for j, cell in enumerate(rows[i]) if _is_number(cell, notation))
+        words.update(j for j, cell in enumerate(rows[i]) if notation.parse(cell) is None)
+    numeric = [j for j in sorted(numbers) if numbers[j] >= words[j] - 2]
+    if not numeric:
+        raise ValueError("no column holds numbers; check --delimiter, --decimal and --encoding")
+
+    def balance(i: int) -> int:
+        """Numbers less words, in the columns of numbers."""
+        cells = [rows[i][j] for j in numeric if j < len(rows[i])]
+        return sum(_is_number(cell, notation) for cell in cells) - len(_texts_of(cells, notation))
+
+    first = next((k for k, i in enumerate(used) if balance(i) > 0), 0)
+    above = [
+        i
+        for i in used[:first]
+        if _texts_of([rows[i][j] for j in numeric if j < len(rows[i])], notation)
+    ]
+    filled = {i: sum(map(bool, map(text_of, rows[i]))) for i in used[: first + 1]}
+    headers = [i for i in above if filled[i] > 1 or len(numeric) == 1]
+    if headers:  # the fullest of them; a line of units may follow, and a title precede
+        return max(headers, key=filled.__getitem__), above[-1] + 1
+    row, others = rows[used[first]], [rows[i] for i in used[first + 1 : first + 6]]
+    if others and _names_its_labels(row, others, numeric):
+        return used[first], used[first] + 1
+    if (
+        others
+        and _counts_up(row, numeric, notation)
+        and not _counts_up(others[0], numeric, notation)
+    ):
+        line = lines[used[first]]
+        raise ValueError(
+            f"row {line} could be a header of numbers or the first row of data; settle it with "
+            f"--header {line} or --header 0"
+        )
+    titles = [i for i in used[:first] if filled[i] == 1 and not text_of(rows[i][0])[:1].isdigit()]
+    return None, max([*above, *titles], default=-1) + 1
+
+
+def _names_its_labels(row: list[Any], others: Rows, numeric: list[int]) -> bool:
+    """Whether a column of dates or codes starts with a plain word, or with nothing."""
+    if 0 in numeric and [text_of(other[0]) for other in others[:2]] != ["0", "1"]:
+        return False
+    digits = [bool(re.search(r"\d", text_of(cells[0]))) for cells in (row, *others)]
+    return not digits[0] and (all(digits[1:]) or not text_of(row[0]))
+
+
+def _counts_up(row: list[Any], numeric: list[int], notation: Notation) -> bool:
+    """Whether the numbers rise in equal steps, as years, wavelengths and positions do."""
+    values = [p[0] for j in numeric if j < len(row) and (p := notation.parse(row[j]))]
+    steps = {round(b - a, 9) for a, b in pairwise(values)}
+    return len(values) > 2 and len(steps) == 1 and steps.pop() > 0
+
+
+def _names(titles: list[str], width: int) -> list[str]:
+    names = [" ".join(title.split()) for title in titles + [""] * (width - len(titles))]
+    count = Counter(names)
+    return [
+        str(number) if not name else name if count[name] == 1 else f"{name} ({number})"
+        for number, name in enumerate(names, 1)
+    ]

@@ -1,0 +1,122 @@
+"""A long table: each row of the file is one entry, given by its row, column and value."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+
+from rmc.arrays import Indices
+from rmc.files.cells import text_of
+from rmc.files.grid import Changes, Grid
+from rmc.files.source import Edits, Rows, Source
+
+
+def is_long(grid: Grid) -> bool:
+    """Whether to read the table as long; one that could be either is refused."""
+    if grid.options.long is not None or len(grid.names) != 3:
+        return bool(grid.options.long)
+    names = [name.casefold() for name in grid.names]
+    if names[0] in ("row", "i") and names[1] in ("column", "col", "j"):
+        return True
+    keys = [grid.notation.column(grid.cells(j)).values for j in (0, 1)]
+    repeating = all(
+        np.array_equal(key, key.round()) and len(set(key)) <= len(key) / 2 for key in keys
+    )
+    if repeating and len(set(zip(*keys, strict=True))) == len(keys[0]):
+        raise ValueError(
+            "the three columns could be row, column and value, or three measurements; "
+            "settle it with --long or --wide"
+        )
+    return False
+
+
+class LongTable(Source):
+    """The matrix is sparse. Entries that the file does not list are added below it."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, options = grid, grid.options
+        unwanted = grid.chosen(options.exclude, "--exclude")
+        self.used = grid.chosen(options.columns, "--columns") or [
+            j
+            for j in range(len(grid.names))
+            if j not in unwanted and any(map(text_of, grid.cells(j)))
+        ]
+        if len(self.used) != 3:
+            raise ValueError(
+                "a long table needs three columns; name them with --columns ROW,COLUMN,VALUE"
+            )
+        self.column = grid.notation.column(grid.cells(self.used[2]))
+        grid.check_numbers(self.used[2], self.column)
+        (rows, row_labels), (cols, column_labels) = (self._keys(j) for j in self.used[:2])
+        self.shape = len(row_labels), len(column_labels)
+        if not options.listed_only:
+            options.check_shape(*self.shape, "or fill only the listed entries with --listed-only")
+        self.listed = pd.Index(rows * self.shape[1] + cols)
+        if not self.listed.is_unique:
+            twice = np.flatnonzero(self.listed == self.listed[self.listed.duplicated()][0])
+            first, second = (grid.body_lines[k] for k in twice[:2])
+            raise ValueError(f"rows {first} and {second} give the same entry; keep one of them")
+        matrix = coo_array((self.column.values, (rows, cols)), self.shape)
+        super().__init__(matrix, (row_labels, column_labels))
+        self.left = {name: "as asked" for j, name in enumerate(grid.names) if j not in self.used}
+        roles = ", ".join(repr(grid.names[j]) for j in self.used)
+        self.notes = [*grid.notes, f"read as a long table with row, column and value in {roles}"]
+
+    def _keys(self, j: int) -> tuple[Indices, list[Any]]:
+        """Each entry's position along an axis, and the labels: by size if they are numbers."""
+        cells = self.grid.cells(j)
+        texts = np.array([text_of(cell) for cell in cells], object)
+        if not texts.all():
+            line = self.grid.body_lines[list(texts).index("")]
+            raise ValueError(f"row {line} has nothing in column {self.grid.names[j]!r}")
+        _, first, codes = np.unique(texts, return_index=True, return_inverse=True)
+        numbers = self.grid.notation.column([cells[k] for k in first]).values
+        dated = all(re.match(r"\d{4}-\d\d", texts[k]) for k in first)  # these sort as text
+        order = np.argsort(
+            numbers if np.isfinite(numbers).all() else texts[first] if dated else first
+        )
+        return np.argsort(order)[codes], [cells[k] for k in first[order]]
+
+    def gaps(self) -> tuple[Indices, Indices]:
+        if self.grid.options.listed_only:
+            return np.divmod(self.listed[np.isnan(self.column.values)].to_numpy(), self.shape[1])
+        return super().gaps()
+
+    def editable(self, edits: Edits) -> Edits:
+        body, j = self.grid.layout.body, self.used[2]
+        return edits.select(
+            [k < 0 or (body[k], j) not in self.grid.locked for k in self._find(edits)]
+        )
+
+    def cells(self, edits: Edits) -> Rows:
+        changes, added = self._changes(edits)
+        rows = self.grid.converted({self.used[2]: self.column}, changes)
+        for row in added:
+            row[self.used[2]] = row[self.used[2]][0]
+            rows.append([row.get(j) for j in range(len(self.grid.names))])
+        return rows
+
+    def render(self, edits: Edits) -> bytes:
+        return self.grid.render(*self._changes(edits))
+
+    def _find(self, edits: Edits) -> list[int]:
+        """The place of each edit among the listed entries, or -1."""
+        flat = edits.rows.astype(np.int64) * self.shape[1] + edits.cols
+        return list(self.listed.get_indexer(pd.Index(flat)))
+
+    def _changes(self, edits: Edits) -> tuple[Changes, list[dict[int, Any]]]:
+        changes: Changes = {}
+        added = []
+        for k, i, j, value in zip(
+            self._find(edits), edits.rows, edits.cols, edits.values.tolist(), strict=True
+        ):
+            new = self.grid.notation.write(value, self.column, edits.decimals)
+            if k < 0:
+                added.append(
+                    dict(zip(self.used, (self.labels[0][i], self.labels[1][j], new), strict=True))
+                )
+            else:
+                changes[self.grid.layout.body[k]] = {self.used[2]: new}
+        return changes, added

@@ -1,0 +1,35 @@
+"""What a user can say about a file, where reading it alone does not settle it."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class ReadOptions:
+    """The reading options of ``rmc complete``, whose ``--help`` describes each."""
+
+    missing: list[str] = field(default_factory=list)
+    columns: list[str] = field(default_factory=list)
+    exclude: list[str] = field(default_factory=list)
+    header: int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    variable: str | None = None
+    long: bool | None = None
+    listed_only: bool = False
+    max_mib: float = 512
+
+    def check_size(self, what: str, size: float, advice: str = "") -> None:
+        """Refuse something of ``size`` bytes if that is over the limit."""
+        if size > self.max_mib * 2**20:
+            raise ValueError(
+                f"{what} takes {size / 2**20:,.1f} MiB, over the limit of {self.max_mib:g} MiB; "
+                f"raise it with --max-mib {advice}".strip()
+            )
+
+    def check_shape(self, rows: int, columns: int, advice: str = "") -> None:
+        """Refuse a matrix whose filled form would be over the limit."""
+        self.check_size(
+            f"a full {rows:,} x {columns:,} matrix", 8 * int(rows) * int(columns), advice
+        )

@@ -1,0 +1,92 @@
+"""What a file is to the rest of the program, whatever its format."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rmc.arrays import Floats, Indices
+from rmc.forms import FrameForm
+from rmc.inputs import observe
+
+Rows = list[list[Any]]  # cells are text, or in a workbook also numbers, dates and None
+
+
+@dataclass(frozen=True)
+class Edits:
+    """New values for entries of a source's matrix.
+
+    In a table they get ``decimals`` places, or by default as many as their column shows.
+    """
+
+    rows: Indices
+    cols: Indices
+    values: Floats
+    decimals: int | None = None
+
+    def __add__(self, other: "Edits") -> "Edits":
+        rows, cols = np.append(self.rows, other.rows), np.append(self.cols, other.cols)
+        return Edits(rows, cols, np.append(self.values, other.values), self.decimals)
+
+    def select(self, keep: list[bool]) -> "Edits":
+        """Some of the edits."""
+        chosen = np.flatnonzero(keep)
+        return Edits(self.rows[chosen], self.cols[chosen], self.values[chosen], self.decimals)
+
+
+class Source(ABC):
+    """A matrix, with what it takes to put estimates back where it came from.
+
+    Attributes
+    ----------
+    data : Observations
+    labels : (sequence, sequence)
+        What the file's own user calls each row and each column.
+    left : dict
+        The columns that are not in the matrix, each with the reason.
+    notes : list of str
+        What was assumed or passed over in reading.
+    """
+
+    def __init__(self, matrix: Any, labels: tuple[Sequence[Any], Sequence[Any]]) -> None:
+        self.labels, self.form = labels, FrameForm(*labels)
+        self.data = observe(matrix, form=self.form)[0]
+        self.left: dict[str, str] = {}
+        self.notes: list[str] = []
+
+    def gaps(self) -> tuple[Indices, Indices]:
+        """The entries to fill."""
+        rows, cols = np.nonzero(~self.data.mask)
+        return rows, cols
+
+    def editable(self, edits: Edits) -> Edits:
+        """Those of the edits that the file can take."""
+        return edits
+
+    def numbers(self, edits: Edits) -> Floats:
+        """The edited matrix."""
+        matrix = self.data.to_dense(np.nan)
+        matrix[edits.rows, edits.cols] = edits.values
+        return matrix
+
+    def cells(self, edits: Edits) -> Rows:
+        """The edited file as rows of cells, for writing in another format."""
+        return self.numbers(edits).tolist()
+
+    @abstractmethod
+    def render(self, edits: Edits) -> bytes:
+        """The edited file in its own format."""
+
+
+@contextmanager
+def unreadable_as(kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into one plain error."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise ValueError(f"cannot be read as {kind}: {error}") from None
