@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+ARGS ?= experiment=rmse_vs_snr
+
+.PHONY: run test install wheel bench results
+
+run: install
+	$(BIN)/python run.py $(ARGS)
+
+test: .venv/.extras
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n 2
+
+install: .venv/.installed
+
+# Install a built wheel and the git repository into new environments, and use them elsewhere.
+wheel: .venv/.extras
+	bash .ci/check-install $(BIN)/python
+
+bench: .venv/.extras
+	$(BIN)/python -m benchmarks $(BENCH)
+
+results: .venv/.extras
+	$(BIN)/python -m experiments.publish
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml requirements.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.extras: pyproject.toml requirements.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[test,cluster,photos,peers]'
+	touch $@ .venv/.installed

@@ -1,0 +1,9 @@
+# @package _global_
+# Ever larger outliers, over the same inlier noise.
+name: outlier_size
+trials: 5
+methods: [rmc_auto, rmc_how, rmc_hoc, rmc_hop06, rmc_hop03, hq_asd, sl_half, sl_two_thirds, regl1, rmf_mm]
+problem: {snr_db: null, noise: 0.1}
+grid:
+  outlier_size: [1, 10, 30, 100, 300, 1000]
+figure: {relative_to: oracle, log_x: true}

@@ -1,0 +1,8 @@
+_target_: baselines.regl1.RegL1
+lam: 1.0e-3
+mu: 1.0e-6
+rho: 1.2
+max_mu: 1.0e+20
+tol: 1.0e-8
+max_iter: 5000
+plot: {label: "RegL$_1$", color: "#56B4E9", marker: "x", line: "--"}

@@ -1,0 +1,10 @@
+_target_: rmc.RMC
+loss:
+  _target_: rmc.losses.HOP
+  p: 0.3
+xi: 2.0
+tol: 1.0e-4
+max_iter: 100
+warmup_tol: 1.0e-3
+warmup_iter: 100
+plot: {label: "RMC-HOP (p=0.3)", color: "#882255", marker: "v", line: "-"}

@@ -1,0 +1,8 @@
+_target_: baselines.sl_two_thirds.SLTwoThirds
+lam: null  # sqrt(max(m, n))
+mu: 1.0e-2
+rho: 1.1
+max_mu: 1.0e+10
+tol: 1.0e-5
+max_iter: 500
+plot: {label: "(S+L)$_{2/3}$", color: "#8C8C2B", marker: ">", line: "-."}

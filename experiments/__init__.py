@@ -1,0 +1,1 @@
+"""The experiments: config → problems → solvers → trials table → summary table → figure."""

@@ -1,0 +1,119 @@
+"""The command behind ``run.py`` and ``rmc-run``."""
+
+import sqlite3
+import sys
+from contextlib import closing
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from joblib.externals.loky import BrokenProcessPool
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import MissingMandatoryValue
+
+from experiments.config import CONFIGS, Config, register
+from experiments.folder import load_settings, load_trials, resolved, save_run
+from experiments.plan import make_plan
+from experiments.report.write import check_figure, write_report
+from experiments.store import Store
+from experiments.sweep import sweep
+
+RUNS = Path("results/runs")
+RESUME = "Finished solves are saved: the same command resumes."
+
+
+def main() -> None:
+    """Exit with 0, with 1 if any solve failed, or with 2 if a run could not be finished."""
+    register()
+    failures: list[int] = []
+
+    @hydra.main(config_path=str(CONFIGS), config_name="config", version_base="1.3")
+    def job(composed: DictConfig) -> None:
+        try:
+            failures.append(_redraw(composed) if composed.redraw else _run(composed))
+        except MissingMandatoryValue as error:
+            _stop(f"give a value for {error.full_key}")
+        except ValueError as error:
+            _stop(str(error))
+        except (OSError, sqlite3.Error, BrokenProcessPool) as error:
+            _stop(f"{error}. {RESUME}")
+
+    try:
+        job()
+    except KeyboardInterrupt:
+        print(f"\nInterrupted. {RESUME}", file=sys.stderr)
+        sys.exit(130)
+    sys.exit(int(any(failures)))
+
+
+def _stop(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(2)
+
+
+def _run(composed: DictConfig) -> int:
+    config: Any = OmegaConf.to_object(composed)
+    _check_overrides(config)
+    plan = make_plan(config)
+    settings = resolved(config, plan.methods)
+    check_figure(settings)
+    with closing(Store(Path(config.output_dir or RUNS) / ".cache")) as store:
+        trials, reused = sweep(plan.tasks, store, config)
+    folder = _new_folder(config)
+    save_run(folder, trials, settings, reused)
+    print(f"Reused {reused} of {len(trials)} solves.\n")
+    return _report(load_trials(folder / "trials.csv"), settings, folder, folder)
+
+
+def _redraw(composed: DictConfig) -> int:
+    path = Path(composed.redraw)
+    path = path / "trials.csv" if path.is_dir() else path
+    if not path.is_file():
+        raise ValueError(f"redraw: there is no file {path}")
+    trials = load_trials(path)
+    if (path.parent / "config.yaml").exists():
+        settings = load_settings(path.parent / "config.yaml")
+    else:  # the table alone names its experiment
+        name = trials["experiment"].iloc[0] if len(trials) else "loss_functions"
+        own: Any = OmegaConf.to_container(hydra.compose("config", [f"experiment={name}"]))
+        settings = own
+    folder = Path(composed.output_dir or path.parent)
+    folder.mkdir(parents=True, exist_ok=True)
+    return _report(trials, settings, path.parent, folder)
+
+
+def _report(trials: Any, settings: dict[str, Any], source: Path, folder: Path) -> int:
+    print(write_report(trials, settings, source, folder))
+    print(f"Files are in {folder}")
+    return int(trials["error"].notna().sum())
+
+
+def _check_overrides(config: Config) -> None:
+    """Refuse a setting that the sweep would silently replace."""
+    given = {
+        override.partition("=")[0].lstrip("+") for override in HydraConfig.get().overrides.task
+    }
+    for name in config.grid:
+        if f"problem.{name}" in given:
+            raise ValueError(f"problem.{name} is swept here; set 'grid.{name}=[...]' instead")
+    for name in config.cases[0] if config.cases else ():
+        if f"problem.{name}" in given:
+            raise ValueError(f"problem.{name} is set by each of cases here; set those instead")
+
+
+def _new_folder(config: Config) -> Path:
+    if config.output_dir:
+        folder, hydra_config = Path(config.output_dir), HydraConfig.get()
+        if hydra_config.mode == RunMode.MULTIRUN:
+            folder /= str(hydra_config.job.num)
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder
+    stem = f"{config.name}-{datetime.now():%Y%m%d-%H%M%S}"
+    names = (RUNS / (f"{stem}-{k}" if k else stem) for k in count())
+    folder = next(name for name in names if not name.exists())
+    folder.mkdir()
+    return folder

@@ -1,0 +1,1 @@
+"""The problems that methods are set. Only this package sees the ground truth."""

@@ -1,0 +1,87 @@
+"""What every kind of problem provides."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from rmc import Completion, Observations
+from rmc.settings import check_count, check_number
+
+
+@dataclass(frozen=True)
+class Instance:
+    """One drawn problem. Solvers get ``observations``; the truth stays inside ``score``.
+
+    Attributes
+    ----------
+    facts : dict
+        Columns of the trials table that the settings do not already give.
+    score : callable
+        From a fit to further columns, among them ``rmse``.
+    """
+
+    observations: Observations
+    facts: dict[str, Any]
+    score: Callable[[Completion], dict[str, Any]]
+
+
+@dataclass
+class Problem:
+    """The settings of a problem. Not frozen, because Hydra would make them read-only.
+
+    Attributes
+    ----------
+    given_rank : int, optional
+        The rank that methods are told, if it is to differ from ``rank``.
+    """
+
+    rank: int = 5
+    given_rank: int | None = None
+    observed: float = 0.3
+    outlier_fraction: float = 0.1
+
+    def check(self) -> None:
+        """Refuse bad settings by name."""
+        check_number("observed", self.observed, above=0)
+        check_number("outlier_fraction", self.outlier_fraction, least=0)
+        for name in ("observed", "outlier_fraction"):
+            if getattr(self, name) > 1:
+                raise ValueError(f"{name} is a share, at most 1, not {getattr(self, name)}")
+        shape = self.shape()
+        for name in ("rank", "given_rank")[: 1 + (self.given_rank is not None)]:
+            check_count(name, getattr(self, name))
+            if getattr(self, name) > min(shape):
+                raise ValueError(f"{name} {getattr(self, name)} cannot fit a matrix of {shape}")
+
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix."""
+        raise NotImplementedError
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        """A random instance."""
+        raise NotImplementedError
+
+    def identity(self) -> dict[str, Any]:
+        """All that decides the data. Defaults are left out, so a new setting moves no seed."""
+        settings = {
+            field.name: getattr(self, field.name)
+            for field in fields(self)
+            if getattr(self, field.name) != field.default and field.metadata.get("seeds", True)
+        }
+        settings.pop("given_rank", None)
+        return settings
+
+    def generators(self, seed: int, trial: int) -> list[np.random.Generator]:
+        """One generator for the data and one for the solver, the same for every method."""
+        text = json.dumps([type(self).__name__, self.identity()], sort_keys=True)
+        digest = int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
+        return np.random.default_rng([seed, trial, digest]).spawn(2)
+
+
+def rms(values: Any) -> float:
+    """The root mean square."""
+    return float(np.sqrt(np.mean(np.square(values))))

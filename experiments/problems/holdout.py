@@ -1,0 +1,81 @@
+"""A user's own matrix, with part of it hidden and part of the rest corrupted."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from omegaconf import MISSING
+
+from experiments.problems.base import Instance, Problem, rms
+from rmc import Completion, Observations
+from rmc.files.formats import read
+from rmc.files.options import ReadOptions
+from rmc.holdout import column_medians, split
+
+
+@dataclass
+class Holdout(Problem):
+    """Keep the share ``observed`` of a file's entries, and score the estimates of the rest.
+
+    The share ``outlier_fraction`` of the kept entries is replaced by values drawn evenly
+    from three times their column's range.
+
+    Attributes
+    ----------
+    file : str
+        Anything that ``rmc complete`` reads.
+    read : dict
+        Its reading options, such as ``missing`` and ``exclude``.
+    """
+
+    rank: int = field(default=5, metadata={"seeds": False})
+    observed: float = 0.8
+    file: str = field(default=MISSING, metadata={"seeds": False})
+    read: ReadOptions = field(default_factory=ReadOptions, metadata={"seeds": False})
+
+    def check(self) -> None:
+        super().check()
+        if self.observed == 1:
+            raise ValueError("observed must be below 1, or nothing is left to score")
+
+    def shape(self) -> tuple[int, int]:
+        return self._data.shape
+
+    def identity(self) -> dict[str, Any]:
+        return {**super().identity(), "shape": self.shape(), "content": self._digest}
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        data = self._data
+        kept, hidden = split(data, 1 - self.observed, rng)
+        low, high = np.full(data.shape[1], np.inf), np.full(data.shape[1], -np.inf)
+        np.minimum.at(low, kept.cols, kept.values)
+        np.maximum.at(high, kept.cols, kept.values)
+        junk = low[kept.cols] + (high - low)[kept.cols] * rng.uniform(-1, 2, kept.size)
+        wrong = rng.random(kept.size) < self.outlier_fraction
+        kept = kept.with_values(np.where(wrong, junk, kept.values))
+
+        def score(fit: Completion) -> dict[str, Any]:
+            scores = {}
+            for prefix, estimate in (
+                ("", fit.predict(hidden.rows, hidden.cols)),
+                ("medians_", column_medians(kept)[hidden.cols]),
+            ):
+                scores[f"{prefix}rmse"] = rms(error := estimate - hidden.values)
+                # Hidden entries may be wrong themselves, which a median shrugs off.
+                scores[f"{prefix}median_error"] = float(np.median(np.abs(error)))
+            return scores
+
+        return Instance(kept, {"file": Path(self.file).name}, score)
+
+    @cached_property
+    def _data(self) -> Observations:
+        """Read once, when the settings are checked; it then travels to the workers."""
+        return read(Path(self.file), self.read).data
+
+    @cached_property
+    def _digest(self) -> str:
+        arrays = self._data.indptr, self._data.cols, self._data.values
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()

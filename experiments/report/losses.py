@@ -1,0 +1,57 @@
+"""The figure and the table of the loss functions, at c = 1."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from experiments.methods import build
+from experiments.report.style import COLUMN, Style, legend, panels
+from experiments.report.summary import styles_of
+from rmc import losses
+
+OTHERS = {
+    Style("Huber", "#009E73", "", "-"): losses.Huber(),
+    Style("Quadratic", "#000000", "", ":"): losses.Quadratic(),
+    Style("Cauchy", "#56B4E9", "", "--"): losses.Cauchy(),
+    Style("Welsch", "#0072B2", "", "-."): losses.Welsch(),
+}
+CURVES = {"value": "Loss $l(x)$", "weight": "Weight $w(x)$", "prox": "Proximity operator $P(x)$"}
+
+
+def styled_losses(settings: dict[str, Any]) -> dict[Style, losses.Loss]:
+    """Each loss with its look; those of the run's methods, and the plain ones."""
+    hybrids = {
+        replace(style, label=style.label.removeprefix("RMC-")): build(
+            settings["method"][name]["loss"]
+        )
+        for name, style in styles_of(settings["methods"], settings).items()
+        if "loss" in settings["method"][name]
+    }
+    return {**hybrids, **OTHERS}
+
+
+def loss_table(styled: dict[Style, losses.Loss]) -> pd.DataFrame:
+    """The three functions of each loss, at a few multiples of c."""
+    x = np.array([0.5, 1, 2, 4, 8])
+    return pd.concat(
+        pd.DataFrame({"loss": style.plain, "x": x} | {k: getattr(loss, k)(x, 1.0) for k in CURVES})
+        for style, loss in styled.items()
+    )
+
+
+def loss_figure(styled: dict[Style, losses.Loss]) -> Figure:
+    """The three functions of each loss."""
+    figure, axes = panels(3, 1, COLUMN, 5.2, sharex=True)
+    x = np.linspace(-5, 5, 401)
+    for panel, (name, label) in zip(axes, CURVES.items(), strict=True):
+        for style, loss in styled.items():
+            panel.plot(x, getattr(loss, name)(x, 1.0), label=style.label, markevery=40, **style.pen)
+        panel.axvspan(-1, 1, color="0.94", zorder=0, linewidth=0)
+        panel.set_ylabel(label)
+    axes[0].set_ylim(-0.1, 4.7)
+    axes[-1].set_xlabel("Residual $x$, in units of $c$ (shaded: $|x| \\leq c$)")
+    legend(figure, columns=4)
+    return figure

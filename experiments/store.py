@@ -1,0 +1,37 @@
+"""Finished solves, saved one by one in SQLite, which survives a kill or a full disk."""
+
+import json
+import sqlite3
+from pathlib import Path
+from typing import Any
+
+
+class Store:
+    """Results by their task's key. Deleting the folder loses only the time to recompute them."""
+
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._database = sqlite3.connect(folder / "results-1.sqlite", timeout=60)
+        self._database.execute(
+            "CREATE TABLE IF NOT EXISTS results (key TEXT PRIMARY KEY, result TEXT, picture BLOB)"
+        )
+
+    def get(self, key: str) -> dict[str, Any] | None:
+        """The stored result, if there is one."""
+        query = "SELECT result, picture FROM results WHERE key = ?"
+        if row := self._database.execute(query, (key,)).fetchone():
+            return dict(json.loads(row[0]), **({"picture": row[1]} if row[1] else {}))
+        return None
+
+    def put(self, key: str, result: dict[str, Any]) -> None:
+        """Save a result for good before returning."""
+        numbers = {name: value for name, value in result.items() if name != "picture"}
+        with self._database:
+            self._database.execute(
+                "INSERT OR REPLACE INTO results VALUES (?, ?, ?)",
+                (key, json.dumps(numbers), result.get("picture")),
+            )
+
+    def close(self) -> None:
+        """Release the file."""
+        self._database.close()
