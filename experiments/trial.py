@@ -116,8 +116,8 @@ def _warm_up(method: Method) -> None:
         return
     _warmed.add(name)
     solver, rng = method.tuned({"max_iter": 12, "max_inner": 2}).solver(), np.random.default_rng(0)
-    for observed in (0.25, 0.9):
-        data = Synthetic(2, m=60, n=50, observed=observed).draw(rng).observations
+    for observed in (0.15, 0.9):
+        data = Synthetic(2, m=100, n=80, observed=observed).draw(rng).observations
         with suppress(Exception):  # the real solve will say what is wrong
             solver.solve(data, 2, rng)
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from rmc.arrays import Floats
-from rmc.kernels.cholesky import orthonormalise
+from rmc.kernels.cholesky import inverse_root
 from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.tall import gram, times
 from rmc.kernels.vectors import subtract_multiple, sum_of_squares
 from rmc.observations import Observations
 
@@ -55,8 +56,9 @@ def sweep(
     """
     factors = [U, V]
     for side, sums in enumerate((row_sums, column_sums)):
-        basis = np.empty(factors[1 - side].shape, residual.dtype)
-        whitener = orthonormalise(factors[1 - side], basis)
+        fixed = factors[1 - side]
+        whitener = inverse_root(gram(fixed, fixed))
+        basis = times(fixed, whitener.T.copy(), residual.dtype)
         weighted = residual if weights is None else np.multiply(weights, residual, out=change)
         gradient = sums(data, weighted, basis)
         left, right = (basis, gradient) if side else (gradient, basis)
@@ -65,5 +67,5 @@ def sweep(
         if curvature > 0:  # zero at an exact fit
             step = sum_of_squares(gradient.ravel()) / curvature
             subtract_multiple(residual, step, change)
-            factors[side] = factors[side] + np.dot(gradient, step * whitener)
+            factors[side] = times(gradient, step * whitener, np.float64, plus=factors[side])
     return factors[0], factors[1]

@@ -15,8 +15,9 @@ from rmc.completion import Completion
 from rmc.descent import check_start, sweep
 from rmc.kernels.products import sample
 from rmc.kernels.quartiles import robust_sigma
-from rmc.kernels.threads import run_split, serial_blas
-from rmc.kernels.vectors import add_at, beyond, shrink_at, sum_of_squares
+from rmc.kernels.tall import gram
+from rmc.kernels.threads import run_all, run_split, serial_blas
+from rmc.kernels.vectors import add_at, beyond, shrink_at, subtract_multiple, sum_of_squares
 from rmc.losses import HOW, Hybrid
 from rmc.observations import Observations
 from rmc.settings import check_count, check_number, check_positive
@@ -70,11 +71,12 @@ class RMC:
     def solve(self, data: Observations, rank: int, rng: np.random.Generator) -> Completion:
         """Fit a matrix of the given rank; ``history`` holds E after each robust iteration."""
         # Data of size 1 keep every square within the range of single precision.
-        unit = float(max(data.values.max(), -data.values.min())) or 1.0
-        D = data.values / unit
-        U, V = self._start(data, rank, rng, unit, math.sqrt(sum_of_squares(D) / data.size))
+        D, R = data.values, np.empty(data.size, np.float32)
+        unit = float(max(run_split(lambda a, b: max(D[a:b].max(), -D[a:b].min()), len(D)))) or 1.0
+        run_split(lambda a, b: np.divide(D[a:b], unit, out=R[a:b]), len(D))
+        U, V = self._start(data, rank, rng, unit, math.sqrt(sum_of_squares(R) / data.size))
         change = sample(data, U, V, np.float32)
-        R = np.subtract(D, change, out=np.empty_like(change))
+        subtract_multiple(R, 1.0, change)
 
         warmup = 0
         while warmup < self.warmup_iter:
@@ -88,10 +90,9 @@ class RMC:
         converged, accurate_to = False, DRIFT
         while not converged and len(E) < self.max_iter:
             U, V = sweep(data, U, V, R, change)
-            for part, where, amounts in S:
-                add_at(part, where, amounts)
+            run_all(add_at, S)
             if c < accurate_to:
-                R[:], accurate_to = D - sample(data, U, V), DRIFT * c
+                R[:], accurate_to = D / unit - sample(data, U, V), DRIFT * c
             used, c = c, self._threshold(R, c)
             S, objective = self._remove_outliers(R, c, used)
             converged = used <= EXACT or bool(E and abs(E[-1] - objective) < self.tol * E[-1])
@@ -143,6 +144,6 @@ class RMC:
 
 def _relative_change(U0: Floats, V0: Floats, U: Floats, V: Floats) -> float:
     """‖UVᵀ - U0V0ᵀ‖² / ‖U0V0ᵀ‖², from r x r Gram matrices."""
-    before = float(np.vdot(U0.T @ U0, V0.T @ V0))
-    change = np.vdot(U.T @ U, V.T @ V) - 2 * np.vdot(U.T @ U0, V.T @ V0) + before
+    before = float(np.vdot(gram(U0, U0), gram(V0, V0)))
+    change = np.vdot(gram(U, U), gram(V, V)) - 2 * np.vdot(gram(U, U0), gram(V, V0)) + before
     return float(change) / before if before > 0 else 0.0

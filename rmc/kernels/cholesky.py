@@ -31,17 +31,10 @@ def _invert_factor(gram: Floats, L: Floats, T: Floats) -> None:
 
 
 @kernel
-def orthonormalise(factor: Floats, basis: Floats) -> Floats:
-    """Write factor Tᵀ to ``basis`` and return T, where Tᵀ T = (factorᵀ factor)⁻¹.
-
-    T is finite for a singular factor too.
-    """
-    gram = factor.T @ factor
+def inverse_root(gram: Floats) -> Floats:
+    """The lower triangular T with Tᵀ T = gram⁻¹. It is finite for a singular ``gram`` too."""
     T = np.empty_like(gram)
     _invert_factor(gram, np.empty_like(gram), T)
-    source, target = (factor @ T.T).reshape(-1), basis.reshape(-1)
-    for p in range(len(target)):
-        target[p] = source[p]
     return T
 
 

@@ -146,6 +146,11 @@ def _column_sums(
             total[p] += addend[p]
 
 
+def prepare(B: Floats) -> Floats:
+    """The right factor as `sample` and `row_sums` take it: BLAS needs no padding."""
+    return B
+
+
 def sample(data: Observations, start: int, stop: int, A: Floats, B: Floats, out: Floats) -> None:
     """Write the entries of A Bᵀ on Ω to ``out``, for a span of rows."""
     _sample((data.indptr, data.cols, data.mask), start, stop, A, B, out)

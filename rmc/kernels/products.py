@@ -1,7 +1,9 @@
 """The three products from which the solvers are built, on the kernels that suit Ω."""
 
+import operator
 from collections.abc import Callable
 from functools import reduce
+from itertools import pairwise
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -9,26 +11,26 @@ import numpy as np
 
 from rmc.arrays import Floats
 from rmc.kernels import dense, sparse
-from rmc.kernels.threads import run_spans, thread_count
+from rmc.kernels.threads import run_all, span_count
 from rmc.observations import Observations
 
 T = TypeVar("T")
 
 
 def _kernels(data: Observations, width: int) -> ModuleType:
-    """BLAS from the observed share at which it wins, as `benchmarks.crossover` measures it."""
+    """BLAS from the observed share at which it wins, as the benchmark "crossover" measures it."""
     m, n = data.shape
-    crossover = 0.3 if width <= 8 or width > 128 else 0.45
+    crossover = (0.2 if width <= 8 else 0.3) * (1 if dense.AVX512 else 1.5)
     return dense if data.size >= crossover * m * n else sparse
 
 
 def _over_rows(data: Observations, product: Callable[..., T], *operands: Floats) -> list[T]:
-    """Run a product on spans of rows with about equally many observations, one per thread."""
-    count, m = thread_count(data.size), data.shape[0]
+    """Run a product on spans of rows with about equally many observations."""
+    count, m = span_count(data.size), data.shape[0]
     if count == 1:
         return [product(data, 0, m, *operands)]
-    starts = [int(data.indptr.searchsorted(data.size * k // count)) for k in range(1, count)]
-    return run_spans(lambda start, stop: product(data, start, stop, *operands), [0, *starts, m])
+    starts = data.indptr.searchsorted(data.size * np.arange(1, count) // count).tolist()
+    return run_all(product, [(data, *span, *operands) for span in pairwise([0, *starts, m])])
 
 
 def sample(
@@ -37,17 +39,16 @@ def sample(
     """The entries of A Bᵀ on Ω, for A of shape (m, k) and B of shape (n, k)."""
     if not A.shape[1]:
         return np.zeros(data.size, dtype)
-    result = np.empty(data.size, dtype) if out is None else out
+    kernels, result = _kernels(data, A.shape[1]), np.empty(data.size, dtype) if out is None else out
     A, B = np.ascontiguousarray(A, dtype), np.ascontiguousarray(B, dtype)
-    _over_rows(data, _kernels(data, A.shape[1]).sample, A, B, result)
+    _over_rows(data, kernels.sample, A, kernels.prepare(B), result)
     return result
 
 
 def row_sums(data: Observations, R: Floats, B: Floats) -> Floats:
     """R B in the precision of R, which is given on Ω and is zero elsewhere."""
-    result = np.empty((data.shape[0], B.shape[1]), R.dtype)
-    B = np.ascontiguousarray(B, R.dtype)
-    _over_rows(data, _kernels(data, B.shape[1]).row_sums, R, B, result)
+    kernels, result = _kernels(data, B.shape[1]), np.empty((data.shape[0], B.shape[1]), R.dtype)
+    _over_rows(data, kernels.row_sums, R, kernels.prepare(np.ascontiguousarray(B, R.dtype)), result)
     return result
 
 
@@ -55,4 +56,4 @@ def column_sums(data: Observations, R: Floats, A: Floats) -> Floats:
     """Rᵀ A in the precision of R, which is given on Ω and is zero elsewhere."""
     A = np.ascontiguousarray(A, R.dtype)
     parts = _over_rows(data, _kernels(data, A.shape[1]).column_sums, R, A)
-    return np.ascontiguousarray(reduce(np.add, parts))
+    return np.ascontiguousarray(reduce(operator.iadd, parts)[:, : A.shape[1]])

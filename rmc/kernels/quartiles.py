@@ -3,11 +3,13 @@
 The first pass makes a histogram; the second collects the few bins that hold a quartile.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from rmc.arrays import Floats, Indices
 from rmc.kernels.jit import kernel
-from rmc.kernels.threads import run_spans, run_split
+from rmc.kernels.threads import run_all, run_split
 
 BINS = 2048
 CHUNK = 4096  # elements binned at a time, so that this step vectorises and stays in cache
@@ -31,9 +33,10 @@ def _histogram(x: Floats, origin: float, scale: float, bins: Indices) -> Indices
 
 
 @kernel
-def _collect(x: Floats, bins: Indices, wanted: Indices, out: Floats) -> None:
-    """Copy the elements whose bin is one of the four ``wanted``."""
+def _collect(x: Floats, bins: Indices, counts: Indices, wanted: Indices) -> Floats:
+    """The elements whose bin is one of the four ``wanted``."""
     a, b, c, d = wanted[0], wanted[1], wanted[2], wanted[3]
+    out = np.empty(counts[a] + counts[b] + counts[c] + counts[d], x.dtype)
     flags = np.zeros(CHUNK, np.uint8)
     words, found = flags.view(np.uint64), 0
     for offset in range(0, len(x), CHUNK):
@@ -46,29 +49,37 @@ def _collect(x: Floats, bins: Indices, wanted: Indices, out: Floats) -> None:
                     if flags[p]:
                         out[found] = x[offset + p]
                         found += 1
+    return out[:found]
+
+
+@kernel
+def _locate(counts: Indices, ranks: Indices) -> tuple[Indices, Indices]:
+    """The bins that hold four ascending ranks, and each rank's place among those bins' elements."""
+    wanted, places = np.empty(4, np.uint16), np.empty(4, np.int64)
+    k = below = passed_over = 0
+    for b in range(BINS):
+        below, before = below + counts[b], k
+        while k < 4 and ranks[k] < below:
+            wanted[k], places[k] = b, ranks[k] - passed_over
+            k += 1
+        passed_over += counts[b] * (k == before)
+    return wanted, places
 
 
 def _order_statistics(x: Floats, ranks: Indices) -> Floats:
-    """``np.sort(x)[ranks]`` for four ranks; quick if they lie in the central 90%."""
-    pilot = np.sort(x[:: len(x) // 128 | 1])
-    low, high = float(pilot[len(pilot) // 32]), float(pilot[-1 - len(pilot) // 32])
-    scale = BINS / max(high - low, 1e-30)
-    bins = np.empty(len(x), np.uint16)
-    parts = run_split(lambda a, b: (a, _histogram(x[a:b], low, scale, bins[a:b])), len(x))
-    counts = dict(parts)
-    total = sum(counts.values(), np.zeros(BINS, np.int64))
-    wanted = total.cumsum().searchsorted(ranks, "right").astype(np.uint16)
-    kept = np.zeros(BINS, bool)
-    kept[wanted] = True
-
-    def collect(start: int, stop: int) -> Floats:
-        out = np.empty(counts[start][kept].sum(), x.dtype)
-        _collect(x[start:stop], bins[start:stop], wanted, out)
-        return out
-
-    inside = np.sort(np.concatenate(run_spans(collect, [*counts, len(x)])))
-    total[kept] = 0
-    return inside[ranks - total.cumsum()[wanted]]
+    """``np.sort(x)[ranks]`` for four ascending ranks; quick if they lie in the central 90%."""
+    if len(x) < 256:
+        return np.sort(x)[ranks]
+    pilot = np.sort(x[:: len(x) // 64 | 1]).tolist()
+    low, bins = pilot[1], np.empty(len(x), np.uint16)
+    scale = BINS / max(pilot[-2] - low, 1e-30)
+    parts = run_split(
+        lambda a, b: (x[a:b], bins[a:b], _histogram(x[a:b], low, scale, bins[a:b])), len(x)
+    )
+    wanted, places = _locate(reduce(np.add, [counts for _, _, counts in parts]), ranks)
+    inside = np.concatenate(run_all(_collect, [(*part, wanted) for part in parts]))
+    inside.sort()
+    return inside[places]
 
 
 def interquartile_range(x: Floats) -> float:

@@ -129,21 +129,25 @@ def _column_sums(indptr: Indices, cols: Indices, values: Floats, A: Floats, out:
                 _store(out, j, k, _multiply_add(_repeat(values[p]), line, _load(out, j, k)))
 
 
+def prepare(B: Floats) -> Floats:
+    """The right factor as `sample` and `row_sums` take it."""
+    return padded(B)
+
+
 def sample(data: Observations, start: int, stop: int, A: Floats, B: Floats, out: Floats) -> None:
     """Write the entries of A Bᵀ on Ω to ``out``, for a span of rows."""
-    _sample(data.indptr[start:], data.cols, padded(A[start:stop]), padded(B), out)
+    _sample(data.indptr[start:], data.cols, padded(A[start:stop]), B, out)
 
 
 def row_sums(data: Observations, start: int, stop: int, R: Floats, B: Floats, out: Floats) -> None:
     """Write R B to ``out``, for a span of rows."""
-    right = padded(B)
-    sums = aligned(stop - start, right.shape[1], right)
-    _row_sums(data.indptr[start:], data.cols, R, right, sums)
-    out[start:stop] = sums[:, : B.shape[1]]
+    sums = aligned(stop - start, B.shape[1], B)
+    _row_sums(data.indptr[start:], data.cols, R, B, sums)
+    out[start:stop] = sums[:, : out.shape[1]]
 
 
 def column_sums(data: Observations, start: int, stop: int, R: Floats, A: Floats) -> Floats:
-    """The share of a span of rows in Rᵀ A."""
+    """The share of a span of rows in Rᵀ A, padded with columns of zeros."""
     sums = padded(np.zeros((data.shape[1], A.shape[1]), R.dtype))
     _column_sums(data.indptr[start:], data.cols, R, padded(A[start:stop]), sums)
-    return sums[:, : A.shape[1]]
+    return sums

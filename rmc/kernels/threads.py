@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 from threadpoolctl import ThreadpoolController
@@ -35,7 +35,7 @@ def _blas() -> ThreadpoolController:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool per process id, because a forked child inherits no threads."""
-    return ThreadPoolExecutor(_numba_threads(), thread_name_prefix="rmc")
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="rmc")
 
 
 def _numba_threads() -> int:
@@ -79,16 +79,36 @@ def serial_blas() -> Iterator[None]:
                 _blas_limit.close()
 
 
-def run_spans(work: Callable[[int, int], T], edges: Sequence[int]) -> list[T]:
-    """Call ``work(start, stop)`` between consecutive edges, each span on its own thread."""
-    first, *rest = pairwise(edges)
-    pending = [_pool(os.getpid()).submit(work, *span) for span in rest]
-    return [work(*first), *(future.result() for future in pending)]
+def span_count(entries: int) -> int:
+    """How many spans to cut the work into: several a thread, so that a slow core does fewer."""
+    threads = thread_count(entries)
+    return (
+        1 if threads == 1 else threads * max(min(entries // (threads * ENTRIES_PER_THREAD), 4), 1)
+    )
+
+
+def run_all(work: Callable[..., T], jobs: Sequence[tuple[Any, ...]]) -> list[T]:
+    """``[work(*job) for job in jobs]``, with each thread taking the next job when it is free."""
+    if len(jobs) == 1:
+        return [work(*jobs[0])]
+    results: dict[int, T] = {}
+    queue = iter(list(enumerate(jobs)))
+
+    def serve() -> None:
+        for place, job in queue:
+            results[place] = work(*job)
+
+    threads = thread_count(len(jobs) * ENTRIES_PER_THREAD)
+    helpers = [_pool(os.getpid()).submit(serve) for _ in range(threads - 1)]
+    serve()
+    for helper in helpers:
+        helper.result()
+    return [results[place] for place in range(len(jobs))]
 
 
 def run_split(work: Callable[[int, int], T], size: int, cost: int = 1) -> list[T]:
     """Call ``work(start, stop)`` on equal spans of ``size`` items, each worth ``cost`` entries."""
-    count = thread_count(size * cost)
-    if count == 1:
+    if size * cost < 2 * ENTRIES_PER_THREAD:
         return [work(0, size)]
-    return run_spans(work, [size * part // count for part in range(count + 1)])
+    count = span_count(size * cost)
+    return run_all(work, list(pairwise(size * part // count for part in range(count + 1))))

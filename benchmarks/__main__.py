@@ -1,0 +1,30 @@
+"""Run the named benchmarks, or all of them, and print Markdown tables."""
+
+import argparse
+import json
+
+import pandas as pd
+
+from benchmarks import kernels, processes, solvers
+from experiments.provenance import provenance
+from experiments.report.tables import markdown
+
+BENCHMARKS = {
+    "paper": solvers.paper,
+    "peer": solvers.peer,
+    "crossover": kernels.crossover,
+    "sparse": processes.sparse,
+    "startup": processes.startup,
+    "table": processes.table,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    names = parser.parse_args().names or list(BENCHMARKS)
+    for name in set(names) - set(BENCHMARKS):
+        parser.error(f"no benchmark {name!r}; there are {', '.join(BENCHMARKS)}")
+    print(json.dumps(provenance()))
+    for name in names:
+        print(f"\n{name}: {BENCHMARKS[name].__doc__}\n", flush=True)
+        print(markdown(pd.DataFrame(BENCHMARKS[name]())), flush=True)
