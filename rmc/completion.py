@@ -143,7 +143,7 @@ class Completion:
         residual = data.values - fitted
         cutoff = OUTLIER_SIGMAS * robust_sigma(residual) if self.cutoff is None else self.cutoff
         # At an exact fit, the cutoff measures nothing but rounding.
-        return np.abs(residual) > max(cutoff, 1e-6 * np.abs(fitted).mean())
+        return np.abs(residual) > max(cutoff, np.abs(1e-6 * fitted).mean())
 
     def _clipped(self, values: Floats, cols: Indices | slice) -> Floats:
         if self._bounds is None:

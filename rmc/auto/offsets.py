@@ -28,12 +28,14 @@ def column_prior(
     moment = columns.moment(live)
     precision = np.diag(np.append(1 / moment.diagonal()[:rank], 1 / FREE))
     shift = np.zeros_like(columns.mean)
-    # A few columns are too few to learn from, and their offsets cost little.
-    if variance is None or count < 4 * (rank + 2):
+    spread = units.spread[live]
+    distance = np.median(units.centre[live]) - units.centre[live]
+    # A few columns are too few to learn from, and their offsets cost little. Columns that lie
+    # a billion spreads apart plainly need theirs.
+    if variance is None or count < 4 * (rank + 2) or (np.abs(distance) / 1e9 > spread).any():
         return precision, shift, FREE
 
-    spread = units.spread[live]
-    origin = (np.median(units.centre[live]) - units.centre[live]) / spread
+    origin = distance / spread
     design = np.column_stack([columns.mean[live, :rank], spread.min() / spread])
     target = columns.mean[live, rank] - origin
     covariance = np.tensordot(live * 1.0, columns.covariance, 1)

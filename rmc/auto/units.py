@@ -26,7 +26,8 @@ class Units:
         counts = data.column_counts
         edges = np.concatenate([[0], counts.cumsum()])
         values = _by_column(data.cols, data.values, edges)
-        centre, spread = _medians(values, edges)
+        # Some programs mark "no data" with the largest float, and differences must not overflow.
+        centre, spread = _medians(values.clip(-1e295, 1e295, out=values), edges)
         varies = spread > 0
         if varies.any():
             # 1.36 / N is the sampling variance of the log of a Gaussian's MAD.

@@ -42,7 +42,7 @@ class Grid(ABC):
         self.notes = [] if self.layout.header is not None else ["no header: columns are numbered"]
         if passed := [str(lines[i]) for i in self.layout.passed]:
             listed = ", ".join(passed[:10]) + ", ..." * (len(passed) > 10)
-            self.notes.append(f"passed over as comments, totals or headings: row {listed}")
+            self.notes.append(f"passed over as units, comments, totals or headings: row {listed}")
 
     @abstractmethod
     def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:

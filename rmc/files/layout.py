@@ -4,10 +4,10 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
-from rmc.files.cells import Notation, text_of
+from rmc.files.cells import BLANKS, Notation, text_of
 from rmc.files.source import Rows
 
 SAMPLE = 300  # rows that decide which columns hold numbers, while the header is unknown
@@ -72,6 +72,7 @@ def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | 
                     "it, or check --delimiter and --header"
                 )
             width = len(rows[i])
+    aside.update(i for i in used if head is not None and head < i < start)
     return Layout(head, _names(titles, width), body, sorted(aside))
 
 
@@ -84,7 +85,11 @@ def _is_number(cell: Any, notation: Notation) -> bool:
 
 
 def _is_comment(row: list[Any]) -> bool:
-    return bool(re.match(r"(#(?!\d|n/?a|\w+(/0)?[!?]|$)|//)", text_of(row[0]), re.IGNORECASE))
+    """Whether the row starts with #, but not as #N/A, #12 or a tag before numbers does."""
+    first = text_of(row[0])
+    if first.startswith(("# ", "//")):
+        return True
+    return first.startswith("#") and len(row) == 1 and first.casefold() not in BLANKS
 
 
 def _is_aside(row: list[Any], titles: list[str], width: int, notation: Notation) -> bool:
@@ -98,16 +103,11 @@ def _is_aside(row: list[Any], titles: list[str], width: int, notation: Notation)
 
 
 def _is_footnote(row: list[Any], typical: list[Any]) -> bool:
-    """A lone phrase, where the rows above do not start with phrases."""
+    """A lone phrase, where the rows above start with a date or a number."""
     texts = [text for text in map(text_of, row) if text]
     model = next(text for text in map(text_of, typical) if text)
-    phrase = re.compile(r"[^\W\d]{2,}:? ")
-    return (
-        len(row) > 1
-        and len(texts) == 1
-        and bool(phrase.match(texts[0]))
-        and not phrase.match(model)
-    )
+    phrase = len(texts) == 1 and re.match(r"[^\W\d]{2,}:? ", texts[0])
+    return bool(phrase) and model.lstrip("+-")[:1].isdigit()
 
 
 def _find_header(
@@ -137,7 +137,12 @@ def _find_header(
     filled = {i: sum(map(bool, map(text_of, rows[i]))) for i in used[: first + 1]}
     headers = [i for i in above if filled[i] > 1 or len(numeric) == 1]
     if headers:  # the fullest of them; a line of units may follow, and a title precede
-        return max(headers, key=filled.__getitem__), above[-1] + 1
+        head = max(headers, key=filled.__getitem__)
+        units = takewhile(
+            lambda i: not any(_is_number(c, notation) for c in rows[i]),
+            above[above.index(head) + 1 :],
+        )
+        return head, max([head, *units]) + 1
     row, others = rows[used[first]], [rows[i] for i in used[first + 1 : first + 6]]
     if others and _names_its_labels(row, others, numeric):
         return used[first], used[first] + 1
@@ -164,16 +169,20 @@ def _names_its_labels(row: list[Any], others: Rows, numeric: list[int]) -> bool:
 
 
 def _counts_up(row: list[Any], numeric: list[int], notation: Notation) -> bool:
-    """Whether the numbers rise in equal steps, as years, wavelengths and positions do."""
+    """Whether the numbers are rising years, or rise in equal steps as positions do."""
     values = [p[0] for j in numeric if j < len(row) and (p := notation.parse(row[j]))]
     steps = {round(b - a, 9) for a, b in pairwise(values)}
-    return len(values) > 2 and len(steps) == 1 and steps.pop() > 0
+    years = all(value in range(1900, 2101) for value in values)
+    return bool(steps) and min(steps) > 0 and (years or (len(values) > 2 and len(steps) == 1))
 
 
 def _names(titles: list[str], width: int) -> list[str]:
     names = [" ".join(title.split()) for title in titles + [""] * (width - len(titles))]
     count = Counter(names)
-    return [
-        str(number) if not name else name if count[name] == 1 else f"{name} ({number})"
-        for number, name in enumerate(names, 1)
-    ]
+
+    def distinct(number: int, name: str) -> str:
+        if name and count[name] == 1:
+            return name
+        return f"{name} ({number})".strip() if name or str(number) in count else str(number)
+
+    return [distinct(number, name) for number, name in enumerate(names, 1)]

@@ -90,10 +90,12 @@ def _choose(book: Any, options: ReadOptions) -> Any:
 
 
 def _has_table(sheet: Any) -> bool:
-    notation, found = Notation(), 0
+    """Whether three or more cells, in more than one row, are numbers."""
+    notation, counts = Notation(), []
     for row in sheet.iter_rows(values_only=True):
-        found += any((parsed := notation.parse(cell)) and math.isfinite(parsed[0]) for cell in row)
-        if found > 2:
+        numbers = sum(bool(p and math.isfinite(p[0])) for p in map(notation.parse, row))
+        counts += [numbers] * bool(numbers)
+        if len(counts) > 2 or (len(counts) == 2 and sum(counts) > 2):
             return True
     return False
 
