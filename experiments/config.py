@@ -18,8 +18,9 @@ CONFIGS = _here / "configs" if (_here / "configs").is_dir() else _here.parent / 
 
 @dataclass
 class Backend:
-    """Where trials run: on the Dask cluster at ``address``, or else on this machine."""
+    """Where trials run: on this machine, or on the Dask cluster at ``address``."""
 
+    dask: bool = False
     address: str | None = None
 
 

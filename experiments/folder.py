@@ -54,7 +54,12 @@ def picture_path(folder: Path, photo: str, method: str) -> Path:
 
 def load_trials(path: Path) -> pd.DataFrame:
     """A stored trials table, of this format or an earlier one."""
-    trials = pd.read_csv(path, float_precision="round_trip", dtype={"method": str, "error": str})
+    trials = pd.read_csv(
+        path,
+        dtype={"method": str, "error": str},
+        keep_default_na=False,
+        na_values=[""],
+    )
     for name in ("format", "experiment", "method", "rmse"):
         if name not in trials:
             raise ValueError(f"{path} is not a trials table: it has no column {name!r}")

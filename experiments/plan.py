@@ -25,19 +25,7 @@ class Plan:
 
 def make_plan(config: Config) -> Plan:
     """Every task of the run. A bad setting raises ValueError, before any work is done."""
-    check_count("trials", config.trials)
-    check_count("seed", config.seed, least=0)
-    if config.n_jobs == 0:
-        raise ValueError("n_jobs must be a number of workers, or -1 for one on each core")
-    for key, values in {"methods": config.methods, **config.grid, **config.solver_grid}.items():
-        if len(set(map(repr, values))) < len(values):
-            raise ValueError(f"{key} lists a value twice: {values}")
-        if not values:
-            raise ValueError(f"{key} is empty, so there is nothing to run")
-    for name, entry in config.method.items():
-        if "_target_" not in entry and name not in config.methods:
-            raise ValueError(f"method.{name} has settings, but is not among the methods")
-
+    _check(config)
     methods = [load_method(name, config) for name in config.methods]
     if config.figure.kind == "losses":
         return Plan(methods, [])
@@ -68,6 +56,25 @@ def make_plan(config: Config) -> Plan:
         for problem, trial, (method, tuning) in product(problems, range(config.trials), variants)
     ]
     return Plan(methods, tasks)
+
+
+def _check(config: Config) -> None:
+    check_count("trials", config.trials)
+    check_count("seed", config.seed, least=0)
+    if config.n_jobs == 0:
+        raise ValueError("n_jobs must be a number of workers, or -1 for one on each core")
+    if config.backend.dask != bool(config.backend.address):
+        raise ValueError("backend=dask and backend.address=tcp://HOST:PORT go together")
+    if config.backend.dask and config.one_at_a_time:
+        raise ValueError("this experiment measures time; one_at_a_time=false runs it on a cluster")
+    for key, values in {"methods": config.methods, **config.grid, **config.solver_grid}.items():
+        if len(set(map(repr, values))) < len(values):
+            raise ValueError(f"{key} lists a value twice: {values}")
+        if not values:
+            raise ValueError(f"{key} is empty, so there is nothing to run")
+    for name, entry in config.method.items():
+        if "_target_" not in entry and name not in config.methods:
+            raise ValueError(f"method.{name} has settings, but is not among the methods")
 
 
 def _points(grid: dict[str, list[Any]]) -> list[dict[str, Any]]:

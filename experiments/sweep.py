@@ -45,13 +45,11 @@ def _row(task: Task, result: dict[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def _backend(config: Config) -> Iterator[None]:
-    if config.backend.address is None:
+    if not config.backend.dask:
         n_jobs = 1 if config.one_at_a_time else config.n_jobs
         with parallel_config("loky", n_jobs=n_jobs, inner_max_num_threads=1):
             yield
         return
-    if config.one_at_a_time:
-        raise ValueError("this experiment measures time; one_at_a_time=false runs it on a cluster")
     try:
         from distributed import Client
     except ImportError:

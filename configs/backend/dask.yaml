@@ -1,2 +1,2 @@
 # A running Dask cluster: backend=dask backend.address=tcp://HOST:8786
-address: ???
+dask: true

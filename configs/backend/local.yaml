@@ -1,2 +1,2 @@
 # Worker processes on this machine; n_jobs says how many.
-address: null
+dask: false

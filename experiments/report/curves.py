@@ -62,7 +62,8 @@ def runtime(summary: Summary) -> Figure:
         log_scale(panel)
     points = summary.table[summary.axes].drop_duplicates()
     axes[1].set_xticks(points[x], [", ".join(map(str, row)) for row in points.to_numpy()])
-    axes[1].set_xlabel(", ".join(summary.axes))
+    axes[1].set_xlabel(", ".join(f"${k}$" if len(k) == 1 else k for k in summary.axes))
+    axes[1].margins(x=0.1)
     legend(figure)
     return figure
 
