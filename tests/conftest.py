@@ -1,0 +1,9 @@
+import os
+
+# Test processes already fill the cores. The tests of threading raise their own limits.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")

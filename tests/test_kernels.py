@@ -1,0 +1,135 @@
+"""The compiled kernels against NumPy, and how they use threads and the disk."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+import pytest
+from helpers import ROOT, damaged, relative
+from hypothesis import given
+from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import rmc
+from rmc.kernels import dense, jit, products, sparse, tall, threads
+from rmc.kernels.cholesky import gaussians
+from rmc.kernels.quartiles import interquartile_range
+from rmc.kernels.vectors import beyond
+
+seeds = st.integers(0, 2**32 - 1)
+dtypes = st.sampled_from([np.float32, np.float64])
+
+
+@pytest.mark.parametrize("kernels", [dense, sparse])
+@given(st.integers(1, 300), st.integers(1, 300), st.integers(1, 40), st.floats(0, 1), dtypes, seeds)
+def test_products(kernels, m, n, width, share, dtype, seed):
+    rng = np.random.default_rng(seed)
+    mask, R = rng.random((m, n)) < share, rng.standard_normal((m, n))
+    data = rmc.Observations.from_dense(np.where(mask, R, np.nan))
+    A, B, values = rng.random((m, width)), rng.random((n, width)), data.values.astype(dtype)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(products, "_kernels", lambda *_: kernels)
+        for ours, expected in (
+            (products.sample(data, A, B, dtype), (A @ B.T)[mask]),
+            (products.row_sums(data, values, B), (mask * R) @ B),
+            (products.column_sums(data, values, A), (mask * R).T @ A),
+        ):
+            assert ours.dtype == dtype
+            np.testing.assert_allclose(ours, expected, atol=1000 * np.finfo(dtype).eps)
+
+
+def test_the_portable_packing_agrees_with_a_mask():
+    data = rmc.Observations.from_dense(damaged().X)
+    pattern, block, out = (
+        (data.indptr, data.cols, data.mask),
+        np.ones((20, 40)),
+        np.zeros(data.size),
+    )
+    dense._move_by_index(False, pattern, 10, block, data.values)
+    assert (block == data.to_dense()[10:30]).all()
+    dense._move_by_index(True, pattern, 10, block, out)
+    assert (out == data.values * ((data.rows >= 10) & (data.rows < 30))).all()
+
+
+@given(
+    st.integers(1, 20_000),
+    st.sampled_from(["cauchy", "ties", "sorted", "equal", "combed"]),
+    dtypes,
+    seeds,
+)
+def test_quartiles_are_exact(size, kind, dtype, seed):
+    x = np.random.default_rng(seed).standard_cauchy(size).astype(dtype)
+    if kind == "combed":  # the pilot sample sees nothing typical
+        x[:: size // 64 | 1] = 1e6
+    x = {"ties": x.round(), "sorted": np.sort(x), "equal": 0 * x}.get(kind, x)
+    low, high = np.quantile(x.astype(float), [0.25, 0.75], method="hazen")
+    assert interquartile_range(x) == pytest.approx(high - low, rel=1e-12)
+
+
+@given(st.integers(1, 1000), seeds)
+def test_beyond(size, seed):
+    x = np.random.default_rng(seed).standard_normal(size).astype(np.float32)
+    where, sizes, capped = beyond(x, 0.5, 1.25)
+    assert where.tolist() == np.flatnonzero(np.abs(x) > 0.5).tolist()
+    np.testing.assert_allclose(sizes, 2 * np.abs(x[where]))
+    assert capped == pytest.approx(np.sum(np.minimum(np.abs(x), 1.25) ** 2), rel=1e-5)
+
+
+def test_gaussians():
+    rng = np.random.default_rng(0)
+    A, shift = rng.standard_normal((9, 6, 4)), rng.standard_normal((9, 4))
+    grams = A.transpose(0, 2, 1) @ A
+    packed = np.ascontiguousarray(grams[:, *np.tril_indices(4)])
+    means, covariances = gaussians(packed, np.eye(4)[None], shift)
+    np.testing.assert_allclose(covariances, np.linalg.inv(grams + np.eye(4)))
+    np.testing.assert_allclose(means, np.einsum("pkl,pl->pk", covariances, shift))
+
+
+@pytest.fixture
+def eager_threads(monkeypatch):
+    monkeypatch.setattr(threads, "ENTRIES_PER_THREAD", 200)
+    monkeypatch.setattr(threads, "_numba_threads", lambda: 2)
+    monkeypatch.setattr(tall, "ROWS", 10)
+
+
+@pytest.mark.parametrize("method", ["how", "auto"])
+@pytest.mark.parametrize("observed", [0.15, 0.7])
+def test_threads_change_only_the_rounding(eager_threads, method, observed):
+    X, results = damaged(200, 150, observed=observed).X, []
+    for count in 1, 2:
+        with threadpool_limits(count):
+            assert threads.thread_count(10_000) == count
+            results.append(rmc.complete(X, 3, method, random_state=0).to_dense())
+    assert relative(*results) < 1e-5
+
+
+def test_the_callers_thread_settings_survive_overlapping_solves():
+    X = damaged().X
+    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
+        before = threadpool_info(), numba.get_num_threads()
+        list(pool.map(lambda seed: rmc.complete(X, 3, "how", random_state=seed), range(12)))
+        with pytest.raises(ValueError, match="lag"):
+            rmc.complete(X, lags=50)
+        after = threadpool_info(), numba.get_num_threads()
+    blas = [[lib for lib in info if lib["user_api"] == "blas"] for info, _ in (before, after)]
+    assert blas[0] == blas[1] and before[1] == after[1]
+
+
+def test_a_kernel_with_nowhere_to_cache_still_runs():
+    scope = {}
+    exec("def double(x): return 2 * x", scope)  # it has no file, so Numba finds no folder
+    with pytest.raises(RuntimeError, match="no locator"):
+        numba.njit(cache=True)(scope["double"])
+    assert jit.kernel(scope["double"])(21) == 42
+
+
+def test_importing_rmc_loads_nothing_heavy():
+    heavy = {"matplotlib", "hydra", "sklearn", "pandas", "baselines", "experiments"}
+    code = f"import sys, rmc; print(*{heavy} & set(sys.modules), end='')"
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT, env=os.environ, capture_output=True
+    )
+    assert (done.returncode, done.stdout) == (0, b"")

@@ -1,0 +1,56 @@
+"""One contract for every method that has a file in ``configs/method``."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from helpers import damaged, relative
+from omegaconf import OmegaConf
+
+import rmc
+from experiments.config import CONFIGS, Config
+from experiments.methods import load_method
+
+FILES = {
+    path.stem: OmegaConf.to_object(OmegaConf.load(path))
+    for path in (CONFIGS / "method").glob("*.yaml")
+}
+
+
+@pytest.fixture(params=sorted(FILES))
+def method(request):
+    return load_method(request.param, Config(method=FILES))
+
+
+def test_contract(method):
+    problem, solver = damaged(100, 80), method.solver()
+    data = rmc.Observations.from_dense(problem.X)
+    values, rank = data.values.copy(), None if method.finds_rank else 3
+    first, second = (solver.solve(data, rank, np.random.default_rng(1)) for _ in range(2))
+    assert (data.values == values).all()
+    assert (first.U.shape, first.V.shape) == ((100, 3), (3, 80))
+    assert (first.to_dense() == second.to_dense()).all()
+    assert relative(first.to_dense(), problem.truth) < 0.04  # least squares gives 0.058
+    assert first.converged and first.n_iter == len(first.history) > 0
+    assert first.outliers[np.abs(problem.X - problem.truth) > 10 * problem.sigma].all()
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        solver.max_iter = 1
+
+
+def test_an_iteration_limit_and_empty_lines(method):
+    X = damaged().X
+    X[3], X[:, 4] = np.nan, np.nan
+    with pytest.warns(rmc.ConvergenceWarning), pytest.warns(rmc.DataWarning):
+        fit = rmc.complete(X, 3, method.solver(), random_state=0, max_iter=1)
+    assert not fit.converged and fit.n_iter == 1 and np.isfinite(fit.to_dense()).all()
+
+
+def test_the_file_states_the_solvers_own_defaults(method):
+    solver = method.solver()
+    kept = {"loss": solver.loss} if hasattr(solver, "loss") else {}
+    assert solver == type(solver)(**kept)
+
+
+def test_methods_look_different_in_colour_and_in_grey():
+    for key in "label", "color", "marker":
+        assert len({entry["plot"][key] for entry in FILES.values()}) == len(FILES)

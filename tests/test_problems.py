@@ -1,0 +1,99 @@
+"""The generators and the scores."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT
+
+from experiments.paired import Difference, compare, verdict
+from experiments.problems.holdout import Holdout
+from experiments.problems.photo import Photo
+from experiments.problems.synthetic import Synthetic
+from rmc import Completion
+
+
+def drawn(problem):
+    return problem.draw(np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("snr_db", [0, 10, 20])
+def test_measured_snr_and_mixture(snr_db):
+    signal, data = (drawn(Synthetic(m=900, n=600, snr_db=s)).observations for s in (400, snr_db))
+    noise = data.values - signal.values
+    assert 10 * np.log10(np.sum(signal.values**2) / np.sum(noise**2)) == pytest.approx(
+        snr_db, abs=0.15
+    )
+    assert data.size / (900 * 600) == pytest.approx(0.3, abs=0.003)
+    kurtosis = 3 * (0.9 + 0.1 * 100**2) / (0.9 + 0.1 * 100) ** 2
+    assert np.mean(noise**4) / np.mean(noise**2) ** 2 == pytest.approx(kurtosis, rel=0.1)
+
+
+def test_rmse_is_over_all_entries_and_the_oracle_reaches_its_bound():
+    truth = drawn(Synthetic(observed=1, snr_db=400)).observations.to_dense()
+    assert np.linalg.matrix_rank(truth) == 5
+    instance, rng = drawn(Synthetic()), np.random.default_rng(1)
+    fit = Completion(
+        instance.observations,
+        rng.random((300, 2)),
+        rng.random((2, 200)),
+        True,
+        0,
+        offset=rng.random(200),
+    )
+    score = instance.score(fit)
+    assert score["rmse"] == pytest.approx(np.sqrt(np.mean((fit.to_dense() - truth) ** 2)))
+    bound = truth.std() / np.sqrt(109) * np.sqrt(5 * 495 / (0.9 * 18_000))
+    assert 0.98 * bound < score["oracle_rmse"] < 1.12 * bound
+
+
+def test_seeds_follow_the_settings_of_the_data_alone():
+    def first(problem, seed=0, trial=0):
+        return problem.generators(seed, trial)[0].random()
+
+    same = first(Synthetic())
+    assert first(Synthetic(given_rank=9, oracle=False)) == same
+    assert (
+        len({same, first(Synthetic(snr_db=5)), first(Synthetic(), 1), first(Synthetic(), 0, 1)})
+        == 4
+    )
+
+
+def test_a_photograph_is_scored_in_psnr():
+    problem = Photo(size=64)
+    instance = drawn(problem)
+    fit = Completion(instance.observations, problem.original() * 0.9, np.eye(64), True, 0)
+    expected = -10 * np.log10(np.mean((0.1 * problem.original()) ** 2))
+    assert instance.score(fit)["psnr"] == pytest.approx(expected)
+
+
+def test_holdout_scores_only_what_was_hidden():
+    path = ROOT / "examples/sensors.csv"
+    table, instance = pd.read_csv(path, index_col=0).to_numpy(), drawn(Holdout(file=str(path)))
+    kept = instance.observations
+    assert kept.size == pytest.approx(0.8 * np.isfinite(table).sum(), abs=1)
+    assert np.mean(kept.values != table[kept.mask]) == pytest.approx(0.1, abs=0.02)
+    estimate = np.where(kept.mask, 0, np.nan_to_num(table) + 2)
+    assert instance.score(Completion(kept, estimate, np.eye(12), True, 0))["rmse"] == pytest.approx(
+        2
+    )
+
+
+def test_paired_differences_and_verdicts():
+    difference = Difference.of(pd.Series(np.exp([0.1, 0.2, 0.3])))
+    margin = 4.302653 * 0.1 / np.sqrt(3)  # Student's t with two degrees of freedom
+    expected = 100 * np.expm1([0.2, 0.2 - margin, 0.2 + margin])
+    assert [difference.mean, difference.low, difference.high] == pytest.approx(expected)
+
+    rows = [
+        {"x": x, "trial": t, "method": method, "rmse": (t + 1) * factor}
+        for t in range(3)
+        for x, gain in enumerate([0.9, 1.1, np.nan if t else 0.5])
+        for method, factor in (("a", gain + t / 1000), ("b", 1))
+    ]
+    wins = compare(pd.DataFrame(rows), "a", "b", "rmse", "x").wins
+    assert wins == [True, False, False]
+    assert [verdict(w) for w in (wins[:1], wins, wins[1:])] == [
+        "holds",
+        "holds in part",
+        "does not hold",
+    ]
