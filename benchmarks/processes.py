@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -11,7 +12,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from scipy.sparse import csr_array, save_npz
 
-from benchmarks.timing import Table
+from benchmarks.timing import Table, side_by_side
 from experiments.problems.synthetic import Synthetic
 
 # The child's own peak: getrusage would count what it inherited from this process too.
@@ -21,13 +22,16 @@ import sys, time, warnings, rmc, scipy.sparse
 warnings.simplefilter("ignore")
 X, method = scipy.sparse.load_npz(sys.argv[1]), sys.argv[2]
 rmc.complete(X[:500], 2, method, max_iter=2)
-start, busy = time.perf_counter(), time.process_time()
-fit = rmc.complete(X, None if method == "auto" else 10, method, random_state=0)
-print(time.perf_counter() - start, fit.rank, time.process_time() - busy)
+start = time.perf_counter()
+rmc.complete(X, None if method == "auto" else 10, method, random_state=0)
+print(time.perf_counter() - start)
 """
 SOLVE_SMALL = """
-import sys, numpy, rmc
+import sys, time
+start = time.perf_counter()
+import numpy, rmc
 rmc.complete(numpy.load(sys.argv[1]), 5, sys.argv[2], random_state=0).to_dense()
+print(time.perf_counter() - start)
 """
 COMMAND = "import sys, rmc.cli.main; assert not rmc.cli.main.main(['complete', sys.argv[1]])"
 
@@ -42,6 +46,37 @@ def _child(code: str, *arguments: object, **variables: object) -> tuple[float, f
     return time.perf_counter() - start, int(peak) / 2**20, words
 
 
+def _ceiling() -> float:
+    """What two threads gain just now on work that divides perfectly; a busy host lowers it."""
+
+    def work(_: int = 0) -> None:
+        for _ in range(100):
+            square @ square
+
+    square = np.ones((400, 400), np.float32)
+    with ThreadPoolExecutor(2) as pool:
+        timed = side_by_side({"one": work, "two": lambda: list(pool.map(work, range(2)))}, 1)
+    return 2 * timed["one"][0] / timed["two"][0]
+
+
+def _threads(path: Path, method: str, rounds: int) -> dict[str, str]:
+    seconds, peaks, ceilings = [], [], []
+    for _ in range(rounds):
+        pair = [_child(SOLVE_SPARSE, path, method, NUMBA_NUM_THREADS=count) for count in (1, 2)]
+        seconds.append([float(words[0]) for _, _, words in pair])
+        peaks += [peak for _, peak, _ in pair]
+        ceilings.append(_ceiling())
+    one, two = np.median(seconds, axis=0)
+    return {
+        "method": method,
+        "1 thread (s)": f"{one:.2f}",
+        "2 threads (s)": f"{two:.2f}",
+        "speed-up": f"{one / two:.2f}",
+        "ceiling": f"{median(ceilings):.2f}",
+        "peak (GiB)": f"{max(peaks):.2f}",
+    }
+
+
 def sparse() -> Table:
     """m x 10,000, rank 10, 1% observed, from a CSR array; memory is the whole process's."""
     rows = []
@@ -51,25 +86,8 @@ def sparse() -> Table:
             problem = Synthetic(10, m=m, n=10_000, observed=0.01)
             data = problem.draw(np.random.default_rng(0)).observations
             save_npz(path, csr_array((data.values, data.cols, data.indptr), data.shape), False)
-            for method, rounds in ("how", 9), ("auto", 1):
-                runs = [
-                    [_child(SOLVE_SPARSE, path, method, NUMBA_NUM_THREADS=k) for k in (1, 2)]
-                    for _ in range(rounds)
-                ]
-                one, two = (median(float(pair[k][2][0]) for pair in runs) for k in (0, 1))
-                busy = median(float(pair[1][2][2]) / float(pair[1][2][0]) for pair in runs)
-                rows.append(
-                    {
-                        "observations": f"{data.size / 1e6:.0f} million",
-                        "method": method,
-                        "rank": runs[0][0][2][1],
-                        "1 thread (s)": f"{one:.2f}",
-                        "2 threads (s)": f"{two:.2f}",
-                        "speed-up": f"{one / two:.2f}",
-                        "cores busy": f"{busy:.2f}",
-                        "peak (GiB)": f"{max(run[1] for pair in runs for run in pair):.2f}",
-                    }
-                )
+            size = {"observations": f"{data.size / 1e6:.0f} million"}
+            rows += [size | _threads(path, "how", 9), size | _threads(path, "auto", 1)]
     return rows
 
 
@@ -81,10 +99,15 @@ def startup() -> Table:
             data = Synthetic(observed=0.5).draw(np.random.default_rng(0)).observations
             np.save(path := Path(folder, "X.npy"), data.to_dense(np.nan))
             first, *later = (
-                _child(SOLVE_SMALL, path, method, NUMBA_CACHE_DIR=folder)[0] for _ in range(6)
+                _child(SOLVE_SMALL, path, method, NUMBA_CACHE_DIR=folder) for _ in range(8)
             )
         rows.append(
-            {"method": method, "first (s)": f"{first:.1f}", "warm (s)": f"{median(later):.2f}"}
+            {
+                "method": method,
+                "first ever (s)": f"{first[0]:.1f}",
+                "import and solve (s)": f"{median(float(run[2][0]) for run in later):.2f}",
+                "whole process (s)": f"{median(run[0] for run in later):.2f}",
+            }
         )
     return rows
 
