@@ -45,15 +45,19 @@ class PlainRMC(RMC):
             if np.sum((M - before) ** 2) < self.warmup_tol * np.sum(before**2):
                 break
 
-        residual, c, converged = (D - M)[W], np.inf, False
+        omega = np.flatnonzero(W)
+        residual, c, converged = data.values - M.take(omega), np.inf, False
         E: list[float] = []
         while not converged and len(E) < self.max_iter:
             low, high = np.quantile(residual, [0.25, 0.75], method="hazen")
             c = min(c, self.xi * (high - low) / 1.349)
             H = D.copy()
-            H[W] -= c * self.loss.prox(residual / c, 1.0)
+            far = np.abs(residual) > c  # within c, P is zero and l is quadratic
+            H.flat[omega[far]] -= c * self.loss.prox(residual[far] / c, 1.0)
             U, V = _sweep(H, W, U, V)
-            residual = (D - U @ V)[W]
-            E.append(float(c * c * self.loss.value(residual / c, 1.0).sum()))
+            residual = data.values - (U @ V).take(omega)
+            far = np.abs(residual) > c
+            tail = c * c * self.loss.value(residual[far] / c, 1.0).sum()
+            E.append(float(np.sum(residual[~far] ** 2) / 2 + tail))
             converged = len(E) > 1 and abs(E[-2] - E[-1]) < self.tol * E[-2]
         return Completion(data, U, V, converged, len(E), E, warmup, cutoff=c)

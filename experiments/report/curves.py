@@ -121,8 +121,14 @@ def _spread_around_one(axes: Axes) -> None:
     def stretch(y: Floats) -> Floats:
         return np.arcsinh((y - 1) / 0.04)
 
-    axes.set_yscale("function", functions=(stretch, lambda t: 1 + 0.04 * np.sinh(t)))
-    low, high = stretch(np.array(axes.get_ylim()))
+    def shrink(t: Floats) -> Floats:
+        return 1 + 0.04 * np.sinh(t)
+
+    axes.set_yscale("function", functions=(stretch, shrink))
+    drawn = np.concatenate([[1.0], *(np.asarray(line.get_ydata(), float) for line in axes.lines)])
+    low, high = stretch(np.array([np.nanmin(drawn), np.nanmax(drawn)]))
+    low, high = low - 0.05 * (high - low + 1), high + 0.05 * (high - low + 1)
+    axes.set_ylim(*shrink(np.array([low, high])))
     ticks = [1.0]
     for tick in (1.1, 2, 10, 100, 1e3, 1e4, 0.9, 0.5, 1.4, 1.2, 1.05, 0.95, 1.02, 0.98, 4, 30):
         place, taken = stretch(np.array(tick)), stretch(np.array(ticks))

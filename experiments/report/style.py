@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from PIL import Image
 
 from rmc.files.atomic import write_atomically
 
@@ -114,9 +115,13 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def save(figure: Figure, stem: Path) -> None:
-    """Write the PDF and the PNG, with no date in them."""
-    for suffix, metadata in ("pdf", {"CreationDate": None}), ("png", {"Software": None}):
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=suffix, dpi=200, metadata=metadata)
-        write_atomically(stem.with_name(f"{stem.name}.{suffix}"), buffer.getvalue())
+def save(figure: Figure, stem: Path, pdf: bool = True) -> None:
+    """Write the PNG and the PDF, with no date in them."""
+    drawn, png, document = io.BytesIO(), io.BytesIO(), io.BytesIO()
+    figure.savefig(drawn, format="png", dpi=200)
+    # 256 colours look the same, in a much smaller file.
+    Image.open(drawn).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(png, "PNG")
+    write_atomically(stem.with_name(f"{stem.name}.png"), png.getvalue())
+    if pdf:
+        figure.savefig(document, format="pdf", metadata={"CreationDate": None})
+        write_atomically(stem.with_name(f"{stem.name}.pdf"), document.getvalue())

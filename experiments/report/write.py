@@ -67,7 +67,7 @@ def write_report(trials: pd.DataFrame, settings: dict[str, Any], source: Path, f
             save(draw(summary), folder / name)
             for photo in trials["photo"].unique() if "photo" in trials else ():
                 if pictures := maps.gallery(trials, summary, source, photo):
-                    save(pictures, folder / f"{name}_{photo}")
+                    save(pictures, folder / f"{name}_{photo}", pdf=False)
 
     text = "".join(f"**{title}**\n\n{markdown(cells)}\n" for title, cells in tables) + _notes(
         trials
