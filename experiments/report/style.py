@@ -115,13 +115,17 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def save(figure: Figure, stem: Path, pdf: bool = True) -> None:
+def save(figure: Figure, stem: Path) -> None:
     """Write the PNG and the PDF, with no date in them."""
-    drawn, png, document = io.BytesIO(), io.BytesIO(), io.BytesIO()
+    for kind, metadata in {"png": {}, "pdf": {"CreationDate": None}}.items():
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=kind, dpi=200, metadata=metadata)
+        write_atomically(stem.with_name(f"{stem.name}.{kind}"), buffer.getvalue())
+
+
+def save_grey(figure: Figure, path: Path) -> None:
+    """Write a figure of photographs as a PNG of one channel, which is much smaller."""
+    drawn, grey = io.BytesIO(), io.BytesIO()
     figure.savefig(drawn, format="png", dpi=200)
-    # 256 colours look the same, in a much smaller file.
-    Image.open(drawn).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(png, "PNG")
-    write_atomically(stem.with_name(f"{stem.name}.png"), png.getvalue())
-    if pdf:
-        figure.savefig(document, format="pdf", metadata={"CreationDate": None})
-        write_atomically(stem.with_name(f"{stem.name}.pdf"), document.getvalue())
+    Image.open(drawn).convert("L").save(grey, "PNG")
+    write_atomically(path, grey.getvalue())

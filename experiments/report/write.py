@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from experiments.report import curves, maps
 from experiments.report.losses import CURVES, loss_figure, loss_table, styled_losses
-from experiments.report.style import RC, save
+from experiments.report.style import RC, save, save_grey
 from experiments.report.summary import Summary, axes_of, styles_of, summarise
 from experiments.report.tables import latex, markdown, pivot
 from rmc.files.atomic import write_atomically
@@ -67,7 +67,7 @@ def write_report(trials: pd.DataFrame, settings: dict[str, Any], source: Path, f
             save(draw(summary), folder / name)
             for photo in trials["photo"].unique() if "photo" in trials else ():
                 if pictures := maps.gallery(trials, summary, source, photo):
-                    save(pictures, folder / f"{name}_{photo}", pdf=False)
+                    save_grey(pictures, folder / f"{name}_{photo}.png")
 
     text = "".join(f"**{title}**\n\n{markdown(cells)}\n" for title, cells in tables) + _notes(
         trials
