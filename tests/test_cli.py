@@ -74,6 +74,18 @@ def test_the_fitting_options_reach_the_solver(rmc):
     assert (estimates.min(), estimates.max()) == (30, 40)
 
 
+def test_an_unmarked_sentinel_is_pointed_out(rmc):
+    assert "Warning" not in rmc("in.csv")[1]
+    LOG.fillna(-200).assign(temp_a=-200).to_csv("marked.csv")
+    count = LOG.drop(columns="temp_a").isna().to_numpy().sum() + len(LOG)
+    assert f"-200 stands in {count} cells" in rmc("marked.csv")[1]
+    assert "Warning" not in rmc("marked.csv --missing -200")[1]
+    rng = np.random.default_rng(0)
+    for ordinary in rng.poisson(0.7, (50, 6)), rng.integers(0, 2, (50, 6)), np.ones((50, 6)):
+        np.save("counts.npy", ordinary)
+        assert "--missing" not in rmc("counts.npy")[1]
+
+
 def test_the_input_is_replaced_only_when_asked(rmc):
     before = Path("in.csv").read_bytes()
     Path("link.csv").symlink_to("in.csv")

@@ -150,7 +150,8 @@ def test_columns_that_are_no_measurements_are_left_with_a_reason(tmp_path):
         ("a b c\n1.5 2 3\n4 6\n7 5 9\n", "write NA", None),
         ("row,col,v\n1,1,5\n1,2,6\n1,1,7\n", "rows 2 and 4 give the same entry", None),
         ("", "empty", None),
-        ("a,b\n", "no column holds numbers", None),
+        ("a,b\n", "no rows of data", None),
+        ("a,b\nc,d\n", "no column holds numbers", None),
     ],
 )
 def test_doubt_is_refused_with_its_cause(tmp_path, text, message, settled):

@@ -48,6 +48,7 @@ def _run(args: Namespace) -> list[str]:
         args.input, ReadOptions(**{f.name: getattr(args, f.name) for f in fields(ReadOptions)})
     )
     fit, alerts = _fit(source.data, args, source)
+    alerts += report.sentinel(source.data)
 
     def estimates(rows: Any, cols: Any) -> Edits:
         return source.editable(Edits(rows, cols, fit.predict(rows, cols), args.decimals))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rmc import Completion, Observations
+from rmc.auto.units import Units
 from rmc.files.source import Rows, Source
 from rmc.holdout import column_medians
 
@@ -23,6 +24,28 @@ def summary(source: Source, fit: Completion, filled: int, flagged: int, replaced
         f"Cells flagged as outliers: {flagged:,} of {fit.observations.size:,}"
         + f" ({fate})" * bool(flagged),
         f"Converged: {'yes' if fit.converged else 'NO'}, after {fit.n_iter} iterations",
+    ]
+
+
+def sentinel(data: Observations) -> list[str]:
+    """A warning if the commonest value lies far from the rest, as a mark for "no reading" does.
+
+    Where such a mark fills whole rows or most of a column, the fit takes it for signal.
+    """
+    values, counts = np.unique(data.values, return_counts=True)
+    value, count = values[counts.argmax()], counts.max()
+    marked = data.values == value
+    if not 5 <= count < data.size:
+        return []
+    others, cols = Units.of(data.select(~marked)), data.cols[marked]
+    spread = others.spread[cols]
+    far = (spread > 0) & (np.abs(value - others.centre[cols]) > 5 * spread)
+    if far.mean() < 0.5:
+        return []
+    mark = repr(float(value)).removesuffix(".0")
+    return [
+        f"{mark} stands in {count:,} cells, far from the other values; "
+        f"if it means missing, give --missing {mark}"
     ]
 
 

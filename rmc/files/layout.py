@@ -120,6 +120,8 @@ def _find_header(
         numbers.update(j for j, cell in enumerate(rows[i]) if _is_number(cell, notation))
         words.update(j for j, cell in enumerate(rows[i]) if notation.parse(cell) is None)
     numeric = [j for j in sorted(numbers) if numbers[j] >= words[j] - 2]
+    if not numeric and len(used) == 1:
+        raise ValueError("the file has one row of text, and no rows of data")
     if not numeric:
         raise ValueError("no column holds numbers; check --delimiter, --decimal and --encoding")
 
