@@ -106,6 +106,18 @@ def test_threads_change_only_the_rounding(eager_threads, method, observed):
     assert relative(*results) < 1e-5
 
 
+def test_callers_that_share_the_helpers_get_their_own_results_and_errors(eager_threads):
+    def call(offset):
+        jobs = [(offset + k, 2) for k in range(40)]
+        with threads.serial_blas():
+            assert threads.run_all(pow, jobs) == [x * x for x, _ in jobs]
+            with pytest.raises(ZeroDivisionError):
+                threads.run_all(pow, [*jobs, (0, -1)])
+
+    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
+        list(pool.map(call, range(100)))
+
+
 def test_the_callers_thread_settings_survive_overlapping_solves():
     X = damaged().X
     with threadpool_limits(2), ThreadPoolExecutor(4) as pool:

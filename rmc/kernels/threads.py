@@ -6,6 +6,7 @@ these compile quickly, survive a fork and may be entered from several threads at
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -16,14 +17,20 @@ from typing import Any, TypeVar
 import numba
 from threadpoolctl import ThreadpoolController
 
+from rmc.kernels.jit import kernel
+
 T = TypeVar("T")
 
 # With fewer observations than this each, threads cost more than they save.
 ENTRIES_PER_THREAD = 400_000
+# A core that goes to sleep can take milliseconds to wake, above all in a virtual machine.
+STAY_AWAKE = 0.01  # seconds for which a thread waits for work by spinning
 
+_MOST_THREADS = int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 _lock = threading.Lock()
 _blas_limit = ExitStack()
 _solves = 0
+_rounds = 0
 _callers_blas_threads = 1
 
 
@@ -35,14 +42,28 @@ def _blas() -> ThreadpoolController:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool per process id, because a forked child inherits no threads."""
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="rmc")
+    return ThreadPoolExecutor(max(_MOST_THREADS - 1, 1), thread_name_prefix="rmc")
+
+
+@kernel
+def _idle(x: float) -> float:
+    """Spend some tens of microseconds without the GIL."""
+    for _ in range(5000):
+        x = 1 / (1 + x)
+    return x
+
+
+def _stay_awake(until: Callable[[], bool]) -> None:
+    deadline = time.perf_counter() + STAY_AWAKE
+    while not until() and time.perf_counter() < deadline:
+        _idle(1.0)
 
 
 def _numba_threads() -> int:
     try:
         numba.threading_layer()
     except ValueError:  # not started, and get_num_threads would start it
-        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+        return _MOST_THREADS
     return int(numba.get_num_threads())
 
 
@@ -89,6 +110,7 @@ def span_count(entries: int) -> int:
 
 def run_all(work: Callable[..., T], jobs: Sequence[tuple[Any, ...]]) -> list[T]:
     """``[work(*job) for job in jobs]``, with each thread taking the next job when it is free."""
+    global _rounds
     if len(jobs) == 1:
         return [work(*jobs[0])]
     results: dict[int, T] = {}
@@ -98,11 +120,21 @@ def run_all(work: Callable[..., T], jobs: Sequence[tuple[Any, ...]]) -> list[T]:
         for place, job in queue:
             results[place] = work(*job)
 
+    def linger(_: object) -> None:
+        if threading.get_ident() != caller:
+            _stay_awake(until=lambda: _rounds != this_round or not _solves)
+
     threads = thread_count(len(jobs) * ENTRIES_PER_THREAD)
     helpers = [_pool(os.getpid()).submit(serve) for _ in range(threads - 1)]
+    this_round = _rounds = _rounds + 1
+    caller = threading.get_ident()
+    for helper in helpers:
+        helper.add_done_callback(linger)
     serve()
     for helper in helpers:
-        helper.result()
+        if not helper.cancel():  # one that has not started has nothing left to do
+            _stay_awake(until=helper.done)
+            helper.result()
     return [results[place] for place in range(len(jobs))]
 
 
