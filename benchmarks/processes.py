@@ -87,7 +87,7 @@ def sparse() -> Table:
             data = problem.draw(np.random.default_rng(0)).observations
             save_npz(path, csr_array((data.values, data.cols, data.indptr), data.shape), False)
             size = {"observations": f"{data.size / 1e6:.0f} million"}
-            rows += [size | _threads(path, "how", 9), size | _threads(path, "auto", 1)]
+            rows += [size | _threads(path, "how", 25), size | _threads(path, "auto", 1)]
     return rows
 
 

@@ -47,6 +47,9 @@ A claim **holds** if every comparison that it covers does so, and **does not hol
 
 Each folder has the trials, the summary (CSV, Markdown, LaTeX), the figure (PDF, PNG), the settings
 and the record of the run. "Auto" is [this project's method](../docs/auto.md), not the paper's.
+`holdout` uses the made-up `examples/sensors.csv`, whose columns are in different units; only Auto
+models that. `conditioning` has so little noise that RMC [stalls](../docs/methods.md) even on
+well-conditioned matrices.
 
 {index}"""
 
