@@ -1,0 +1,100 @@
+name: loss_functions
+problem:
+  rank: 5
+  given_rank: null
+  observed: 0.3
+  outlier_fraction: 0.1
+  m: 300
+  'n': 200
+  snr_db: 10.0
+  noise: null
+  outlier_size: 10.0
+  condition: 1.0
+  oracle: true
+cases: []
+grid: {}
+solver_grid: {}
+methods:
+- rmc_how
+- rmc_hoc
+- rmc_hop06
+- rmc_hop03
+method:
+  rmc_how:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOW
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOW
+      color: '#D55E00'
+      marker: o
+      line: '-'
+  rmc_hoc:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOC
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOC
+      color: '#E69F00'
+      marker: s
+      line: '-'
+  rmc_hop06:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOP
+      p: 0.6
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOP (p=0.6)
+      color: '#CC79A7'
+      marker: ^
+      line: '-'
+  rmc_hop03:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOP
+      p: 0.3
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOP (p=0.3)
+      color: '#882255'
+      marker: v
+      line: '-'
+method_dir: null
+trials: 10
+seed: 0
+n_jobs: -1
+one_at_a_time: false
+trace_memory: false
+backend:
+  dask: false
+  address: null
+figure:
+  kind: losses
+  relative_to: rmc_how
+  log_x: false
+output_dir: results/loss_functions
+reuse: true
+redraw: null

@@ -1,0 +1,89 @@
+name: sl_sensitivity
+problem:
+  rank: 5
+  given_rank: null
+  observed: 0.3
+  outlier_fraction: 0.1
+  m: 300
+  'n': 200
+  snr_db: 10.0
+  noise: null
+  outlier_size: 10.0
+  condition: 1.0
+  oracle: true
+cases: []
+grid: {}
+solver_grid:
+  rho:
+  - 1.05
+  - 1.1
+  - 1.15
+  - 1.2
+  - 1.25
+  - 1.3
+  - 1.4
+  - 1.5
+methods:
+- rmc_how
+- sl_half
+- sl_two_thirds
+method:
+  rmc_how:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOW
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOW
+      color: '#D55E00'
+      marker: o
+      line: '-'
+  sl_half:
+    _target_: baselines.sl_half.SLHalf
+    lam: null
+    mu: 0.01
+    rho: 1.1
+    max_mu: 10000000000.0
+    tol: 1.0e-05
+    max_iter: 500
+    finds_rank: false
+    plot:
+      label: (S+L)$_{1/2}$
+      color: '#009E73'
+      marker: <
+      line: -.
+  sl_two_thirds:
+    _target_: baselines.sl_two_thirds.SLTwoThirds
+    lam: null
+    mu: 0.01
+    rho: 1.1
+    max_mu: 10000000000.0
+    tol: 1.0e-05
+    max_iter: 500
+    finds_rank: false
+    plot:
+      label: (S+L)$_{2/3}$
+      color: '#8C8C2B'
+      marker: '>'
+      line: -.
+method_dir: null
+trials: 10
+seed: 0
+n_jobs: -1
+one_at_a_time: false
+trace_memory: false
+backend:
+  dask: false
+  address: null
+figure:
+  kind: curves
+  relative_to: rmc_how
+  log_x: false
+output_dir: results/sl_sensitivity
+reuse: true
+redraw: null
