@@ -1,0 +1,80 @@
+"""The project as a whole: its documents, its published results and its imports."""
+
+import ast
+import re
+import shlex
+import shutil
+import sys
+
+import pytest
+from helpers import ROOT
+
+from examples import photograph
+from experiments.claims import claims_page
+from experiments.main import main as run_main
+from rmc.cli.main import main as rmc_main
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/your-data.md", "docs/extending.md"])
+def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    text = (ROOT / page).read_text("utf-8")
+    exec("\n".join(blocks(text, "python")), {"__name__": "example"})
+    lines = [
+        shlex.split(line, comments=True)
+        for block in blocks(text, "sh")
+        for line in block.splitlines()
+    ]
+    commands = [words for words in lines if words[0] in ("rmc", "rmc-run")]
+    assert commands and blocks(text, "python")
+    for command, *arguments in commands:
+        if command == "rmc":
+            assert rmc_main(arguments) == 0
+        else:
+            monkeypatch.setattr(sys, "argv", [command, *arguments, "n_jobs=1"])
+            with pytest.raises(SystemExit, match=r"^0$"):
+                run_main()
+    printed = capsys.readouterr().out
+    for shown in blocks(text, "console"):
+        assert all(line.removesuffix("...") in printed for line in shown.splitlines())
+    for shown in blocks(text, "yaml"):
+        assert shown == (ROOT / "examples/own_method/ridge_als.yaml").read_text()
+
+
+@pytest.mark.filterwarnings("ignore::rmc.ConvergenceWarning")
+def test_the_photograph_is_restored(tmp_path):
+    damaged, *restored = photograph.main(tmp_path / "picture.png").values()
+    assert min(restored) > damaged + 7 and (tmp_path / "picture.png").exists()
+
+
+def test_the_published_page_follows_from_the_published_trials():
+    assert claims_page(ROOT / "results") == (ROOT / "results/README.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "results/README.md"], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("package", "forbidden"),
+    [("rmc", {"baselines", "experiments", "hydra"}), ("baselines", {"experiments", "hydra"})],
+)
+def test_imports_run_one_way(package, forbidden):
+    imported = set()
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                imported.update(alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.partition(".")[0])
+    assert "numpy" in imported and not imported & forbidden
