@@ -130,6 +130,20 @@ def test_the_callers_thread_settings_survive_overlapping_solves():
     assert blas[0] == blas[1] and before[1] == after[1]
 
 
+def test_a_numba_limit_set_after_import_is_kept():
+    code = """
+import os, numba, threadpoolctl
+from rmc.kernels.threads import thread_count
+with threadpoolctl.threadpool_limits(2):
+    for limit in "2", "1":
+        os.environ["NUMBA_NUM_THREADS"] = limit
+        numba.config.reload_config()
+        print(thread_count(10**7), end="")
+"""
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True)
+    assert (done.returncode, done.stdout) == (0, b"21")
+
+
 def test_a_kernel_with_nowhere_to_cache_still_runs():
     scope = {}
     exec("def double(x): return 2 * x", scope)  # it has no file, so Numba finds no folder

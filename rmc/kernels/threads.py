@@ -26,7 +26,6 @@ ENTRIES_PER_THREAD = 400_000
 # A core that goes to sleep can take milliseconds to wake, above all in a virtual machine.
 STAY_AWAKE = 0.01  # seconds for which a thread waits for work by spinning
 
-_MOST_THREADS = int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 _lock = threading.Lock()
 _blas_limit = ExitStack()
 _solves = 0
@@ -42,7 +41,7 @@ def _blas() -> ThreadpoolController:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool per process id, because a forked child inherits no threads."""
-    return ThreadPoolExecutor(max(_MOST_THREADS - 1, 1), thread_name_prefix="rmc")
+    return ThreadPoolExecutor(max(_configured_threads() - 1, 1), thread_name_prefix="rmc")
 
 
 @kernel
@@ -59,11 +58,15 @@ def _stay_awake(until: Callable[[], bool]) -> None:
         _idle(1.0)
 
 
+def _configured_threads() -> int:
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
 def _numba_threads() -> int:
     try:
         numba.threading_layer()
     except ValueError:  # not started, and get_num_threads would start it
-        return _MOST_THREADS
+        return _configured_threads()
     return int(numba.get_num_threads())
 
 
