@@ -1,17 +1,16 @@
 """The project as a whole: its documents, its published results and its imports."""
 
-import ast
 import re
 import shlex
 import shutil
-import sys
 
 import pytest
 from helpers import ROOT
+from running import run
 
 from examples import photograph
 from experiments.claims import claims_page
-from experiments.main import main as run_main
+from experiments.fingerprint import _imports
 from rmc.cli.main import main as rmc_main
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -25,7 +24,6 @@ def blocks(text, language):
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
     text = (ROOT / page).read_text("utf-8")
     exec("\n".join(blocks(text, "python")), {"__name__": "example"})
     lines = [
@@ -39,9 +37,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
         if command == "rmc":
             assert rmc_main(arguments) == 0
         else:
-            monkeypatch.setattr(sys, "argv", [command, *arguments, "n_jobs=1"])
-            with pytest.raises(SystemExit, match=r"^0$"):
-                run_main()
+            assert run(tmp_path / "run", *arguments) == 0
     printed = capsys.readouterr().out
     for shown in blocks(text, "console"):
         assert all(line.removesuffix("...") in printed for line in shown.splitlines())
@@ -72,9 +68,6 @@ def test_links_lead_somewhere(page):
 def test_imports_run_one_way(package, forbidden):
     imported = set()
     for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                imported.update(alias.name.partition(".")[0] for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                imported.add(node.module.partition(".")[0])
+        names = _imports(path.read_text("utf-8"), ".".join(path.relative_to(ROOT).parent.parts))
+        imported.update(name.partition(".")[0] for name in names)
     assert "numpy" in imported and not imported & forbidden
