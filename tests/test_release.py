@@ -1,0 +1,58 @@
+"""What the first release promised: its names, and what users stored with it."""
+
+import pickle
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA
+from surface import surface
+
+import rmc
+from rmc.reference import PlainRMC
+
+RELEASE = DATA / "release-1"
+EXPECTED = dict(np.load(RELEASE / "expected.npz"))
+
+
+def load(name):
+    return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
+
+
+@pytest.fixture(params=["as stored", "stored again"])
+def opened(request):
+    return load if request.param == "as stored" else lambda n: pickle.loads(pickle.dumps(load(n)))
+
+
+def test_every_name_argument_flag_and_key_is_still_there():
+    promised = (RELEASE / "surface.txt").read_text().splitlines()
+    classes = [
+        line for line in promised if re.fullmatch(r"(baselines|rmc.reference)\S*\.[A-Z]\w+", line)
+    ]
+    present = set(surface(classes))
+    assert len(classes) == 6 and not set(promised) - present
+    # Nor may something that was there demand a new argument.
+    demanded = {line for line in present - set(promised) if line.endswith("required)")}
+    assert [line for line in demanded if line.partition("(")[0] in promised] == []
+
+
+def test_a_stored_completion(opened):
+    fit, diagonal = opened("completion"), np.arange(12)
+    np.testing.assert_allclose(fit.cleaned(), EXPECTED["cleaned"], rtol=1e-12)
+    np.testing.assert_allclose(fit.std(diagonal, diagonal), EXPECTED["std"], rtol=1e-12)
+
+
+def test_a_stored_imputer(opened):
+    filled = opened("imputer").transform(pd.DataFrame(EXPECTED["X"], columns=EXPECTED["columns"]))
+    np.testing.assert_allclose(filled, EXPECTED["transformed"], rtol=1e-9)
+
+
+def test_other_stored_objects(opened):
+    stored = opened("others")
+    for fit, cleaned in stored["fits"].values():
+        np.testing.assert_allclose(fit.cleaned(), cleaned, rtol=1e-12)
+    assert list(stored["fits"]["frame"][0].filled()) == list(range(10, 18))
+    assert stored["fits"]["sparse"][0].outliers.format == "csr"
+    solvers = [rmc.Auto(lags=(1, 2)), rmc.RMC(rmc.losses.HOP(0.3)), PlainRMC(xi=3.0)]
+    assert stored["solvers"] == solvers and stored["imputer"].rank == 2
