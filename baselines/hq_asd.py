@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rmc import Completion, Observations
-from rmc.arrays import Floats
-from rmc.descent import check_start, sweep
+from rmc.data.settings import check_count, check_positive
+from rmc.kernels.arrays import Floats
 from rmc.kernels.products import sample
 from rmc.kernels.quartiles import interquartile_range
 from rmc.kernels.threads import serial_blas
 from rmc.kernels.vectors import sum_of_squares
-from rmc.settings import check_count, check_positive
+from rmc.paper.sweep import check_start, sweep
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 
 from baselines.shrinkage import shrink_singular_values
 from rmc import Completion, Observations
-from rmc.arrays import Floats
+from rmc.data.settings import check_count, check_number, check_positive
+from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
 from rmc.kernels.products import column_sums, row_sums, sample
 from rmc.kernels.threads import serial_blas
-from rmc.settings import check_count, check_number, check_positive
 
 
 @dataclass(frozen=True)

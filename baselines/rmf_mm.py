@@ -9,11 +9,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import svds
 
 from rmc import Completion, Observations
-from rmc.arrays import Floats
+from rmc.data.settings import check_count, check_number, check_positive
+from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
 from rmc.kernels.products import column_sums, row_sums, sample
 from rmc.kernels.threads import serial_blas
-from rmc.settings import check_count, check_number, check_positive
 
 
 @dataclass(frozen=True)

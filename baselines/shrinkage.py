@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rmc.arrays import Floats
+from rmc.kernels.arrays import Floats
 
 
 def shrink_singular_values(matrix: Floats, amount: float) -> tuple[Floats, float]:

@@ -13,11 +13,11 @@ import numpy as np
 
 from baselines.shrinkage import shrink_singular_values
 from rmc import Completion, Observations
-from rmc.arrays import Floats
+from rmc.data.settings import check_count, check_number, check_positive
+from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
 from rmc.kernels.products import column_sums, row_sums
 from rmc.kernels.vectors import sum_of_squares
-from rmc.settings import check_count, check_number, check_positive
 
 SINGLE = np.float32  # for the m x n arrays: the constraints need hold to 1e-5 only
 

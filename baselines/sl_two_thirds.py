@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from baselines.sl import SparsePlusLowRank
-from rmc.arrays import Floats
+from rmc.kernels.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import json
 import pandas as pd
 
 from benchmarks import kernels, processes, solvers
-from experiments.provenance import provenance
 from experiments.report.tables import markdown
+from experiments.runner.provenance import provenance
 
 BENCHMARKS = {
     "paper": solvers.paper,

@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.timing import Table, side_by_side
 from rmc import Observations
-from rmc.arrays import Floats
 from rmc.kernels import dense, sparse
+from rmc.kernels.arrays import Floats
 
 
 def crossover() -> Table:

@@ -7,11 +7,11 @@ import numpy as np
 
 import rmc
 from benchmarks.timing import Table, side_by_side
-from experiments.paper import CASES
 from experiments.problems.base import Instance
 from experiments.problems.synthetic import Synthetic
-from rmc.arrays import Floats
-from rmc.reference import PlainRMC
+from experiments.report.paper import CASES
+from rmc.kernels.arrays import Floats
+from rmc.paper.plain import PlainRMC
 
 
 def _case(m: int, n: int, rank: int) -> tuple[Instance, Floats]:

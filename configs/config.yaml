@@ -1,4 +1,4 @@
-# Types and defaults are in experiments/config.py; docs/experiments.md explains every key.
+# Types and defaults are in experiments/runner/config.py; docs/experiments.md explains every key.
 defaults:
   - schema
   - all_methods

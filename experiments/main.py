@@ -15,12 +15,12 @@ from joblib.externals.loky import BrokenProcessPool
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue
 
-from experiments.config import CONFIGS, Config, register
-from experiments.folder import load_settings, load_trials, resolved, save_run
-from experiments.plan import make_plan
 from experiments.report.write import check_figure, write_report
-from experiments.store import Store
-from experiments.sweep import sweep
+from experiments.runner.config import CONFIGS, Config, register
+from experiments.runner.folder import load_settings, load_trials, resolved, save_run
+from experiments.runner.plan import make_plan
+from experiments.runner.store import Store
+from experiments.runner.sweep import sweep
 
 RUNS = Path("results/runs")
 RESUME = "Finished solves are saved: the same command resumes."

@@ -1,14 +1,15 @@
 """Recover a low-rank matrix from entries that are partly missing and partly wrong."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rmc import losses
-from rmc.alerts import ConvergenceWarning, DataWarning
+from rmc import legacy, losses
 from rmc.api import complete
 from rmc.auto import Auto
 from rmc.completion import Completion
-from rmc.observations import Observations
-from rmc.sasd import RMC
+from rmc.data.alerts import ConvergenceWarning, DataWarning
+from rmc.data.observations import Observations
+from rmc.paper.solver import RMC
 
 if TYPE_CHECKING:
     from rmc.imputer import RobustImputer
@@ -32,4 +33,6 @@ def __getattr__(name: str) -> Any:
         from rmc.imputer import RobustImputer
 
         return RobustImputer
+    if f"rmc.{name}" in legacy.MOVED:
+        return import_module(f"rmc.{name}")
     raise AttributeError(f"module 'rmc' has no attribute {name!r}")

@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from rmc.alerts import ConvergenceWarning, DataWarning
-from rmc.arrays import Flags
 from rmc.auto import Auto
 from rmc.completion import Completion, Solver
-from rmc.forms import Form
-from rmc.inputs import check_bounds, observe
+from rmc.data.alerts import ConvergenceWarning, DataWarning
+from rmc.data.inputs import bounded, observe
+from rmc.data.observations import Observations
+from rmc.data.plane import Plane
+from rmc.data.settings import check_count
 from rmc.losses import HOC, HOP, HOW, Huber
-from rmc.observations import Observations
-from rmc.sasd import RMC
-from rmc.settings import check_count
+from rmc.paper.solver import RMC
 
 LOSSES: dict[str, Any] = {"how": HOW, "hoc": HOC, "hop": HOP, "huber": Huber}
 METHODS = ("auto", *LOSSES)
@@ -71,28 +70,31 @@ def complete(
     array([ 8., 16., 24.])
     """
     solver = make_solver(method, options)
-    return solve_checked(*observe(X, mask), rank, solver, random_state, bounds)
+    return solve_checked(bounded(observe(X, mask)[0], bounds), rank, solver, random_state)
 
 
-def solve_checked(
-    data: Observations, form: Form, rank: int | None, solver: Solver, random_state: Any, bounds: Any
-) -> Completion:
+def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: Any) -> Completion:
     """`complete`, for input that has been through the input layer."""
-    limits = check_bounds(bounds, data.shape[1])
     if rank is not None:
         check_rank(rank, data)
     elif not isinstance(solver, Auto):
         raise ValueError('this method needs a rank; give one, or use method="auto" to find it')
 
-    fit = solver.solve(data, rank, np.random.default_rng(random_state))  # type: ignore[arg-type]
+    fit = solver.solve(data, rank, np.random.default_rng(seed))  # type: ignore[arg-type]
     if not fit.converged:
         message = f"no convergence in {fit.n_iter} iterations; raise max_iter or tol"
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     if not fit.V.any() and _varies_within_columns(fit):
         message = "the data show no low-rank structure; each column's estimate is its typical value"
         warnings.warn(message, DataWarning, stacklevel=3)
-    fit = _settle_empty(fit, form, in_time=bool(getattr(solver, "lags", ())))
-    return replace(fit, _form=form, _bounds=limits)
+    in_time = bool(getattr(solver, "lags", ()))
+    source = "estimates from the rows around" if in_time else "each column's mean estimate"
+    _warn_empty(data, 0, source)
+    _warn_empty(data, 1, "each row's mean estimate")
+    if fit.model:
+        return fit
+    # Other solvers need not think of empty lines, nor hand on the caller's form.
+    return replace(fit, observations=data, **vars(Plane(fit.U, fit.V, fit.offset).settled(data)))
 
 
 def check_rank(rank: int, data: Observations) -> None:
@@ -129,30 +131,16 @@ def make_solver(method: str | Solver, options: dict[str, Any]) -> Solver:
 
 
 def _varies_within_columns(fit: Completion) -> bool:
-    data = fit.observations
-    return not np.allclose(data.values, fit._offsets[data.cols], rtol=1e-9, atol=0)
+    data, offsets = fit.observations, np.broadcast_to(fit.offset, fit.shape[1])
+    return not np.allclose(data.values, offsets[data.cols], rtol=1e-9, atol=0)
 
 
-def _settle_empty(fit: Completion, form: Form, in_time: bool) -> Completion:
-    """Give empty rows and columns a defined estimate, and say which."""
-    data = fit.observations
-    U, V, offset = fit.U, fit.V, fit.offset
-    if (empty := data.row_counts == 0).any():
-        if not in_time:
-            U = np.where(empty[:, None], U[~empty].mean(axis=0), U)
-        source = "estimates from the rows around" if in_time else "each column's mean estimate"
-        _warn_empty(form, 0, empty, source)
-    if (empty := data.column_counts == 0).any():
-        V = np.where(empty, V[:, ~empty].mean(axis=1, keepdims=True), V)
-        offset = np.where(empty, fit._offsets[~empty].mean(), offset)
-        _warn_empty(form, 1, empty, "each row's mean estimate")
-    return replace(fit, U=U, V=V, offset=offset)
-
-
-def _warn_empty(form: Form, axis: int, empty: Flags, source: str) -> None:
-    positions = np.flatnonzero(empty)
-    names = ", ".join(form.name(axis, int(position)) for position in positions[:10])
+def _warn_empty(data: Observations, axis: int, source: str) -> None:
+    positions = np.flatnonzero((data.column_counts if axis else data.row_counts) == 0)
+    if not len(positions):
+        return
+    names = ", ".join(data.form.name(axis, int(position)) for position in positions[:10])
     if len(positions) > 10:
         names += f" and {len(positions) - 10:,} more"
     noun = ("row", "column")[axis] + "s" * (len(positions) > 1)
-    warnings.warn(f"no observations in {noun} {names}: filled with {source}", DataWarning, 5)
+    warnings.warn(f"no observations in {noun} {names}: filled with {source}", DataWarning, 4)

@@ -1,37 +1,66 @@
 """What every solver returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmc.arrays import Flags, Floats, Indices
-from rmc.forms import Form
+from rmc import legacy
+from rmc.data.observations import Observations
+from rmc.data.plane import Plane
+from rmc.data.state import load, public, save
+from rmc.kernels.arrays import Flags, Floats, Indices
 from rmc.kernels.products import sample
 from rmc.kernels.quartiles import robust_sigma
-from rmc.observations import Observations
 
 OUTLIER_SIGMAS = 3.5  # Gaussian noise passes this once in 2,000 times
 BATCH = 1 << 11  # entries predicted at a time, which bounds the temporaries
 
 
-class Posterior(Protocol):
-    """A model that knows how sure it is, and judges the observations itself."""
+class Model(Protocol):
+    """All that a `Completion` asks of a fitted model."""
 
     @property
     def flagged(self) -> Flags:
         """Whether each observation is an outlier."""
 
+    def at(self, rows: Indices, cols: Indices) -> Floats:
+        """The estimate at each position."""
+
+    def dense(self) -> Floats:
+        """The estimate of every entry, in a new array."""
+
     def std(self, rows: Indices, cols: Indices) -> Floats:
         """The standard deviation of the estimate at each position."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Factors(Plane):
+    """The model of a solver that gives nothing but factors."""
+
+    data: Observations
+    cutoff: float | None
+
+    @cached_property
+    def flagged(self) -> Flags:
+        data, offsets = self.data, np.broadcast_to(self.offset, self.V.shape[1])
+        fitted = sample(data, self.U, self.V.T) + offsets[data.cols]
+        residual = data.values - fitted
+        cutoff = OUTLIER_SIGMAS * robust_sigma(residual) if self.cutoff is None else self.cutoff
+        # At an exact fit, the cutoff measures nothing but rounding.
+        return np.abs(residual) > max(cutoff, np.abs(1e-6 * fitted).mean())
+
+    def std(self, rows: Indices, cols: Indices) -> Floats:
+        raise ValueError('standard errors need method="auto"; other methods do not give them')
+
+
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Completion:
-    """A fitted model, ``U @ V + offset``, with the data that it was fitted to.
+    """A fitted model, with the data that it was fitted to.
 
     Tables come back in the form of the input: a DataFrame for a DataFrame, else an array.
 
@@ -52,6 +81,8 @@ class Completion:
     cutoff : float, optional
         The size of residual beyond which an observation is an outlier; by default, 3.5
         robust standard deviations of the residuals. Method "auto" has a rule of its own.
+    model : Model, optional
+        What gives the estimates and flags, if not ``U @ V + offset`` and ``cutoff``.
     """
 
     observations: Observations
@@ -63,9 +94,13 @@ class Completion:
     n_warmup: int = 0
     offset: Floats | float = field(default=0.0, kw_only=True)
     cutoff: float | None = field(default=None, kw_only=True)
-    _posterior: Posterior | None = field(default=None, kw_only=True)
-    _form: Form = field(default_factory=Form, kw_only=True)
-    _bounds: tuple[Floats, Floats] | None = field(default=None, kw_only=True)
+    model: Model | None = field(default=None, kw_only=True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return save({entry.name: getattr(self, entry.name) for entry in fields(self)})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(load(state, legacy.completion))
 
     def __repr__(self) -> str:
         return (
@@ -86,7 +121,12 @@ class Completion:
     @property
     def outliers(self) -> Any:
         """Booleans shaped like the input, true at the observations judged wrong."""
-        return self._form.flags(self.observations.select(self._flagged))
+        return self.observations.form.flags(self.observations.select(self.flagged))
+
+    @property
+    def flagged(self) -> Flags:
+        """The same booleans as a vector, with one for each of ``observations``."""
+        return self._model.flagged
 
     def to_dense(self) -> Any:
         """The model's estimate of every entry.
@@ -96,7 +136,7 @@ class Completion:
         MemoryError
             At once, if the matrix cannot fit in memory.
         """
-        return self._form.table(self._estimate())
+        return self.observations.form.table(self._estimate())
 
     def filled(self) -> Any:
         """The input, with only its missing entries estimated."""
@@ -104,7 +144,7 @@ class Completion:
 
     def cleaned(self) -> Any:
         """The input, with its missing entries and its outliers estimated."""
-        return self._overlaid(self.observations.select(~self._flagged))
+        return self._overlaid(self.observations.select(~self.flagged))
 
     def predict(self, rows: ArrayLike, cols: ArrayLike) -> Floats:
         """The model's estimate of chosen entries, without forming the matrix.
@@ -114,53 +154,32 @@ class Completion:
         rows, cols : int or array of int
             Positions, broadcast against each other as in NumPy indexing.
         """
-
-        def estimate(i: Indices, j: Indices) -> Floats:
-            values = np.einsum("pk,pk->p", self.U[i], self.V.T[j]) + self._offsets[j]
-            return self._clipped(values, j)
-
-        return self._at(rows, cols, estimate)
+        return self._at(rows, cols, lambda i, j: self._clipped(self._model.at(i, j), j))
 
     def std(self, rows: ArrayLike, cols: ArrayLike) -> Floats:
         """The standard errors of `predict` at the same positions (method "auto" only).
 
         They describe the noise-free entry; a new reading would add its own noise.
         """
-        if self._posterior is None:
-            raise ValueError('standard errors need method="auto"; other methods do not give them')
-        return self._at(rows, cols, self._posterior.std)
-
-    @property
-    def _offsets(self) -> Floats:
-        return np.broadcast_to(self.offset, self.shape[1])
+        return self._at(rows, cols, self._model.std)
 
     @cached_property
-    def _flagged(self) -> Flags:
-        if self._posterior is not None:
-            return self._posterior.flagged
-        data = self.observations
-        fitted = sample(data, self.U, self.V.T) + self._offsets[data.cols]
-        residual = data.values - fitted
-        cutoff = OUTLIER_SIGMAS * robust_sigma(residual) if self.cutoff is None else self.cutoff
-        # At an exact fit, the cutoff measures nothing but rounding.
-        return np.abs(residual) > max(cutoff, np.abs(1e-6 * fitted).mean())
+    def _model(self) -> Model:
+        return self.model or _Factors(self.U, self.V, self.offset, self.observations, self.cutoff)
 
     def _clipped(self, values: Floats, cols: Indices | slice) -> Floats:
-        if self._bounds is None:
+        if (bounds := self.observations.bounds) is None:
             return values
-        return np.clip(values, self._bounds[0][cols], self._bounds[1][cols], out=values)
+        return np.clip(values, bounds[0][cols], bounds[1][cols], out=values)
 
     def _estimate(self) -> Floats:
         _check_fits_in_memory(self.shape)
-        estimate = self.U @ self.V
-        if np.any(self.offset):
-            estimate += self.offset
-        return self._clipped(estimate, slice(None))
+        return self._clipped(self._model.dense(), slice(None))
 
     def _overlaid(self, kept: Observations) -> Any:
         estimate = self._estimate()
         estimate[kept.rows, kept.cols] = kept.values
-        return self._form.table(estimate)
+        return self.observations.form.table(estimate)
 
     def _at(self, rows: ArrayLike, cols: ArrayLike, compute: Any) -> Floats:
         i, j = np.broadcast_arrays(*map(_positions, ("row", "column"), (rows, cols), self.shape))

@@ -8,13 +8,14 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from rmc.api import solve_checked
-from rmc.arrays import Floats
 from rmc.auto import Auto
-from rmc.forms import Form
-from rmc.inputs import observe
-from rmc.observations import Observations
+from rmc.data.inputs import bounded, observe
+from rmc.data.observations import Observations
+from rmc.data.state import load, public, save
+from rmc.kernels.arrays import Floats
 
 
+@public
 class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Fill missing values from a low-rank model that outliers do not disturb.
 
@@ -64,21 +65,21 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> "RobustImputer":
         """Learn the model from a table in which NaN marks what is missing."""
-        data, form = self._observe(X, reset=True)
+        data = bounded(self._observe(X, reset=True), self.bounds)
         seed = self.random_state
         if isinstance(seed, np.random.RandomState):
             seed = seed.randint(2**31)
         solver = Auto(max_rank=self.max_rank, tol=self.tol, max_iter=self.max_iter)
-        fit: Any = solve_checked(data, form, self.rank, solver, seed, self.bounds)
+        fit: Any = solve_checked(data, self.rank, solver, seed)
         self.rank_, self.converged_, self.n_iter_ = fit.rank, fit.converged, fit.n_iter
-        self._model, self._bounds = fit._posterior.model, fit._bounds
+        self._model, self._bounds = fit.model.model, data.bounds
         self._unseen = data.column_counts == 0
         return self
 
     def transform(self, X: Any) -> Floats:
         """The rows with their missing values, and if asked their outliers, estimated."""
         check_is_fitted(self)
-        values = self._observe(X, reset=False)[0].to_dense(np.nan)
+        values = self._observe(X, reset=False).to_dense(np.nan)
         # Nothing is known of a column that was empty: its values neither count nor change.
         data = Observations.from_dense(np.where(self._unseen, np.nan, values))
         estimate, flagged = self._model.fit_rows(data)
@@ -90,13 +91,19 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             replace |= data.select(flagged).mask
         return np.where(replace, estimate, values)
 
-    def _observe(self, X: Any, reset: bool) -> tuple[Observations, Form]:
+    def _observe(self, X: Any, reset: bool) -> Observations:
         if not (hasattr(X, "iloc") or issparse(X) or np.ma.isMaskedArray(X)):
             # scikit-learn's own errors for what is not a table at all
             check_array(X, dtype=None, ensure_all_finite=False)
-        data, form = observe(X, allow_empty=not reset)
+        data = observe(X, allow_empty=not reset)[0]
         validate_data(self, X, reset=reset, skip_check_array=True)
-        return data, form
+        return data
+
+    def __getstate__(self) -> dict[str, Any]:
+        return save(self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(load(state))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

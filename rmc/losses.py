@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmc.arrays import Floats
-from rmc.settings import check_number
+from rmc.data.settings import check_number
+from rmc.kernels.arrays import Floats
 
 __all__ = [
     "HOC",

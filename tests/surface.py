@@ -8,7 +8,7 @@ from helpers import ROOT
 from omegaconf import OmegaConf
 
 import rmc
-from experiments.config import CONFIGS, register
+from experiments.runner.config import CONFIGS, register
 from rmc.cli.arguments import parser
 
 

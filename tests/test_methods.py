@@ -8,8 +8,8 @@ from helpers import damaged, relative
 from omegaconf import OmegaConf
 
 import rmc
-from experiments.config import CONFIGS, Config
-from experiments.methods import load_method
+from experiments.runner.config import CONFIGS, Config
+from experiments.runner.methods import load_method
 
 FILES = {
     path.stem: OmegaConf.to_object(OmegaConf.load(path))

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from helpers import ROOT
 
-from experiments.paired import Difference, compare, verdict
 from experiments.problems.holdout import Holdout
 from experiments.problems.photo import Photo
 from experiments.problems.synthetic import Synthetic
+from experiments.publish.paired import Difference, compare, verdict
 from rmc import Completion
 
 

@@ -8,9 +8,10 @@ import pytest
 from helpers import ROOT
 from running import run
 
+import rmc
 from examples import photograph
-from experiments.claims import claims_page
-from experiments.fingerprint import _imports
+from experiments.publish.claims import claims_page
+from experiments.runner.fingerprint import _imports
 from rmc.cli.main import main as rmc_main
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -61,13 +62,28 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize(
-    ("package", "forbidden"),
-    [("rmc", {"baselines", "experiments", "hydra"}), ("baselines", {"experiments", "hydra"})],
-)
-def test_imports_run_one_way(package, forbidden):
-    imported = set()
-    for path in (ROOT / package).rglob("*.py"):
-        names = _imports(path.read_text("utf-8"), ".".join(path.relative_to(ROOT).parent.parts))
-        imported.update(name.partition(".")[0] for name in names)
-    assert "numpy" in imported and not imported & forbidden
+# Each room may import those before it, and its own modules.
+ROOMS = [
+    *("rmc.kernels", "rmc.legacy", "rmc.data", "rmc.losses", "rmc.completion", "rmc.paper"),
+    *("rmc.auto.lowrank", "rmc.auto", "rmc.api", "rmc.imputer", "rmc.files", "rmc.cli"),
+    *("baselines", "hydra", "experiments.problems", "experiments.runner", "experiments.report"),
+    *("experiments.main", "experiments.publish"),
+]
+
+
+def room_of(module):
+    return next((k for k, room in enumerate(ROOMS) if f"{module}.".startswith(f"{room}.")), None)
+
+
+@pytest.mark.parametrize("package", ["rmc", "baselines", "experiments"])
+def test_imports_run_one_way(package):
+    for path in set((ROOT / package).rglob("*.py")) - {ROOT / package / "__init__.py"}:
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        own = room_of(".".join(parts))
+        assert own is not None, f"{path} is in no room"
+        for name in _imports(path.read_text("utf-8"), ".".join(parts[:-1])):
+            if name.removeprefix("rmc.") in {*rmc.__all__} - {
+                "losses"
+            }:  # the front door leads to the imputer
+                name = "rmc.imputer"
+            assert (room_of(name) or 0) <= own, f"{path} imports {name}"

@@ -2,14 +2,17 @@
 
 import pickle
 import re
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import DATA
+from running import TINY, run
 from surface import surface
 
 import rmc
+from rmc.legacy import MOVED
 from rmc.reference import PlainRMC
 
 RELEASE = DATA / "release-1"
@@ -56,3 +59,26 @@ def test_other_stored_objects(opened):
     assert stored["fits"]["sparse"][0].outliers.format == "csr"
     solvers = [rmc.Auto(lags=(1, 2)), rmc.RMC(rmc.losses.HOP(0.3)), PlainRMC(xi=3.0)]
     assert stored["solvers"] == solvers and stored["imputer"].rank == 2
+
+
+def test_new_pickles_name_only_the_front_door_and_have_a_version():
+    frame = pd.DataFrame(EXPECTED["X"])
+    for fitted in (
+        rmc.complete(frame),
+        rmc.complete(frame, 2, "how"),
+        rmc.RobustImputer().fit(frame),
+    ):
+        text = pickle.dumps(fitted, 0).decode("latin-1")
+        assert set(re.findall(r"\bcrmc[\w.]*", text)) == {"crmc"}
+        with pytest.raises(ValueError, match="format 99; upgrade"):
+            fitted.__setstate__(fitted.__getstate__() | {"format": 99})
+
+
+def test_a_method_file_may_name_a_class_by_its_old_path(tmp_path):
+    (tmp_path / "old.yaml").write_text("_target_: rmc.reference.PlainRMC\n")
+    assert run(tmp_path / "out", *TINY, f"method_dir={tmp_path}", "methods=[old]") == 0
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_old_module_paths(old):
+    assert import_module(old) is import_module(MOVED[old])

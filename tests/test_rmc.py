@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 import rmc
 from rmc.api import LOSSES
 from rmc.losses import FromFunction
-from rmc.reference import PlainRMC
+from rmc.paper.plain import PlainRMC
 
 pytestmark = pytest.mark.filterwarnings("ignore::rmc.ConvergenceWarning")
 methods = pytest.mark.parametrize("method", LOSSES)

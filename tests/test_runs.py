@@ -7,7 +7,7 @@ import pytest
 from helpers import DATA, ROOT
 from running import SMALL, TINY, numbers, run
 
-from experiments.config import CONFIGS
+from experiments.runner.config import CONFIGS
 
 FEW = ["methods=[rmc_auto,rmc_how]"]
 SHRUNK = {

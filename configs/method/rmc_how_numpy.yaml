@@ -1,4 +1,4 @@
-_target_: rmc.reference.PlainRMC
+_target_: rmc.paper.plain.PlainRMC
 loss:
   _target_: rmc.losses.HOW
 xi: 2.0

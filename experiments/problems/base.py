@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rmc import Completion, Observations
-from rmc.settings import check_count, check_number
+from rmc.data.settings import check_count, check_number
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from omegaconf import MISSING
 
 from experiments.problems.base import Instance, Problem, rms
 from rmc import Completion, Observations
+from rmc.data.holdout import column_medians, split
 from rmc.files.formats import read
 from rmc.files.options import ReadOptions
-from rmc.holdout import column_medians, split
 
 
 @dataclass

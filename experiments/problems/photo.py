@@ -10,8 +10,8 @@ from PIL import Image, ImageOps
 
 from experiments.problems.base import Instance, Problem, rms
 from rmc import Completion, Observations
-from rmc.arrays import Floats
-from rmc.settings import check_count
+from rmc.data.settings import check_count
+from rmc.kernels.arrays import Floats
 
 PHOTOS = ("astronaut", "brick", "camera", "chelsea", "coffee", "coins", "moon", "rocket")
 

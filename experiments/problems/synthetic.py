@@ -8,10 +8,10 @@ import numpy as np
 
 from experiments.problems.base import Instance, Problem, rms
 from rmc import Completion, Observations
-from rmc.arrays import Floats, Indices
+from rmc.data.settings import check_count, check_number, check_positive
+from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.cholesky import gaussians
 from rmc.kernels.products import column_sums, row_sums, sample
-from rmc.settings import check_count, check_number, check_positive
 
 
 @dataclass

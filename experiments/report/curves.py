@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from experiments.report.style import AXIS_LABELS, COLUMN, ORACLE, legend, log_scale, panels
 from experiments.report.summary import Summary
-from rmc.arrays import Floats
+from rmc.kernels.arrays import Floats
 
 
 def accuracy(summary: Summary) -> Figure:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.methods import build
 from experiments.report.style import COLUMN, Style, legend, panels
 from experiments.report.summary import styles_of
+from experiments.runner.methods import build
 from rmc import losses
 
 OTHERS = {

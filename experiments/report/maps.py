@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from PIL import Image
 
-from experiments.folder import picture_path
 from experiments.report.style import AXIS_LABELS, COLUMN, ORACLE, PAGE, legend, log_scale, panels
 from experiments.report.summary import Summary
-from rmc.arrays import Floats
+from experiments.runner.folder import picture_path
+from rmc.kernels.arrays import Floats
 
 
 def heat_map(summary: Summary) -> Figure:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.paper import paper_seconds
+from experiments.report.paper import paper_seconds
 from experiments.report.style import Style, style_of
 
 MEASURES = [

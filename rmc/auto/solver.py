@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from rmc.auto.state import State
+from rmc.auto.lowrank.state import State
 from rmc.completion import Completion
+from rmc.data.observations import Observations
+from rmc.data.settings import check_count, check_positive
+from rmc.data.state import public
 from rmc.kernels.threads import serial_blas
-from rmc.observations import Observations
-from rmc.settings import check_count, check_positive
-
-SETTLED = 1e-2  # a change this small is the cue to look for more components,
-PATIENCE = 8  # as are this many iterations since the last were added
 
 log = logging.getLogger("rmc")
 
 
+@public
 @dataclass(frozen=True)
 class Auto:
     """Variational Bayes for a low-rank matrix with column offsets and mixture noise.
@@ -69,9 +68,8 @@ class Auto:
         history: list[float] = []
         change, growing, best, converged = np.inf, True, -1, not state.z.size
         while not converged and len(history) < self.max_iter:
-            due = not history or (state.age > 1 and (change < SETTLED or state.age >= PATIENCE))
-            still = change < self.tol and state.mature
-            if still or (growing and due):
+            still = state.still(change, self.tol)
+            if still or (growing and state.ripe(change)):
                 # Once every new component has died again, there is nothing more to find.
                 before = state.rows.size
                 growing = before > best and state.grow(rank or self.max_rank, bool(rank), rng)
@@ -83,10 +81,10 @@ class Auto:
                 log.debug("iteration %d, rank %d", len(history), state.rows.size)
 
         posterior = state.posterior(rng)
-        U, (V, offset) = posterior.rows.mean, posterior.model.factors()
+        U, V, offset = posterior.U, posterior.V, posterior.offset
         if rank:
             unused = (0, rank - len(V))
             U, V = np.pad(U, [(0, 0), unused]), np.pad(V, [unused, (0, 0)])
         return Completion(
-            data, U, V, converged, len(history), history, offset=offset, _posterior=posterior
+            data, U, V, converged, len(history), history, offset=offset, model=posterior
         )

@@ -17,12 +17,13 @@ from rmc import Completion, Observations
 from rmc.api import make_solver, solve_checked
 from rmc.cli import report
 from rmc.cli.arguments import parser
+from rmc.data.holdout import split
+from rmc.data.inputs import bounded
+from rmc.data.settings import check_count
 from rmc.files import formats
 from rmc.files.atomic import write_atomically
 from rmc.files.options import ReadOptions
-from rmc.files.source import Edits, Source
-from rmc.holdout import split
-from rmc.settings import check_count
+from rmc.files.source import Edits
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -47,13 +48,13 @@ def _run(args: Namespace) -> list[str]:
     source = formats.read(
         args.input, ReadOptions(**{f.name: getattr(args, f.name) for f in fields(ReadOptions)})
     )
-    fit, alerts = _fit(source.data, args, source)
+    fit, alerts = _fit(source.data, args)
     alerts += report.sentinel(source.data)
 
     def estimates(rows: Any, cols: Any) -> Edits:
         return source.editable(Edits(rows, cols, fit.predict(rows, cols), args.decimals))
 
-    wrong = source.data.select(fit._flagged)
+    wrong = source.data.select(fit.flagged)
     filled = estimates(*source.gaps())
     replaced = estimates(
         *(part[: None if args.replace_outliers else 0] for part in (wrong.rows, wrong.cols))
@@ -68,7 +69,7 @@ def _run(args: Namespace) -> list[str]:
     lines = report.summary(source, fit, len(filled.values), wrong.size, len(replaced.values))
     if args.holdout is not None:
         kept, hidden = split(source.data, args.holdout, np.random.default_rng(args.seed))
-        lines += report.holdout(_fit(kept, args, source)[0], hidden)
+        lines += report.holdout(_fit(kept, args)[0], hidden)
 
     for path, content in files.items():  # last, so that a failure above leaves nothing behind
         write_atomically(path, content)
@@ -112,14 +113,14 @@ def _same(first: Path, second: Path) -> bool:
     return first.samefile(second) if both else first.resolve() == second.resolve()
 
 
-def _fit(data: Observations, args: Namespace, source: Source) -> tuple[Completion, list[str]]:
+def _fit(data: Observations, args: Namespace) -> tuple[Completion, list[str]]:
     """The fit, and its warnings in the file's own terms."""
     options = {
         name: value for name in ("lags", "max_iter") if (value := getattr(args, name)) is not None
     }
     with _progress(), warnings.catch_warnings(record=True, action="always") as caught:
-        solver, bounds = make_solver(args.method, options), (args.min, args.max)
-        fit = solve_checked(data, source.form, args.rank, solver, args.seed, bounds)
+        data, solver = bounded(data, (args.min, args.max)), make_solver(args.method, options)
+        fit = solve_checked(data, args.rank, solver, args.seed)
     return fit, [str(alert.message).replace("max_iter or tol", "--max-iter") for alert in caught]
 
 

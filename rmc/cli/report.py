@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from rmc import Completion, Observations
-from rmc.auto.units import Units
+from rmc.data.holdout import column_medians
+from rmc.data.units import Units
 from rmc.files.source import Rows, Source
-from rmc.holdout import column_medians
 
 
 def summary(source: Source, fit: Completion, filled: int, flagged: int, replaced: int) -> list[str]:

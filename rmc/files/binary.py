@@ -10,10 +10,10 @@ import numpy as np
 import scipy.io
 from scipy.sparse import issparse
 
-from rmc.arrays import Floats
 from rmc.files.cells import Notation
 from rmc.files.options import ReadOptions
 from rmc.files.source import Edits, Source, unreadable_as
+from rmc.kernels.arrays import Floats
 
 _NUMERIC = ("double", "single", "sparse", "int", "uint")  # how MATLAB's class names start
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rmc.arrays import Flags, Floats
+from rmc.kernels.arrays import Flags, Floats
 
 BLANKS = {"", "-", "--", "–", "—", ".", "?", "\\n", "nan", "-nan", "null", "none"}
 BLANKS |= {"na", "n/a", "n.a.", "<na>", "#n/a", "#na"}

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
 
-from rmc.arrays import Indices
 from rmc.files.cells import text_of
 from rmc.files.grid import Changes, Grid
 from rmc.files.source import Edits, Rows, Source
+from rmc.kernels.arrays import Indices
 
 
 def is_long(grid: Grid) -> bool:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from rmc.arrays import Floats, Indices
-from rmc.forms import FrameForm
-from rmc.inputs import observe
+from rmc.data.forms import FrameForm
+from rmc.data.inputs import observe
+from rmc.kernels.arrays import Floats, Indices
 
 Rows = list[list[Any]]  # cells are text, or in a workbook also numbers, dates and None
 
@@ -52,8 +52,7 @@ class Source(ABC):
     """
 
     def __init__(self, matrix: Any, labels: tuple[Sequence[Any], Sequence[Any]]) -> None:
-        self.labels, self.form = labels, FrameForm(*labels)
-        self.data = observe(matrix, form=self.form)[0]
+        self.labels, self.data = labels, observe(matrix, form=FrameForm(*labels))[0]
         self.left: dict[str, str] = {}
         self.notes: list[str] = []
 

@@ -13,10 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
 
-from rmc.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Flags, Floats, Indices, Omega
 from rmc.kernels.jit import intrinsic, kernel
 from rmc.kernels.memory import LINE, aligned
-from rmc.observations import Observations
 
 BLOCK_BYTES = 1 << 18
 SMALL_PRODUCT = 10**6  # OpenBLAS does not repack a product of up to this many multiplications
@@ -151,17 +150,17 @@ def prepare(B: Floats) -> Floats:
     return B
 
 
-def sample(data: Observations, start: int, stop: int, A: Floats, B: Floats, out: Floats) -> None:
+def sample(data: Omega, start: int, stop: int, A: Floats, B: Floats, out: Floats) -> None:
     """Write the entries of A Bᵀ on Ω to ``out``, for a span of rows."""
     _sample((data.indptr, data.cols, data.mask), start, stop, A, B, out)
 
 
-def row_sums(data: Observations, start: int, stop: int, R: Floats, B: Floats, out: Floats) -> None:
+def row_sums(data: Omega, start: int, stop: int, R: Floats, B: Floats, out: Floats) -> None:
     """Write R B to ``out``, for a span of rows."""
     _row_sums((data.indptr, data.cols, data.mask), start, stop, R, B, out)
 
 
-def column_sums(data: Observations, start: int, stop: int, R: Floats, A: Floats) -> Floats:
+def column_sums(data: Omega, start: int, stop: int, R: Floats, A: Floats) -> Floats:
     """The share of a span of rows in Rᵀ A."""
     out = np.zeros((data.shape[1], A.shape[1]), R.dtype)
     _column_sums((data.indptr, data.cols, data.mask), start, stop, R, A, out)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rmc.arrays import Floats
+from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
 
 LINE = 64  # bytes

@@ -9,22 +9,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rmc.arrays import Floats
 from rmc.kernels import dense, sparse
+from rmc.kernels.arrays import Floats, Omega
 from rmc.kernels.threads import run_all, span_count
-from rmc.observations import Observations
 
 T = TypeVar("T")
 
 
-def _kernels(data: Observations, width: int) -> ModuleType:
+def _kernels(data: Omega, width: int) -> ModuleType:
     """BLAS from the observed share at which it wins, as the benchmark "crossover" measures it."""
     m, n = data.shape
     crossover = (0.2 if width <= 8 else 0.3) * (1 if dense.AVX512 else 1.5)
     return dense if data.size >= crossover * m * n else sparse
 
 
-def _over_rows(data: Observations, product: Callable[..., T], *operands: Floats) -> list[T]:
+def _over_rows(data: Omega, product: Callable[..., T], *operands: Floats) -> list[T]:
     """Run a product on spans of rows with about equally many observations."""
     count, m = span_count(data.size), data.shape[0]
     if count == 1:
@@ -34,7 +33,7 @@ def _over_rows(data: Observations, product: Callable[..., T], *operands: Floats)
 
 
 def sample(
-    data: Observations, A: Floats, B: Floats, dtype: Any = np.float64, out: Floats | None = None
+    data: Omega, A: Floats, B: Floats, dtype: Any = np.float64, out: Floats | None = None
 ) -> Floats:
     """The entries of A Bᵀ on Ω, for A of shape (m, k) and B of shape (n, k)."""
     if not A.shape[1]:
@@ -45,14 +44,14 @@ def sample(
     return result
 
 
-def row_sums(data: Observations, R: Floats, B: Floats) -> Floats:
+def row_sums(data: Omega, R: Floats, B: Floats) -> Floats:
     """R B in the precision of R, which is given on Ω and is zero elsewhere."""
     kernels, result = _kernels(data, B.shape[1]), np.empty((data.shape[0], B.shape[1]), R.dtype)
     _over_rows(data, kernels.row_sums, R, kernels.prepare(np.ascontiguousarray(B, R.dtype)), result)
     return result
 
 
-def column_sums(data: Observations, R: Floats, A: Floats) -> Floats:
+def column_sums(data: Omega, R: Floats, A: Floats) -> Floats:
     """Rᵀ A in the precision of R, which is given on Ω and is zero elsewhere."""
     A = np.ascontiguousarray(A, R.dtype)
     parts = _over_rows(data, _kernels(data, A.shape[1]).column_sums, R, A)

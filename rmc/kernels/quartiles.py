@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from rmc.arrays import Floats, Indices
+from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.jit import kernel
 from rmc.kernels.threads import run_all, run_split
 

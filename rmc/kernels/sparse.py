@@ -12,10 +12,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
-from rmc.arrays import Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Omega
 from rmc.kernels.jit import intrinsic, kernel
 from rmc.kernels.memory import LINE, aligned, padded
-from rmc.observations import Observations
 
 
 class _Line(types.Type):
@@ -134,19 +133,19 @@ def prepare(B: Floats) -> Floats:
     return padded(B)
 
 
-def sample(data: Observations, start: int, stop: int, A: Floats, B: Floats, out: Floats) -> None:
+def sample(data: Omega, start: int, stop: int, A: Floats, B: Floats, out: Floats) -> None:
     """Write the entries of A Bᵀ on Ω to ``out``, for a span of rows."""
     _sample(data.indptr[start:], data.cols, padded(A[start:stop]), B, out)
 
 
-def row_sums(data: Observations, start: int, stop: int, R: Floats, B: Floats, out: Floats) -> None:
+def row_sums(data: Omega, start: int, stop: int, R: Floats, B: Floats, out: Floats) -> None:
     """Write R B to ``out``, for a span of rows."""
     sums = aligned(stop - start, B.shape[1], B)
     _row_sums(data.indptr[start:], data.cols, R, B, sums)
     out[start:stop] = sums[:, : out.shape[1]]
 
 
-def column_sums(data: Observations, start: int, stop: int, R: Floats, A: Floats) -> Floats:
+def column_sums(data: Omega, start: int, stop: int, R: Floats, A: Floats) -> Floats:
     """The share of a span of rows in Rᵀ A, padded with columns of zeros."""
     sums = padded(np.zeros((data.shape[1], A.shape[1]), R.dtype))
     _column_sums(data.indptr[start:], data.cols, R, padded(A[start:stop]), sums)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rmc.arrays import Floats
+from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
 from rmc.kernels.threads import run_split
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from rmc.arrays import Floats, Indices
+from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.jit import kernel
 from rmc.kernels.threads import run_split
 

@@ -1,0 +1,1 @@
+"""Publish the results, and judge the paper's claims by them."""

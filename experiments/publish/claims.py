@@ -1,0 +1,228 @@
+"""``results/README.md``: each claim of the paper, measured and judged from the trials."""
+
+import json
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import pandas as pd
+
+from experiments.publish.paired import Difference, compare, verdict
+from experiments.report.summary import styles_of
+from experiments.report.tables import markdown
+from experiments.runner.folder import load_settings, load_trials
+
+PROPOSED = ["rmc_how", "rmc_hoc", "rmc_hop06", "rmc_hop03"]
+BASELINES = ["hq_asd", "sl_half", "sl_two_thirds", "regl1", "rmf_mm"]
+FIGURES = {"rmse_vs_snr": "snr_db", "rmse_vs_observed": "observed"}
+
+PAGE = """\
+# The paper, reproduced
+
+`make results` writes this page and every folder beside it, and computes each number and verdict
+from the `trials.csv` files. Made with commit `{commit}` on {hardware}.
+
+{overview}
+A comparison is paired: both methods solve the same problems. A cell gives the first method's
+difference from the second in percent, with its 95% confidence interval (Student's, on log ratios).
+Then it counts the points of the sweep at which the interval for that point lies wholly below zero.
+A claim **holds** if every comparison that it covers does so, and **does not hold** if none does.
+
+{claims}
+## What cannot be compared
+
+- **The paper's two figures were not available.** Their grids here are ours, and only the claims
+  in the text can be checked.
+- **The settings that the paper gave its baselines are unknown.** Ours are the baselines' published
+  ones; see [the methods](../docs/methods.md).
+- **Seconds depend on the machine and the language.**
+  [The runtime table](runtime_vs_size/summary.md) has the paper's beside ours.
+- **Theorem 2**, that limit points are critical, is not visible in a trials table. The tests check
+  that the gradient vanishes.
+- **The (S+L) constants are unconfirmed**, because no original program was found. The default is
+  ρ = 1.1. This is their RMSE against RMC-HOW's as ρ varies, at 10 dB and 30% observed:
+
+{sensitivity}
+## Every experiment
+
+Each folder has the trials, the summary (CSV, Markdown, LaTeX), the figure (PDF, PNG), the settings
+and the record of the run. "Auto" is [this project's method](../docs/auto.md), not the paper's.
+`holdout` uses the made-up `examples/sensors.csv`, whose columns are in different units; only Auto
+models that. `conditioning` has so little noise that RMC [stalls](../docs/methods.md) even on
+well-conditioned matrices.
+
+{index}"""
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A statement of the paper, the outcome of each case that it covers, and the evidence."""
+
+    statement: str
+    outcomes: list[bool]
+    evidence: str
+
+
+class Results:
+    """The folder of published runs."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        styles = styles_of(PROPOSED + BASELINES, load_settings(folder / "rmse_vs_snr/config.yaml"))
+        self.label = {name: style.plain for name, style in styles.items()}
+
+    def trials(self, name: str) -> pd.DataFrame:
+        """One experiment's trials."""
+        return load_trials(self.folder / name / "trials.csv")
+
+    def table(self, cells: dict[str, dict[str, str]], corner: str = "") -> str:
+        """Markdown, from the cells of each column."""
+        table = pd.DataFrame(cells).rename(index=self.label, columns=self.label)
+        return markdown(table.rename_axis(corner).reset_index())
+
+
+def _beats_baselines(results: Results, statement: str, name: str, measure: str, axis: str) -> Claim:
+    trials = results.trials(name)
+    pairs = {p: {b: compare(trials, p, b, measure, axis) for b in BASELINES} for p in PROPOSED}
+    wins = {p: [win for pair in row.values() for win in pair.wins] for p, row in pairs.items()}
+    cells = {
+        p: {b: str(pair) for b, pair in row.items()} | {"Verdict": verdict(wins[p])}
+        for p, row in pairs.items()
+    }
+    evidence = f"{results.table(cells, 'against')}\n![{name}]({name}/{name}.png)\n"
+    return Claim(statement, [win for row in wins.values() for win in row], evidence)
+
+
+def _how_is_best(results: Results) -> Claim:
+    pairs = {
+        name: {
+            other: compare(results.trials(name), "rmc_how", other, "rmse", axis)
+            for other in PROPOSED[1:] + BASELINES
+        }
+        for name, axis in FIGURES.items()
+    }
+    cells = {name: {other: str(pair) for other, pair in row.items()} for name, row in pairs.items()}
+    wins = [win for row in pairs.values() for pair in row.values() for win in pair.wins]
+    return Claim("RMC-HOW recovers best", wins, results.table(cells, "RMC-HOW against"))
+
+
+def _falls_with_snr(results: Results) -> Claim:
+    wide = results.trials("rmse_vs_snr").pivot(
+        index=["method", "trial"], columns="snr_db", values="rmse"
+    )
+    steps = {
+        f"{a:g} to {b:g} dB": {m: Difference.of((wide[b] / wide[a])[m]) for m in results.label}
+        for a, b in pairwise(wide.columns)
+    }
+    cells = {step: {m: str(change) for m, change in row.items()} for step, row in steps.items()}
+    falls = [change.high < 0 for row in steps.values() for change in row.values()]
+    note = "Each SNR has problems of its own, so these ratios are of independent draws.\n\n"
+    return Claim("Every method's RMSE falls as the SNR rises", falls, note + results.table(cells))
+
+
+def _objective_converges(results: Results) -> Claim:
+    trials = results.trials("convergence")
+    wide = trials.pivot(index=["method", "trial"], columns="max_iter", values="objective")
+    falls = (wide.diff(axis=1).iloc[:, 1:] <= 0).all(axis=1)
+    stopped = trials[trials["max_iter"] == wide.columns[-1]].set_index(["method", "trial"])[
+        "converged"
+    ]
+    cells = {
+        title: {m: f"{passed[m].sum()} of {len(passed[m])}" for m in PROPOSED}
+        for title, passed in {
+            "Trials in which it never rises": falls,
+            f"Trials that settle within {wide.columns[-1]} iterations": stopped,
+        }.items()
+    }
+    return Claim("The objective converges (Theorem 1)", [*falls, *stopped], results.table(cells))
+
+
+def _resists_large_outliers(results: Results) -> Claim:
+    trials = results.trials("outlier_size").query("outlier_size >= 10")
+    ratios = trials.assign(ratio=trials["rmse"] / trials["oracle_rmse"]).groupby(
+        ["outlier_size", "method"]
+    )["ratio"]
+    sizes = sorted(set(trials["outlier_size"]))
+    found = {s: {m: Difference.of(ratios.get_group((s, m))) for m in PROPOSED} for s in sizes}
+    cells = {m: {f"{s:g}": _as_ratio(found[s][m]) for s in sizes} for m in PROPOSED}
+    note = (
+        "RMSE over that of an oracle that knows the outliers, by their size in inlier standard\n"
+        "deviations (the paper uses 10). A method resists them if the interval lies below 2.\n\n"
+    )
+    resists = [excess.high < 100 for row in found.values() for excess in row.values()]
+    return Claim(
+        "The methods resist even large outliers", resists, note + results.table(cells, "size")
+    )
+
+
+def _as_ratio(excess: Difference) -> str:
+    mean, low, high = (1 + percent / 100 for percent in (excess.mean, excess.low, excess.high))
+    return f"{mean:.3g} [{low:.3g}, {high:.3g}]"
+
+
+def _spares_normal_data(results: Results) -> Claim:
+    table = pd.read_csv(results.folder / "loss_functions/summary.csv")
+    weights = table.pivot(index="loss", columns="x", values="weight")
+    hybrid = weights[weights.index.str.startswith("HO")]
+    outcomes = [bool(((hybrid[x] == 1) if x <= 1 else (hybrid[x] < 1)).all()) for x in hybrid]
+    cells = {f"{x:g} c": weights[x].map("{:.3f}".format).to_dict() for x in weights}
+    statement = "The hybrid losses down-weigh only residuals beyond c"
+    return Claim(statement, outcomes, results.table(cells, "Weight at"))
+
+
+def _sensitivity(results: Results) -> str:
+    trials = results.trials("sl_sensitivity")
+    cells = {}
+    for method in ("sl_half", "sl_two_thirds"):
+        points = compare(trials, method, "rmc_how", "rmse", "rho").points
+        cells[method] = {
+            f"{r:g}": str(p) for r, p in zip(sorted(set(trials["rho"])), points, strict=True)
+        }
+    return results.table(cells, "ρ")
+
+
+def claims_page(folder: Path) -> str:
+    """The page, from the runs in ``folder``."""
+    results, beats = Results(folder), "All proposed methods beat all baselines in"
+    claims = [
+        _beats_baselines(
+            results, f"{beats} RMSE at every SNR (Fig. 1)", "rmse_vs_snr", "rmse", "snr_db"
+        ),
+        _beats_baselines(
+            results,
+            f"{beats} RMSE at every share observed (Fig. 2)",
+            "rmse_vs_observed",
+            "rmse",
+            "observed",
+        ),
+        _how_is_best(results),
+        _falls_with_snr(results),
+        _beats_baselines(results, f"{beats} runtime (Table II)", "runtime_vs_size", "seconds", "m"),
+        _objective_converges(results),
+        _spares_normal_data(results),
+        _resists_large_outliers(results),
+    ]
+    overview = pd.DataFrame(
+        {
+            "": k,
+            "Claim": claim.statement,
+            "Cases": f"{sum(claim.outcomes)} of {len(claim.outcomes)}",
+            "Verdict": f"**{verdict(claim.outcomes)}**",
+        }
+        for k, claim in enumerate(claims, 1)
+    )
+    record = json.loads((folder / "rmse_vs_snr/run.json").read_text())
+    names = sorted(path.parent.name for path in folder.glob("*/trials.csv"))
+    return PAGE.format(
+        commit=str(record["commit"])[:10],
+        hardware="{processor}, {cores} cores".format(**record["hardware"]),
+        overview=markdown(overview),
+        claims="\n".join(
+            f"## {k}. {claim.statement}: {verdict(claim.outcomes)}\n\n{claim.evidence}"
+            for k, claim in enumerate(claims, 1)
+        ),
+        sensitivity=_sensitivity(results),
+        index="".join(
+            f"- `{n}`: [figure]({n}/{n}.png), [summary]({n}/summary.md)\n" for n in names
+        ),
+    )

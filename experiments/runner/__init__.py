@@ -1,0 +1,1 @@
+"""Run a sweep: config, plan, sweep, store."""

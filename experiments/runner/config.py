@@ -1,0 +1,67 @@
+"""The typed schema of a run's settings, and its registration with Hydra."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hydra.core.config_store import ConfigStore
+from omegaconf import MISSING
+
+from experiments.problems.holdout import Holdout
+from experiments.problems.photo import Photo
+from experiments.problems.synthetic import Synthetic
+
+# A wheel carries the folder inside this package; a clone has it beside the package.
+_here = Path(__file__).resolve().parents[1]
+CONFIGS = _here / "configs" if (_here / "configs").is_dir() else _here.parent / "configs"
+
+
+@dataclass
+class Backend:
+    """Where trials run: on this machine, or on the Dask cluster at ``address``."""
+
+    dask: bool = False
+    address: str | None = None
+
+
+@dataclass
+class Figure:
+    """How the trials are shown."""
+
+    kind: str = "curves"
+    relative_to: str = "rmc_how"
+    log_x: bool = False
+
+
+@dataclass
+class Config:
+    """Every key of a run; `docs/experiments.md` explains them."""
+
+    name: str = MISSING
+    problem: Any = MISSING
+    cases: list[Any] = field(default_factory=list)
+    grid: dict[str, list[Any]] = field(default_factory=dict)
+    solver_grid: dict[str, list[Any]] = field(default_factory=dict)
+    methods: list[str] = MISSING
+    method: dict[str, Any] = field(default_factory=dict)
+    method_dir: str | None = None
+    trials: int = 10
+    seed: int = 0
+    n_jobs: int = -1
+    one_at_a_time: bool = False
+    trace_memory: bool = False
+    backend: Backend = field(default_factory=Backend)
+    figure: Figure = field(default_factory=Figure)
+    output_dir: str | None = None
+    reuse: bool = True
+    redraw: str | None = None
+
+
+def register() -> None:
+    """Give Hydra the schema, the kinds of problem, and every file in ``configs/method``."""
+    store = ConfigStore.instance()
+    store.store("schema", Config)
+    for name, kind in {"synthetic": Synthetic, "photo": Photo, "file": Holdout}.items():
+        store.store(name, kind, group="problem")
+    names = sorted(path.stem for path in (CONFIGS / "method").glob("*.yaml"))
+    store.store("all_methods", {"defaults": [{f"method@method.{name}": name} for name in names]})

@@ -1,0 +1,1 @@
+"""One low-rank model with mixture noise, fitted by variational Bayes."""

@@ -1,0 +1,22 @@
+"""Hide some observations, to see how well a method predicts them."""
+
+import numpy as np
+
+from rmc.data.observations import Observations
+from rmc.data.units import Units
+from rmc.kernels.arrays import Floats
+
+
+def split(
+    data: Observations, share: float, rng: np.random.Generator
+) -> tuple[Observations, Observations]:
+    """The observations that are kept, and a random ``share`` of them that is hidden."""
+    hidden = rng.permutation(data.size) < min(max(round(share * data.size), 1), data.size - 1)
+    if not hidden.any():
+        raise ValueError("a single observation is too few to hold any out")
+    return data.select(~hidden), data.select(hidden)
+
+
+def column_medians(data: Observations) -> Floats:
+    """The estimate to beat: each column's (lower) median."""
+    return Units.of(data).centre

@@ -1,0 +1,133 @@
+"""The observed entries of a matrix: the one form of data that solvers see."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from rmc.data.forms import Form
+from rmc.data.state import public, stored
+from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.jit import kernel
+
+
+@public
+@stored("observations")
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Finite values at distinct positions of an m x n matrix, in row-major order.
+
+    `rmc.complete` makes and checks these; solvers read them and never change them.
+
+    Attributes
+    ----------
+    shape : (int, int)
+    rows, cols : ndarray of int32
+        The position of each observation.
+    values : ndarray of float64
+    indptr : ndarray of int64
+        Row ``i`` owns the observations from ``indptr[i]`` up to ``indptr[i + 1]``.
+    form : Form
+        How results go back to the caller.
+    bounds : (ndarray, ndarray), optional
+        The lowest and the highest estimate that the caller allows in each column.
+    """
+
+    shape: tuple[int, int]
+    indptr: Indices
+    cols: Indices
+    values: Floats
+    form: Form = field(default=Form(), kw_only=True)
+    bounds: tuple[Floats, Floats] | None = field(default=None, kw_only=True)
+
+    @classmethod
+    def from_dense(cls, matrix: Floats) -> "Observations":
+        """The entries of a two-dimensional array that are not NaN."""
+        matrix = np.ascontiguousarray(matrix, np.float64)
+        m, n = matrix.shape
+        view = matrix.view()
+        view.flags.writeable = False  # one compiled version serves either kind of array
+        return cls((m, n), *_compress(view))
+
+    @classmethod
+    def from_sorted(
+        cls, shape: tuple[int, int], rows: Indices, cols: Indices, values: Floats
+    ) -> "Observations":
+        """Observations whose positions are distinct and already in row-major order."""
+        indptr = rows.searchsorted(np.arange(shape[0] + 1, dtype=rows.dtype)).astype(np.int64)
+        return cls(shape, indptr, cols.astype(np.int32), values.astype(np.float64))
+
+    @property
+    def size(self) -> int:
+        """The number of observations, |Ω|."""
+        return len(self.values)
+
+    @cached_property
+    def rows(self) -> Indices:
+        return np.repeat(np.arange(self.shape[0], dtype=np.int32), self.row_counts)
+
+    @cached_property
+    def row_counts(self) -> Indices:
+        """The number of observations in each row."""
+        return np.diff(self.indptr)
+
+    @cached_property
+    def column_counts(self) -> Indices:
+        """The number of observations in each column."""
+        counts = np.zeros(self.shape[1], np.int64)
+        _count(self.cols, counts)
+        return counts
+
+    @cached_property
+    def mask(self) -> Flags:
+        """The m x n booleans that are true where an entry is observed."""
+        mask = np.zeros(self.shape, bool)
+        _mark(self.indptr, self.cols, mask)
+        return mask
+
+    def with_values(self, values: Floats) -> "Observations":
+        """Other values at the same positions."""
+        return replace(self, values=values)
+
+    def select(self, keep: Flags) -> "Observations":
+        """The observations for which ``keep`` is true."""
+        kept = self.from_sorted(self.shape, self.rows[keep], self.cols[keep], self.values[keep])
+        return replace(kept, form=self.form, bounds=self.bounds)
+
+    def to_dense(self, missing: float = 0.0) -> Floats:
+        """The m x n matrix, with ``missing`` wherever nothing was observed."""
+        matrix = np.full(self.shape, missing, np.float64)
+        matrix[self.rows, self.cols] = self.values
+        return matrix
+
+
+@kernel
+def _mark(indptr: Indices, cols: Indices, mask: Flags) -> None:
+    for i in range(len(mask)):
+        for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+            mask[i, np.uint32(cols[p])] = True
+
+
+@kernel
+def _count(cols: Indices, counts: Indices) -> None:
+    for j in cols:
+        counts[np.uint32(j)] += 1
+
+
+@kernel
+def _compress(matrix: Floats) -> tuple[Indices, Indices, Floats]:
+    m, n = matrix.shape
+    size = 0
+    for i in range(m):
+        for j in range(n):
+            size += matrix[i, j] == matrix[i, j]
+    indptr = np.empty(m + 1, np.int64)
+    cols, values = np.empty(size + 1, np.int32), np.empty(size + 1, np.float64)
+    indptr[0] = found = np.uint64(0)
+    for i in range(m):
+        for j in range(n):  # always write, sometimes advance: no branch to mispredict
+            value = matrix[i, j]
+            cols[found], values[found] = j, value
+            found += np.uint64(value == value)
+        indptr[i + 1] = found
+    return indptr, cols[:size], values[:size]

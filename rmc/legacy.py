@@ -1,0 +1,53 @@
+"""Keep what was written for release 0.1.0 working: its module paths, and its pickles."""
+
+import sys
+from dataclasses import replace
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+
+def _into(room: str, old: str, names: str) -> dict[str, str]:
+    return {f"{old}.{name}": f"{room}.{name}" for name in names.split()}
+
+
+MOVED = {
+    "rmc.arrays": "rmc.kernels.arrays",
+    "rmc.descent": "rmc.paper.sweep",
+    "rmc.reference": "rmc.paper.plain",
+    "rmc.sasd": "rmc.paper.solver",
+    **_into("rmc.data", "rmc", "alerts forms holdout inputs observations settings"),
+    **_into("rmc.data", "rmc.auto", "units"),
+    **_into("rmc.auto.lowrank", "rmc.auto", "factors model noise"),
+    **_into("experiments.publish", "experiments", "claims paired"),
+    **_into("experiments.report", "experiments", "paper"),
+    **_into("experiments.runner", "experiments", "config fingerprint folder methods plan"),
+    **_into("experiments.runner", "experiments", "provenance store sweep trial"),
+}
+
+
+class _Moved:
+    """An import hook that answers an old path with today's module."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+
+
+sys.meta_path.append(_Moved())  # type: ignore[arg-type]
+
+
+def completion(old: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of a `Completion` in format 1, as they are today."""
+    new = {name: value for name, value in old.items() if not name.startswith("_")}
+    new["observations"] = replace(old["observations"], form=old["_form"], bounds=old["_bounds"])
+    plane = {name: old[name] for name in ("U", "V", "offset")}
+    posterior = old["_posterior"]
+    new["model"] = posterior and {"@": "posterior"} | plane | vars(posterior)
+    return new

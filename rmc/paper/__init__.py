@@ -1,0 +1,1 @@
+"""The paper's RMC: the solver, its sweep, and its plain twin."""
