@@ -8,7 +8,7 @@ import numpy as np
 
 from rmc.auto import Auto
 from rmc.completion import Completion, Solver
-from rmc.data.alerts import ConvergenceWarning, DataWarning
+from rmc.data.alerts import ConvergenceWarning, DataWarning, listed
 from rmc.data.inputs import bounded, observe
 from rmc.data.observations import Observations
 from rmc.data.plane import Plane
@@ -28,13 +28,15 @@ def complete(
     random_state: int | np.random.Generator | None = None,
     *,
     bounds: tuple[Any, Any] | None = None,
+    groups: Any = None,
     **options: Any,
 ) -> Completion:
     """Recover a low-rank matrix from entries that are partly missing and partly wrong.
 
     Parameters
     ----------
-    X : array, masked array, DataFrame or SciPy sparse matrix, of shape (m, n)
+    X : array, data frame, xarray.DataArray or SciPy sparse matrix, of shape (m, n)
+        A frame may be pandas, Polars or Arrow; its text, date and ID columns pass through.
         NaN, None, ``pd.NA`` and masked entries are missing. In a sparse matrix the stored
         entries are the observations, zeros included. ``X`` is never changed.
     rank : int, optional
@@ -47,9 +49,12 @@ def complete(
         The same integer gives the same result.
     bounds : (low, high), optional
         Estimates are clipped to this range; each end is None, a number, or one per column.
+    groups : label or array, optional
+        For a panel: the column or index level that names each row's group, or those names.
+        Time then runs within each group. A two-level index needs no option.
     **options
-        Settings of the solver: ``lags``, ``max_rank``, ``tol`` and ``max_iter`` of `Auto`;
-        ``xi``, ``tol``, ``max_iter`` and ``init`` of `RMC`, and ``p`` for "hop".
+        Settings of the solver: ``kinds``, ``lags``, ``max_rank``, ``tol`` and ``max_iter`` of
+        `Auto`; ``xi``, ``tol``, ``max_iter`` and ``init`` of `RMC`, and ``p`` for "hop".
 
     Returns
     -------
@@ -60,7 +65,8 @@ def complete(
     ConvergenceWarning
         If the iterations ran out.
     DataWarning
-        If a row or a column is empty, or the data show no low-rank structure.
+        If a row or a column is empty, a number looks like a mark for missing, an implausible
+        share of a column is flagged, or the data show no structure.
 
     Examples
     --------
@@ -70,7 +76,11 @@ def complete(
     array([ 8., 16., 24.])
     """
     solver = make_solver(method, options)
-    return solve_checked(bounded(observe(X, mask)[0], bounds), rank, solver, random_state)
+    if groups is not None and not isinstance(solver, Auto):
+        raise ValueError('groups need method="auto"')
+    return solve_checked(
+        bounded(observe(X, mask, groups=groups)[0], bounds), rank, solver, random_state
+    )
 
 
 def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: Any) -> Completion:
@@ -84,10 +94,9 @@ def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: An
     if not fit.converged:
         message = f"no convergence in {fit.n_iter} iterations; raise max_iter or tol"
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    if not fit.V.any() and _varies_within_columns(fit):
-        message = "the data show no low-rank structure; each column's estimate is its typical value"
+    for message in fit.alerts:
         warnings.warn(message, DataWarning, stacklevel=3)
-    in_time = bool(getattr(solver, "lags", ()))
+    in_time = fit.model and fit.model.in_time
     source = "estimates from the rows around" if in_time else "each column's mean estimate"
     _warn_empty(data, 0, source)
     _warn_empty(data, 1, "each row's mean estimate")
@@ -130,17 +139,13 @@ def make_solver(method: str | Solver, options: dict[str, Any]) -> Solver:
     return replace(solver, **options)
 
 
-def _varies_within_columns(fit: Completion) -> bool:
-    data, offsets = fit.observations, np.broadcast_to(fit.offset, fit.shape[1])
-    return not np.allclose(data.values, offsets[data.cols], rtol=1e-9, atol=0)
-
-
 def _warn_empty(data: Observations, axis: int, source: str) -> None:
     positions = np.flatnonzero((data.column_counts if axis else data.row_counts) == 0)
+    positions = np.setdiff1d(positions, data.form.unused) if axis else positions
     if not len(positions):
         return
-    names = ", ".join(data.form.name(axis, int(position)) for position in positions[:10])
-    if len(positions) > 10:
-        names += f" and {len(positions) - 10:,} more"
+    names = listed(
+        [data.form.name(axis, int(k)) for k in positions[:10]] + [""] * len(positions[10:])
+    )
     noun = ("row", "column")[axis] + "s" * (len(positions) > 1)
     warnings.warn(f"no observations in {noun} {names}: filled with {source}", DataWarning, 4)

@@ -1,60 +1,24 @@
 """What every solver returns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from itertools import islice
+from statistics import NormalDist
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc import legacy
-from rmc.data.observations import Observations
-from rmc.data.plane import Plane
+from rmc.data.models import Factors, Model
+from rmc.data.observations import Observations, check_fits_in_memory
+from rmc.data.settings import check_count, check_number
 from rmc.data.state import load, public, save
+from rmc.data.summary import summarise
 from rmc.kernels.arrays import Flags, Floats, Indices
-from rmc.kernels.products import sample
-from rmc.kernels.quartiles import robust_sigma
 
-OUTLIER_SIGMAS = 3.5  # Gaussian noise passes this once in 2,000 times
 BATCH = 1 << 11  # entries predicted at a time, which bounds the temporaries
-
-
-class Model(Protocol):
-    """All that a `Completion` asks of a fitted model."""
-
-    @property
-    def flagged(self) -> Flags:
-        """Whether each observation is an outlier."""
-
-    def at(self, rows: Indices, cols: Indices) -> Floats:
-        """The estimate at each position."""
-
-    def dense(self) -> Floats:
-        """The estimate of every entry, in a new array."""
-
-    def std(self, rows: Indices, cols: Indices) -> Floats:
-        """The standard deviation of the estimate at each position."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Factors(Plane):
-    """The model of a solver that gives nothing but factors."""
-
-    data: Observations
-    cutoff: float | None
-
-    @cached_property
-    def flagged(self) -> Flags:
-        data, offsets = self.data, np.broadcast_to(self.offset, self.V.shape[1])
-        fitted = sample(data, self.U, self.V.T) + offsets[data.cols]
-        residual = data.values - fitted
-        cutoff = OUTLIER_SIGMAS * robust_sigma(residual) if self.cutoff is None else self.cutoff
-        # At an exact fit, the cutoff measures nothing but rounding.
-        return np.abs(residual) > max(cutoff, np.abs(1e-6 * fitted).mean())
-
-    def std(self, rows: Indices, cols: Indices) -> Floats:
-        raise ValueError('standard errors need method="auto"; other methods do not give them')
 
 
 @public
@@ -126,7 +90,26 @@ class Completion:
     @property
     def flagged(self) -> Flags:
         """The same booleans as a vector, with one for each of ``observations``."""
-        return self._model.flagged
+        return self._model.probability > 0.5
+
+    @property
+    def outlier_probability(self) -> Any:
+        """The probability that each observation is wrong, shaped like the input; 0 in the gaps.
+
+        It is over a half exactly at the `outliers`. Methods other than "auto" give 0 or 1.
+        """
+        data = self.observations
+        return data.form.degrees(data.with_values(self._model.probability.astype(np.float64)))
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """What the solver found and used, such as "rows are in time order, with a period of 24"."""
+        return self._model.findings
+
+    @property
+    def alerts(self) -> tuple[str, ...]:
+        """What the solver found amiss with the data; `rmc.complete` raises these as warnings."""
+        return self._model.alerts
 
     def to_dense(self) -> Any:
         """The model's estimate of every entry.
@@ -140,11 +123,11 @@ class Completion:
 
     def filled(self) -> Any:
         """The input, with only its missing entries estimated."""
-        return self._overlaid(self.observations)
+        return self._overlaid(self.observations, self._estimate())
 
     def cleaned(self) -> Any:
         """The input, with its missing entries and its outliers estimated."""
-        return self._overlaid(self.observations.select(~self.flagged))
+        return self._overlaid(self.observations.select(~self.flagged), self._estimate())
 
     def predict(self, rows: ArrayLike, cols: ArrayLike) -> Floats:
         """The model's estimate of chosen entries, without forming the matrix.
@@ -159,29 +142,95 @@ class Completion:
     def std(self, rows: ArrayLike, cols: ArrayLike) -> Floats:
         """The standard errors of `predict` at the same positions (method "auto" only).
 
-        They describe the noise-free entry; a new reading would add its own noise.
+        They describe the noise-free entry; `interval` describes a new reading.
         """
         return self._at(rows, cols, self._model.std)
 
+    def interval(self, level: float = 0.9) -> tuple[Any, Any]:
+        """Where a reading of each cell would fall, given the other cells (method "auto" only).
+
+        Parameters
+        ----------
+        level : float
+            The probability that it falls between the two, with equal tails.
+
+        Returns
+        -------
+        low, high : tables in the form of the input
+            Within each column's range. They are missing for a category, and the whole turn
+            for an angle whose arc passes the end of its range.
+        """
+        check_number("level", level, above=0)
+        if level >= 1:
+            raise ValueError(f"level is a probability below 1, not {level}")
+        check_fits_in_memory(self.shape, "use std(rows, cols) for chosen entries")
+        score, (m, n) = NormalDist().inv_cdf((1 + level) / 2), self.shape
+        ends = np.empty((2, m * n))
+        for start in range(0, m * n, 32 * BATCH):
+            cells = np.arange(start, min(start + 32 * BATCH, m * n))
+            ends[:, cells] = self._model.interval(*np.divmod(cells, n), score)
+        low, high = (
+            self.observations.form.table(self._clipped(end.reshape(m, n), slice(None)))
+            for end in ends
+        )
+        return low, high
+
+    def draws(self, n: int = 5, random_state: int | np.random.Generator | None = None) -> list[Any]:
+        """Filled tables for multiple imputation (method "auto" only).
+
+        Each gap gets a value that its column can hold, drawn together with the other gaps of
+        its row. Observations stay as they are, flagged or not.
+
+        Parameters
+        ----------
+        n : int
+        random_state : int or numpy.random.Generator, optional
+        """
+        check_count("n", n)
+        check_fits_in_memory((n * self.shape[0], self.shape[1]), "ask for fewer draws")
+        data, tables = self.observations, []
+        sound = data.select(~self.flagged)
+        for values in islice(self._model.draws(sound, np.random.default_rng(random_state)), n):
+            table = np.zeros(self.shape)
+            table[~sound.mask] = values
+            tables.append(self._overlaid(data, self._clipped(table, slice(None))))
+        return tables
+
+    def summary(self) -> Any:
+        """A DataFrame with one row for each column.
+
+        It has the ``kind``, the cells ``filled`` and ``flagged``, and a ``verdict`` on two root
+        mean square errors: ``error`` when each unflagged reading is predicted from the others
+        (method "auto" only), and ``median_error`` when it is guessed by the column's median.
+        For a category they are the shares of wrong guesses.
+        """
+        data, sound = self.observations, ~self.flagged
+        with np.errstate(over="ignore"):  # only in cells that are flagged
+            misses = self._model.misses(data)[sound]
+        return summarise(data, self.flagged, self._model.columns, data.select(sound), misses)
+
     @cached_property
     def _model(self) -> Model:
-        return self.model or _Factors(self.U, self.V, self.offset, self.observations, self.cutoff)
+        return self.model or Factors(self.U, self.V, self.offset, self.observations, self.cutoff)
 
     def _clipped(self, values: Floats, cols: Indices | slice) -> Floats:
+        if unused := self.observations.form.unused:
+            values[..., np.isin(np.arange(self.shape[1])[cols], unused)] = np.nan
         if (bounds := self.observations.bounds) is None:
             return values
         return np.clip(values, bounds[0][cols], bounds[1][cols], out=values)
 
     def _estimate(self) -> Floats:
-        _check_fits_in_memory(self.shape)
+        check_fits_in_memory(self.shape, "use predict(rows, cols) for chosen entries")
         return self._clipped(self._model.dense(), slice(None))
 
-    def _overlaid(self, kept: Observations) -> Any:
-        estimate = self._estimate()
+    def _overlaid(self, kept: Observations, estimate: Floats) -> Any:
         estimate[kept.rows, kept.cols] = kept.values
         return self.observations.form.table(estimate)
 
-    def _at(self, rows: ArrayLike, cols: ArrayLike, compute: Any) -> Floats:
+    def _at(
+        self, rows: ArrayLike, cols: ArrayLike, compute: Callable[[Indices, Indices], Floats]
+    ) -> Floats:
         i, j = np.broadcast_arrays(*map(_positions, ("row", "column"), (rows, cols), self.shape))
         result = np.empty(i.size)
         for start in range(0, i.size, BATCH):
@@ -205,17 +254,3 @@ def _positions(axis: str, given: ArrayLike, length: int) -> Indices:
     if outside.size:
         raise IndexError(f"{axis} {outside.flat[0]} is outside a matrix with {length} {axis}s")
     return index.astype(np.intp, copy=False)
-
-
-def _check_fits_in_memory(shape: tuple[int, int]) -> None:
-    needed = 8 * shape[0] * shape[1]
-    if needed < 1 << 27:
-        return
-    import psutil  # slow to import, and only large matrices need it
-
-    available = psutil.virtual_memory().available
-    if needed > available:
-        raise MemoryError(
-            f"a dense {shape[0]:,} x {shape[1]:,} matrix needs {needed / 2**30:,.1f} GiB and "
-            f"{available / 2**30:,.1f} GiB is free; use predict(rows, cols) for chosen entries"
-        )

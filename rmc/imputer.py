@@ -9,18 +9,21 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from rmc.api import solve_checked
 from rmc.auto import Auto
-from rmc.data.inputs import bounded, observe
-from rmc.data.observations import Observations
+from rmc.data.forms import FrameForm
+from rmc.data.inputs import bounded, check_positions, observe
+from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.state import load, public, save
 from rmc.kernels.arrays import Floats
+from rmc.kernels.threads import serial_blas
 
 
 @public
 class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    """Fill missing values from a low-rank model that outliers do not disturb.
+    """Fill missing values from a model that outliers do not disturb.
 
     `fit` learns the columns' part of the model of `rmc.Auto`. `transform` then fits each row
-    on its own against that frozen model, so rows never affect each other.
+    on its own against that frozen model, so rows never affect each other. The model includes
+    some of the training rows, as neighbours for new ones.
 
     Parameters
     ----------
@@ -30,7 +33,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Whether `transform` also replaces the values that it judges wrong.
     bounds : (low, high), optional
         The range of the estimates, as in `rmc.complete`.
-    max_rank, tol, max_iter
+    max_rank, tol, max_iter, kinds
         As in `rmc.Auto`.
     random_state : int, Generator or RandomState, optional
 
@@ -54,6 +57,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tol: float = Auto.tol,
         max_iter: int = Auto.max_iter,
         random_state: Any = None,
+        kinds: dict[Any, str] | None = None,
     ) -> None:
         self.rank = rank
         self.replace_outliers = replace_outliers
@@ -62,6 +66,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
+        self.kinds = kinds
 
     def fit(self, X: Any, y: Any = None) -> "RobustImputer":
         """Learn the model from a table in which NaN marks what is missing."""
@@ -69,34 +74,51 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         seed = self.random_state
         if isinstance(seed, np.random.RandomState):
             seed = seed.randint(2**31)
-        solver = Auto(max_rank=self.max_rank, tol=self.tol, max_iter=self.max_iter)
+        solver = Auto(
+            lags=(), max_rank=self.max_rank, tol=self.tol, max_iter=self.max_iter, kinds=self.kinds
+        )
         fit: Any = solve_checked(data, self.rank, solver, seed)
         self.rank_, self.converged_, self.n_iter_ = fit.rank, fit.converged, fit.n_iter
-        self._model, self._bounds = fit.model.model, data.bounds
+        self._model, self._bounds = fit.model.rows, data.bounds
         self._unseen = data.column_counts == 0
         return self
 
-    def transform(self, X: Any) -> Floats:
-        """The rows with their missing values, and if asked their outliers, estimated."""
+    def transform(self, X: Any) -> Any:
+        """The rows with their missing values, and if asked their outliers, estimated.
+
+        They come as an array, unless a frame has categories or columns that pass through.
+        """
         check_is_fitted(self)
-        values = self._observe(X, reset=False).to_dense(np.nan)
+        given = self._observe(X, reset=False)
+        values = given.to_dense(np.nan)
         # Nothing is known of a column that was empty: its values neither count nor change.
         data = Observations.from_dense(np.where(self._unseen, np.nan, values))
-        estimate, flagged = self._model.fit_rows(data)
+        with serial_blas():
+            estimate, flagged = self._model.fit_rows(data)
         estimate[:, self._unseen] = estimate[:, ~self._unseen].mean(axis=1, keepdims=True)
         if self._bounds:
             estimate = estimate.clip(*self._bounds)
-        replace = np.isnan(values)
+        wanted = np.isnan(values)
         if self.replace_outliers:
-            replace |= data.select(flagged).mask
-        return np.where(replace, estimate, values)
+            wanted |= data.select(flagged).mask
+        values, form = np.where(wanted, estimate, values), given.form
+        return _restored(X, values, form) if _has_roles(form) else values
 
     def _observe(self, X: Any, reset: bool) -> Observations:
-        if not (hasattr(X, "iloc") or issparse(X) or np.ma.isMaskedArray(X)):
+        framed = hasattr(X, "columns")
+        if not (framed or np.ma.isMaskedArray(X)):
             # scikit-learn's own errors for what is not a table at all
-            check_array(X, dtype=None, ensure_all_finite=False)
-        data = observe(X, allow_empty=not reset)[0]
+            check_array(X, accept_sparse=True, dtype=None, ensure_all_finite=False)
         validate_data(self, X, reset=reset, skip_check_array=True)
+        like = None if reset else self.__dict__.get("_roles", FrameForm(None, None))
+        # In scikit-learn, an entry that is not stored is a zero.
+        data = observe(_dense(X) if issparse(X) else X, allow_empty=not reset, like=like)[0]
+        if reset and _has_roles(form := data.form):
+            self._roles = FrameForm(
+                None, None, getattr(form, "categories", None), dict.fromkeys(form.unused)
+            )
+        elif reset:
+            self.__dict__.pop("_roles", None)
         return data
 
     def __getstate__(self) -> dict[str, Any]:
@@ -109,3 +131,24 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
+
+
+def _has_roles(form: Any) -> bool:
+    return bool(form.unused or getattr(form, "categories", None))
+
+
+def _dense(X: Any) -> Floats:
+    check_positions(X)
+    check_fits_in_memory(X.shape, "RobustImputer takes what is not stored for zero, and returns it")
+    return np.asarray(X.toarray())
+
+
+def _restored(X: Any, values: Floats, form: Any) -> Any:
+    """The frame of these values, with any category that the model has never met left as it is."""
+    table = form.table(values)
+    for j, (dtype, _) in form.categories.items() if hasattr(X, "iloc") else ():
+        given = X.iloc[:, j].astype(object)
+        if (new := given.notna() & ~given.isin(dtype.categories)).any():
+            wider = table.iloc[:, j].cat.add_categories(given[new].unique())
+            table.isetitem(j, wider.mask(new, given))
+    return table

@@ -48,6 +48,7 @@ def completion(old: dict[str, Any]) -> dict[str, Any]:
     new = {name: value for name, value in old.items() if not name.startswith("_")}
     new["observations"] = replace(old["observations"], form=old["_form"], bounds=old["_bounds"])
     plane = {name: old[name] for name in ("U", "V", "offset")}
-    posterior = old["_posterior"]
-    new["model"] = posterior and {"@": "posterior"} | plane | vars(posterior)
+    if posterior := old["_posterior"]:
+        parts = {"@": "posterior"} | plane | vars(posterior)
+        new["model"] = {"@": "auto", "probability": 1.0 * parts.pop("flagged"), "plane": parts}
     return new

@@ -71,7 +71,8 @@ def test_a_dataframe_comes_back_as_it_went_in(method):
 @pytest.mark.parametrize(
     ("X", "mask", "message"),
     [
-        (pd.DataFrame({"a": [1, 2], "site": ["x", "y"]}), None, "column 'site' is not numeric"),
+        (pd.DataFrame({"a": [1, 2, 3], "b": [4, "x", 6]}), None, "column 'b' is not numeric"),
+        (pd.DataFrame({"site": ["x", "y"]}), None, "column 'site' is not numeric"),
         (pd.DataFrame({"when": pd.date_range("2025", periods=2)}), None, "column 'when' is not"),
         (
             pd.DataFrame({"a": [1, np.inf]}, ["p", "q"]),

@@ -82,8 +82,6 @@ def test_imports_run_one_way(package):
         own = room_of(".".join(parts))
         assert own is not None, f"{path} is in no room"
         for name in _imports(path.read_text("utf-8"), ".".join(parts[:-1])):
-            if name.removeprefix("rmc.") in {*rmc.__all__} - {
-                "losses"
-            }:  # the front door leads to the imputer
-                name = "rmc.imputer"
+            if name.removeprefix("rmc.") in {*rmc.__all__} - {"losses"}:
+                name = "rmc.imputer"  # the front door leads as far as this
             assert (room_of(name) or 0) <= own, f"{path} imports {name}"

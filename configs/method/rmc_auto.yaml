@@ -1,5 +1,5 @@
 _target_: rmc.Auto
-lags: []
+lags: auto
 max_rank: 100
 tol: 1.0e-4
 max_iter: 300

@@ -1,90 +1,102 @@
-"""The default solver's settings and main loop."""
+"""The default solver's settings, and its steps in order."""
 
-import logging
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from rmc.auto.lowrank.state import State
+from rmc.auto import steps
+from rmc.auto.lowrank.fitting import Limits, fit_lowrank
+from rmc.auto.survey import Survey
+from rmc.auto.time.finding import find_clocks
 from rmc.completion import Completion
+from rmc.data.kinds import check_kind
 from rmc.data.observations import Observations
 from rmc.data.settings import check_count, check_positive
 from rmc.data.state import public
 from rmc.kernels.threads import serial_blas
 
-log = logging.getLogger("rmc")
-
 
 @public
 @dataclass(frozen=True)
 class Auto:
-    """Variational Bayes for a low-rank matrix with column offsets and mixture noise.
+    """The default solver: several views of a table, blended by how well each predicts.
 
-    xᵢⱼ = uᵢ·vⱼ + bⱼ + eᵢⱼ, with Gaussian priors on u, v and b, and eᵢⱼ from a mixture of
-    three Gaussians with a scale for each column. The priors, the noise and the rank are all
-    learned. The method is this project's, not the paper's.
+    The first view is a low-rank matrix with column offsets and mixture noise, whose rank is
+    learnt. Where that is not all there is, mixtures of local planes and similar rows join it.
+    `docs/auto.md` has the model. The method is this project's, not the paper's.
 
     Parameters
     ----------
-    lags : sequence of int
-        If given, rows are equally spaced in time, and each is tied to the rows this far
-        before it: ``(1, 2, 24)`` for hourly data with a daily cycle.
+    lags : "auto" or sequence of int
+        By default, whether time runs along the rows or the columns, and its periods, are found
+        from the data. ``(1, 2, 24)`` ties each row to the rows this far before it, as for
+        hourly data with a daily cycle, and ``()`` turns time off.
     max_rank : int
         The most components to use when no rank is given.
     tol : float
         Stop when the mean squared change of the estimate is below this share of the
         variance with which a reading can be predicted.
     max_iter : int
+    kinds : dict, optional
+        From a column's name or position to its kind, where the values would mislead:
+        "unbounded", "positive", "count", "share", "zeros", "binary", "ordinal", "angle"
+        or "category".
     """
 
-    lags: tuple[int, ...] = ()
+    lags: tuple[int, ...] | str = "auto"
     max_rank: int = 100
     tol: float = 1e-4
     max_iter: int = 300
+    kinds: Mapping[Any, str] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         given: Any = () if self.lags is None else self.lags
-        lags = list(given) if np.iterable(given) else [given]
-        for lag in lags:
-            check_count("each of lags", lag)
-        object.__setattr__(self, "lags", tuple(sorted(set(map(int, lags)))))
+        if not (isinstance(given, str) and given == "auto"):
+            lags = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+            for lag in lags:
+                check_count("each of lags", lag)
+            object.__setattr__(self, "lags", tuple(sorted(set(map(int, lags)))))
         check_count("max_rank", self.max_rank)
         check_positive(self, "tol")
         check_count("max_iter", self.max_iter)
+        if not isinstance(self.kinds, Mapping | None):
+            raise ValueError(f"kinds must be a dictionary of columns' kinds, not {self.kinds!r}")
+        for kind in (self.kinds or {}).values():
+            check_kind(kind)
 
     @serial_blas()
     def solve(self, data: Observations, rank: int | None, rng: np.random.Generator) -> Completion:
         """Fit a matrix, of the given rank if there is one.
 
-        Of a given rank, the components that the data do not support are zero. ``history``
-        holds the change that ``tol`` limits.
+        Given a rank, the estimate is the low-rank view alone, and the components that the data
+        do not support are zero. ``history`` holds the change that ``tol`` limits.
         """
-        if self.lags and 2 * self.lags[-1] > data.shape[0]:
+        lags = None if isinstance(self.lags, str) else self.lags
+        if lags and 2 * lags[-1] > data.shape[0]:
             raise ValueError(
-                f"lag {self.lags[-1]} needs at least {2 * self.lags[-1]} rows, not {data.shape[0]}"
+                f"lag {lags[-1]} needs at least {2 * lags[-1]} rows, not {data.shape[0]}"
             )
-        state = State(data, self.lags)
-        history: list[float] = []
-        change, growing, best, converged = np.inf, True, -1, not state.z.size
-        while not converged and len(history) < self.max_iter:
-            still = state.still(change, self.tol)
-            if still or (growing and state.ripe(change)):
-                # Once every new component has died again, there is nothing more to find.
-                before = state.rows.size
-                growing = before > best and state.grow(rank or self.max_rank, bool(rank), rng)
-                best = max(best, before) if growing else best
-                converged = still and not growing
-            if not converged:
-                change = state.iterate()
-                history.append(change)
-                log.debug("iteration %d, rank %d", len(history), state.rows.size)
+        declared = dict.fromkeys(data.form.categorical, "category")
+        for key, kind in (self.kinds or {}).items():
+            declared[data.form.position(key, data.shape[1])] = check_kind(kind)
 
-        posterior = state.posterior(rng)
-        U, V, offset = posterior.U, posterior.V, posterior.offset
-        if rank:
-            unused = (0, rank - len(V))
-            U, V = np.pad(U, [(0, 0), unused]), np.pad(V, [unused, (0, 0)])
+        survey = Survey.of(data, declared)
+        chain = lags if lags and data.calendar.is_plain else ()
+        limits = Limits(rank, self.max_rank, self.tol, self.max_iter)
+        low = fit_lowrank(survey.readings, survey.units, chain, limits, rng)
+        fit = steps.plain(survey, low, in_time=bool(chain))
+        if not rank and steps.affordable(survey):
+            table = survey.readings.to_dense(np.nan)
+            clocks = find_clocks(table, survey, data.calendar, lags)
+            if any(clocks) or steps.needs_views(survey, low):
+                fit = steps.with_views(fit, table, survey, low, clocks, bool(lags), rng)
+        fit = steps.finished(fit, data, survey, declared, limited=not rank)
+
+        plane, history = low.posterior, low.history
+        unused = (0, rank - len(plane.V) if rank else 0)
+        U, V = np.pad(plane.U, [(0, 0), unused]), np.pad(plane.V, [unused, (0, 0)])
         return Completion(
-            data, U, V, converged, len(history), history, offset=offset, model=posterior
+            data, U, V, low.converged, len(history), history, offset=plane.offset, model=fit
         )

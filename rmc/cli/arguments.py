@@ -7,6 +7,7 @@ from typing import NoReturn
 
 import rmc
 from rmc.api import METHODS
+from rmc.data.kinds import KINDS
 from rmc.files.options import ReadOptions
 
 DESCRIPTION = """\
@@ -32,8 +33,10 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"rmc: error: {message} (see {self.prog} --help)\n")
 
 
-def lags(text: str) -> tuple[int, ...]:
-    """Whole numbers with commas between them."""
+def lags(text: str) -> tuple[int, ...] | str:
+    """Whole numbers with commas between them, or auto, or none."""
+    if text.lower() in ("auto", "none"):
+        return "auto" if text.lower() == "auto" else ()
     return tuple(int(part) for part in text.split(","))
 
 
@@ -104,7 +107,16 @@ def parser() -> argparse.ArgumentParser:
         "--lags",
         type=lags,
         metavar="1,2,24",
-        help="rows are equally spaced in time: tie each to the rows this far before it",
+        help="tie each row to the rows this far before it; "
+        "auto (the default) finds time and its periods, and none turns time off",
+    )
+    add("--group", metavar="COLUMN", help="a panel: time runs within each group of rows")
+    add(
+        "--kind",
+        action="append",
+        default=[],
+        metavar="COLUMN=KIND",
+        help=f"overrule the kind found for a column: {', '.join(KINDS)}; may be repeated",
     )
     add("--min", type=float, help="the lowest estimate allowed")
     add("--max", type=float, help="the highest estimate allowed")

@@ -15,15 +15,17 @@ from tqdm import tqdm
 
 from rmc import Completion, Observations
 from rmc.api import make_solver, solve_checked
+from rmc.auto.fit import Fit
 from rmc.cli import report
 from rmc.cli.arguments import parser
 from rmc.data.holdout import split
 from rmc.data.inputs import bounded
+from rmc.data.marks import MARK_ADVICE
 from rmc.data.settings import check_count
 from rmc.files import formats
 from rmc.files.atomic import write_atomically
 from rmc.files.options import ReadOptions
-from rmc.files.source import Edits
+from rmc.files.source import Edits, Source
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -48,11 +50,18 @@ def _run(args: Namespace) -> list[str]:
     source = formats.read(
         args.input, ReadOptions(**{f.name: getattr(args, f.name) for f in fields(ReadOptions)})
     )
-    fit, alerts = _fit(source.data, args)
-    alerts += report.sentinel(source.data)
+    fit, alerts = _fit(source.data, args, source)
+    alerts = [alert for alert in alerts if not alert.endswith(MARK_ADVICE)] + report.marks(
+        source.data
+    )
 
     def estimates(rows: Any, cols: Any) -> Edits:
-        return source.editable(Edits(rows, cols, fit.predict(rows, cols), args.decimals))
+        values = fit.predict(rows, cols)
+        if isinstance(fit.model, Fit) and args.decimals is None:
+            values = fit.model.columns.valid(cols, values).clip(
+                args.min, args.max if args.max is not None else np.inf
+            )
+        return source.editable(Edits(rows, cols, values, args.decimals))
 
     wrong = source.data.select(fit.flagged)
     filled = estimates(*source.gaps())
@@ -69,7 +78,7 @@ def _run(args: Namespace) -> list[str]:
     lines = report.summary(source, fit, len(filled.values), wrong.size, len(replaced.values))
     if args.holdout is not None:
         kept, hidden = split(source.data, args.holdout, np.random.default_rng(args.seed))
-        lines += report.holdout(_fit(kept, args)[0], hidden)
+        lines += report.holdout(_fit(kept, args, source)[0], hidden)
 
     for path, content in files.items():  # last, so that a failure above leaves nothing behind
         write_atomically(path, content)
@@ -79,8 +88,9 @@ def _run(args: Namespace) -> list[str]:
 
 def _check(args: Namespace) -> None:
     """Refuse bad options and destinations before any work is done."""
-    if args.lags and args.method != "auto":
-        raise ValueError("--lags needs --method auto")
+    for option in "lags", "group", "kind":
+        if getattr(args, option) and args.method != "auto":
+            raise ValueError(f"--{option} needs --method auto")
     if args.rank is None and args.method != "auto":
         raise ValueError(f"--method {args.method} needs --rank")
     if args.holdout is not None and not 0 < args.holdout < 1:
@@ -113,11 +123,17 @@ def _same(first: Path, second: Path) -> bool:
     return first.samefile(second) if both else first.resolve() == second.resolve()
 
 
-def _fit(data: Observations, args: Namespace) -> tuple[Completion, list[str]]:
+def _fit(data: Observations, args: Namespace, source: Source) -> tuple[Completion, list[str]]:
     """The fit, and its warnings in the file's own terms."""
     options = {
         name: value for name in ("lags", "max_iter") if (value := getattr(args, name)) is not None
     }
+    if args.method != "auto":
+        options.pop("lags", None)
+    for column, equals, kind in (given.rpartition("=") for given in args.kind):
+        if not equals:
+            raise ValueError(f"--kind takes COLUMN=KIND, not {kind!r}")
+        options.setdefault("kinds", {})[source.position(column, "--kind")] = kind
     with _progress(), warnings.catch_warnings(record=True, action="always") as caught:
         data, solver = bounded(data, (args.min, args.max)), make_solver(args.method, options)
         fit = solve_checked(data, args.rank, solver, args.seed)

@@ -1,13 +1,12 @@
 """What the command tells its user."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
 from rmc import Completion, Observations
+from rmc.data.alerts import listed
 from rmc.data.holdout import column_medians
-from rmc.data.units import Units
+from rmc.data.marks import describe_marks, find_marks
+from rmc.data.profile import Profile
 from rmc.files.source import Rows, Source
 
 
@@ -17,8 +16,9 @@ def summary(source: Source, fit: Completion, filled: int, flagged: int, replaced
     left = [f"{name} ({reason})" for name, reason in source.left.items()]
     fate = f"{replaced:,} replaced" if replaced else "kept as they were"
     return [
-        f"Columns used ({n:,}, in {m:,} rows): {_listed(source.labels[1])}",
-        f"Columns left alone: {_listed(left) or 'none'}",
+        f"Columns used ({n:,}, in {m:,} rows): {listed(source.labels[1], 60)}",
+        f"Columns left alone: {listed(left, 60) or 'none'}",
+        *(f"Found: {finding}" for finding in fit.findings),
         f"Rank: {fit.rank}",
         f"Cells filled: {filled:,}",
         f"Cells flagged as outliers: {flagged:,} of {fit.observations.size:,}"
@@ -27,26 +27,14 @@ def summary(source: Source, fit: Completion, filled: int, flagged: int, replaced
     ]
 
 
-def sentinel(data: Observations) -> list[str]:
-    """A warning if the commonest value lies far from the rest, as a mark for "no reading" does.
-
-    Where such a mark fills whole rows or most of a column, the fit takes it for signal.
-    """
-    values, counts = np.unique(data.values, return_counts=True)
-    value, count = values[counts.argmax()], counts.max()
-    marked = data.values == value
-    if not 5 <= count < data.size:
+def marks(data: Observations) -> list[str]:
+    """A warning about any numbers that look like marks for "no reading"."""
+    found = find_marks(Profile(data))
+    if np.isnan(found).all():
         return []
-    others, cols = Units.of(data.select(~marked)), data.cols[marked]
-    spread = others.spread[cols]
-    far = (spread > 0) & (np.abs(value - others.centre[cols]) > 5 * spread)
-    if far.mean() < 0.5:
-        return []
-    mark = repr(float(value)).removesuffix(".0")
-    return [
-        f"{mark} stands in {count:,} cells, far from the other values; "
-        f"if it means missing, give --missing {mark}"
-    ]
+    texts, where = describe_marks(data, found)
+    options = " ".join(f"--missing {text}" for text in texts[:5])
+    return [f"{where}; if that means missing, give {options} to have those cells filled"]
 
 
 def suspects(source: Source, fit: Completion, wrong: Observations) -> Rows:
@@ -79,8 +67,3 @@ def holdout(fit: Completion, hidden: Observations) -> list[str]:
         f"  RMSE {rmse[0]:.4g} (column medians: {rmse[1]:.4g})",
         f"  closer than the column's median in {closer:.0%} of cells; 50% would be chance",
     ]
-
-
-def _listed(items: Sequence[Any], most: int = 60) -> str:
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + more

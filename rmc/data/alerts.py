@@ -1,5 +1,10 @@
 """The warnings that `rmc` raises."""
 
+from collections.abc import Sequence
+from typing import Any
+
+NO_STRUCTURE = "the data show no low-rank structure; each column's estimate is its typical value"
+
 
 class ConvergenceWarning(UserWarning):
     """The solver ran out of iterations."""
@@ -7,3 +12,9 @@ class ConvergenceWarning(UserWarning):
 
 class DataWarning(UserWarning):
     """The data say little or nothing about part of the result."""
+
+
+def listed(items: Sequence[Any], most: int = 10) -> str:
+    """The items with commas between them, or the first few and the number of the others."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more

@@ -1,10 +1,12 @@
 """The forms in which results go back to the caller: the form that the input came in."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from rmc.data.alerts import listed
 from rmc.data.state import stored
 from rmc.kernels.arrays import Floats, Omega
 
@@ -14,17 +16,44 @@ from rmc.kernels.arrays import Floats, Omega
 class Form:
     """Plain arrays."""
 
-    def table(self, matrix: Any) -> Any:
-        """A dense result, dressed as the input was."""
+    def table(self, matrix: Floats) -> Any:
+        """A dense table of values, dressed as the input was."""
+        return self.labelled(matrix)
+
+    def labelled(self, matrix: Any) -> Any:
+        """Any array of the input's shape, with its labels."""
         return matrix
 
     def flags(self, marked: Omega) -> Any:
         """Booleans that are true at the positions of ``marked``."""
-        return self.table(marked.mask)
+        return self.labelled(marked.mask)
 
-    def name(self, axis: int, position: int) -> str:
+    def degrees(self, data: Omega) -> Any:
+        """A number for each observation, and zeros between them."""
+        return self.labelled(data.to_dense())
+
+    @property
+    def unused(self) -> list[int]:
+        """The columns that pass through, and get no estimates."""
+        return []
+
+    @property
+    def categorical(self) -> list[int]:
+        """The columns whose numbers stand for categories."""
+        return []
+
+    def name(self, axis: int, position: Any) -> str:
         """How a message refers to a row (axis 0) or a column (axis 1)."""
         return str(position)
+
+    def position(self, key: Any, count: int) -> int:
+        """The column that a caller means, of ``count``."""
+        if isinstance(key, Integral) and -count <= int(key) < count:
+            return int(key) % count
+        raise ValueError(f"there is no column {key!r}; {self._choices(count)}")
+
+    def _choices(self, count: int) -> str:
+        return f"there are {listed([self.name(1, j) for j in range(min(count, 31))], 30)}"
 
 
 @stored("sparse")
@@ -32,24 +61,67 @@ class SparseForm(Form):
     """SciPy sparse input, whose flags stay sparse."""
 
     def flags(self, marked: Omega) -> Any:
+        return self.degrees(marked.with_values(np.ones(marked.size, bool)))
+
+    def degrees(self, data: Omega) -> Any:
         from scipy.sparse import csr_array
 
-        return csr_array((np.ones(marked.size, bool), marked.cols, marked.indptr), marked.shape)
+        return csr_array((data.values, data.cols, data.indptr), data.shape, copy=True)
 
 
 @stored("pandas")
 @dataclass(frozen=True, eq=False)
 class FrameForm(Form):
-    """A pandas DataFrame, whose labels are kept."""
+    """A pandas DataFrame, whose labels and categories are kept.
+
+    Attributes
+    ----------
+    categories : dict, optional
+        For each categorical column, its dtype and the number that stands for each category.
+    passive : dict, optional
+        The values of each column that passes through.
+    """
 
     index: Any
     columns: Any
+    categories: dict[int, tuple[Any, Floats]] | None = None
+    passive: dict[int, Any] | None = None
 
     def table(self, matrix: Floats) -> Any:
         import pandas as pd
 
-        return pd.DataFrame(matrix, self.index, self.columns, copy=False)
+        frame = self.labelled(matrix)
+        for j, (dtype, numbers) in (self.categories or {}).items():
+            order = np.argsort(numbers)
+            codes = order[
+                np.searchsorted((numbers[order][1:] + numbers[order][:-1]) / 2, matrix[:, j])
+            ]
+            frame.isetitem(
+                j,
+                pd.Categorical.from_codes(np.where(np.isnan(matrix[:, j]), -1, codes), dtype=dtype),
+            )
+        for j, values in (self.passive or {}).items():
+            frame.isetitem(j, pd.Series(values, frame.index, values.dtype, copy=True))
+        return frame
 
-    def name(self, axis: int, position: int) -> str:
+    def labelled(self, matrix: Any) -> Any:
+        import pandas as pd
+
+        # Copies, or renaming a result's index would rename the caller's.
+        return pd.DataFrame(matrix, self.index.copy(), self.columns.copy(), copy=False)
+
+    @property
+    def unused(self) -> list[int]:
+        return list(self.passive or ())
+
+    @property
+    def categorical(self) -> list[int]:
+        return [j for j, (dtype, _) in (self.categories or {}).items() if not dtype.ordered]
+
+    def name(self, axis: int, position: Any) -> str:
         label = (self.index, self.columns)[axis][position]
         return repr(str(label)) if isinstance(label, str) else str(label)
+
+    def position(self, key: Any, count: int) -> int:
+        names = list(self.columns)
+        return names.index(key) if key in names else super().position(key, count)

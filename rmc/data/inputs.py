@@ -1,39 +1,69 @@
 """The input layer: check a caller's matrix once, and turn it into `Observations`.
 
-pandas and SciPy are recognised without importing them: a caller who holds one of their
+Other libraries' types are recognised without importing them: a caller who holds one of their
 objects has imported them already.
 """
 
 import sys
 from dataclasses import replace
-from decimal import Decimal
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from rmc.data.forms import Form, FrameForm, SparseForm
+from rmc.data import foreign
+from rmc.data.calendar import Calendar
+from rmc.data.cells import by_column, check_mask
+from rmc.data.forms import Form, SparseForm
+from rmc.data.frames import from_frame
+from rmc.data.labels import codes
 from rmc.data.observations import Observations
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Floats
+
+LONGEST = 2**31 - 1  # positions are stored in 32 bits
 
 
 def observe(
-    X: Any, mask: Any = None, *, form: Form | None = None, allow_empty: bool = False
+    X: Any,
+    mask: Any = None,
+    *,
+    form: Form | None = None,
+    allow_empty: bool = False,
+    groups: Any = None,
+    like: Any = None,
 ) -> tuple[Observations, Form]:
-    """The observed entries of ``X``, and the form, by default its own, that results take."""
-    sparse, pandas = sys.modules.get("scipy.sparse"), sys.modules.get("pandas")
-    if sparse and sparse.issparse(X):
-        if mask is not None:
-            raise ValueError("sparse input takes no mask: its stored entries are the observations")
-        form = form or SparseForm()
-        data = _from_sparse(X, form)
-    elif pandas and isinstance(X, pandas.DataFrame):
-        form = form or FrameForm(X.index, X.columns)
-        data = Observations.from_dense(_from_frame(X, mask, form))
-    else:
-        form = form or Form()
-        data = Observations.from_dense(_from_array(X, mask, form))
+    """The observed entries of ``X``, and the form, by default its own, that results take.
 
+    ``groups`` is as in `rmc.complete`, and ``like`` as in `rmc.data.frames.from_frame`.
+    """
+    if np.ndim(groups) and np.shape(groups) != np.shape(X)[:1]:
+        raise ValueError(
+            f"groups must name a column or label each row, but has shape {np.shape(groups)}"
+        )
+    if _is(X, "pandas", "DataFrame"):
+        data = from_frame(X, mask, groups, like)
+    elif _is(X, "polars", "DataFrame", "LazyFrame") or _is(X, "pyarrow", "Table"):
+        data = foreign.from_native(X, mask, groups, like)
+    elif _is(X, "xarray", "DataArray"):
+        data = foreign.labelled(
+            Observations.from_dense(_from_array(X.values, mask, Form())), X, groups
+        )
+    else:
+        sparse = _is(X, "scipy.sparse", "sparray", "spmatrix")
+        if sparse and mask is not None:
+            raise ValueError("sparse input takes no mask: its stored entries are the observations")
+        form = form or (SparseForm() if sparse else Form())
+        data = (
+            _from_sparse(X, form) if sparse else Observations.from_dense(_from_array(X, mask, form))
+        )
+        if groups is not None and not np.ndim(groups):
+            raise ValueError("for an array, groups must give the label of each row")
+        data = replace(
+            data,
+            form=form,
+            calendar=Calendar(groups=None if groups is None else codes(codes(groups))),
+        )
+
+    form = data.form
     if not data.size and not (allow_empty and all(data.shape)):
         raise ValueError(f"the {data.shape[0]} x {data.shape[1]} matrix has no observations")
     if np.isinf(data.values).any():
@@ -43,7 +73,11 @@ def observe(
             f"{form.name(1, data.cols[first])}{f' and {len(others)} more' if others else ''}; "
             "mark such entries as missing"
         )
-    return replace(data, form=form), form
+    return data, form
+
+
+def _is(X: Any, module: str, *names: str) -> bool:
+    return any(isinstance(X, getattr(sys.modules.get(module), name, ())) for name in names)
 
 
 def bounded(data: Observations, bounds: Any) -> Observations:
@@ -68,19 +102,10 @@ def bounded(data: Observations, bounds: Any) -> Observations:
 def _check_shape(shape: tuple[int, ...]) -> None:
     if len(shape) != 2:
         raise ValueError(f"X must have two dimensions, but its shape is {shape}")
-
-
-def _check_mask(mask: Any, shape: tuple[int, ...]) -> Flags:
-    seen = np.ma.filled(mask.toarray() if hasattr(mask, "toarray") else mask, False)
-    if seen.shape != shape:
-        raise ValueError(f"mask has shape {seen.shape}, but X has shape {shape}")
-    if seen.dtype != bool and not all(_is_bit(value) for value in set(seen.ravel().tolist())):
-        raise ValueError("mask must hold only True (observed) and False (missing), or 1 and 0")
-    return np.asarray(seen, bool)
-
-
-def _is_bit(value: Any) -> bool:
-    return isinstance(value, Real | np.bool_) and value in (0, 1)
+    if max(shape) > LONGEST:
+        raise ValueError(f"X has shape {shape}, and a side may be at most {LONGEST:,} long")
+    if not all(shape):
+        raise ValueError(f"the {shape[0]} x {shape[1]} matrix has no observations")
 
 
 def _from_array(X: Any, mask: Any, form: Form) -> Floats:
@@ -90,67 +115,19 @@ def _from_array(X: Any, mask: Any, form: Form) -> Floats:
     except ValueError as error:
         raise ValueError(f"X must be a rectangular table: {error}") from None
     _check_shape(array.shape)
-    seen = None if mask is None else _check_mask(mask, array.shape)
+    seen = None if mask is None else check_mask(mask, array.shape)
     if np.ma.is_masked(X):
         seen = ~X.mask if seen is None else seen & ~X.mask
     if array.dtype.kind in "biuf":
         return array if seen is None else np.where(seen, array, np.nan)
-    return _by_column(array.T, array.shape, seen, form)
-
-
-def _from_frame(frame: Any, mask: Any, form: Form) -> Floats:
-    if hasattr(mask, "columns") and not all(map(_same_labels, mask.axes, frame.axes)):
-        raise ValueError("mask must have the same index and columns as X, in the same order")
-    seen = None if mask is None else _check_mask(np.asanyarray(mask), frame.shape)
-    columns = (
-        column.to_numpy(np.float64, na_value=np.nan)
-        if column.dtype.kind in "biuf"
-        else column.to_numpy(object)
-        for _, column in frame.items()
-    )
-    return _by_column(columns, frame.shape, seen, form)
-
-
-def _same_labels(first: Any, second: Any) -> bool:
-    return bool(first.equals(second))
-
-
-def _by_column(columns: Any, shape: tuple[int, ...], seen: Flags | None, form: Form) -> Floats:
-    matrix = np.full(shape, np.nan, order="F")
-    for j, column in enumerate(columns):
-        rows = np.arange(shape[0]) if seen is None else np.flatnonzero(seen[:, j])
-        if column.dtype.kind in "biuf":
-            matrix[rows, j] = column[rows]
-        else:
-            matrix[rows, j] = [_number(column[i], i, j, form) for i in rows.tolist()]
-    return matrix
-
-
-def _number(cell: Any, row: int, column: int, form: Form) -> float:
-    if isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64):
-        return float(cell)
-    pandas = sys.modules.get("pandas")
-    if (
-        cell is None
-        or cell is np.ma.masked
-        or (pandas and (cell is pandas.NA or cell is pandas.NaT))
-    ):
-        return np.nan
-    if isinstance(cell, str):
-        try:
-            return float(cell.replace("_", "?"))  # Python would read 1_0 as ten
-        except ValueError:
-            cell = str(cell)
-    where = f"column {form.name(1, column)} is not numeric: row {form.name(0, row)} holds {cell!r}"
-    if isinstance(cell, dict | list | tuple | set):
-        raise TypeError(f"{where}, and each argument must be a string or a real number")
-    raise ValueError(where)
+    return by_column(array.T, array.shape, seen, form)
 
 
 def _from_sparse(X: Any, form: Form) -> Observations:
     _check_shape(X.shape)
     if X.dtype.kind not in "biuf":
         raise ValueError(f"X must hold real numbers, not {X.dtype}")
+    check_positions(X)
     if X.format == "csr":
         csr, stored = X, X.nnz
     else:
@@ -179,6 +156,17 @@ def _from_sparse(X: Any, form: Form) -> Observations:
     )
     missing = np.isnan(data.values)
     return data.select(~missing) if missing.any() else data
+
+
+def check_positions(X: Any) -> None:
+    """SciPy does not check them, and compiled code would write outside its arrays."""
+    try:
+        if X.format == "coo":
+            type(X)((X.data, (X.row, X.col)), shape=X.shape)
+        elif X.format in ("csr", "csc", "bsr"):
+            type(X)((X.data, X.indices, X.indptr), shape=X.shape).check_format(full_check=True)
+    except ValueError as error:
+        raise ValueError(f"X is not a valid sparse matrix of shape {X.shape}: {error}") from None
 
 
 def _coordinates(X: Any) -> Any:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rmc.data.calendar import Calendar
 from rmc.data.forms import Form
 from rmc.data.state import public, stored
 from rmc.kernels.arrays import Flags, Floats, Indices
@@ -31,6 +32,10 @@ class Observations:
         How results go back to the caller.
     bounds : (ndarray, ndarray), optional
         The lowest and the highest estimate that the caller allows in each column.
+    calendar : Calendar
+        What the labels say about time.
+    context : ndarray, optional
+        Further columns, of codes for text, that may inform the fit.
     """
 
     shape: tuple[int, int]
@@ -39,6 +44,8 @@ class Observations:
     values: Floats
     form: Form = field(default=Form(), kw_only=True)
     bounds: tuple[Floats, Floats] | None = field(default=None, kw_only=True)
+    calendar: Calendar = field(default=Calendar(), kw_only=True)
+    context: Floats | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_dense(cls, matrix: Floats) -> "Observations":
@@ -92,7 +99,7 @@ class Observations:
     def select(self, keep: Flags) -> "Observations":
         """The observations for which ``keep`` is true."""
         kept = self.from_sorted(self.shape, self.rows[keep], self.cols[keep], self.values[keep])
-        return replace(kept, form=self.form, bounds=self.bounds)
+        return replace(self, indptr=kept.indptr, cols=kept.cols, values=kept.values)
 
     def to_dense(self, missing: float = 0.0) -> Floats:
         """The m x n matrix, with ``missing`` wherever nothing was observed."""
@@ -131,3 +138,18 @@ def _compress(matrix: Floats) -> tuple[Indices, Indices, Floats]:
             found += np.uint64(value == value)
         indptr[i + 1] = found
     return indptr, cols[:size], values[:size]
+
+
+def check_fits_in_memory(shape: tuple[int, int], advice: str) -> None:
+    """Refuse at once a dense matrix that cannot be held."""
+    needed = 8 * shape[0] * shape[1]
+    if needed < 1 << 27:
+        return
+    import psutil  # slow to import, and only large matrices need it
+
+    available = psutil.virtual_memory().available
+    if needed > available:
+        raise MemoryError(
+            f"a dense {shape[0]:,} x {shape[1]:,} matrix needs {needed / 2**30:,.1f} GiB and "
+            f"{available / 2**30:,.1f} GiB is free; {advice}"
+        )

@@ -109,6 +109,10 @@ class Notation:
         ]
         return [number[0] for number in parsed if number]
 
+    def is_blank(self, text: str) -> bool:
+        """Whether this text means missing."""
+        return text.casefold() in self._blanks
+
     def parse(self, cell: Any) -> tuple[float, Unit] | None:
         """The cell's value and unit; NaN if it is missing, and None if it is a word."""
         if isinstance(cell, int | float) and not isinstance(cell, bool):

@@ -19,6 +19,7 @@ class ReadOptions:
     long: bool | None = None
     listed_only: bool = False
     max_mib: float = 512
+    group: str | None = None
 
     def check_size(self, what: str, size: float, advice: str = "") -> None:
         """Refuse something of ``size`` bytes if that is over the limit."""

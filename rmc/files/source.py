@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rmc.data.alerts import listed
 from rmc.data.forms import FrameForm
 from rmc.data.inputs import observe
 from rmc.kernels.arrays import Floats, Indices
@@ -55,6 +56,15 @@ class Source(ABC):
         self.labels, self.data = labels, observe(matrix, form=FrameForm(*labels))[0]
         self.left: dict[str, str] = {}
         self.notes: list[str] = []
+
+    def position(self, name: str, option: str) -> Any:
+        """The label of the column of the matrix that a user means."""
+        for label in self.labels[1]:
+            if str(label).casefold() == name.strip().casefold():
+                return label
+        raise ValueError(
+            f"{option}: no column {name!r} is used; there are {listed(self.labels[1], 30)}"
+        )
 
     def gaps(self) -> tuple[Indices, Indices]:
         """The entries to fill."""

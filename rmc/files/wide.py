@@ -1,18 +1,15 @@
 """An ordinary table: its columns of measurements are the matrix, and the rest passes through."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from rmc.data.labels import IDENTIFIER, TIME, coordinates, read_labels
 from rmc.files.cells import Column, text_of
 from rmc.files.grid import Changes, Grid
 from rmc.files.source import Edits, Rows, Source
-
-_LABEL = re.compile(
-    r"(?i:(.*[\W_])?(id|date|timestamp|zip|postcode)|id[\W_].*|unnamed: 0|#"
-    r"|(index|row|key|code|no|nr)\.?|time|datetime|epoch|year|month|week|day|hour|minute)|.*[a-z]I[dD]"
-)
 
 
 class WideTable(Source):
@@ -24,29 +21,35 @@ class WideTable(Source):
             grid.chosen(options.columns, "--columns"),
             grid.chosen(options.exclude, "--exclude"),
         )
+        group = grid.position(options.group, "--group") if options.group else None
+        parts = coordinates(grid.names)
         self.columns: dict[int, Column] = {}
-        left = {}
+        left, labels = {}, {}
         for j, name in enumerate(grid.names):
-            if j in unwanted or (wanted and j not in wanted):
-                left[name] = "as asked"
-                continue
             cells = grid.cells(j)
             column = grid.notation.column(cells)
-            if reason := not wanted and _why_left(name, j, cells, column):
-                if reason != "empty" or name != str(j + 1):  # a margin is not worth a mention
-                    left[name] = reason
-                continue
-            grid.check_numbers(j, column)
-            self.columns[j] = column
-        if len(self.columns) < 2:
+            reason = _why_left(name, j, cells, column, j in parts.values())
+            if j in unwanted or j == group or (wanted and j not in wanted):
+                left[name] = "the groups" if j == group else "as asked"
+            elif wanted or not reason:
+                grid.check_numbers(j, column)
+                self.columns[j] = column
+            elif reason != "empty" or name != str(j + 1):  # a margin is not worth a mention
+                left[name] = reason
+            if reason and name in left and j not in unwanted:
+                labels[name] = _label(cells, column, grid)
+        if not self.columns or (len(self.columns) == 1 and len(grid.body_lines) < 8):
             found = "; ".join(f"{name}: {reason}" for name, reason in list(left.items())[:10])
             raise ValueError(
-                f"at least two columns of numbers are needed, and {len(self.columns)} found "
-                f"({found}); name them with --columns, or use --long for row, column, value"
+                f"too few numbers, in {len(self.columns)} column(s) ({found}); name the columns "
+                "with --columns, or use --long for row, column, value"
             )
         names = [grid.names[j] for j in self.columns]
         values = np.column_stack([column.values for column in self.columns.values()])
         super().__init__(values, (grid.body_lines, names))
+        groups = None if group is None else [text_of(cell) for cell in grid.cells(group)]
+        calendar, context = read_labels(labels, groups, names)
+        self.data = replace(self.data, calendar=calendar, context=context)
         self.left, self.notes = left, grid.notes
 
     def editable(self, edits: Edits) -> Edits:
@@ -74,14 +77,23 @@ class WideTable(Source):
         return changes
 
 
-def _why_left(name: str, j: int, cells: list[Any], column: Column) -> str | None:
+def _label(cells: list[Any], column: Column, grid: Grid) -> Any:
+    """A column that is no measurement, as numbers or else as text."""
+    if not column.words.any():
+        return column.values
+    texts = [text_of(cell) for cell in cells]
+    blank = {text for text in set(texts) if grid.notation.is_blank(text)}
+    return np.array([None if text in blank else text for text in texts], object)
+
+
+def _why_left(name: str, j: int, cells: list[Any], column: Column, dated: bool) -> str | None:
     """Why a column is no measurement, if it is none."""
     known = column.values[~np.isnan(column.values)]
     if len(known) < column.words.sum():
         return f"text, though {len(known)} of its cells are numbers" if len(known) else "text"
     if not len(known):
         return "empty"
-    if _LABEL.fullmatch(name):
+    if dated or IDENTIFIER.fullmatch(name) or TIME.fullmatch(name):
         return "an ID or a time, by its name"
     if column.decimals != 0:
         return None

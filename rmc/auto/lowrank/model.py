@@ -14,6 +14,23 @@ from rmc.data.units import Units
 from rmc.kernels.arrays import Flags, Floats, Indices
 
 
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """What the model says of each standardised reading ``z``, had it been left out."""
+
+    z: Observations
+    units: Units
+    surprise: Floats
+    variance: Floats
+    probability: Floats
+
+    @classmethod
+    def of(cls, z: Observations, units: Units, fit: Residuals, noise: Noise) -> "Predictions":
+        """From the residuals of a fit."""
+        variance = fit.doubt + noise.scales.astype(fit.doubt.dtype)[z.cols]
+        return cls(z, units, fit.surprise, variance, fit.probability(z, noise))
+
+
 @stored("lowrank")
 @dataclass(frozen=True, eq=False)
 class ColumnModel:
@@ -28,14 +45,31 @@ class ColumnModel:
         loadings = self.columns.mean.T * self.units.spread
         return loadings[:-1], self.units.centre + loadings[-1]
 
-    def outliers(self, data: Observations, z: Observations, fit: Residuals) -> Flags:
-        """Flags for ``data``, from the residuals of its standardised form ``z``."""
-        flags = np.abs(data.values - self.units.centre[data.cols]) > 1e-9 * np.abs(data.values)
-        flags[self.units.spread[data.cols] > 0] = fit.outliers(z, self.noise)
-        return flags
+    def doubts(self, data: Observations, said: Predictions) -> Floats:
+        """The probability that each observation is wrong, in constant columns too."""
+        if said.z.size == data.size:
+            return said.probability
+        odd = np.abs(data.values - self.units.centre[data.cols]) > 1e-9 * np.abs(data.values)
+        probability = odd.astype(np.float32)
+        probability[self.units.spread[data.cols] > 0] = said.probability
+        return probability
+
+    def variances(self, rows: Gaussians) -> Floats:
+        """The variance of a new reading in every cell of these rows, in the model's units."""
+        cells, size = self.columns, self.columns.size
+        loadings = cells.packed(size, np.float64, twice=True)[:, : rows.size * size // 2]
+        by_row = replace(rows, mean=0 * rows.mean).packed(rows.size, np.float64) @ loadings.T
+        spread = replace(cells, mean=0 * cells.mean).packed(size, np.float64, twice=True)
+        certain = replace(rows, covariance=0 * rows.covariance).packed(size, np.float64)
+        return np.maximum(by_row + certain @ spread.T, 0) + self.noise.scales
 
     def fit_rows(self, data: Observations) -> tuple[Floats, Flags]:
         """Estimates of whole new rows, each fitted on its own, and flags for their outliers."""
+        estimate, _, said = self.predict_rows(data)
+        return estimate, self.doubts(data, said) > 0.5
+
+    def predict_rows(self, data: Observations) -> tuple[Floats, Floats, Predictions]:
+        """Those estimates, their `variances`, and the predictions of the readings."""
         z = self.units.standardise(data)
         weights = np.full(z.size, 1e-30)
         # A fixed schedule keeps rows independent. It starts with inflated noise, or one
@@ -47,17 +81,17 @@ class ColumnModel:
             new = fit.weights(z, replace(self.noise, scales=scales))
             weights = damped(weights, new, 0.5 if done else 1)
         V, offset = self.factors()
-        return rows.mean @ V + offset, self.outliers(data, z, fit)
+        said = Predictions.of(z, self.units, fit, self.noise)
+        return rows.mean @ V + offset, self.variances(rows), said
 
 
 @stored("posterior")
 @dataclass(frozen=True, eq=False)
 class Posterior(Plane):
-    """The whole posterior, as the model of a `Completion`."""
+    """The whole posterior."""
 
     rows: Gaussians
     model: ColumnModel
-    flagged: Flags
     widening: float
 
     def std(self, rows: Indices, cols: Indices) -> Floats:

@@ -6,7 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from rmc.auto.lowrank.factors import Gaussians, row_evidence, update_columns, update_rows
-from rmc.auto.lowrank.model import ColumnModel, Posterior
+from rmc.auto.lowrank.model import ColumnModel, Posterior, Predictions
 from rmc.auto.lowrank.noise import Noise, fit_noise
 from rmc.auto.lowrank.offsets import FREE, column_prior
 from rmc.auto.lowrank.rank import extend, normalise, propose, prune
@@ -45,8 +45,8 @@ class State:
         Iterations in all, and since components were last added.
     """
 
-    def __init__(self, data: Observations, lags: tuple[int, ...]) -> None:
-        self.data, self.lags, self.units = data, lags, Units.of(data)
+    def __init__(self, data: Observations, units: Units, lags: tuple[int, ...]) -> None:
+        self.data, self.lags, self.units = data, lags, units
         self.z = z = self.units.standardise(data)
         m, n = data.shape
         self.live = z.row_counts > 0, z.column_counts > 0
@@ -125,8 +125,8 @@ class State:
             self.latecomers = bool(self.iterations)
         return bool(U.shape[1])
 
-    def posterior(self, rng: np.random.Generator) -> Posterior:
-        """The result."""
+    def posterior(self, rng: np.random.Generator) -> tuple[Posterior, Predictions]:
+        """The result, and what it says of each reading."""
         rows, columns, live = self.rows, self.columns, self.live[1]
         if self.lags and rows.size:
             rows = self._chain().marginals(rng)
@@ -141,8 +141,8 @@ class State:
         information = sum_of_squares(predictive * self.fit.surprise)
         widening = np.sqrt(np.clip(predictive.sum() / max(information, 1e-30), 1, 2))
         plane = Plane(rows.mean, *model.factors()).settled(self.data, rows=not self.lags)
-        flagged = model.outliers(self.data, self.z, self.fit)
-        return Posterior(plane.U, plane.V, plane.offset, rows, model, flagged, float(widening))
+        said = Predictions.of(self.z, self.units, self.fit, self.noise)
+        return Posterior(plane.U, plane.V, plane.offset, rows, model, float(widening)), said
 
     def _predictive(self) -> Floats:
         """The precision with which the other observations predict each one."""

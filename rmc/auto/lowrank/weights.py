@@ -10,9 +10,9 @@ import numpy as np
 
 from rmc.auto.lowrank.factors import Gaussians, variance_on, with_ones
 from rmc.auto.lowrank.noise import Noise
-from rmc.completion import OUTLIER_SIGMAS
+from rmc.data.models import OUTLIER_SIGMAS
 from rmc.data.observations import Observations
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.jit import kernel
 from rmc.kernels.products import sample
 from rmc.kernels.threads import run_split
@@ -50,11 +50,14 @@ class Residuals:
         run_split(work, data.size)
         return out
 
-    def outliers(self, data: Observations, noise: Noise) -> Flags:
-        """Observations that are far from their prediction and have lost most of their weight."""
-        normal = noise.scales[data.cols]
-        far = self.surprise**2 > OUTLIER_SIGMAS**2 * (normal + self.doubt)
-        return far & (self.weights(data, noise) * normal < 0.5)
+    def probability(self, data: Observations, noise: Noise) -> Floats:
+        """Over a half where a reading is far from its prediction and has lost most weight."""
+        normal = noise.scales.astype(self.doubt.dtype)[data.cols]
+        squares = np.minimum(np.abs(self.surprise), 1e9) ** 2 / (normal + self.doubt)
+        far = 1 / (1 + np.exp(np.maximum(OUTLIER_SIGMAS**2 - squares, -40) / 2))
+        return np.minimum(far, np.maximum(1 - self.weights(data, noise) * normal, 0)).astype(
+            np.float32
+        )
 
 
 def residuals(

@@ -1,0 +1,1 @@
+"""Views of curved and clustered structure: mixtures of local planes, and similar rows."""

@@ -1,0 +1,1 @@
+"""Views along time: each series predicted from its own past and future."""

@@ -1,0 +1,64 @@
+"""The cells of an array or of a frame's column as numbers."""
+
+import sys
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from rmc.data.forms import Form
+from rmc.kernels.arrays import Flags, Floats
+
+
+def check_mask(mask: Any, shape: tuple[int, ...]) -> Flags:
+    """The mask as booleans."""
+    seen = np.ma.filled(mask.toarray() if hasattr(mask, "toarray") else mask, False)
+    if seen.shape != shape:
+        raise ValueError(f"mask has shape {seen.shape}, but X has shape {shape}")
+    if seen.dtype != bool and not all(_is_bit(value) for value in set(seen.ravel().tolist())):
+        raise ValueError("mask must hold only True (observed) and False (missing), or 1 and 0")
+    return np.asarray(seen, bool)
+
+
+def _is_bit(value: Any) -> bool:
+    return isinstance(value, Real | np.bool_) and value in (0, 1)
+
+
+def by_column(columns: Any, shape: tuple[int, ...], seen: Flags | None, form: Form) -> Floats:
+    """The matrix of some columns. A cell that is seen and is no number is refused by name."""
+    matrix = np.full(shape, np.nan, order="F")
+    for j, column in enumerate(columns):
+        rows = np.arange(shape[0]) if seen is None else np.flatnonzero(seen[:, j])
+        if column.dtype.kind in "biuf":
+            matrix[rows, j] = column[rows]
+        else:
+            matrix[rows, j] = [_checked(column[i], i, j, form) for i in rows.tolist()]
+    return matrix
+
+
+def number(cell: Any) -> float | None:
+    """The cell's value; NaN if it is missing, and None if it is something else."""
+    if isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64):
+        return float(cell)
+    pandas = sys.modules.get("pandas")
+    if (
+        cell is None
+        or cell is np.ma.masked
+        or (pandas and (cell is pandas.NA or cell is pandas.NaT))
+    ):
+        return np.nan
+    try:
+        return float(cell.replace("_", "?")) if isinstance(cell, str) else None  # not 1_0 as ten
+    except ValueError:
+        return None
+
+
+def _checked(cell: Any, row: int, column: int, form: Form) -> float:
+    if (value := number(cell)) is not None:
+        return value
+    cell = str(cell) if isinstance(cell, str) else cell
+    where = f"column {form.name(1, column)} is not numeric: row {form.name(0, row)} holds {cell!r}"
+    if isinstance(cell, dict | list | tuple | set):
+        raise TypeError(f"{where}, and each argument must be a string or a real number")
+    raise ValueError(where)

@@ -1,0 +1,70 @@
+"""Passes over the observations, column by column."""
+
+import numpy as np
+
+from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.jit import kernel
+
+
+@kernel
+def by_column(cols: Indices, values: Floats, edges: Indices, out: Floats) -> None:
+    """Write the values of column j to ``out``, from ``edges[j]`` on."""
+    place = edges.copy()
+    for p in range(len(values)):
+        j = np.uint32(cols[p])
+        out[np.uint64(place[j])] = min(max(values[p], -1e295), 1e295)  # differences stay finite
+        place[j] += 1
+
+
+@kernel
+def median_deviations(values: Floats, edges: Indices, centre: Floats, out: Floats) -> None:
+    """The lower median of the distances from ``centre`` in sorted columns, not counting ties."""
+    for j in range(len(out)):
+        column, tie = values[edges[j] : edges[j + 1]], 1e-14 * abs(centre[j])
+        low = high = (len(column) - 1) // 2
+        while low >= 0 and centre[j] - column[low] <= tie:
+            low -= 1
+        while 0 <= high < len(column) and column[high] - centre[j] <= tie:
+            high += 1
+        out[j] = 0
+        for _ in range((low + 2 + len(column) - high) // 2 if len(column) else 0):
+            below = centre[j] - column[low] if low >= 0 else np.inf
+            above = column[high] - centre[j] if high < len(column) else np.inf
+            out[j] = min(below, above)
+            low, high = low - (below <= above), high + (below > above)
+
+
+@kernel
+def tally(values: Floats, edges: Indices, out: Floats) -> None:
+    """For each sorted column: how many values are negative, zero, whole and distinct; how many
+    distinct values recur, and in how many cells; the commonest value, and its count.
+    """
+    for j in range(len(edges) - 1):
+        column, run = values[edges[j] : edges[j + 1]], 0
+        negative = zero = whole = distinct = recurring = cells = most = 0
+        often, mode = max(2, len(column) // 500), 0.0
+        for p in range(len(column)):
+            negative += column[p] < 0
+            zero += column[p] == 0
+            whole += column[p] == np.floor(column[p])
+            run += 1
+            if p + 1 == len(column) or column[p + 1] != column[p]:
+                distinct += 1
+                if run >= often:
+                    recurring, cells = recurring + 1, cells + run
+                if run > most:
+                    mode, most = column[p], run
+                run = 0
+        out[0, j], out[1, j], out[2, j], out[3, j] = negative, zero, whole, distinct
+        out[4, j], out[5, j], out[6, j], out[7, j] = recurring, cells, mode, most
+
+
+@kernel
+def extremes(cols: Indices, values: Floats, skip: Flags, out: Floats) -> None:
+    """Update each column's least value and its count, and its greatest value and its count."""
+    for p in range(len(values)):
+        own, x = out[np.uint32(cols[p])], values[p]
+        if x <= own[0] and not skip[p]:
+            own[0], own[1] = x, own[1] * (x == own[0]) + 1
+        if x >= own[2] and not skip[p]:
+            own[2], own[3] = x, own[3] * (x == own[2]) + 1

@@ -1,0 +1,134 @@
+"""Predict each point of a series from a few readings near it, eight points at a time."""
+
+import numpy as np
+
+from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.jit import kernel
+from rmc.kernels.lines import LANES, load, repeat, root, store
+from rmc.kernels.memory import aligned
+
+NEAREST = (0, 1, 2, 4, 8)  # which readings are taken on each side, counting from the nearest
+
+
+@kernel
+def variogram(series: Floats, first: Indices, second: Indices, out: Floats) -> None:
+    """For each column: half the sum of squared differences between two lists of rows; the count."""
+    for p in range(len(first)):
+        a, b = series[first[p]], series[second[p]]
+        for j in range(len(a)):
+            step = a[j] - b[j]
+            out[0, j] += step * step / 2 if step == step else 0.0
+            out[1, j] += 1.0 if step == step else 0.0
+
+
+@kernel
+def _choose(
+    y: Floats,
+    seen: Indices,
+    place: int,
+    t: int,
+    clock: Indices,
+    before: int,
+    after: int,
+    chosen: Indices,
+) -> int:
+    """List the readings beyond the blind spot of point t; ``seen[place]`` is the first from t."""
+    count, now, group = 0, clock[t, 0], clock[t, 1]
+    low, high = place - 1, place + (y[t] == y[t])
+    while low >= 0 and now - clock[seen[low], 0] < before:
+        low -= 1
+    while high < len(seen) and clock[seen[high], 0] - now < after:
+        high += 1
+    for step in NEAREST:
+        for p in low - step, high + step:
+            if 0 <= p < len(seen) and clock[seen[p], 1] == group:
+                chosen[count] = seen[p]
+                count += 1
+    near = count
+    for other in clock[t, 2:]:
+        fresh = other >= 0 and y[other] == y[other] and not -before < clock[other, 0] - now < after
+        for a in range(near):
+            fresh &= chosen[a] != other
+        chosen[count] = other
+        count += fresh
+    return count
+
+
+@kernel
+def _line(y: Floats, clock: Indices, t: int, chosen: Indices) -> float:
+    """Interpolate between the first two chosen readings, if they lie on either side of t."""
+    if len(chosen) < 2 or not clock[chosen[0], 0] < clock[t, 0] < clock[chosen[1], 0]:
+        return y[chosen[0]] if len(chosen) else 0.0
+    share = (clock[t, 0] - clock[chosen[0], 0]) / (clock[chosen[1], 0] - clock[chosen[0], 0])
+    return y[chosen[0]] + share * (y[chosen[1]] - y[chosen[0]])
+
+
+@kernel
+def krige(
+    y: Floats,
+    clock: Indices,
+    covariance: Floats,
+    nugget: float,
+    targets: Indices,
+    blind: Indices,
+    out: Floats,
+) -> None:
+    """Write the mean, the variance and the linear interpolation at each target, from the others.
+
+    Each row of ``clock`` has a point's tick, its group, and the points some periods away (or
+    -1). ``covariance`` is by the difference in ticks. Readings nearer than ``blind[0]`` ticks
+    before a target, or ``blind[1]`` after it, are not used. The variance is scaled by how
+    lively the readings are, as in a Student process.
+    """
+    seen, places, found = np.empty(len(y), np.int64), np.empty(len(y), np.int64), 0
+    for t in range(len(y)):
+        places[t], seen[found] = found, t
+        found += y[t] == y[t]
+    most, last = 2 * len(NEAREST) + clock.shape[1], len(covariance) - 1
+    chosen, counts = np.zeros((LANES, most), np.int64), np.zeros(LANES, np.int64)
+    K, ticks = aligned(most * most, LANES, y), np.empty(most, np.int64)
+    for start in range(0, len(targets), LANES):
+        size = 0
+        for lane in range(LANES):
+            p = min(start + lane, len(targets) - 1)
+            t = targets[p]
+            counts[lane] = _choose(
+                y, seen[:found], places[t], t, clock, blind[0, p], blind[1, p], chosen[lane]
+            )
+            size = max(size, counts[lane])
+            out[2, p] = _line(y, clock, t, chosen[lane, : counts[lane]])
+        # The readings' covariance, bordered by the target's and then by the readings themselves.
+        for row in range((size + 2) * most):
+            store(K, row, 0, repeat(0.0))
+        for lane in range(LANES):
+            now = clock[targets[min(start + lane, len(targets) - 1)], 0]
+            for a in range(size + 1):
+                K[a * most + a, lane] = covariance[0] + nugget
+            for a in range(counts[lane]):
+                tick = ticks[a] = clock[chosen[lane, a], 0]
+                for b in range(np.uint64(a)):
+                    K[np.uint64(a * most) + b, lane] = covariance[
+                        np.uint64(min(abs(tick - ticks[b]), last))
+                    ]
+                K[size * most + a, lane] = covariance[min(abs(tick - now), last)]
+                K[(size + 1) * most + a, lane] = y[chosen[lane, a]]
+        for b in range(size):  # Cholesky, a column at a time
+            scale = repeat(0.0)
+            for a in range(b, size + 2):
+                entry = load(K, a * most + b, 0)
+                for c in range(b):
+                    entry -= load(K, a * most + c, 0) * load(K, b * most + c, 0)
+                if a == b:
+                    scale = repeat(1.0) / root(entry, repeat(nugget))
+                store(K, a * most + b, 0, entry * scale)
+        for lane in range(min(LANES, len(targets) - start)):
+            mean = explained = lively = 0.0
+            for a in range(counts[lane]):
+                weight, white = K[size * most + a, lane], K[(size + 1) * most + a, lane]
+                mean, explained = mean + weight * white, explained + weight * weight
+                lively += white * white
+            variance = max(covariance[0] + nugget - explained, nugget)
+            out[0, start + lane], out[1, start + lane] = (
+                mean,
+                variance * (2 + lively) / (2 + counts[lane]),
+            )

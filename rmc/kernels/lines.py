@@ -1,0 +1,119 @@
+"""A cache line of floats as one value, with arithmetic on all its lanes at once.
+
+LLVM does not vectorise a loop as short as a rank, so kernels spell the vectors out. With one
+small problem in each lane, code that reads as scalar solves eight of them together.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from rmc.kernels.jit import intrinsic
+from rmc.kernels.memory import LINE
+
+LANES = LINE // 8  # in double precision
+
+
+class _Line(types.Type):
+    """A cache line of floats, held in registers."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype, self.lanes = dtype, 8 * LINE // dtype.bitwidth
+        super().__init__(f"Line({dtype})")
+
+
+@register_model(_Line)
+class _LineModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, line: _Line) -> None:
+        scalar = manager.lookup(line.dtype).get_value_type()
+        super().__init__(manager, line, ir.VectorType(scalar, line.lanes))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Pointer to the line at ``matrix[row, col]``, the first three arguments."""
+    matrix = signature.args[0]
+    index = [context.cast(builder, args[k], signature.args[k], types.intp) for k in (1, 2)]
+    view = context.make_array(matrix)(context, builder, args[0])
+    pointer = cgutils.get_item_pointer(context, builder, matrix, view, index)
+    return builder.bitcast(pointer, context.get_value_type(_Line(matrix.dtype)).as_pointer())
+
+
+@intrinsic
+def load(_: Any, matrix: Any, row: Any, col: Any) -> Any:
+    """The line that starts at ``matrix[row, col]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=4)
+
+    return _Line(matrix.dtype)(matrix, row, col), emit
+
+
+@intrinsic
+def store(_: Any, matrix: Any, row: Any, col: Any, line: Any) -> Any:
+    """Write a line from ``matrix[row, col]`` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[3], _address(context, builder, signature, args), align=4)
+
+    return types.void(matrix, row, col, line), emit
+
+
+@intrinsic
+def repeat(_: Any, value: Any) -> Any:
+    """A line with this value in every lane."""
+    line = _Line(value)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = context.get_value_type(line)(None)
+        for lane in range(line.lanes):
+            result = builder.insert_element(result, args[0], ir.IntType(32)(lane))
+        return result
+
+    return line(value), emit
+
+
+@intrinsic
+def total(_: Any, line: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value, lanes = args[0], line.lanes
+        while lanes := lanes // 2:
+            index = ir.VectorType(ir.IntType(32), lanes)
+            low = builder.shuffle_vector(value, value, index(list(range(lanes))))
+            high = builder.shuffle_vector(value, value, index(list(range(lanes, 2 * lanes))))
+            value = builder.fadd(low, high)
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return line.dtype(line), emit
+
+
+@intrinsic
+def root(_: Any, line: Any, least: Any) -> Any:
+    """The square root of each lane, or of that lane of ``least`` if it is larger."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind, name = args[0].type, f"llvm.sqrt.v{line.lanes}f{line.dtype.bitwidth}"
+        sqrt = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
+        return builder.call(sqrt, [builder.select(builder.fcmp_ordered(">", *args), *args)])
+
+    return line(line, least), emit
+
+
+def _define(function: Any, instruction: str) -> None:
+    @type_callable(function)
+    def typed(_: Any) -> Any:
+        return lambda a, b: a if isinstance(a, _Line) and a == b else None
+
+    @lower_builtin(function, _Line, _Line)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*args, flags=["contract"])
+
+
+for _name in "add", "sub", "mul", "truediv":
+    for _prefix in "", "i":
+        _define(getattr(operator, _prefix + _name), "f" + _name.removeprefix("true"))

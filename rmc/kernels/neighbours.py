@@ -1,0 +1,59 @@
+"""Average the rows that resemble a row, by a distance of each column's own."""
+
+import numpy as np
+
+from rmc.kernels.arrays import Floats
+from rmc.kernels.elementary import single
+from rmc.kernels.jit import kernel
+from rmc.kernels.lines import LANES, load, repeat, total
+from rmc.kernels.memory import aligned
+
+TIE = 0.02  # added to all distances, so that one exact match does not take all the weight
+TILE = 256  # donors at a time, so that they stay in the cache for all rows
+
+
+@kernel
+def average(Z: Floats, first: int, donors: Floats, relevance: Floats, out: Floats) -> None:
+    """Weigh donors by distance⁻⁸, where column j's distance is Σₖ relevance[j, k] |zₖ - donorₖ|.
+
+    Each tile of ``donors`` has four n x `TILE` arrays: positions, their doubts, and two sets of
+    values; a doubt marks a gap. Row i is donor ``first + i``, and is left out. ``out[i, j]``
+    gains the sum of the weights, and the weighted sum and sum of squares of each set.
+    """
+    n, lanes, zero = Z.shape[1], 2 * LANES, repeat(single(0))
+    apart, distances = aligned(n, TILE, relevance), aligned(n, TILE, relevance)
+    known = aligned(n, TILE, relevance)
+    for tile in range(len(donors)):
+        places, doubts, values, misses = (
+            donors[tile, 0],
+            donors[tile, 1],
+            donors[tile, 2],
+            donors[tile, 3],
+        )
+        for j in range(n):
+            for p in range(TILE):
+                known[j, p] = doubts[j, p] == 0
+        for i in range(len(Z)):
+            for j in range(n):
+                z, seen = single(Z[i, j]), Z[i, j] == Z[i, j]
+                for p in range(TILE):
+                    apart[j, p] = abs(z - places[j, p]) + doubts[j, p] if seen else single(0)
+            np.dot(relevance, apart, distances)
+            itself = first + i - tile * TILE
+            for j in range(n):
+                if 0 <= itself < TILE:
+                    distances[j, itself] = 1e4
+                mass = a = aa = b = bb = zero
+                for p in range(0, TILE, lanes):
+                    w = repeat(single(20)) / (load(distances, j, p) + repeat(single(TIE)))
+                    w *= w
+                    w *= w
+                    w *= w * load(known, j, p)
+                    x, e = load(values, j, p), load(misses, j, p)
+                    mass, a, b = mass + w, a + w * x, b + w * e
+                    aa, bb = aa + w * x * x, bb + w * e * e
+                out[i, j, 0] += total(mass)
+                out[i, j, 1] += total(a)
+                out[i, j, 2] += total(b)
+                out[i, j, 3] += total(aa)
+                out[i, j, 4] += total(bb)
