@@ -12,6 +12,7 @@ from rmc.data.alerts import ConvergenceWarning, DataWarning, listed
 from rmc.data.inputs import bounded, observe
 from rmc.data.observations import Observations
 from rmc.data.plane import Plane
+from rmc.data.progress import shown
 from rmc.data.settings import check_count
 from rmc.losses import HOC, HOP, HOW, Huber
 from rmc.paper.solver import RMC
@@ -29,6 +30,7 @@ def complete(
     *,
     bounds: tuple[Any, Any] | None = None,
     groups: Any = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> Completion:
     """Recover a low-rank matrix from entries that are partly missing and partly wrong.
@@ -52,6 +54,9 @@ def complete(
     groups : label or array, optional
         For a panel: the column or index level that names each row's group, or those names.
         Time then runs within each group. A two-level index needs no option.
+    progress : bool, optional
+        Whether a fit that takes over two seconds shows a line on standard error. By default it
+        does on a terminal and in a notebook.
     **options
         Settings of the solver: ``kinds``, ``lags``, ``max_rank``, ``tol`` and ``max_iter`` of
         `Auto`; ``xi``, ``tol``, ``max_iter`` and ``init`` of `RMC`, and ``p`` for "hop".
@@ -63,7 +68,7 @@ def complete(
     Warns
     -----
     ConvergenceWarning
-        If the iterations ran out.
+        If the iterations ran out, or more work might change the answer.
     DataWarning
         If a row or a column is empty, a number looks like a mark for missing, an implausible
         share of a column is flagged, or the data show no structure.
@@ -78,9 +83,9 @@ def complete(
     solver = make_solver(method, options)
     if groups is not None and not isinstance(solver, Auto):
         raise ValueError('groups need method="auto"')
-    return solve_checked(
-        bounded(observe(X, mask, groups=groups)[0], bounds), rank, solver, random_state
-    )
+    data = bounded(observe(X, mask, groups=groups)[0], bounds)
+    with shown(progress):
+        return solve_checked(data, rank, solver, random_state)
 
 
 def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: Any) -> Completion:
@@ -93,6 +98,8 @@ def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: An
     fit = solver.solve(data, rank, np.random.default_rng(seed))  # type: ignore[arg-type]
     if not fit.converged:
         message = f"no convergence in {fit.n_iter} iterations; raise max_iter or tol"
+        if fit.n_iter < getattr(solver, "max_iter", 0):
+            message = "no convergence: the observations are too few or too staggered to be sure"
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     for message in fit.alerts:
         warnings.warn(message, DataWarning, stacklevel=3)
@@ -141,7 +148,8 @@ def make_solver(method: str | Solver, options: dict[str, Any]) -> Solver:
 
 def _warn_empty(data: Observations, axis: int, source: str) -> None:
     positions = np.flatnonzero((data.column_counts if axis else data.row_counts) == 0)
-    positions = np.setdiff1d(positions, data.form.unused) if axis else positions
+    if axis and data.form.unused:
+        positions = np.setdiff1d(positions, data.form.unused)
     if not len(positions):
         return
     names = listed(

@@ -1,7 +1,6 @@
 """``rmc complete``, from arguments to files."""
 
 import shutil
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -129,9 +128,5 @@ def test_a_mistake_gets_one_line_and_writes_nothing(rmc, line, message):
 
 
 def test_a_long_fit_shows_progress(rmc, monkeypatch):
-    monkeypatch.setattr(command, "tqdm", partial(_at_once, command.tqdm))
+    monkeypatch.setattr("rmc.data.progress.DELAY", 0)
     assert "Fitting: iteration 2, rank" in rmc("in.csv")[2]
-
-
-def _at_once(tqdm, **options):
-    return tqdm(**options | {"delay": 0, "mininterval": 0, "miniters": 1})

@@ -85,7 +85,7 @@ def weigh(
         penalties, (-1, 1, 1)
     )
     # Small values count too, and a few wild cells do not decide.
-    errors *= scales.slope(np.median([view.mean for view in views], axis=0))
+    errors *= scales.slope(np.median([view.mean for view in views], axis=0)) ** 0.7
     readings = np.maximum(seen.sum(axis=0), 1)
     errors /= (np.abs(errors).sum(axis=1) / readings).min(axis=0) + 1e-12
     errors /= np.maximum(np.abs(errors).min(axis=0) / 4, 1) ** 0.5

@@ -33,6 +33,8 @@ class Fit:
         and the quantiles of those misses, standardised.
     table : ndarray, optional
         The blend's estimate of every cell, if it is better than the plane's.
+    optimism : float
+        How much larger the blend's misses are in gaps than at the readings that it left out.
     alerts, findings : tuple of str
         What the caller should be warned of, and what was found about time.
     in_time : bool
@@ -46,6 +48,7 @@ class Fit:
     shape: Floats | None = None
     distribution: Distribution | None = None
     table: Floats | None = None
+    optimism: float = 1.0
     alerts: tuple[str, ...] = ()
     findings: tuple[str, ...] = ()
     in_time: bool = False
@@ -81,7 +84,7 @@ class Fit:
     def misses(self, data: Observations) -> Floats:
         """Each observation less its prediction from the others."""
         if self.table is not None:
-            return data.values - self.at(data.rows, data.cols)
+            return self.optimism * (data.values - self.at(data.rows, data.cols))
         if self.surprise is None:
             return np.full(data.size, np.nan)
         return self.surprise * self.plane.model.units.spread[data.cols]

@@ -1,6 +1,5 @@
 """Forecast, judge, set the suspects aside, and forecast again."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,15 +14,15 @@ from rmc.auto.spread import features, spread, widen
 from rmc.auto.time.events import first_suspects, temper
 from rmc.auto.time.views import Down, Timeline
 from rmc.auto.verdicts import Judge, learn_judge, worst
+from rmc.data.progress import report
 from rmc.kernels.arrays import Flags, Floats
 
 ROUNDS = 3
 REMOTE = 6.0  # deviations on the curved scale, beyond which a reading starts as a suspect
 CELLS = 400_000  # in the rows that are learnt from, and in those that are worked on at a time
 WIDEST = 400  # working columns; the local views cost their square
+PROBES = 0.08  # the share of the readings that is kept from the first round
 SETTLED = 2e-4  # the share of cells that may still become suspects in the last round
-
-log = logging.getLogger("rmc")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +35,7 @@ class Outcome:
     judge: Judge
     local: Local | None
     axes: Sequence[Down] = ()
+    optimism: float = 1.0
 
 
 def plane_view(
@@ -116,16 +116,17 @@ def learn(
     insist: bool = False,
 ) -> Outcome:
     """Fit the views and the judge. Unless we ``insist``, time is dropped if it does not help."""
-    if axes and type(axes[0]) is Down:
-        suspect = (
-            first_suspects(axes[0], cells.z, suspect) | (np.abs(cells.z) > REMOTE)
-        ) & cells.judged
+    if axes:
+        remote = (np.abs(cells.z) > REMOTE) & (type(axes[0]) is Down)
+        suspect = (first_suspects(axes[0], cells.z, suspect) | remote) & cells.judged
     scales, gaps, before = cells.scales, np.isnan(cells.x), suspect
     time = Timeline(scales, axes, np.random.default_rng(rng.integers(2**63)))
-    rows = _Rows(cells, plane, suspect, rng, length or len(gaps))
+    # Leaving a row out flatters a view a little. Readings kept from the first round show how much.
+    kept = cells.judged & ~suspect & (rng.random(gaps.shape) < PROBES * (2000 < gaps.size <= CELLS))
+    rows, optimism = _Rows(cells, plane, suspect | kept, rng, length or len(gaps)), 1.0
     for done in range(ROUNDS):
-        log.debug("views, round %d", done + 1)
-        x = np.where(suspect, np.nan, cells.x)
+        report("views, round %d", done + 1)
+        x = np.where(suspect if done else suspect | kept, np.nan, cells.x)
         rows.improve(x, (suspect & ~before).any(axis=1))
         empty = np.isnan(x).all(axis=1)  # only the plane can know more of these, from its lags
         rows.forecast.put(empty, plane.rows(empty))
@@ -137,10 +138,10 @@ def learn(
         some, theirs = cells.rows(rows.sample), forecast.rows(rows.sample)
         judge = learn_judge(some, theirs, features(scales, some.x, theirs), suspect[rows.sample])
         width, odds = _judged(judge, cells, forecast)
-        if time.axes:
+        if axes:  # even where they do not help the forecasts, they tell an event from an error
             levels = np.array([cells.z, cells.z - rows.forecast.centre])
             odds = temper(
-                time.axes,
+                axes,
                 odds,
                 levels,
                 cells.z - forecast.centre,
@@ -148,8 +149,12 @@ def learn(
                 suspect,
                 judge.shares.sum(),
             )
-        before, suspect = suspect, worst(odds, suspect)
-        if np.sum(suspect & ~before) + np.sum(before & ~suspect) / 5 <= SETTLED * suspect.size:
+        before, suspect = suspect, worst(odds, suspect, judge.bar)
+        if not done and kept.any():
+            optimism = _optimism(
+                np.abs(cells.z - forecast.centre) / width, kept, ~np.isnan(x) & cells.judged
+            )
+        elif np.sum(suspect & ~before) + np.sum(before & ~suspect) / 5 <= SETTLED * suspect.size:
             break
     if (changed := (before != suspect).any(axis=1)).any():  # the gaps beside the last verdicts
         x = np.where(suspect, np.nan, cells.x)
@@ -159,7 +164,10 @@ def learn(
     if time.axes:
         time.join(np.where(suspect, np.nan, cells.x), forecast)
     widen(width, forecast.variance, gaps)
-    return Outcome(forecast, width, _probability(odds, suspect), judge, rows.local, time.axes)
+    width[gaps] *= optimism
+    return Outcome(
+        forecast, width, _probability(odds, suspect), judge, rows.local, time.axes, optimism
+    )
 
 
 def apply(
@@ -174,9 +182,15 @@ def apply(
             )
         if done < ROUNDS:
             width, odds = _judged(judge, cells, forecast)
-            before, suspect = suspect, worst(odds, suspect)
+            before, suspect = suspect, worst(odds, suspect, judge.bar)
             changed = np.flatnonzero((before != suspect).any(axis=1))
     return Outcome(forecast, width, _probability(odds, suspect), judge, local)
+
+
+def _optimism(misses: Floats, kept: Flags, others: Flags) -> float:
+    """How much larger the misses of unseen readings are; 3% unless there are many."""
+    ratio = np.mean(misses[kept].clip(max=3)) / (np.mean(misses[others].clip(max=3)) + 1e-9)
+    return float(np.clip(1.03 + (ratio - 1.03) * kept.sum() / (kept.sum() + 100), 1, 1.5))
 
 
 def _chunks(rows: Any, width: int) -> list[Any]:

@@ -92,9 +92,11 @@ class Auto:
             clocks = find_clocks(table, survey, data.calendar, lags)
             if any(clocks) or steps.needs_views(survey, low):
                 fit = steps.with_views(fit, table, survey, low, clocks, bool(lags), rng)
+        elif not rank and steps.noisy(survey, low):
+            fit = steps.averaged(fit, survey, rng)
         fit = steps.finished(fit, data, survey, declared, limited=not rank)
 
-        plane, history = low.posterior, low.history
+        plane, history = fit.plane, low.history
         unused = (0, rank - len(plane.V) if rank else 0)
         U, V = np.pad(plane.U, [(0, 0), unused]), np.pad(plane.V, [unused, (0, 0)])
         return Completion(

@@ -8,6 +8,7 @@ from rmc.auto import rounds
 from rmc.auto.alerts import alerts
 from rmc.auto.distribution import Distribution, quantiles
 from rmc.auto.fit import Fit
+from rmc.auto.lowrank.averaging import average
 from rmc.auto.lowrank.fitting import LowRank, noise_is_plain
 from rmc.auto.rows import RowModel
 from rmc.auto.scales import Cells
@@ -19,6 +20,7 @@ from rmc.kernels.arrays import Flags, Floats
 
 # The other views form whole tables, so they need input that is small or not very sparse.
 SMALL, LARGEST, SPARSEST = 10**5, 2 * 10**7, 0.05
+LONGEST_ROW = 2000  # they also learn several things about each column, one column at a time
 WIDE = 30  # from this many columns on, the residuals show reliably whether the plane is enough
 OPTIMISM = 0.05  # the share of the squared error that the blend must save, having chosen among many
 
@@ -41,7 +43,9 @@ def plain(survey: Survey, low: LowRank, in_time: bool) -> Fit:
 def affordable(survey: Survey) -> bool:
     """Whether the table suits views that look at all its cells."""
     (m, n), size = survey.readings.shape, survey.readings.size
-    return bool(survey.varies.any()) and m * n <= max(SMALL, min(LARGEST, size / SPARSEST))
+    return 0 < survey.varies.sum() <= LONGEST_ROW and m * n <= max(
+        SMALL, min(LARGEST, size / SPARSEST)
+    )
 
 
 def needs_views(survey: Survey, low: LowRank) -> bool:
@@ -98,9 +102,28 @@ def with_views(
         ),
         distribution=Distribution.of(scales, forecast, outcome.width, table, sound),
         table=estimate if better else None,
+        optimism=outcome.optimism,
         findings=found,
         in_time=fit.in_time or bool(found and down),
     )
+
+
+def noisy(survey: Survey, low: LowRank) -> bool:
+    """Whether the plane leaves much unexplained, in columns that share a unit."""
+    spreads = survey.units.spread[survey.varies]
+    if not len(spreads) or survey.readings.size < 1000:
+        return False
+    low_end, high_end = np.quantile(spreads, [0.1, 0.9])
+    return bool(
+        np.median(low.posterior.model.noise.scales[survey.varies]) > 0.2 and high_end < 4 * low_end
+    )
+
+
+def averaged(fit: Fit, survey: Survey, rng: np.random.Generator) -> Fit:
+    """With the estimates of a Gibbs sampler, if they are the better ones."""
+    readings = survey.readings
+    plane = average(readings, fit.probability < 0.99, fit.misses(readings), rng)
+    return replace(fit, plane=replace(fit.plane, **vars(plane))) if plane else fit
 
 
 def finished(

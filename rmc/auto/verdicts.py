@@ -13,9 +13,6 @@ from rmc.kernels.arrays import Flags, Floats
 
 PRESUMED = 0.002  # the share of wrong cells in a table of which nothing is known,
 DOUBT = 300  # and the cells that it takes to halve that belief
-SUSPECT = (
-    0.2  # odds; lower than a flag's, since a wrong reading harms fills more than a sound one helps
-)
 ASTRAY = 0.3  # the share of an unusual row's cells that miss their forecast widely
 
 
@@ -64,6 +61,15 @@ class Judge:
     rough: float = 0.5
     unusual: float = 0.02
     degrees: float = TAIL
+
+    @property
+    def bar(self) -> float:
+        """The odds from which a reading is kept from the views.
+
+        Where errors are common it is below a flag's, since a wrong reading harms the fills
+        more than a sound one helps. Where they are rare, a doubtful reading is more often news.
+        """
+        return float(np.clip(0.005 / self.shares.sum(), 0.2, 1))
 
     def odds(self, cells: Cells, forecast: Forecast, width: Floats) -> Floats:
         """The odds that each reading is wrong; 0 in a gap."""
@@ -173,7 +179,7 @@ def _tail(misses: Floats, widths: Floats, errors: float) -> tuple[float, float]:
     """Lighter tails, and the wider scale that goes with them, if the misses clearly have those."""
     misses, widths = (part[:: len(part) // 10_000 + 1] for part in (misses, widths))
     choices = [(TAIL, 1.0), (8.0, 1.1), (20.0, 1.17)]
-    wrong = max(errors, 0.01) * student(misses, 1.0, 1)
+    wrong = max(errors, PRESUMED) * student(misses, 1.0, 1)
     fits = np.array(
         [np.log(student(misses, k * widths, degrees) + wrong).sum() for degrees, k in choices]
     )
@@ -195,9 +201,9 @@ def _usual(cells: Cells, k: int) -> tuple[float, float, float]:
     return impossible, z[len(z) // 2], max((z[3 * len(z) // 4] - z[len(z) // 4]) / 1.349, 0.5)
 
 
-def worst(odds: Floats, suspect: Flags) -> Flags:
+def worst(odds: Floats, suspect: Flags, bar: float) -> Flags:
     """The next suspects. One wrong cell makes its row's others look wrong, so of those that
-    the forecasts relied on, only the worst of each row is taken.
+    the forecasts relied on, only the worst of each row is taken, and one more in every 25 cells.
     """
-    doubtful = odds > SUSPECT
-    return doubtful & (suspect | (odds >= np.where(suspect, 0, odds).max(axis=1, keepdims=True)))
+    new, count = np.where(suspect, 0, odds), 1 + odds.shape[1] // 25
+    return (odds > bar) & (suspect | (odds >= np.partition(new, -count)[:, [-count]]))

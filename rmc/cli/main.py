@@ -1,17 +1,14 @@
 """``rmc complete``: read, fit, write, and say what was done."""
 
-import logging
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from rmc import Completion, Observations
 from rmc.api import make_solver, solve_checked
@@ -21,6 +18,7 @@ from rmc.cli.arguments import parser
 from rmc.data.holdout import split
 from rmc.data.inputs import bounded
 from rmc.data.marks import MARK_ADVICE
+from rmc.data.progress import shown
 from rmc.data.settings import check_count
 from rmc.files import formats
 from rmc.files.atomic import write_atomically
@@ -134,29 +132,7 @@ def _fit(data: Observations, args: Namespace, source: Source) -> tuple[Completio
         if not equals:
             raise ValueError(f"--kind takes COLUMN=KIND, not {kind!r}")
         options.setdefault("kinds", {})[source.position(column, "--kind")] = kind
-    with _progress(), warnings.catch_warnings(record=True, action="always") as caught:
+    with shown(True), warnings.catch_warnings(record=True, action="always") as caught:
         data, solver = bounded(data, (args.min, args.max)), make_solver(args.method, options)
         fit = solve_checked(data, args.rank, solver, args.seed)
     return fit, [str(alert.message).replace("max_iter or tol", "--max-iter") for alert in caught]
-
-
-@contextmanager
-def _progress() -> Iterator[None]:
-    """Count the solver's iterations on standard error, once a fit has taken two seconds."""
-    bar = tqdm(delay=2, leave=False, bar_format="Fitting: {desc} [{elapsed}]", mininterval=0.5)
-
-    class Counter(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            bar.set_description_str(record.getMessage(), refresh=False)
-            bar.update()
-
-    log, handler = logging.getLogger("rmc"), Counter()
-    level = log.level
-    log.setLevel(logging.DEBUG)
-    log.addHandler(handler)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
-        bar.close()

@@ -217,7 +217,8 @@ def _knees(profile: Profile) -> Floats:
         ]
     # A column that needs so small a knee is logarithmic all the way down.
     least = profile.quantile(0.01, profile.negative)
-    return np.where((knee < 0.3 * middle) & (least > 0), least / 100, knee)
+    logarithmic = (knee < 0.3 * middle) & (profile.zero == 0) & (least > 0)
+    return np.where(logarithmic, least / 100, knee)
 
 
 def _wraps(column: Floats, start: float, stop: float) -> bool:

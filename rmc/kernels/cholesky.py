@@ -4,6 +4,8 @@ import numpy as np
 
 from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
+from rmc.kernels.lines import LANES, load, repeat, root, store
+from rmc.kernels.memory import aligned
 from rmc.kernels.threads import run_split
 
 
@@ -42,21 +44,58 @@ def inverse_root(gram: Floats) -> Floats:
 def _gaussians(
     packed: Floats, prior: Floats, shift: Floats, means: Floats, covariances: Floats
 ) -> None:
-    size = shift.shape[1]
-    precision, L, T = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
-    for item in range(len(shift)):
-        own, covariance, p = prior[item if len(prior) > 1 else 0], covariances[item], 0
+    (count, size), zero = shift.shape, repeat(0.0)
+    L, T, x = (
+        aligned(size * size, LANES, shift),
+        aligned(size * size, LANES, shift),
+        aligned(2 * size, LANES, shift),
+    )
+    for start in range(0, count, LANES):  # each Gaussian takes one lane
+        for lane in range(LANES):
+            item = min(start + lane, count - 1)
+            own, p = item if len(prior) > 1 else 0, 0
+            for i in range(size):
+                x[i, lane] = shift[item, i]
+                for j in range(i + 1):
+                    L[i * size + j, lane] = packed[item, p + j] + prior[own, i, j]
+                p += i + 1
         for i in range(size):
             for j in range(i + 1):
-                precision[i, j] = packed[item, p] + own[i, j]
-                p += 1
-        _invert_factor(precision, L, T)
-        np.dot(T.T, T, covariance)
+                entry = first = load(L, i * size + j, 0)
+                for k in range(j):
+                    entry -= load(L, i * size + k, 0) * load(L, j * size + k, 0)
+                if j < i:
+                    store(L, i * size + j, 0, entry * load(T, j * size + j, 0))
+                else:  # a pivot lost to rounding is held at the size of that rounding
+                    store(
+                        T,
+                        i * size + i,
+                        0,
+                        repeat(1.0) / root(entry, first * repeat(1e-13) + repeat(1e-200)),
+                    )
+            for j in range(i):  # T is the transpose of the inverse of L
+                entry = zero
+                for k in range(j, i):
+                    entry -= load(L, i * size + k, 0) * load(T, j * size + k, 0)
+                store(T, j * size + i, 0, entry * load(T, i * size + i, 0))
         for i in range(size):
-            total = 0.0
+            for j in range(i + 1):
+                entry = zero
+                for k in range(i, size):
+                    entry += load(T, i * size + k, 0) * load(T, j * size + k, 0)
+                store(L, i * size + j, 0, entry)
+                store(L, j * size + i, 0, entry)
+        for i in range(size):
+            entry = zero
             for j in range(size):
-                total += covariance[i, j] * shift[item, j]
-            means[item, i] = total
+                entry += load(L, i * size + j, 0) * load(x, j, 0)
+            store(x, size + i, 0, entry)
+        for lane in range(min(LANES, count - start)):
+            flat = covariances[start + lane].reshape(-1)
+            for p in range(size * size):
+                flat[p] = L[p, lane]
+            for i in range(size):
+                means[start + lane, i] = x[size + i, lane]
 
 
 def gaussians(packed: Floats, prior: Floats, shift: Floats) -> tuple[Floats, Floats]:

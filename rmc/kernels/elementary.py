@@ -13,7 +13,7 @@ single = np.float32
 def exp(x: Any) -> Any:
     """eˣ to about six digits, for x up to 80. It never falls below e⁻⁸⁰."""
     y = single(x) if x > -80 else single(-80)
-    whole = np.floor(y * single(1.442695041) + single(0.5))
+    whole = single(np.int32(y * single(1.442695041) + single(200.5)) - np.int32(200))
     r = y - whole * single(0.6931471806)
     series = single(1 / 24) + r * (single(1 / 120) + r * single(1 / 720))
     series = single(1) + r * (single(1) + r * (single(1 / 2) + r * (single(1 / 6) + r * series)))

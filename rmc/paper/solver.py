@@ -3,7 +3,6 @@
 `rmc.paper.plain` states the same algorithm in plain NumPy.
 """
 
-import logging
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +11,7 @@ import numpy as np
 
 from rmc.completion import Completion
 from rmc.data.observations import Observations
+from rmc.data.progress import report
 from rmc.data.settings import check_count, check_number, check_positive
 from rmc.data.state import public
 from rmc.kernels.arrays import Floats, Indices
@@ -26,7 +26,6 @@ from rmc.paper.sweep import check_start, sweep
 EXACT = 1e-13  # a threshold this small beside the data is rounding error
 DRIFT = 1e-3  # single-precision residuals are recomputed whenever c has shrunk by this factor
 
-log = logging.getLogger("rmc")
 
 Sparse = tuple[Floats, Indices, Floats]  # a span of the residuals, positions in it, and values
 
@@ -99,7 +98,7 @@ class RMC:
             S, objective = self._remove_outliers(R, c, used)
             converged = used <= EXACT or bool(E and abs(E[-1] - objective) < self.tol * E[-1])
             E.append(objective)
-            log.debug("iteration %d, rank %d", len(E), rank)
+            report("iteration %d, rank %d", len(E), rank)
 
         history = [value * unit * unit for value in E]
         return Completion(data, U * unit, V.T, converged, len(E), history, warmup, cutoff=c * unit)

@@ -56,9 +56,10 @@ class Learner:
     ) -> None:
         self.scales, self.plane, self.base = scales, plane, plane
         m, n = x.shape
-        self.donors = max(int(EFFORT / (rows * n * (1 + n / 60))), 500)
-        # A few rows converge slowly, and cost little.
-        self.steps = max(4, min(2000 // x.size, 50))
+        self.donors = max(int(EFFORT / (rows * n * (1 + n / 15))), 512)
+        # A wide table soon overfits. A tiny one converges slowly, and costs little.
+        self.steps = max(4 if m > 3 * n else 2, min(2000 // x.size, 50))
+        self.least = min(self.steps // 2, 2)
         plans = _plans(np.isnan(x), rows, bool(len(scales.bent)))
         sizes = [1, *(view[0][0] for plan in plans for view in plan)]
         self.penalties = 1 + OPTIMISM * (np.array(sizes) - 1) * n / m
@@ -74,7 +75,7 @@ class Learner:
         for k, (own, noise) in enumerate(zip(self.weights, self._noises(x), strict=False)):
             for _ in range(self.steps):
                 self.mixtures[k] = self.mixtures[k].step(tables[k], own, noise)
-        self.steps = max(self.steps // 2, 2)
+        self.steps = max(self.steps // 2, self.least)
         views = _views(scales, x, self.plane, self.mixtures, self.weights)
         # A reading that is alone in its row cannot tell the views apart.
         telling = np.where(np.sum(~np.isnan(x), axis=1, keepdims=True) > 1, x, np.nan)
@@ -104,7 +105,7 @@ def _plans(gaps: Floats, rows: int, bent: bool) -> Sequence[Plan]:
         ridges = [1e-6, *RIDGES]
     planes = [[(1, ridge)] for ridge in ridges]
     most = int(min(MOST, m / (n + 10)))
-    lanes = 2 * EFFORT / (rows * np.mean(n * n + n * k * k / 2))
+    lanes = 1.5 * EFFORT / (rows * np.mean(n * n + (n + k) * k * k / 2))
     if lanes < 40 and most > 1:
         return [[planes[0], [(min(most, 7), 1.0)] * max(int(lanes - 1) // min(most, 7), 1)]]
     most = int(min(most, lanes / 5))

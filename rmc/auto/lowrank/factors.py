@@ -14,6 +14,7 @@ from rmc.data.state import stored
 from rmc.kernels.arrays import Flags, Floats
 from rmc.kernels.cholesky import gaussians, second_moments
 from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.threads import run_split
 
 
 @stored("gaussians")
@@ -32,16 +33,40 @@ class Gaussians:
     def moment(self, among: Flags) -> Floats:
         """The average of E[x xᵀ] among the chosen vectors."""
         mean = self.mean[among]
-        return (mean.T @ mean + np.tensordot(among * 1.0, self.covariance, 1)) / len(mean)
+        return (
+            mean.T @ mean
+            + (among @ self.covariance.reshape(len(among), self.size**2)).reshape(
+                self.size, self.size
+            )
+        ) / len(mean)
 
     def transformed(self, T: Floats) -> "Gaussians":
         """The distribution of T x."""
-        return Gaussians(self.mean @ T.T, T @ self.covariance @ np.ascontiguousarray(T.T))
+        count, (new, old) = len(self.mean), T.shape
+        result, right = np.empty((count, new, new)), np.ascontiguousarray(T.T)
+        step = 20_000 // (old * old + 1) + 1  # so that the first product stays in the cache
+
+        def work(start: int, stop: int) -> None:
+            for a in range(start, stop, step):
+                part = self.covariance[a : min(a + step, stop)]
+                half = (part.reshape(len(part) * old, old) @ right).reshape(len(part), old, new)
+                np.matmul(
+                    half.transpose(0, 2, 1).reshape(len(part) * new, old),
+                    right,
+                    out=result[a : a + len(part)].reshape(len(part) * new, new),
+                )
+
+        run_split(work, count, old * old)
+        return Gaussians(self.mean @ T.T, result)
 
     def packed(self, size: int, dtype: Any, twice: bool = False) -> Floats:
         """Lower triangles of E[x xᵀ], with x extended by a 1 if it is shorter than ``size``."""
         out = np.empty((len(self.mean), size * (size + 1) // 2), dtype)
-        second_moments(self.mean, self.covariance, twice, out)
+        run_split(
+            lambda a, b: second_moments(self.mean[a:b], self.covariance[a:b], twice, out[a:b]),
+            len(out),
+            size * size // 2,
+        )
         return out
 
 

@@ -1,16 +1,15 @@
 """Fit the low-rank model, and check whether it is all that the data need."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
 
+from rmc.auto.lowrank.hard import difficulty, restart
 from rmc.auto.lowrank.model import Posterior, Predictions
-from rmc.auto.lowrank.state import State
+from rmc.auto.lowrank.state import PATIENCE, State
 from rmc.data.observations import Observations
+from rmc.data.progress import report
 from rmc.data.units import Units
-
-log = logging.getLogger("rmc")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,25 +39,52 @@ def fit_lowrank(
     limits: Limits,
     rng: np.random.Generator,
 ) -> LowRank:
-    """Iterate, and add components whenever the residuals show some."""
-    state = State(data, units, lags)
-    history: list[float] = []
-    change, growing, best, converged = np.inf, True, -1, not state.z.size
-    while not converged and len(history) < limits.max_iter:
-        still = state.still(change, limits.tol)
+    """Iterate to the end; and where that end cannot be trusted, again from a second-order fit."""
+    state, history = State(data, units, lags), list[float]()
+    converged = _iterate(state, limits, history, rng, -1)
+    if (converged or len(history) > 20) and (kind := difficulty(state, limits.rank, rng)):
+        other = restart(state, kind, limits.rank, limits.max_rank, rng)
+        converged &= other is not None or (kind == "thin" and not limits.rank)
+        if other:
+            more: list[float] = []
+            settled = _iterate(other, limits, more, rng, limits.max_rank)
+            if other.loss() < state.loss() + 0.02 and other.rows.size <= (limits.rank or np.inf):
+                state, converged, history = other, settled, history + more
+        if kind == "thin" and limits.rank:  # short of an exact fit, a better one may well exist
+            converged &= bool(
+                np.median(state.noise.scales) < 1e-2 and state.rows.size == limits.rank
+            ) or data.size > 2 * limits.rank * sum(data.shape)
+    return LowRank(*state.posterior(rng), bool(converged), history)
+
+
+def _iterate(
+    state: State, limits: Limits, history: list[float], rng: np.random.Generator, best: int
+) -> bool:
+    """Iterate, adding components while they lower the leave-one-out error; true if it converged.
+
+    Components are sought only while the rank is above ``best``.
+    """
+    change, growing, before_growth, losses = np.inf, True, np.inf, list[float]()
+    while state.z.size and len(history) < limits.max_iter:
+        still = state.still(change, limits.tol) or state.stalled(history, limits.tol, losses)
         if still or (growing and state.ripe(change)):
             # Once every new component has died again, there is nothing more to find.
-            before = state.rows.size
-            growing = before > best and state.grow(
-                limits.rank or limits.max_rank, bool(limits.rank), rng
+            size, loss = state.rows.size, state.loss()
+            pays = bool(limits.rank) or loss < before_growth - state.price(size - best)
+            growing = (
+                size > best
+                and pays
+                and state.grow(limits.rank or limits.max_rank, bool(limits.rank), rng)
             )
-            best = max(best, before) if growing else best
-            converged = still and not growing
-        if not converged:
-            change = state.iterate()
-            history.append(change)
-            log.debug("iteration %d, rank %d", len(history), state.rows.size)
-    return LowRank(*state.posterior(rng), converged, history)
+            if growing:
+                best, before_growth, losses = size, loss, []
+            elif still:
+                return True
+        change = state.iterate()
+        history.append(change)
+        losses.append(state.loss() if state.age > PATIENCE else np.inf)
+        report("iteration %d, rank %d", len(history), state.rows.size)
+    return not state.z.size
 
 
 def noise_is_plain(fit: LowRank) -> bool:

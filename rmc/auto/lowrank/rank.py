@@ -5,7 +5,9 @@ import numpy as np
 from rmc.auto.lowrank.factors import Gaussians
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.cholesky import inverse_root
 from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.tall import gram, times
 
 MARGIN = 1.05  # a new component must exceed the largest singular value of noise by this factor
 STAGE = 0.2  # and be this large beside the leading one; weaker ones wait for a better fit
@@ -18,10 +20,18 @@ def _leading(
     """About the ``count`` leading singular triplets of a matrix on Ω, by subspace iteration."""
     right = rng.standard_normal((data.shape[1], min(count + 6, *data.shape)))
     for _ in range(3):
-        left = np.linalg.qr(row_sums(data, values, right))[0]
-        right, triangle = np.linalg.qr(column_sums(data, values, left))
-    P, sizes, Q = np.linalg.svd(triangle)
+        left = _orthonormal(row_sums(data, values, right))
+        right = _orthonormal(pulled := column_sums(data, values, left))
+    P, sizes, Q = np.linalg.svd(gram(right, pulled).astype(np.float64))
     return left @ Q[:count].T, sizes[:count], right @ P[:, :count]
+
+
+def _orthonormal(A: Floats) -> Floats:
+    """A basis of A's columns, by Cholesky. Directions lost to rounding shrink to nothing."""
+    exact = A.astype(np.float64)
+    square = gram(exact, exact)
+    square += (1e-12 * square.trace() + 1e-100) * np.eye(len(square))
+    return times(A, inverse_root(square).T.copy(), A.dtype)
 
 
 def propose(

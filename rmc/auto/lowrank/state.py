@@ -7,7 +7,7 @@ import numpy as np
 
 from rmc.auto.lowrank.factors import Gaussians, row_evidence, update_columns, update_rows
 from rmc.auto.lowrank.model import ColumnModel, Posterior, Predictions
-from rmc.auto.lowrank.noise import Noise, fit_noise
+from rmc.auto.lowrank.noise import LEAST_VARIANCE, Noise, fit_noise
 from rmc.auto.lowrank.offsets import FREE, column_prior
 from rmc.auto.lowrank.rank import extend, normalise, propose, prune
 from rmc.auto.lowrank.temporal import Chain
@@ -61,6 +61,31 @@ class State:
         if z.size:
             self._reweigh()
 
+    @classmethod
+    def at(
+        cls, like: "State", U: Floats, V: Floats, offsets: Floats, noise: Floats, trust: Floats
+    ) -> "State":
+        """A settled state near z = UVᵀ + offsets, with this noise in each column."""
+        self = cls(like.data, like.units, like.lags)
+        (m, rank), n = U.shape, len(V)
+        rows = Gaussians(U, np.zeros((m, rank, rank)))
+        columns = Gaussians(np.column_stack([V, offsets]), np.zeros((n, rank + 1, rank + 1)))
+        self.rows, self.columns = normalise(rows, columns, *self.live)
+        scales = np.maximum(noise, LEAST_VARIANCE)
+        self.noise, self.weights = replace(like.noise, scales=scales), trust / scales[self.z.cols]
+        self.iterations = self.age = WARY
+        self.offset_variance = float(np.median(scales)) * 1e-4
+        self._update_rows()
+        self.fit = residuals(self.z, self.rows, self.columns, self.weights)
+        return self
+
+    def loss(self) -> float:
+        """The mean log size of the leave-one-out misses, which no outlier or unit sways."""
+        misses = self.fit.surprise[:: self.z.size // 50_000 + 1]
+        sizes = np.abs(misses, dtype=np.float32)
+        typical = np.sort(some := sizes[:: len(sizes) // 2000 + 1])[len(some) // 2]
+        return float(np.log(sizes + typical + np.float32(1e-12)).mean())
+
     def iterate(self) -> float:
         """Update the columns, the rows, the noise and the weights. Return the change."""
         z, self.iterations, self.age = self.z, self.iterations + 1, self.age + 1
@@ -97,6 +122,24 @@ class State:
     def still(self, change: float, tol: float) -> bool:
         """Whether iterating further would change nothing."""
         return change < tol and not self.wary and self.phase in (Phase.FORMED, Phase.SETTLING)
+
+    def stalled(self, changes: list[float], tol: float, losses: list[float]) -> bool:
+        """Whether the estimate only wanders. It moves little, and its ``losses`` no longer fall,
+        or in a large problem, its ``changes`` no longer shrink.
+        """
+        if self.age <= PATIENCE or changes[-1] > 300 * tol:
+            return False
+        idle = len(losses) > 5 and losses[-6] - losses[-1] < 30 * tol
+        return idle or (self.work > 2e7 and changes[-1] > 0.7 * changes[-4])
+
+    @property
+    def work(self) -> int:
+        """About the multiplications in an iteration."""
+        return self.z.size * self.rows.size**2
+
+    def price(self, added: int) -> float:
+        """The fall in `loss` that earns another search for components. It rises with the work."""
+        return 0.0 if self.work < 1e6 else added * min(0.02, 0.001 * (self.work / 1e7) ** 0.5)
 
     def ripe(self, change: float) -> bool:
         """Whether the residuals are ready to be searched for more components."""

@@ -13,6 +13,7 @@ from rmc.auto.lowrank.noise import Noise
 from rmc.data.models import OUTLIER_SIGMAS
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.elementary import exp
 from rmc.kernels.jit import kernel
 from rmc.kernels.products import sample
 from rmc.kernels.threads import run_split
@@ -118,18 +119,23 @@ def _weigh(
     variances: Floats,
     out: Floats,
 ) -> None:
+    real = out.dtype.type
+    one, half, least = real(1), real(0.5), real(-60)
+    # In units of the column's scale, and capped so that single precision holds every term.
+    a, b, c = real(variances[0]), real(min(variances[1], 1e20)), real(min(variances[2], 1e20))
+    share_a, share_b, share_c = real(shares[0]), real(shares[1]), real(shares[2])
+    inverses = (1 / scales).astype(out.dtype)
     for p in range(len(out)):
-        scale, half_square = scales[np.uint32(cols[p])], np.float64(surprise[p]) ** 2 / 2
-        widest = 1 / (scale * variances[2] + doubt[p])
-        pull = shares[2] * np.sqrt(widest) * widest
-        inertia = pull * variances[2]
-        for k in range(2):  # odds against the widest component, which cannot overflow
-            precision = 1 / (scale * variances[k] + doubt[p])
-            odds = (
-                shares[k]
-                * np.sqrt(precision)
-                * np.exp(max(half_square * (widest - precision), -200))
-            )
-            pull += odds * precision
-            inertia += odds * precision * variances[k]
-        out[p] = pull / (inertia * scale)
+        out[p] = inverses[np.uint32(cols[p])]
+    for p in range(len(out)):
+        d, q = (
+            min(doubt[p] * out[p], real(1e20)),
+            min(half * surprise[p] * surprise[p] * out[p], real(1e30)),
+        )
+        in_a, in_b, in_c = one / (a + d), one / (b + d), one / (c + d)
+        # Odds against the widest component, which cannot overflow.
+        log_a, log_b = q * (in_c - in_a), q * (in_c - in_b)
+        pull_a = share_a * np.sqrt(in_a) * in_a * (exp(log_a) if log_a > least else np.float32(0))
+        pull_b = share_b * np.sqrt(in_b) * in_b * (exp(log_b) if log_b > least else np.float32(0))
+        pull_c = share_c * np.sqrt(in_c) * in_c
+        out[p] *= (pull_a + pull_b + pull_c) / (pull_a * a + pull_b * b + pull_c * c)

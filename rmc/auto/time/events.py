@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rmc.auto.time.views import Down
-from rmc.auto.verdicts import SUSPECT, student
+from rmc.auto.verdicts import student
 from rmc.kernels.arrays import Flags, Floats
 
 LASTING = 3e-4  # the chance that an event starts in a given cell, until the table says otherwise,
@@ -17,14 +17,14 @@ def first_suspects(axis: Down, z: Floats, suspect: Flags) -> Flags:
     Spikes join them, or a series that its row says little about would be taken for a noisy
     one. Readings in line with their neighbours leave them, or an event would never be seen.
     """
-    suspect = suspect.copy()
-    for values, own in zip(axis.laid(z).T, suspect.T, strict=True):
+    laid = axis.laid(suspect)
+    for values, own in zip(axis.laid(z).T, laid.T, strict=True):
         if len(seen := np.flatnonzero(~np.isnan(values))) > 10:
             windows = sliding_window_view(np.pad(values[seen], 2, "reflect"), 5)
             apart = np.abs(values[seen] - np.sort(windows)[:, 2])
-            step, rows = np.median(np.abs(np.diff(values[seen]))), axis.clock.order[seen]
-            own[rows] = (apart > max(5 * step, 0.3)) | (own[rows] & (apart > step))
-    return suspect
+            step = np.median(np.abs(np.diff(values[seen])))
+            own[seen] = (apart > max(5 * step, 0.3)) | (own[seen] & (apart > step))
+    return laid[axis.places].reshape(z.shape)
 
 
 def temper(
@@ -73,7 +73,7 @@ def temper(
             event[rows, cols] += _shared(probability, miss, errors, rows, cols)
     odds = odds / (1 + odds * event)
     eclipsed &= ~suspect[rows, cols]
-    odds[rows[eclipsed], cols[eclipsed]] = odds[rows[eclipsed], cols[eclipsed]].clip(max=SUSPECT)
+    odds[rows[eclipsed], cols[eclipsed]] = odds[rows[eclipsed], cols[eclipsed]].clip(max=0.2)
     return odds
 
 

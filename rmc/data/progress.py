@@ -1,0 +1,57 @@
+"""Tell the caller that a long fit is still going."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from logging import getLogger
+from typing import Any
+
+DELAY = 2.0  # seconds of silence, within which most fits end
+
+_log = getLogger("rmc")
+# Each thread has its own, so solves that overlap do not write on each other's line.
+_line: ContextVar["_Line | None"] = ContextVar("line", default=None)
+
+
+class _Line:
+    """A line on standard error, which is made only once it is due."""
+
+    def __init__(self) -> None:
+        self.start = time.monotonic()
+        self.bar: Any = None
+
+    def show(self, text: str) -> None:
+        if (elapsed := time.monotonic() - self.start) < DELAY:
+            return
+        text = f"Fitting: {text} [{elapsed:.0f} s]"
+        if self.bar is None:
+            from tqdm import tqdm  # slow to import
+
+            self.bar = tqdm(
+                desc=text, leave=False, bar_format="{desc}", mininterval=DELAY / 4, miniters=1
+            )
+        self.bar.set_description_str(text, refresh=False)
+        self.bar.update()
+
+
+def report(message: str, *numbers: int) -> None:
+    """Say what a solver is doing: on the line if one is shown, and to the logger "rmc"."""
+    _log.debug(message, *numbers)
+    if line := _line.get():
+        line.show(message % numbers)
+
+
+@contextmanager
+def shown(wanted: bool | None) -> Iterator[None]:
+    """Show what is reported within; by default only on a terminal or in a notebook."""
+    if wanted is None:
+        wanted = "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
+    token = _line.set(line := _Line() if wanted else None)
+    try:
+        yield
+    finally:
+        _line.reset(token)
+        if line and line.bar is not None:
+            line.bar.close()

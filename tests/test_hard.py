@@ -1,0 +1,77 @@
+"""Patterns on which alternating updates crawl or give up, and sparse noisy ratings."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from helpers import Damaged, damaged, oracle, relative
+
+import rmc
+from rmc.auto import steps
+from rmc.auto.lowrank import hard
+
+
+def staggered(m=80, n=300, width=24):
+    problem, rng = (
+        damaged(m, n, 3, 1, noise=0.005, outliers=0.03, size=300),
+        np.random.default_rng(1),
+    )
+    since = np.arange(m)[:, None] - np.linspace(-width // 2, m - width // 2, n).round()
+    seen = rng.permutation(rng.permutation((since >= 0) & (since < width)), axis=1)
+    return Damaged(
+        np.where(seen, problem.X, np.nan), problem.truth, problem.wrong & seen, problem.sigma
+    )
+
+
+def thin(ratio, size=150, rank=3):
+    rng = np.random.default_rng(0)
+    truth = rng.standard_normal((size, rank)) @ rng.standard_normal((rank, size))
+    while True:
+        seen = rng.permutation(size * size).reshape(size, size) < ratio * rank * (2 * size - rank)
+        if min(seen.sum(axis=0).min(), seen.sum(axis=1).min()) >= rank:
+            return truth, np.where(seen, truth, np.nan)
+
+
+@pytest.mark.parametrize("flip", [False, True])
+def test_staggered_observations_in_any_order(flip):
+    problem = staggered()
+    best = oracle(problem, 3, problem.seen / np.where(problem.wrong, 300, 1) ** 2)
+    fit = rmc.complete(problem.X.T if flip else problem.X, random_state=0)
+    estimate = fit.to_dense().T if flip else fit.to_dense()
+    assert fit.rank == 3 and fit.converged
+    assert relative(estimate, problem.truth) < 1.5 * relative(best, problem.truth)
+
+
+@pytest.mark.parametrize("rank", [3, None])
+def test_exact_recovery_from_barely_enough(rank):
+    truth, X = thin(1.6)
+    fit = rmc.complete(X, rank, random_state=0)
+    assert fit.converged and relative(fit.to_dense(), truth) < 1e-6
+
+
+@pytest.mark.parametrize("case", ["thin", "staggered"])
+def test_a_fit_that_cannot_be_checked_does_not_claim_convergence(case, monkeypatch):
+    monkeypatch.setattr(hard, "MOST_UNKNOWNS", 10)
+    with pytest.warns(rmc.ConvergenceWarning, match="too few or too staggered"):
+        fit = rmc.complete(thin(1.6)[1] if case == "thin" else staggered().X, 3, random_state=0)
+    assert not fit.converged
+
+
+@pytest.mark.filterwarnings("ignore::rmc.DataWarning")
+def test_averaging_helps_on_ratings(monkeypatch):
+    rng = np.random.default_rng(0)
+    taste = rng.standard_normal((400, 6)) @ rng.standard_normal((6, 900)) * 0.15
+    liking = 3.3 + taste + rng.normal(0, 0.4, (400, 1)) + rng.normal(0, 0.4, 900)
+    stars = np.clip(np.round(liking + 0.7 * rng.standard_normal(liking.shape)), 1, 5)
+    ratings, errors = sp.coo_array(stars * (rng.random(stars.shape) < 0.03)), []
+    for _ in range(2):
+        estimate = rmc.complete(ratings, random_state=0).to_dense()
+        errors.append(relative(estimate, liking.clip(1, 5)))
+        monkeypatch.setattr(steps, "noisy", lambda *_: False)
+    assert errors[0] < 0.9 * errors[1]
+
+
+def test_progress_is_shown_when_asked_and_not_in_a_pipe(monkeypatch, capsys):
+    monkeypatch.setattr("rmc.data.progress.DELAY", 0)
+    for wanted in None, False, True:
+        rmc.complete(damaged().X, progress=wanted)
+        assert ("Fitting: iteration" in capsys.readouterr().err) == bool(wanted)
