@@ -8,16 +8,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import svds
 
-from baselines.rmf_mm_dense import iterate
 from rmc import Completion, Observations
 from rmc.data.settings import check_count, check_number, check_positive
 from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
-from rmc.kernels.memory import padded
 from rmc.kernels.products import column_sums, row_sums, sample
 from rmc.kernels.threads import serial_blas
-
-DENSE = 0.15  # the share observed from which the inner loop is quicker on a dense matrix
 
 
 @dataclass(frozen=True)
@@ -118,8 +114,6 @@ class _InnerLoop:
         left, right = np.hstack([A, U], dtype=self.dtype), np.hstack([V, B], dtype=self.dtype)
         H, beta = sample(cells, left, right, self.dtype), 1e-6 * sum(cells.shape)
         H[:] = Y + beta * (E + H - R)
-        if self.dtype == np.float32 and cells.size > DENSE * math.prod(cells.shape):
-            return self._fused(U, V, [E, Y, H, R, self.seen], (a, b), (lam, beta, su, sv, size))
         linear, Uf, Vf = np.empty_like(H), U.astype(self.dtype), V.astype(self.dtype)
 
         for _ in range(self.limit):
@@ -132,28 +126,6 @@ class _InnerLoop:
                 if math.sqrt(C) < 1e-4 * size:
                     break
         return A, B
-
-    def _fused(
-        self, U: Floats, V: Floats, vectors: list[Floats], counts: Any, numbers: Any
-    ) -> tuple[Floats, Floats]:
-        data, (m, n) = self.data, self.data.shape
-        cells = padded(np.zeros((len(vectors) * m, n), np.float32)).reshape(len(vectors), m, -1)
-        cells[:, data.rows, data.cols] = vectors
-        steps = self.A.T.copy(), self.B.T.copy()
-        sides = tuple(
-            padded(np.ascontiguousarray(X.T, np.float32)) for X in (U, V, U, V, 0 * U, 0 * V)
-        )
-        iterate(
-            cells,
-            steps,
-            sides,
-            tuple(own.ravel() for own in counts),
-            tuple(map(float, numbers)),
-            self.limit,
-        )
-        self.E[:], self.Y[:] = cells[:2, data.rows, data.cols]
-        self.A[:], self.B[:] = steps[0].T, steps[1].T
-        return self.A, self.B
 
 
 def _norm_of_unmasked_residual(data: Observations, U: Floats, V: Floats) -> float:

@@ -22,7 +22,7 @@ def staggered(m=80, n=300, width=24):
     )
 
 
-def thin(ratio, size=150, rank=3):
+def thin(ratio, size=120, rank=5):
     rng = np.random.default_rng(0)
     truth = rng.standard_normal((size, rank)) @ rng.standard_normal((rank, size))
     while True:
@@ -41,7 +41,7 @@ def test_staggered_observations_in_any_order(flip):
     assert relative(estimate, problem.truth) < 1.5 * relative(best, problem.truth)
 
 
-@pytest.mark.parametrize("rank", [3, None])
+@pytest.mark.parametrize("rank", [5, None])
 def test_exact_recovery_from_barely_enough(rank):
     truth, X = thin(1.6)
     fit = rmc.complete(X, rank, random_state=0)
@@ -52,7 +52,11 @@ def test_exact_recovery_from_barely_enough(rank):
 def test_a_fit_that_cannot_be_checked_does_not_claim_convergence(case, monkeypatch):
     monkeypatch.setattr(hard, "MOST_UNKNOWNS", 10)
     with pytest.warns(rmc.ConvergenceWarning, match="too few or too staggered"):
-        fit = rmc.complete(thin(1.6)[1] if case == "thin" else staggered().X, 3, random_state=0)
+        fit = rmc.complete(
+            thin(1.6)[1] if case == "thin" else staggered().X,
+            5 if case == "thin" else 3,
+            random_state=0,
+        )
     assert not fit.converged
 
 

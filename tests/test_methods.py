@@ -8,7 +8,6 @@ from helpers import damaged, relative
 from omegaconf import OmegaConf
 
 import rmc
-from baselines import rmf_mm
 from experiments.runner.config import CONFIGS, Config
 from experiments.runner.methods import load_method
 
@@ -55,12 +54,3 @@ def test_the_file_states_the_solvers_own_defaults(method):
 def test_methods_look_different_in_colour_and_in_grey():
     for key in "label", "color", "marker":
         assert len({entry["plot"][key] for entry in FILES.values()}) == len(FILES)
-
-
-def test_rmf_mms_two_inner_loops_take_the_same_steps(monkeypatch):
-    X, results = damaged().X, []
-    for share in 0, 1:
-        monkeypatch.setattr(rmf_mm, "DENSE", share)
-        solver = rmf_mm.RMFMM(max_iter=3)
-        results.append(solver.solve(rmc.Observations.from_dense(X), 3, np.random.default_rng(0)))
-    assert relative(results[0].to_dense(), results[1].to_dense()) < 1e-4

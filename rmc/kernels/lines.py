@@ -104,17 +104,6 @@ def root(_: Any, line: Any, least: Any) -> Any:
     return line(line, least), emit
 
 
-@intrinsic
-def clip(_: Any, line: Any, low: Any, high: Any) -> Any:
-    """Each lane, brought between those of ``low`` and ``high``."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[0], args[1])
-        return builder.select(builder.fcmp_ordered("<", value, args[2]), value, args[2])
-
-    return line(line, low, high), emit
-
-
 def _define(function: Any, instruction: str) -> None:
     @type_callable(function)
     def typed(_: Any) -> Any:

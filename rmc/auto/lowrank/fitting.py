@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmc.auto.lowrank.hard import difficulty, restart
+from rmc.auto.lowrank.hard import THINNEST, difficulty, restart
 from rmc.auto.lowrank.model import Posterior, Predictions
 from rmc.auto.lowrank.state import PATIENCE, State
 from rmc.data.observations import Observations
@@ -53,7 +53,7 @@ def fit_lowrank(
         if kind == "thin" and limits.rank:  # short of an exact fit, a better one may well exist
             converged &= bool(
                 np.median(state.noise.scales) < 1e-2 and state.rows.size == limits.rank
-            ) or data.size > 2 * limits.rank * sum(data.shape)
+            ) or data.size > THINNEST * limits.rank * sum(data.shape)
     return LowRank(*state.posterior(rng), bool(converged), history)
 
 

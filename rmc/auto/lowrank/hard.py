@@ -10,6 +10,7 @@ from rmc.kernels.arrays import Floats
 LOOSE = 0.6  # the `looseness` from which a pattern counts as staggered
 CLEAN = 0.02  # with more noise than this share of the variance, crawling costs nothing that counts
 THIN = 2.5  # observations for each unknown, below which variational Bayes gives up components
+THINNEST = 2.0  # and below which it may stop short even with all of them
 LEAST = 1000  # observations; a smaller problem is iterated to its end anyway
 
 
@@ -21,16 +22,13 @@ def difficulty(state: State, rank: int | None, rng: np.random.Generator) -> str 
     noise = np.median(state.noise.scales[state.live[1]])
     if noise < CLEAN and looseness(z, rng) > LOOSE:
         return "staggered"
-    thin = (
-        z.size < THIN * (rank or state.rows.size + 3) * sum(lines)
-        and z.size < 0.2 * lines[0] * lines[1]
-    )
+    if z.size > 0.2 * lines[0] * lines[1] or noise < 1e-11:
+        return None
+    if noise < 2 * CLEAN:  # the rank is right, and the end may be a crawl
+        return "thin" if z.size < THINNEST * state.rows.size * sum(lines) else None
     # Without a rank, most thin data are merely noisy, and only small ones are worth a search.
-    return (
-        "thin"
-        if thin and noise > 2 * CLEAN and (rank or (z.size < 20 * LEAST and _continuous(z)))
-        else None
-    )
+    thin = z.size < THIN * (rank or state.rows.size + 3) * sum(lines)
+    return "thin" if thin and (rank or (z.size < 20 * LEAST and _continuous(z))) else None
 
 
 def _continuous(z: Observations) -> bool:
@@ -72,13 +70,10 @@ def restart(
     left, right = (np.linalg.qr(factor) for factor in ((V, U) if flip else (U, V)))
     start = right.Q @ np.linalg.svd(left.R @ right.R.T, full_matrices=False)[2].T
     start = np.hstack([start, rng.standard_normal((len(start), most))])
-    best = _search(
-        data,
-        start,
-        trust,
-        thin,
-        [rank, rank + 1][: 1 + (rank < most)] if rank else range(1, most + 1),
-    )
+    if not rank and thin and np.median(state.noise.scales) < 2 * CLEAN:
+        rank = min(state.rows.size, most)
+    ranks = range(rank, min(rank + 1, most) + 1) if rank else range(1, most + 1)
+    best = _search(data, start, trust, thin, ranks)
     weights = np.empty(z.size)
     weights[order] = best.weights
     U, V = (best.V, best.U) if flip else (best.U, best.V)
@@ -89,7 +84,7 @@ def restart(
 
 
 def _search(
-    data: Observations, start: Floats, trust: Floats, thin: bool, ranks: "list[int] | range"
+    data: Observations, start: Floats, trust: Floats, thin: bool, ranks: range
 ) -> Projected:
     """The fit at the last of the ranks that lowers the noise clearly."""
     best, idle = None, 0

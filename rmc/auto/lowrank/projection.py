@@ -83,7 +83,12 @@ def project(data: Observations, V: Floats, trust: Floats, steps: int, robust: bo
                 break
             damping *= 6
         before = noise
-        noise = 1.4826 * float(np.median(np.abs(misses))) / np.sqrt(freedom) + 1e-14
+        size = (
+            1.4826 * np.median(np.abs(misses))
+            if robust
+            else np.sqrt(np.average(misses**2, weights=weights))
+        )
+        noise = float(size / np.sqrt(freedom) + 1e-14)
         report("second-order step %d, rank %d", step + 1, rank)
         if converged := bool(
             noise < EXACT or (new_cost > (1 - 3e-4) * cost and noise > 0.99 * before)
