@@ -33,5 +33,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.extras: pyproject.toml requirements.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[test,cluster,photos,peers]'
+	$(BIN)/python -m pip install --quiet --editable '.[test,cluster,hdf5,parquet,peers,photos,sheets,tables]'
 	touch $@ .venv/.installed

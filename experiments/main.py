@@ -4,7 +4,7 @@ import sqlite3
 import sys
 from contextlib import closing
 from datetime import datetime
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
@@ -100,6 +100,11 @@ def _check_overrides(config: Config) -> None:
     for name in config.grid:
         if f"problem.{name}" in given:
             raise ValueError(f"problem.{name} is swept here; set 'grid.{name}=[...]' instead")
+    for name, method in product(config.solver_grid, config.methods):
+        if f"method.{method}.{name}" in given:
+            raise ValueError(
+                f"method.{method}.{name} is swept here; set 'solver_grid.{name}=[...]' instead"
+            )
     for name in config.cases[0] if config.cases else ():
         if f"problem.{name}" in given:
             raise ValueError(f"problem.{name} is set by each of cases here; set those instead")

@@ -52,9 +52,23 @@ def test_outliers_are_listed_replaced_and_drawn(rmc):
     )
     assert status == 0 and errors("out.xlsx").max() < 0.5 < np.nanmax(errors("in.csv"))
     flagged = pd.read_csv("bad.csv")
-    assert list(flagged) == ["row", "column", "value", "estimate"]
+    assert list(flagged) == [
+        "row",
+        "column",
+        "value",
+        "estimate",
+        "low",
+        "high",
+        "probability",
+        "label",
+    ]
+    assert (
+        flagged["probability"].is_monotonic_decreasing
+        and flagged["label"].isin(LOG.index.astype(str)).all()
+    )
+    assert not flagged["value"].between(flagged["low"], flagged["high"]).any()
     assert f"outliers: {len(flagged)} of" in out and "column medians" in out
-    for row, column, value, _ in flagged.to_numpy():
+    for row, column, value, *_ in flagged.to_numpy():
         assert LOG[column].iloc[row - 2] == value
     assert Image.open("p.png").format == "PNG"
 

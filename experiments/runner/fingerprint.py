@@ -1,66 +1,102 @@
 """A digest of the code that a trial runs, so that stored results are never stale.
 
-It covers the modules that the solver and the problem import, directly or not, from this
-project or from beside the solver. An unrelated new baseline leaves it unchanged.
+It covers every source file that the solver and the problem import, directly or not, and the
+version of each installed package. An unrelated new baseline leaves it unchanged.
 """
 
 import ast
 import hashlib
+import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
-from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
 from importlib.metadata import packages_distributions, version
-from importlib.util import resolve_name
+from importlib.util import decode_source, find_spec, resolve_name
 from pathlib import Path
+
+from numba.extending import is_jitted
 
 from experiments.problems.base import Problem
 from experiments.runner.methods import Method
+from rmc.legacy import MOVED
 
 PROJECT = ("rmc", "baselines", "experiments")
 
 
 def fingerprint(problem: Problem, method: Method) -> str:
     """The digest for one kind of problem and one method, whose solver has been built."""
-    return _digest(("experiments.runner.trial", type(problem).__module__, *method.targets()))
+    return _digest(_roots(problem, method))
+
+
+def drop_stale_kernels(problem: Problem, method: Method) -> None:
+    """Have a user's own Numba functions compile afresh, once in each process.
+
+    Numba's cache misses a change to a function that they call in another file.
+    """
+    _recompile(_roots(problem, method))
+
+
+def _roots(problem: Problem, method: Method) -> tuple[str, ...]:
+    return "experiments.runner.trial", type(problem).__module__, *method.targets()
 
 
 @cache
 def _digest(modules: tuple[str, ...]) -> str:
+    return hashlib.sha256(repr(sorted(_code(modules).items())).encode()).hexdigest()
+
+
+@cache
+def _recompile(modules: tuple[str, ...]) -> None:
+    for name in reversed(_code(modules)):  # those that are called come later
+        if name.partition(".")[0] not in PROJECT and name in sys.modules:
+            for thing in list(vars(sys.modules[name]).values()):
+                if is_jitted(thing) and thing.py_func.__module__ == name:
+                    thing.recompile()
+
+
+@cache
+def _code(modules: tuple[str, ...]) -> dict[str, str]:
+    """A digest of each module's file, and the version of each installed package."""
     own = {name.partition(".")[0] for name in modules}.union(PROJECT)
-    roots = {_root(name) for name in own}
-    # Beside an installed package lie other people's, for which the version stands in.
-    open_roots = {root for root in roots if root.name not in ("site-packages", "dist-packages")}
     found: dict[str, str] = {}
     pending, visited = list(modules), set()
     while pending:
         name = pending.pop()
-        if name in visited:
+        name, top = MOVED.get(name, name), name.partition(".")[0]
+        if name in visited or (top in sys.stdlib_module_names and top not in own):
             continue
         visited.add(name)
-        top = name.partition(".")[0]
-        if path := _source(name, roots if top in own else open_roots):
-            text = path.read_text("utf-8")
-            found[name] = text
-            package = name if path.stem == "__init__" else name.rpartition(".")[0]
-            pending += _imports(text, package)
-        elif top not in own:
-            found |= {package: version(package) for package in _distributions().get(top, [])}
-    return hashlib.sha256(repr(sorted(found.items())).encode()).hexdigest()
+        if top not in own and _is_installed(top):
+            found |= {f"{package} version": version(package) for package in _distributions()[top]}
+        elif (spec := _spec(name)) and spec.has_location and spec.origin:
+            content = Path(spec.origin).read_bytes()
+            found[name] = hashlib.sha256(content).hexdigest()
+            if spec.origin.endswith(".py"):
+                pending += _imports(decode_source(content), spec.parent or "")
+                pending += [spec.parent] if spec.parent and top not in PROJECT else []
+    return found
 
 
 _distributions = cache(packages_distributions)
 
 
-def _root(package: str) -> Path:
-    """The folder from which a top-level package or module was imported."""
-    module = import_module(package)
-    return Path(next(iter(getattr(module, "__path__", [])), None) or str(module.__file__)).parent
+def _is_installed(package: str) -> bool:
+    """Whether its version stands for its code, as it does not for one that is being edited."""
+    spec = _spec(package)
+    places = [spec.origin or "", *(spec.submodule_search_locations or ())] if spec else []
+    return package in _distributions() and any("-packages" in place for place in places)
 
 
-def _source(name: str, roots: set[Path]) -> Path | None:
-    stems = (root.joinpath(*name.split(".")) for root in sorted(roots))
-    paths = (path for stem in stems for path in (stem / "__init__.py", stem.with_suffix(".py")))
-    return next((path for path in paths if path.is_file()), None)
+def _spec(name: str) -> ModuleSpec | None:
+    """Where an import would find a module, without running any."""
+    parent, _, _ = name.rpartition(".")
+    with suppress(ImportError, ValueError, KeyError):
+        if not parent:
+            return find_spec(name)
+        if (spec := _spec(parent)) and spec.submodule_search_locations:
+            return PathFinder.find_spec(name, list(spec.submodule_search_locations))
+    return None
 
 
 @cache

@@ -1,7 +1,8 @@
 """Run the tasks that are not yet stored, here or on a cluster, and tabulate them all."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Generator
+from concurrent.futures import CancelledError
+from contextlib import closing, suppress
 from typing import Any
 
 import pandas as pd
@@ -12,6 +13,8 @@ from experiments.runner.config import Config
 from experiments.runner.store import Store
 from experiments.runner.trial import Task, run_task
 
+PATIENCE = 30  # seconds for which a cluster may be without workers
+Results = Generator[tuple[str, dict[str, Any]], None, None]
 # The columns that every trials table has, in this order.
 COLUMNS = [
     *("experiment", "method", "m", "n", "rank", "observed", "snr_db", "seed", "trial"),
@@ -26,9 +29,9 @@ def sweep(tasks: list[Task], store: Store, config: Config) -> tuple[pd.DataFrame
     reused = sum(task.key in results for task in tasks)
     todo = list({task.key: task for task in tasks if task.key not in results}.values())
     if todo:
-        with _backend(config), tqdm(total=len(todo), desc=config.name, unit="solve") as bar:
-            parallel = Parallel(return_as="generator_unordered", batch_size=1)
-            for key, result in parallel(delayed(run_task)(task) for task in todo):
+        solves = (_on_cluster if config.backend.dask else _locally)(todo, config)
+        with closing(solves), tqdm(total=len(todo), desc=config.name, unit="solve") as bar:
+            for key, result in solves:
                 if "error" not in result:  # a failure may be the machine's, so it is tried again
                     store.put(key, result)
                 results[key] = result
@@ -43,16 +46,35 @@ def _row(task: Task, result: dict[str, Any]) -> dict[str, Any]:
     return names | task.settings() | task.tuning | {"seed": task.seed, "trial": task.trial} | result
 
 
-@contextmanager
-def _backend(config: Config) -> Iterator[None]:
-    if not config.backend.dask:
-        n_jobs = 1 if config.one_at_a_time else config.n_jobs
-        with parallel_config("loky", n_jobs=n_jobs, inner_max_num_threads=1):
-            yield
-        return
+def _locally(tasks: list[Task], config: Config) -> Results:
+    with parallel_config(
+        "loky", n_jobs=1 if config.one_at_a_time else config.n_jobs, inner_max_num_threads=1
+    ):
+        parallel = Parallel(return_as="generator_unordered", batch_size=1)
+        yield from parallel(delayed(run_task)(task) for task in tasks)
+
+
+def _on_cluster(tasks: list[Task], config: Config) -> Results:
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker, wait
     except ImportError:
         raise ValueError("backend=dask needs Dask: pip install '.[cluster]'") from None
-    with Client(config.backend.address), parallel_config("dask", n_jobs=-1):
-        yield
+    with Client(config.backend.address) as client:
+        pending = {client.submit(run_task, task, pure=False): task for task in tasks}
+        while pending:
+            with suppress(TimeoutError):
+                wait(list(pending), timeout=5, return_when="FIRST_COMPLETED")
+            done = [future for future in pending if future.done()]
+            if not done and not client.nthreads():
+                try:
+                    client.wait_for_workers(1, timeout=PATIENCE)
+                except TimeoutError:
+                    raise OSError(f"the cluster has had no worker for {PATIENCE} seconds") from None
+            for future in sorted(done, key=lambda future: future.status != "finished"):
+                task = pending.pop(future)
+                try:
+                    yield future.result()
+                except KilledWorker:
+                    raise OSError(f"method {task.method.name} keeps killing its worker") from None
+                except CancelledError:
+                    raise OSError("the cluster dropped the sweep") from None

@@ -17,9 +17,10 @@ from threadpoolctl import threadpool_limits
 
 from experiments.problems.base import Instance, Problem
 from experiments.problems.synthetic import Synthetic
-from experiments.runner.fingerprint import fingerprint
+from experiments.runner.fingerprint import drop_stale_kernels, fingerprint
 from experiments.runner.methods import Method
 from rmc import Completion
+from rmc.kernels.jit import interruptible
 
 _warmed: set[str] = set()
 
@@ -66,11 +67,13 @@ def run_task(task: Task) -> tuple[str, dict[str, Any]]:
     task.method.solver()  # imports its module
     if fingerprint(task.problem, task.method) != task.code:
         raise ValueError("a worker has other code or package versions than this machine")
+    drop_stale_kernels(task.problem, task.method)
     with _one_thread():
         instance = task.problem.draw(task.problem.generators(task.seed, task.trial)[0])
         result = instance.facts | {"observations": instance.observations.size}
         try:
-            result |= _measure(task, instance)
+            with interruptible():
+                result |= _measure(task, instance)
         except (Exception, SystemExit) as error:
             result["error"] = " ".join(f"{type(error).__name__}: {error}".split())
     return task.key, result
@@ -118,7 +121,7 @@ def _warm_up(method: Method) -> None:
     solver, rng = method.tuned({"max_iter": 12, "max_inner": 2}).solver(), np.random.default_rng(0)
     for observed in (0.15, 0.9):
         data = Synthetic(2, m=100, n=80, observed=observed).draw(rng).observations
-        with suppress(Exception):  # the real solve will say what is wrong
+        with suppress(Exception), interruptible():  # the real solve will say what is wrong
             solver.solve(data, 2, rng)
 
 

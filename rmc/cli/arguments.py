@@ -13,15 +13,15 @@ from rmc.files.options import ReadOptions
 DESCRIPTION = """\
 Fill the gaps in a table of numbers, and find its wrong cells.
 
-Reads .csv, .tsv, .txt, .xlsx, .npy, .mat and .mtx (Matrix Market). Date, ID and text columns
-pass through. Empty cells, NA, N/A, #N/A, NaN, NULL, None, - and ? are missing. The output
-keeps the input's dialect and encoding, and the text of every cell that did not change.
+Reads text tables (also .gz), .xlsx, .xls, .ods, .parquet, .npy, .mat and .mtx. Date, ID and
+text columns pass through. Empty cells and marks such as NA, ?, :, --- and MM are missing. The
+output keeps the input's dialect and encoding, and the text of every cell that did not change.
 """
 EXAMPLES = """\
 examples:
   rmc complete log.csv -o filled.csv
   rmc complete log.csv -o clean.xlsx --missing -200 --replace-outliers --flagged suspects.csv
-  rmc complete hourly.csv --lags 1,2,24 --holdout --plot check.png
+  rmc complete panel.csv --group country --kind rooms=count --report report.html
   rmc complete ratings.csv --long --columns user,film,stars --min 1 --max 5
 
 exit status: 0 when the output is written, 2 when it is not.
@@ -70,8 +70,15 @@ def parser() -> argparse.ArgumentParser:
         "--flagged",
         type=Path,
         metavar="FILE",
-        help="list the flagged cells (row, column, value, estimate) as .csv, .tsv or .xlsx",
+        help="list the flagged cells, the most doubtful first, with their expected ranges",
     )
+    add(
+        "--report",
+        type=Path,
+        metavar="FILE.html",
+        help="a page that shows what was done, and how far to trust it",
+    )
+    add("--keep-empty", action="store_true", help="leave rows and columns with no readings empty")
     add(
         "--plot",
         type=Path,
@@ -85,7 +92,7 @@ def parser() -> argparse.ArgumentParser:
         const=0.1,
         metavar="SHARE",
         help="fit again without this share of the cells (default: 0.1), "
-        "and report the error on them beside that of column medians",
+        "and report each column's error on them beside its median's",
     )
     add(
         "--decimals",
@@ -136,7 +143,7 @@ def parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="A,B",
-        help="use just these columns, by name or number",
+        help="use just these columns, by name or number, or ranges such as 3-7",
     )
     add("--exclude", action="append", default=[], metavar="A,B", help="leave these columns alone")
     add("--header", type=int, metavar="ROW", help="the header's row, from 1; 0 if there is none")

@@ -1,87 +1,74 @@
 """``rmc complete``: read, fit, write, and say what was done."""
 
 import sys
-import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from rmc import Completion, Observations
-from rmc.api import make_solver, solve_checked
-from rmc.auto.fit import Fit
 from rmc.cli import report
 from rmc.cli.arguments import parser
-from rmc.data.holdout import split
-from rmc.data.inputs import bounded
-from rmc.data.marks import MARK_ADVICE
-from rmc.data.progress import shown
+from rmc.cli.page import page
+from rmc.cli.repair import Repair
 from rmc.data.settings import check_count
 from rmc.files import formats
-from rmc.files.atomic import write_atomically
+from rmc.files.atomic import write_all
 from rmc.files.options import ReadOptions
-from rmc.files.source import Edits, Source
+from rmc.kernels.jit import interruptible
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     args = parser().parse_args(arguments)
     try:
-        lines = _run(args)
+        with interruptible():
+            lines = _run(args)
     except (ValueError, OSError, MemoryError) as error:
         print("rmc: error:", *(str(error) or "out of memory").split(), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("rmc: interrupted", file=sys.stderr)
         return 130
+    piped = args.output.exists() and not args.output.is_file()  # keep the table alone in a pipe
     encoding = sys.stdout.encoding or "utf-8"  # a console may not show every column's name
-    print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
+    print(
+        "\n".join(lines).encode(encoding, "backslashreplace").decode(encoding),
+        file=sys.stderr if piped and args.output.name != "null" else sys.stdout,
+    )
     return 0
 
 
 def _run(args: Namespace) -> list[str]:
-    args.output = args.output or args.input.with_stem(f"{args.input.stem}-filled")
+    args.output = args.output or formats.default_output(args.input)
     _check(args)
-    source = formats.read(
-        args.input, ReadOptions(**{f.name: getattr(args, f.name) for f in fields(ReadOptions)})
-    )
-    fit, alerts = _fit(source.data, args, source)
-    alerts = [alert for alert in alerts if not alert.endswith(MARK_ADVICE)] + report.marks(
-        source.data
-    )
+    options = ReadOptions(**{f.name: getattr(args, f.name) for f in fields(ReadOptions)})
+    source = formats.read(args.input, options)
+    repair = Repair.of(source, args)
 
-    def estimates(rows: Any, cols: Any) -> Edits:
-        values = fit.predict(rows, cols)
-        if isinstance(fit.model, Fit) and args.decimals is None:
-            values = fit.model.columns.valid(cols, values).clip(
-                args.min, args.max if args.max is not None else np.inf
-            )
-        return source.editable(Edits(rows, cols, values, args.decimals))
-
-    wrong = source.data.select(fit.flagged)
-    filled = estimates(*source.gaps())
-    replaced = estimates(
-        *(part[: None if args.replace_outliers else 0] for part in (wrong.rows, wrong.cols))
-    )
+    wrong = source.data.select(repair.flagged & args.replace_outliers)
+    filled, replaced = repair.estimates(*repair.gaps), repair.estimates(wrong.rows, wrong.cols)
+    if formats.keeps_format(args.input, args.output):
+        filled, replaced = source.editable(filled), source.editable(replaced)
     files = {args.output: formats.render(source, filled + replaced, args.input, args.output)}
+    lines = report.overview(repair, len(filled.values), len(replaced.values))
+    summary, remarks = repair.summary(filled), report.remarks(repair)
     if args.flagged:
-        files[args.flagged] = formats.render_rows(report.suspects(source, fit, wrong), args.flagged)
+        files[args.flagged] = formats.render_rows(report.suspects(repair), args.flagged)
     if args.plot:
         from rmc.cli.picture import diagnostics  # Matplotlib is slow to import
 
-        files[args.plot] = diagnostics(source, fit, wrong, args.plot.suffix.lower()[1:])
-    lines = report.summary(source, fit, len(filled.values), wrong.size, len(replaced.values))
+        wrong = source.data.select(repair.flagged)
+        files[args.plot] = diagnostics(source, repair.fit, wrong, args.plot.suffix.lower()[1:])
+    if args.report:
+        files[args.report] = page(repair, args.input.name, lines + remarks, summary)
+    lines += report.aligned(summary)
     if args.holdout is not None:
-        kept, hidden = split(source.data, args.holdout, np.random.default_rng(args.seed))
-        lines += report.holdout(_fit(kept, args, source)[0], hidden)
-
-    for path, content in files.items():  # last, so that a failure above leaves nothing behind
-        write_atomically(path, content)
-    lines += [f"Note: {note}" for note in source.notes] + [f"Warning: {alert}" for alert in alerts]
-    return [*lines, f"Wrote: {', '.join(map(str, files))}"]
+        lines.append(
+            f"Error on a held-out {args.holdout:.0%} of the readings, beside the column medians:"
+        )
+        lines += report.aligned(repair.held_out())
+    write_all(files)  # last, so that a failure above leaves nothing behind
+    return [*lines, *remarks, f"Wrote: {', '.join(map(str, files))}"]
 
 
 def _check(args: Namespace) -> None:
@@ -95,12 +82,13 @@ def _check(args: Namespace) -> None:
         raise ValueError(f"--holdout is a share between 0 and 1, not {args.holdout}")
     check_count("--seed", args.seed, least=0)
     check_count("--decimals", args.decimals or 0, least=0)
-    formats.extension(args.input)
+    formats.extension(args.input, (*formats.writable(args.input), ".xls", ".ods"))
     taken = [] if args.overwrite_input else [args.input]
     for path, allowed in (
-        (args.output, formats.KNOWN),
+        (args.output, formats.writable(args.input)),
         (args.flagged, formats.TABLES),
         (args.plot, (".png", ".pdf", ".svg")),
+        (args.report, (".html", ".htm")),
     ):
         if path is None:
             continue
@@ -119,20 +107,3 @@ def _check(args: Namespace) -> None:
 def _same(first: Path, second: Path) -> bool:
     both = first.exists() and second.exists()
     return first.samefile(second) if both else first.resolve() == second.resolve()
-
-
-def _fit(data: Observations, args: Namespace, source: Source) -> tuple[Completion, list[str]]:
-    """The fit, and its warnings in the file's own terms."""
-    options = {
-        name: value for name in ("lags", "max_iter") if (value := getattr(args, name)) is not None
-    }
-    if args.method != "auto":
-        options.pop("lags", None)
-    for column, equals, kind in (given.rpartition("=") for given in args.kind):
-        if not equals:
-            raise ValueError(f"--kind takes COLUMN=KIND, not {kind!r}")
-        options.setdefault("kinds", {})[source.position(column, "--kind")] = kind
-    with shown(True), warnings.catch_warnings(record=True, action="always") as caught:
-        data, solver = bounded(data, (args.min, args.max)), make_solver(args.method, options)
-        fit = solve_checked(data, args.rank, solver, args.seed)
-    return fit, [str(alert.message).replace("max_iter or tol", "--max-iter") for alert in caught]

@@ -1,23 +1,24 @@
-"""What the command tells its user."""
+"""What the command tells its user in words."""
 
-import numpy as np
+from typing import Any
 
-from rmc import Completion, Observations
+from rmc.cli.repair import Repair
 from rmc.data.alerts import listed
-from rmc.data.holdout import column_medians
-from rmc.data.marks import describe_marks, find_marks
-from rmc.data.profile import Profile
-from rmc.files.source import Rows, Source
+from rmc.files.source import Rows
+
+MOST = 60  # columns that are named
+HEADINGS = {"median_error": "median's error"}
 
 
-def summary(source: Source, fit: Completion, filled: int, flagged: int, replaced: int) -> list[str]:
-    """The columns used and left, the rank, the cells changed, and whether the fit converged."""
+def overview(repair: Repair, filled: int, replaced: int) -> list[str]:
+    """The columns used and left, what was found, the cells changed, and whether the fit converged."""
+    source, fit, flagged = repair.source, repair.fit, int(repair.flagged.sum())
     m, n = fit.shape
     left = [f"{name} ({reason})" for name, reason in source.left.items()]
     fate = f"{replaced:,} replaced" if replaced else "kept as they were"
     return [
-        f"Columns used ({n:,}, in {m:,} rows): {listed(source.labels[1], 60)}",
-        f"Columns left alone: {listed(left, 60) or 'none'}",
+        f"Columns used ({n:,}, in {m:,} rows): {listed(source.labels[1], MOST)}",
+        f"Columns left alone: {listed(left, MOST) or 'none'}",
         *(f"Found: {finding}" for finding in fit.findings),
         f"Rank: {fit.rank}",
         f"Cells filled: {filled:,}",
@@ -27,43 +28,47 @@ def summary(source: Source, fit: Completion, filled: int, flagged: int, replaced
     ]
 
 
-def marks(data: Observations) -> list[str]:
-    """A warning about any numbers that look like marks for "no reading"."""
-    found = find_marks(Profile(data))
-    if np.isnan(found).all():
-        return []
-    texts, where = describe_marks(data, found)
-    options = " ".join(f"--missing {text}" for text in texts[:5])
-    return [f"{where}; if that means missing, give {options} to have those cells filled"]
-
-
-def suspects(source: Source, fit: Completion, wrong: Observations) -> Rows:
-    """The table of flagged cells."""
-    rows, columns = source.labels
-    entries = zip(
-        wrong.rows, wrong.cols, wrong.values, fit.predict(wrong.rows, wrong.cols), strict=True
-    )
-    return [["row", "column", "value", "estimate"]] + [
-        [rows[i], columns[j], float(value), float(f"{estimate:.10g}")]
-        for i, j, value, estimate in entries
+def remarks(repair: Repair) -> list[str]:
+    """The notes from reading, and the warnings from fitting."""
+    return [f"Note: {note}" for note in repair.source.notes] + [
+        f"Warning: {alert}" for alert in repair.alerts
     ]
 
 
-def holdout(fit: Completion, hidden: Observations) -> list[str]:
-    """The error of a fit on cells that it did not see, beside that of column medians."""
-    errors = [
-        np.abs(guess - hidden.values)
-        for guess in (
-            fit.predict(hidden.rows, hidden.cols),
-            column_medians(fit.observations)[hidden.cols],
+def cells_of(summary: Any) -> list[list[str]]:
+    """A table of columns as text, with its headings."""
+
+    def text(value: Any) -> str:
+        if not isinstance(value, float):
+            return f"{value:,}" if isinstance(value, int) else str(value)
+        return "" if value != value else f"{value:,.0f}" if 1000 <= value < 1e7 else f"{value:.3g}"
+
+    rows = [[str(name), *map(text, row)] for name, *row in summary.itertuples()]
+    return [["column", *(HEADINGS.get(name, name) for name in summary)], *rows]
+
+
+def aligned(summary: Any) -> list[str]:
+    """That table as lines, with the numbers to the right."""
+    rows = cells_of(summary.iloc[:MOST])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    sides = ["<" if name in ("column", "kind", "verdict") else ">" for name in rows[0]]
+    lines = ["  " + "  ".join(map("{:{}{}}".format, row, sides, widths)).rstrip() for row in rows]
+    if len(summary) > MOST:
+        counts = summary["verdict"].iloc[MOST:].value_counts()
+        lines.append(
+            "  and " + ", ".join(f"{count:,} more {verdict}" for verdict, count in counts.items())
         )
-    ]
-    median, rmse = [np.median(e) for e in errors], [np.sqrt(np.mean(e**2)) for e in errors]
-    # Cell by cell, so that neither the columns' units nor wrong hidden cells decide it.
-    closer = np.mean(errors[0] < errors[1])
-    return [
-        f"Held-out error on {hidden.size:,} cells, some of which may be wrong themselves:",
-        f"  median absolute error {median[0]:.4g} (column medians: {median[1]:.4g})",
-        f"  RMSE {rmse[0]:.4g} (column medians: {rmse[1]:.4g})",
-        f"  closer than the column's median in {closer:.0%} of cells; 50% would be chance",
+    return lines
+
+
+def suspects(repair: Repair, most: int | None = None) -> Rows:
+    """The table of flagged cells."""
+    (rows, columns), titles = repair.source.labels, repair.source.titles
+    names = ["value", "estimate", "low", "high", "probability"]
+    doubts = repair.doubts.iloc[:most]
+    return [["row", "column", *names, *["label"] * bool(titles)]] + [
+        [rows[i], columns[j], *numbers, *([titles[i]] if titles else [])]
+        for i, j, numbers in zip(
+            doubts["i"], doubts["j"], doubts[names].to_numpy().tolist(), strict=True
+        )
     ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from rmc.data.cells import by_column, check_mask, number
 from rmc.data.forms import FrameForm
-from rmc.data.labels import IDENTIFIER, TIME, coordinates, read_labels
+from rmc.data.labels import TIME, coordinates, is_identifier, read_labels
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats
 
@@ -72,8 +72,10 @@ def _passes(column: Any, name: Any, dated: bool) -> bool:
         values = [number(cell) for cell in column.iloc[:: len(column) // 1000 + 1].tolist()]
         if 2 * values.count(None) > sum(value == value for value in values):
             return True
-    if IDENTIFIER.fullmatch(str(name)):
-        return column.dtype.kind != "f" or bool((column.dropna() % 1 == 0).all())
+    if column.dtype.kind in "iufO" and is_identifier(
+        name, np.array([number(cell) or 0.0 for cell in column.dropna().iloc[:1000].tolist()])
+    ):
+        return True
     timed = TIME.fullmatch(str(name)) and (
         column.is_monotonic_increasing or column.is_monotonic_decreasing
     )

@@ -30,6 +30,16 @@ PARTS = (
 FEW = 12  # distinct values, up to which text informs the fit
 
 
+def is_identifier(name: Any, values: Floats) -> bool:
+    """Whether a column with this name and these numbers identifies things, and measures nothing."""
+    if not IDENTIFIER.fullmatch(str(name)):
+        return False
+    # A bare "code" with two values is a variable, and a "heat index" has fractions.
+    if str(name).casefold() == "code" and len(np.unique(values)) == 2:
+        return False
+    return bool(np.all(values == np.round(values))) or str(name).casefold().endswith(("id", "code"))
+
+
 def coordinates(names: Sequence[Any]) -> dict[int, int]:
     """The position of each part of a date (0 for the year, and so on) among these names."""
     found: dict[int, int] = {}

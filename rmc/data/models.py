@@ -13,6 +13,7 @@ from rmc.data.observations import Observations
 from rmc.data.plane import Plane
 from rmc.data.profile import Profile
 from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.jit import interruptible
 from rmc.kernels.products import sample
 from rmc.kernels.quartiles import robust_sigma
 
@@ -61,7 +62,8 @@ class Factors(Plane):
         data, offsets = self.data, np.broadcast_to(self.offset, self.V.shape[1])
         fitted = sample(data, self.U, self.V.T) + offsets[data.cols]
         residual = data.values - fitted
-        cutoff = OUTLIER_SIGMAS * robust_sigma(residual) if self.cutoff is None else self.cutoff
+        with interruptible():
+            cutoff = OUTLIER_SIGMAS * robust_sigma(residual) if self.cutoff is None else self.cutoff
         # At an exact fit, the cutoff measures nothing but rounding.
         return np.float32(1) * (np.abs(residual) > max(cutoff, np.abs(1e-6 * fitted).mean()))
 

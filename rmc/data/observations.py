@@ -9,7 +9,7 @@ from rmc.data.calendar import Calendar
 from rmc.data.forms import Form
 from rmc.data.state import public, stored
 from rmc.kernels.arrays import Flags, Floats, Indices
-from rmc.kernels.jit import kernel
+from rmc.kernels.jit import interruptible, kernel
 
 
 @public
@@ -54,7 +54,8 @@ class Observations:
         m, n = matrix.shape
         view = matrix.view()
         view.flags.writeable = False  # one compiled version serves either kind of array
-        return cls((m, n), *_compress(view))
+        with interruptible():
+            return cls((m, n), *_compress(view))
 
     @classmethod
     def from_sorted(

@@ -1,27 +1,40 @@
-"""Write a file so that it is never seen half written."""
+"""Write files so that none is ever seen half written, and so that all are written or none."""
 
 import os
 import shutil
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Replace the file in one step. If that fails, what was there is untouched."""
-    path = path.resolve()  # write through a link, not over it
-    if path.exists() and not path.is_file():  # a device or a pipe cannot be replaced
-        path.write_bytes(content)
-        return
-    scratch = path.with_name(f".{uuid.uuid4().hex}.part")
+    write_all({path: content})
+
+
+def write_all(files: Mapping[Path, bytes]) -> None:
+    """Write each file beside its place, and move them in only once all are written."""
+    # A device or a pipe cannot be replaced. A link is written through, not over.
+    streams = [path for path in files if path.exists() and not path.is_file()]
+    staged = {
+        path: path.resolve().with_name(f".{uuid.uuid4().hex}.part")
+        for path in files
+        if path not in streams
+    }
     try:
-        with scratch.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, scratch)
-        scratch.replace(path)
+        for path, scratch in staged.items():
+            with scratch.open("xb") as file:
+                file.write(files[path])
+                file.flush()
+                os.fsync(file.fileno())
+            if path.exists():
+                shutil.copymode(path, scratch)
+        for path in streams:
+            path.write_bytes(files[path])
+        for path, scratch in staged.items():
+            scratch.replace(path.resolve())
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        scratch.unlink(missing_ok=True)
+        for scratch in staged.values():
+            scratch.unlink(missing_ok=True)

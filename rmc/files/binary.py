@@ -1,8 +1,10 @@
-"""Files that hold a bare matrix: NumPy's .npy, MATLAB's .mat, and Matrix Market."""
+"""Files that hold a bare matrix: NumPy's .npy, and Matrix Market."""
 
 import io
-import math
+import re
 from collections.abc import Callable
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +14,8 @@ from scipy.sparse import issparse
 
 from rmc.files.cells import Notation
 from rmc.files.options import ReadOptions
-from rmc.files.source import Edits, Source, unreadable_as
+from rmc.files.source import Edits, Rows, Source, unreadable_as
 from rmc.kernels.arrays import Floats
-
-_NUMERIC = ("double", "single", "sparse", "int", "uint")  # how MATLAB's class names start
 
 
 class Matrix(Source):
@@ -29,6 +29,7 @@ class Matrix(Source):
                 f"holds {array.dtype} of shape {array.shape}, not a matrix of real numbers"
             )
         options.check_shape(*array.shape)
+        options.check_enough(array.shape[0], array.shape[1], array.size)
         self.save, self.dtype = save, array.dtype if array.dtype.kind == "f" else np.float64
         self.used = _used(array.shape[1], base, options)
         self.whole = array = array.tocoo(copy=True) if issparse(array) else np.array(array)
@@ -52,6 +53,10 @@ class Matrix(Source):
         matrix[edits.rows, self.used[edits.cols]] = edits.values
         return matrix
 
+    def records(self, edits: Edits) -> Rows:
+        rows = self.cells(edits)
+        return [[str(j) for j in range(len(rows[0]))], *rows]
+
     def render(self, edits: Edits) -> bytes:
         return self.save(self.numbers(edits))
 
@@ -59,12 +64,15 @@ class Matrix(Source):
 def _used(count: int, base: int, options: ReadOptions) -> Any:
     def chosen(values: list[str]) -> list[int]:
         parts = [part.strip() for value in values for part in value.split(",")]
-        for part in parts:
+        ranges = [re.split(r"-|:|\.\.", part, maxsplit=1) for part in parts]
+        for part in chain.from_iterable(ranges):
             if not (part.isdecimal() and base <= int(part) < base + count):
                 raise ValueError(
                     f"no column {part!r}; they are numbered {base} to {base + count - 1}"
                 )
-        return [int(part) - base for part in parts]
+        return [
+            j - base for ends in ranges for j in range(min(map(int, ends)), max(map(int, ends)) + 1)
+        ]
 
     return np.setdiff1d(
         chosen(options.columns) or np.arange(count), chosen(options.exclude)
@@ -78,41 +86,6 @@ def read_npy(path: Path, options: ReadOptions) -> Matrix:
     return Matrix(array, 0, options, write_npy)
 
 
-def read_mat(path: Path, options: ReadOptions) -> Matrix:
-    """Read a matrix from a .mat file, and keep its other variables for the output."""
-    kind = "a .mat file (save it with -v7; -v7.3 is not supported)"
-    with unreadable_as(kind):
-        listed = scipy.io.whosmat(path)
-    options.check_size("the unpacked file", sum(8 * math.prod(shape) for _, shape, _ in listed))
-    matrices = [
-        n
-        for n, shape, cls in listed
-        if len(shape) == 2 and min(shape) > 1 and cls.startswith(_NUMERIC)
-    ]
-    name = options.variable or (matrices[0] if len(matrices) == 1 else None)
-    if name not in matrices:
-        held = ", ".join(f"{n} ({'x'.join(map(str, shape))} {cls})" for n, shape, cls in listed)
-        advice = (
-            "choose a matrix with --variable" if matrices else "none is a two-dimensional matrix"
-        )
-        raise ValueError(f"the file holds {held or 'no variables'}; {advice}")
-    with unreadable_as(kind):
-        variables = {k: v for k, v in scipy.io.loadmat(path).items() if not k.startswith("__")}
-    for other, _, cls in listed:  # SciPy reads these in their storage type
-        if cls in ("double", "logical") and variables[other].dtype.kind in "iu":
-            variables[other] = variables[other].astype(bool if cls == "logical" else float)
-
-    def save(matrix: Floats) -> bytes:
-        try:
-            return _bytes(scipy.io.savemat, variables | {name: matrix}, long_field_names=True)
-        except (TypeError, scipy.io.matlab.MatWriteError) as error:
-            raise ValueError(
-                f"another variable cannot be written back ({error}); write .npy"
-            ) from None
-
-    return Matrix(variables[name], 1, options, save)
-
-
 def read_matrix_market(path: Path, options: ReadOptions) -> Matrix:
     """Read a Matrix Market file; in its coordinate form, the entries not listed are missing."""
     with unreadable_as("Matrix Market"):
@@ -121,27 +94,45 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Matrix:
     options.check_size("the listed entries", 8 * entries)
     if field == "pattern":
         raise ValueError("the file lists positions, but no values")
+    options.check_enough(rows, columns, 2 * entries)
+    # SciPy stops reading a number at whatever it does not know, and says nothing.
+    head, body = re.split(rb"(?m)^(?![%\r\n])", path.read_bytes(), maxsplit=1)
+    body = re.sub(rb"(?m)^%.*\n?", b"", body).translate(
+        bytes.maketrans(b"dD", b"ee")
+    )  # Fortran's exponent
+    number = (
+        rb"[-+]?\d+"
+        if field == "integer"
+        else rb"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf\w*)"
+    )
+    if bad := re.search(rb"(?i)(?<!\S)(?!" + number + rb"(?!\S))\S+", body):
+        line = (head + body[: bad.start()]).count(b"\n") + 1
+        raise ValueError(
+            f"line {line}: {bad[0][:40].decode('latin-1')!r} is not a number of type {field}"
+        )
     with unreadable_as("Matrix Market"):
-        array = scipy.io.mmread(path)
-    return Matrix(array, 1, options, write_matrix_market)
+        array = scipy.io.mmread(io.BytesIO(head + body.replace(b"+", b"")))
+    comment = "\n".join(line[1:] for line in head.decode("latin-1").splitlines()[1:] if line)
+    matrix = Matrix(array, 1, options, partial(write_matrix_market, comment=comment))
+    if issparse(array):
+        matrix.notes.append("the filled matrix is written in Matrix Market's dense form")
+    return matrix
 
 
 def write_npy(matrix: Floats) -> bytes:
     """A new .npy file."""
-    return _bytes(np.save, matrix)
+    return to_bytes(np.save, matrix)
 
 
-def write_mat(matrix: Floats) -> bytes:
-    """A new .mat file with the one variable X."""
-    return _bytes(scipy.io.savemat, {"X": matrix})
-
-
-def write_matrix_market(matrix: Floats) -> bytes:
+def write_matrix_market(matrix: Floats, comment: str = "") -> bytes:
     """A new Matrix Market file, in its dense form."""
-    return _bytes(scipy.io.mmwrite, matrix)
+    return to_bytes(
+        scipy.io.mmwrite, matrix.astype(np.float64), comment=comment, symmetry="general"
+    )
 
 
-def _bytes(write: Callable[..., Any], content: Any, **options: Any) -> bytes:
+def to_bytes(write: Callable[..., Any], content: Any, **options: Any) -> bytes:
+    """What a function that writes to a file would write."""
     buffer = io.BytesIO()
     write(buffer, content, **options)
     return buffer.getvalue()

@@ -5,18 +5,22 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from rmc.files import remarks
 from rmc.kernels.arrays import Flags, Floats
 
 BLANKS = {"", "-", "--", "–", "—", ".", "?", "\\n", "nan", "-nan", "null", "none"}
 BLANKS |= {"na", "n/a", "n.a.", "<na>", "#n/a", "#na"}
 BLANKS |= {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
+BLANKS |= {"mm", "n.d.", "n/d", "n.a", "missing", "(x)", "[x]", "[c]"}
+# Runs of punctuation, as publishers write "no value", with any flag; and stray delimiters.
+_MARK = re.compile(r"[-–—.*:_?/,;]+( [a-z]{1,3})?")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060")) | {0x2212: "-"}
 _DRESSED = re.compile(r"([+-]?)([$€£¥]\s?)?(.*?)(\s?[%$€£¥])?", re.DOTALL)
 _NUMBER = {
@@ -57,7 +61,9 @@ def find_decimal(cells: Iterable[Any], comma_is_usual: bool) -> str:
 
     def votes() -> Iterable[str]:
         for cell in marked:
-            digits = _undress(text_of(cell))[0]
+            digits = _undress(text := text_of(cell))[0]
+            if not digits[-1:].isdigit() or digits[0] in "<>≤≥":
+                digits = (remarks.split(text) or (0, digits, ""))[1]
             fits = [point for point, pattern in _NUMBER.items() if pattern.fullmatch(digits)]
             if len(fits) == 1:
                 yield fits[0]
@@ -76,11 +82,21 @@ def find_decimal(cells: Iterable[Any], comma_is_usual: bool) -> str:
 
 @dataclass(frozen=True)
 class Column:
-    """A column's cells as numbers: NaN where a cell is missing or is a word."""
+    """A column's cells as numbers: NaN where a cell is missing or is a word.
+
+    Attributes
+    ----------
+    sides : ndarray, optional
+        -1 or 1 where a cell is a limit, such as <0.05 or >60.
+    remarks : dict
+        What follows the number in each cell that has a limit, a flag or a remark.
+    """
 
     values: Floats
     words: Flags
     unit: Unit
+    sides: Floats | None = None
+    remarks: dict[int, str] = field(default_factory=dict)
 
     @cached_property
     def decimals(self) -> int | None:
@@ -111,14 +127,14 @@ class Notation:
 
     def is_blank(self, text: str) -> bool:
         """Whether this text means missing."""
-        return text.casefold() in self._blanks
+        return text.casefold() in self._blanks or bool(_MARK.fullmatch(text))
 
     def parse(self, cell: Any) -> tuple[float, Unit] | None:
         """The cell's value and unit; NaN if it is missing, and None if it is a word."""
         if isinstance(cell, int | float) and not isinstance(cell, bool):
             return float(cell), PLAIN
         text = text_of(cell).casefold()
-        if text in self._blanks:
+        if self.is_blank(text):
             return math.nan, PLAIN
         digits, unit = _undress(text)
         if digits.lstrip("+-") in ("inf", "infinity"):
@@ -143,8 +159,51 @@ class Notation:
                 words[i] = not math.isnan(parsed[0]) and ("%" in parsed[1][1]) != ("%" in unit[1])
             else:
                 words[i] = True
-        values[words | np.isin(values, self.sentinels)] = np.nan
-        return Column(values, words, unit)
+        values[words] = np.nan
+        column = Column(values, words, unit)
+        if words.any():
+            column = self._annotated(cells, column)
+        for i in rest:  # a flag on a missing value, as in ": c"
+            if (
+                isinstance(cells[i], str)
+                and (mark := _MARK.fullmatch(cells[i].strip()))
+                and mark[1]
+            ):
+                column.remarks[int(i)] = mark[1]
+        values[np.isin(values, self.sentinels)] = np.nan
+        return column
+
+    def annotated(self, cell: Any) -> tuple[int, float, Unit, str] | None:
+        """The limit's side, the value, its unit and what follows, for the likes of "<0.5 mg"."""
+        parts = isinstance(cell, str) and remarks.split(text_of(cell))
+        if parts and (parts[0] or parts[2]) and (number := self.parse(parts[1])):
+            return parts[0], *number, parts[2]
+        return None
+
+    def _annotated(self, cells: list[Any], column: Column) -> Column:
+        """Read the words that are numbers with something beside them. It changes the arrays."""
+        places = np.flatnonzero(column.words).tolist()
+        known = {
+            cell: self.annotated(cell)
+            for cell in {cells[i] for i in places}
+            if isinstance(cell, str)
+        }
+        found = {
+            i: own
+            for i in places
+            if (own := known.get(cells[i])) and ("%" in own[2][1]) == ("%" in column.unit[1])
+        }
+        afters = Counter(own[3] for own in found.values())
+        afters[""] += int(np.sum(~np.isnan(column.values)))
+        (unit, allowed), sides, notes = remarks.harmless(afters), np.zeros(len(cells), np.int8), {}
+        for i, (side, value, _, after) in found.items():
+            if after in allowed:
+                column.values[i], column.words[i], sides[i] = value, False, side
+                if side or after.strip() != unit.strip():
+                    notes[i] = after.removeprefix(unit)
+        return Column(
+            column.values, column.words, (column.unit[0], column.unit[1] + unit), sides, notes
+        )
 
     def _plain(self, cell: Any) -> float:
         """The quick way, for cells that Python's own notation covers; else NaN."""
@@ -157,8 +216,13 @@ class Notation:
         except ValueError:
             return math.nan
 
-    def write(self, value: float, column: Column, decimals: int | None) -> tuple[float, str]:
-        """A value rounded like its column, or to ``decimals``; and that in this notation."""
+    def write(
+        self, value: float, column: Column, decimals: int | None, row: int = -1
+    ) -> tuple[float, str]:
+        """A value rounded like its column, or to ``decimals``; and that in this notation,
+        with any flag that the cell in ``row`` had.
+        """
         decimals = column.decimals if decimals is None else decimals
         text = f"{value:z.12g}" if decimals is None else f"{value:z.{decimals}f}"
-        return float(text), column.unit[0] + text.replace(".", self.decimal) + column.unit[1]
+        after = column.unit[1] + column.remarks.get(row, "")
+        return float(text), column.unit[0] + text.replace(".", self.decimal) + after

@@ -6,7 +6,6 @@ import math
 import re
 from collections import Counter
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from rmc.files.encoding import BOM, decode
@@ -20,8 +19,8 @@ DELIMITERS = "\t;|,"  # in order of preference: commas may be decimal marks
 class Delimited(Grid):
     """A text file of delimited cells."""
 
-    def __init__(self, path: Path, options: ReadOptions) -> None:
-        text, self.codec, guessed = decode(path.read_bytes(), options.encoding)
+    def __init__(self, content: bytes, options: ReadOptions) -> None:
+        text, self.codec, guessed = decode(content, options.encoding)
         # A byte-order mark and Excel's "sep=" line go before the table, a DOS end mark after.
         opening = re.match(rf'{BOM}*(?:"?sep=(.)"?(?:\r\n|\r|\n))?', text)
         assert opening
@@ -31,21 +30,31 @@ class Delimited(Grid):
         named = {"tab": "\t", "\\t": "\t", "space": " "}.get(
             options.delimiter or "", options.delimiter
         )
-        self.delimiter = named or opening[1] or _find_delimiter(lines)
-        if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
+        if named and (len(named) != 1 or named in '"\r\n'):
             raise ValueError(f"--delimiter must be one character, tab or space, not {named!r}")
-        rows, self.records, starts = _parse(lines, self.delimiter)
+        limit = csv.field_size_limit(min(len(text) + 1, 2**31 - 1))
+        try:
+            self.delimiter = named or opening[1] or _find_delimiter(lines)
+            rows, self.texts, starts = _parse(lines, self.delimiter)
+        finally:
+            csv.field_size_limit(limit)
         first = 2 if opening[1] else 1
         super().__init__(rows, [first + start for start in starts], options, self.delimiter == ";")
         if guessed:
             self.notes.append(
                 f"not UTF-8, so read as {self.codec}; if names look wrong, give --encoding"
             )
-        if self.delimiter == " " and len({len(rows[i]) for i in self.layout.body}) > 1:
+        titled = (
+            len(self.names)
+            if self.layout.header is None
+            else len(rows[self.layout.header]) + self.layout.nameless
+        )
+        widths = {min(len(rows[i]), titled, len(self.names)) for i in self.layout.body}
+        if self.delimiter == " " and len(widths) > 1:
             raise ValueError(
                 "rows differ in length, and spaces do not show which cell is empty; write NA there"
             )
-        usual = Counter(len(rows[i]) for i in self.layout.body).most_common(1)[0][0]
+        usual = Counter(min(len(rows[i]), titled) for i in self.layout.body).most_common(1)[0][0]
         if short := [self.lines[i] for i in self.layout.body if len(rows[i]) < usual]:
             self.notes.append(
                 f"{len(short)} short row(s), the first at row {short[0]}: "
@@ -53,7 +62,7 @@ class Delimited(Grid):
             )
 
     def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
-        records = list(self.records)
+        records = list(self.texts)
         for i, cells in changes.items():
             records[i] = self._rewritten(records[i], {j: new[1] for j, new in cells.items()})
         if added:
@@ -80,7 +89,10 @@ class Delimited(Grid):
             old = fields[j].lstrip(" ")
             if old.startswith('"') or any(mark in text for mark in (delimiter, '"', "\n", "\r")):
                 text = '"' + text.replace('"', '""') + '"'
-            fields[j] = fields[j][: len(fields[j]) - len(old)] + text
+            lead, trail = fields[j][: len(fields[j]) - len(old)], old[len(old.rstrip(" ")) :]
+            if delimiter == " ":  # keep the columns aligned on the right
+                lead = " " * max(len(fields[j]) - len(text), 0) * bool(lead)
+            fields[j] = lead + text + trail
         return delimiter.join(fields) + end
 
 
@@ -134,6 +146,14 @@ def _find_delimiter(lines: list[str]) -> str:
 def write_delimited(rows: Rows, delimiter: str) -> bytes:
     """A new file in UTF-8."""
     buffer = io.StringIO()
-    blanked = ([None if isinstance(c, float) and math.isnan(c) else c for c in row] for row in rows)
-    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(blanked)
+    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(
+        map(_inert, row) for row in rows
+    )
     return buffer.getvalue().encode()
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets an apostrophe, which marks it as text."""
+    if isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@"):
+        return cell if re.fullmatch(r"\s*[-+][-\d.,\s%]*(e[-+]?\d+)?", cell, re.I) else f"'{cell}"
+    return None if isinstance(cell, float) and math.isnan(cell) else cell

@@ -1,60 +1,148 @@
 """Choose a reader or a writer by a file's extension."""
 
+import bz2
+import gzip
+import lzma
 from pathlib import Path
+from typing import Any
 
-from rmc.files import binary
+from rmc.files import binary, matlab
 from rmc.files.delimited import Delimited, write_delimited
 from rmc.files.long import LongTable, is_long
 from rmc.files.options import ReadOptions
-from rmc.files.source import Edits, Rows, Source
+from rmc.files.parquet import Parquet, write_parquet
+from rmc.files.source import Edits, Rows, Source, unreadable_as
 from rmc.files.wide import WideTable
-from rmc.files.workbook import Sheet, write_workbook
+from rmc.files.workbook import OldSheet, Sheet, write_workbook
 
 DELIMITED = {".csv": ",", ".tsv": "\t", ".tab": "\t", ".txt": "\t", ".dat": "\t", "": ","}
-TABLES = (*DELIMITED, ".xlsx")
+TABLES = (*DELIMITED, ".xlsx", ".parquet")
+GRIDS: dict[str, Any] = {
+    ".xlsx": Sheet,
+    ".xlsm": Sheet,
+    ".xls": OldSheet,
+    ".ods": OldSheet,
+    ".parquet": Parquet,
+}
 MATRICES = {
     ".npy": (binary.read_npy, binary.write_npy),
-    ".mat": (binary.read_mat, binary.write_mat),
+    ".mat": (matlab.read_mat, matlab.write_mat),
     ".mtx": (binary.read_matrix_market, binary.write_matrix_market),
 }
 KNOWN = (*TABLES, *MATRICES)
+PACKED: dict[str, Any] = {".gz": gzip, ".bz2": bz2, ".xz": lzma}
+# Any other extension is taken for text.
+NOT_TABLES = (
+    ".pkl",
+    ".pickle",
+    ".npz",
+    ".h5",
+    ".zip",
+    ".json",
+    ".xml",
+    ".pdf",
+    ".rds",
+    ".sav",
+    ".dta",
+)
+
+
+def suffix_of(path: Path) -> str:
+    """The file's extension, before that of any compression."""
+    return (path.with_suffix("") if path.suffix.lower() in PACKED else path).suffix.lower()
 
 
 def extension(path: Path, allowed: tuple[str, ...] = KNOWN) -> str:
     """The file's extension, if it is one of those allowed."""
-    if (suffix := path.suffix.lower()) not in allowed:
+    suffix = suffix_of(path)
+    if path.suffix.lower() in PACKED and not _is_text(suffix):
+        raise ValueError(f"{path}: only text may be compressed")
+    if suffix not in allowed:
         raise ValueError(
             f"{path}: {suffix} is not supported here; use {', '.join(filter(None, allowed))}"
         )
     return suffix
 
 
+def writable(origin: Path) -> tuple[str, ...]:
+    """The extensions under which a repaired file can be written."""
+    own = suffix_of(origin)
+    return KNOWN if own in (*KNOWN, *NOT_TABLES) or GRIDS.get(own) is OldSheet else (*KNOWN, own)
+
+
+def default_output(origin: Path) -> Path:
+    """NAME-filled, in the same format if that can be written."""
+    own = "".join(origin.suffixes[-2 if origin.suffix.lower() in PACKED else -1 :])
+    new = ".xlsx" if GRIDS.get(suffix_of(origin)) is OldSheet else own
+    return origin.with_name(f"{origin.name.removesuffix(own)}-filled{new}")
+
+
 def read(path: Path, options: ReadOptions) -> Source:
     """The matrix in a file. A file that is wrong or ambiguous raises ValueError, saying why."""
-    suffix = extension(path)
+    suffix = extension(path, (*writable(path), ".xls", ".ods"))
     try:
         if not path.is_file():
             raise ValueError("this is not a file" if path.exists() else "no such file")
         options.check_size("the file", path.stat().st_size)
         if suffix in MATRICES:
             return MATRICES[suffix][0](path, options)
-        grid = Sheet(path, options) if suffix == ".xlsx" else Delimited(path, options)
+        grid = (
+            GRIDS[suffix](path, options)
+            if suffix in GRIDS
+            else Delimited(_unpacked(path, options), options)
+        )
         return LongTable(grid) if is_long(grid) else WideTable(grid)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
+def keeps_format(origin: Path, target: Path) -> bool:
+    """Whether writing ``target`` edits the file, rather than converts it."""
+    return suffix_of(target) == suffix_of(origin) or (
+        not suffix_of(target) and _is_text(suffix_of(origin))
+    )
+
+
 def render(source: Source, edits: Edits, origin: Path, target: Path) -> bytes:
     """The edited file: as it was if the extension is the same, or else converted."""
-    suffix = extension(target)
-    if suffix == extension(origin) or (not suffix and extension(origin) in DELIMITED):
-        return source.render(edits)
+    suffix = extension(target, writable(origin))
+    if keeps_format(origin, target):
+        return _packed(source.render(edits), target)
     if suffix in MATRICES:
         return MATRICES[suffix][1](source.numbers(edits))
-    return render_rows(source.cells(edits), target)
+    return render_rows(
+        source.records(edits) if suffix == ".parquet" else source.cells(edits), target
+    )
 
 
 def render_rows(rows: Rows, target: Path) -> bytes:
     """A new table in the format of ``target``."""
     suffix = extension(target, TABLES)
-    return write_workbook(rows) if suffix == ".xlsx" else write_delimited(rows, DELIMITED[suffix])
+    if suffix in DELIMITED:
+        return _packed(write_delimited(rows, DELIMITED[suffix]), target)
+    return write_workbook(rows) if suffix == ".xlsx" else write_parquet(rows)
+
+
+def _is_text(suffix: str) -> bool:
+    return suffix not in GRIDS and suffix not in MATRICES
+
+
+def _packed(content: bytes, target: Path) -> bytes:
+    module = PACKED.get(target.suffix.lower())
+    return module.compress(content) if module else content
+
+
+def _unpacked(path: Path, options: ReadOptions) -> bytes:
+    if not (module := PACKED.get(path.suffix.lower())):
+        return path.read_bytes()
+    # Text takes many times its size in memory, and real tables do not pack a hundredfold.
+    most = int(
+        min(options.max_mib * 2**20, max(100 * path.stat().st_size, options.max_mib * 2**12))
+    )
+    with unreadable_as(f"a {path.suffix} file"), module.open(path) as file:
+        content = file.read(most + 1)
+    if len(content) > most:
+        raise ValueError(
+            f"it unpacks to over {most / 2**20:,.1f} MiB; unpack it first, or raise --max-mib"
+        )
+    return bytes(content)

@@ -1,6 +1,8 @@
 """A sheet of cells, from a text file or a workbook, read as columns under a header."""
 
+import re
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -69,11 +71,20 @@ class Grid(ABC):
         raise ValueError(f"{option}: no column {name!r}; there are {', '.join(self.names[:30])}")
 
     def chosen(self, names: list[str], option: str) -> list[int]:
-        """The columns in an option's values, each a name or a list of them with commas."""
+        """The columns in an option's values, each a name or a list of names and ranges."""
         parts = (
             part for name in names for part in ([name] if name in self.names else name.split(","))
         )
-        return list(dict.fromkeys(self.position(part.strip(), option) for part in parts))
+        return list(dict.fromkeys(j for part in parts for j in self._span(part.strip(), option)))
+
+    def _span(self, part: str, option: str) -> range:
+        """One column, or a range of them such as 3-7 or first:last."""
+        cuts = [(part[: cut.start()], part[cut.end() :]) for cut in re.finditer(r"-|:|\.\.", part)]
+        for pair in [(part, part), *cuts]:
+            with suppress(ValueError):
+                first, last = sorted(self.position(end.strip(), option) for end in pair)
+                return range(first, last + 1)
+        return range(self.position(part, option))  # which raises
 
     def check_numbers(self, j: int, column: Column) -> None:
         """Refuse a word or an infinity in a column that is to be used."""
@@ -89,10 +100,37 @@ class Grid(ABC):
             )
 
     def converted(self, numbers: dict[int, Column], changes: Changes) -> Rows:
-        """All rows, with the changes made and the data of the given columns as numbers."""
-        table = [list(row) for row in self.rows]
-        for j, column in numbers.items():
-            for i, value in zip(self.layout.body, column.values.tolist(), strict=True):
+        """All rows with the changes made. Numbers become numbers, unless a remark goes with them."""
+        table, body = [list(row) for row in self.rows], self.layout.body
+        for j in range(len(self.names)):
+            if column := numbers.get(j):
+                cells = column.values.tolist()
+                for k in column.remarks:
+                    cells[k] = table[body[k]][j]
+            elif not (cells := self._plain_numbers(j)):
+                continue
+            for i, value in zip(body, cells, strict=True):
                 table[i] += [None] * (j + 1 - len(table[i]))
                 table[i][j] = changes.get(i, {}).get(j, [value])[0]
         return table
+
+    def _plain_numbers(self, j: int) -> list[Any]:
+        """A column that was left alone as numbers, if that loses nothing: not codes like 007."""
+        plain = re.compile(rf"-?(0|[1-9]\d{{0,14}})([{self.notation.decimal}]\d+)?")
+        texts = [cell.strip() if isinstance(cell, str) else cell for cell in self.cells(j)]
+        if not all(
+            text is None
+            or (isinstance(text, str) and (plain.fullmatch(text) or self.notation.is_blank(text)))
+            for text in texts
+        ):
+            return []
+        return [
+            (float(text.replace(",", ".")) if self.notation.decimal in text else int(text))
+            if text and plain.fullmatch(text)
+            else text
+            for text in texts
+        ]
+
+    def records(self, table: Rows) -> Rows:
+        """The header and the rows of data of a converted table, with any that were added."""
+        return [list(self.names), *(table[i] for i in self.layout.body), *table[len(self.rows) :]]

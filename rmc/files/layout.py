@@ -8,6 +8,7 @@ from itertools import pairwise, takewhile
 from typing import Any
 
 from rmc.files.cells import BLANKS, Notation, text_of
+from rmc.files.remarks import is_flag
 from rmc.files.source import Rows
 
 SAMPLE = 300  # rows that decide which columns hold numbers, while the header is unknown
@@ -26,17 +27,20 @@ class Layout:
         The rows that hold data.
     passed : list of int
         The rows below the header that are not blank and hold none.
+    nameless : bool
+        Whether the header leaves the first column without a name, as R and pandas do for row names.
     """
 
     header: int | None
     names: list[str]
     body: list[int]
     passed: list[int]
+    nameless: bool
 
 
 def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | None) -> Layout:
     """Lay out the rows, numbered ``lines``; ``header`` is the user's line number, 0 for none."""
-    used = [i for i, row in enumerate(rows) if any(map(text_of, row))]
+    used = [i for i, row in enumerate(rows) if any(text_of(cell).strip(",;") for cell in row)]
     if not used:
         raise ValueError("the file is empty")
     plain = [i for i in used if not _is_comment(rows[i])] or used
@@ -50,8 +54,12 @@ def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | 
         start = 0 if head is None else head + 1
 
     titles = [] if head is None else [text_of(cell) for cell in rows[head]]
-    width = max(width, len(titles))
     below = [i for i in used if i >= start]
+    if below and head is not None:
+        width = Counter(len(rows[i]) for i in below).most_common(1)[0][0]
+        if len(titles) == width - 1 and _has_row_names([rows[i] for i in below], width, notation):
+            titles.insert(0, "")
+    width = max(width, len(titles))
     aside = {i for i in below if _is_aside(rows[i], titles, width, notation)}
     if titles and below and set(map(text_of, rows[below[0]])) <= {"", "-"}:
         aside.add(below[0])  # a row of units, with none to give
@@ -65,7 +73,8 @@ def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | 
         inside = set(range(body[0], body[-1])) - set(used)
         body = sorted([*body, *(i for i in inside if len(rows[i]) >= max(width, 2))])
     for i in body:
-        if any(map(text_of, rows[i][width:])):
+        # A remark may follow a row, but a number there means that its cells have shifted.
+        if any(_is_number(cell, notation) for cell in rows[i][width:]):
             if titles:
                 raise ValueError(
                     f"row {lines[i]} has {len(rows[i])} cells and the others have {width}; mend "
@@ -73,15 +82,33 @@ def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | 
                 )
             width = len(rows[i])
     aside.update(i for i in used if head is not None and head < i < start)
-    return Layout(head, _names(titles, width), body, sorted(aside))
+    return Layout(head, _names(titles, width), body, sorted(aside), bool(titles) and not titles[0])
+
+
+def _has_row_names(body: Rows, width: int, notation: Notation) -> bool:
+    """Whether a header that is one short lacks the first name, rather than that of a remark."""
+    last = {text_of(row[-1]) for row in body if len(row) == width}
+    distinct = len({text_of(row[0]) for row in body}) == len(body)
+    remark = not any(_is_number(cell, notation) for cell in last) and (
+        len(last) < 2 or any(len(row) < width for row in body)
+    )
+    return distinct and not remark
 
 
 def _texts_of(row: list[Any], notation: Notation) -> list[Any]:
-    return [cell for cell in row if notation.parse(cell) is None]
+    return [cell for cell in row if _is_word(cell, notation)]
 
 
 def _is_number(cell: Any, notation: Notation) -> bool:
-    return bool(parsed := notation.parse(cell)) and not math.isnan(parsed[0])  # type: ignore[index]
+    parsed = notation.parse(cell)
+    if parsed is None:  # "39.1 mm" is a number, and a name such as "400nm" is not
+        own = notation.annotated(cell)
+        return own is not None and bool(own[0] or own[3][0] == " " or is_flag(own[3]) or own[1] % 1)
+    return not math.isnan(parsed[0])
+
+
+def _is_word(cell: Any, notation: Notation) -> bool:
+    return notation.parse(cell) is None and not _is_number(cell, notation)
 
 
 def _is_comment(row: list[Any]) -> bool:
@@ -118,7 +145,7 @@ def _find_header(
     numbers, words = Counter[int](), Counter[int]()
     for i in sample:
         numbers.update(j for j, cell in enumerate(rows[i]) if _is_number(cell, notation))
-        words.update(j for j, cell in enumerate(rows[i]) if notation.parse(cell) is None)
+        words.update(j for j, cell in enumerate(rows[i]) if _is_word(cell, notation))
     numeric = [j for j in sorted(numbers) if numbers[j] >= words[j] - 2]
     if not numeric and len(used) == 1:
         raise ValueError("the file has one row of text, and no rows of data")
@@ -139,14 +166,17 @@ def _find_header(
     filled = {i: sum(map(bool, map(text_of, rows[i]))) for i in used[: first + 1]}
     headers = [i for i in above if filled[i] > 1 or len(numeric) == 1]
     if headers:  # the fullest of them; a line of units may follow, and a title precede
-        head = max(headers, key=filled.__getitem__)
+        width = len(rows[used[first]])  # where spaces part the cells, a sentence has many
+        head = max(headers, key=lambda i: (filled[i] <= width, filled[i]))
         units = takewhile(
             lambda i: not any(_is_number(c, notation) for c in rows[i]),
             above[above.index(head) + 1 :],
         )
         return head, max([head, *units]) + 1
     row, others = rows[used[first]], [rows[i] for i in used[first + 1 : first + 6]]
-    if others and _names_its_labels(row, others, numeric):
+    if others and (
+        _names_its_labels(row, others, numeric) or _lists_years(row, others[0], notation)
+    ):
         return used[first], used[first] + 1
     if (
         others
@@ -168,6 +198,22 @@ def _names_its_labels(row: list[Any], others: Rows, numeric: list[int]) -> bool:
         return False
     digits = [bool(re.search(r"\d", text_of(cells[0]))) for cells in (row, *others)]
     return not digits[0] and (all(digits[1:]) or not text_of(row[0]))
+
+
+def _lists_years(row: list[Any], below: list[Any], notation: Notation) -> bool:
+    """Whether the row's numbers are many years in order, and those of the next row are not."""
+
+    def years(cells: list[Any]) -> bool:
+        values = [p[0] for cell in cells if (p := notation.parse(cell)) and p[0] == p[0]]
+        steps = {b - a for a, b in pairwise(values)}
+        return (
+            len(values) > 3
+            and all(value in range(1700, 2201) for value in values)
+            and len(steps) < 3
+            and 0 not in steps
+        )
+
+    return years(row) and not years(below)
 
 
 def _counts_up(row: list[Any], numeric: list[int], notation: Notation) -> bool:

@@ -1,5 +1,6 @@
 """A long table: each row of the file is one entry, given by its row, column and value."""
 
+import math
 import re
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
 
+from rmc.data.labels import TIME, coordinates, seconds
 from rmc.files.cells import text_of
 from rmc.files.grid import Changes, Grid
 from rmc.files.source import Edits, Rows, Source
@@ -15,21 +17,35 @@ from rmc.kernels.arrays import Indices
 
 def is_long(grid: Grid) -> bool:
     """Whether to read the table as long; one that could be either is refused."""
-    if grid.options.long is not None or len(grid.names) != 3:
+    if grid.options.long is not None or not (len(grid.names) == 3 or _is_stamped(grid)):
         return bool(grid.options.long)
     names = [name.casefold() for name in grid.names]
     if names[0] in ("row", "i") and names[1] in ("column", "col", "j"):
         return True
-    keys = [grid.notation.column(grid.cells(j)).values for j in (0, 1)]
+    if grid.options.columns or grid.options.group or len(coordinates(names[:2])) == 2:
+        return False
+    keys = [[text_of(cell) for cell in grid.cells(j)] for j in (0, 1)]
     repeating = all(
-        np.array_equal(key, key.round()) and len(set(key)) <= len(key) / 2 for key in keys
+        len(set(key)) <= len(key) / 2
+        and all(re.fullmatch(r"[^.,]+(\.0*)?", text) for text in set(key))
+        and seconds(key) is None
+        for key in keys
     )
     if repeating and len(set(zip(*keys, strict=True))) == len(keys[0]):
         raise ValueError(
-            "the three columns could be row, column and value, or three measurements; "
+            "the first three columns could be row, column and value, or three measurements; "
             "settle it with --long or --wide"
         )
     return False
+
+
+def _is_stamped(grid: Grid) -> bool:
+    """Whether the table has a time as its fourth and last column, as files of ratings do."""
+    if len(grid.names) != 4:
+        return False
+    return bool(
+        TIME.fullmatch(grid.names[3]) or (grid.notation.column(grid.cells(3)).values > 1e8).all()
+    )
 
 
 class LongTable(Source):
@@ -43,6 +59,8 @@ class LongTable(Source):
             for j in range(len(grid.names))
             if j not in unwanted and any(map(text_of, grid.cells(j)))
         ]
+        if _is_stamped(grid) and not options.columns:
+            self.used = self.used[:3]
         if len(self.used) != 3:
             raise ValueError(
                 "a long table needs three columns; name them with --columns ROW,COLUMN,VALUE"
@@ -52,7 +70,12 @@ class LongTable(Source):
         (rows, row_labels), (cols, column_labels) = (self._keys(j) for j in self.used[:2])
         self.shape = len(row_labels), len(column_labels)
         if not options.listed_only:
-            options.check_shape(*self.shape, "or fill only the listed entries with --listed-only")
+            advice = "or fill only the listed entries with --listed-only"
+            options.check_shape(*self.shape, advice)
+            # Each new row of the file takes far more memory than its number.
+            options.check_size(
+                "adding the absent entries", 100 * (math.prod(self.shape) - len(rows)), advice
+            )
         self.listed = pd.Index(rows * self.shape[1] + cols)
         if not self.listed.is_unique:
             twice = np.flatnonzero(self.listed == self.listed[self.listed.duplicated()][0])
@@ -61,6 +84,11 @@ class LongTable(Source):
         matrix = coo_array((self.column.values, (rows, cols)), self.shape)
         super().__init__(matrix, (row_labels, column_labels))
         self.left = {name: "as asked" for j, name in enumerate(grid.names) if j not in self.used}
+        if self.column.sides is not None:
+            listed = self.listed.get_indexer(
+                pd.Index(self.data.rows.astype(np.int64) * self.shape[1] + self.data.cols)
+            )
+            self.sides = self.column.sides[listed]
         roles = ", ".join(repr(grid.names[j]) for j in self.used)
         self.notes = [*grid.notes, f"read as a long table with row, column and value in {roles}"]
 
@@ -78,6 +106,9 @@ class LongTable(Source):
             numbers if np.isfinite(numbers).all() else texts[first] if dated else first
         )
         return np.argsort(order)[codes], [cells[k] for k in first[order]]
+
+    def decimals(self, j: int) -> int | None:
+        return self.column.decimals
 
     def gaps(self) -> tuple[Indices, Indices]:
         if self.grid.options.listed_only:
@@ -98,6 +129,9 @@ class LongTable(Source):
             rows.append([row.get(j) for j in range(len(self.grid.names))])
         return rows
 
+    def records(self, edits: Edits) -> Rows:
+        return self.grid.records(self.cells(edits))
+
     def render(self, edits: Edits) -> bytes:
         return self.grid.render(*self._changes(edits))
 
@@ -112,7 +146,7 @@ class LongTable(Source):
         for k, i, j, value in zip(
             self._find(edits), edits.rows, edits.cols, edits.values.tolist(), strict=True
         ):
-            new = self.grid.notation.write(value, self.column, edits.decimals)
+            new = self.grid.notation.write(value, self.column, edits.decimals, k)
             if k < 0:
                 added.append(
                     dict(zip(self.used, (self.labels[0][i], self.labels[1][j], new), strict=True))

@@ -34,3 +34,10 @@ class ReadOptions:
         self.check_size(
             f"a full {rows:,} x {columns:,} matrix", 8 * int(rows) * int(columns), advice
         )
+
+    def check_enough(self, rows: int, columns: int, entries: int) -> None:
+        """Refuse an empty matrix, or a large one that is nearly all empty rows or columns."""
+        if not rows * columns or (rows * columns > 10**6 and entries < max(rows, columns) / 2):
+            raise ValueError(
+                f"the {rows:,} x {columns:,} matrix has too few entries to fill the rest"
+            )

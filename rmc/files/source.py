@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -50,12 +51,18 @@ class Source(ABC):
         The columns that are not in the matrix, each with the reason.
     notes : list of str
         What was assumed or passed over in reading.
+    sides : ndarray
+        For each observation, -1 or 1 if it is only a limit below or above which the reading lies.
+    titles : sequence of str, optional
+        Each row's name or time, if the file gives one.
     """
 
     def __init__(self, matrix: Any, labels: tuple[Sequence[Any], Sequence[Any]]) -> None:
         self.labels, self.data = labels, observe(matrix, form=FrameForm(*labels))[0]
         self.left: dict[str, str] = {}
         self.notes: list[str] = []
+        self.sides = np.zeros(self.data.size, np.int8)
+        self.titles: Sequence[str] | None = None
 
     def position(self, name: str, option: str) -> Any:
         """The label of the column of the matrix that a user means."""
@@ -75,6 +82,21 @@ class Source(ABC):
         """Those of the edits that the file can take."""
         return edits
 
+    def rounded(self, edits: Edits) -> list[float]:
+        """The values, to the decimals that the file would give them."""
+        places = [
+            self.decimals(j) if edits.decimals is None else edits.decimals
+            for j in edits.cols.tolist()
+        ]
+        return [
+            float(f"{x:.6g}") if d is None else round(x, d) + 0.0
+            for x, d in zip(edits.values.tolist(), places, strict=True)
+        ]
+
+    def decimals(self, j: int) -> int | None:
+        """The decimal places that a column of the matrix shows, if it has a fixed number."""
+        return None
+
     def numbers(self, edits: Edits) -> Floats:
         """The edited matrix."""
         matrix = self.data.to_dense(np.nan)
@@ -84,6 +106,10 @@ class Source(ABC):
     def cells(self, edits: Edits) -> Rows:
         """The edited file as rows of cells, for writing in another format."""
         return self.numbers(edits).tolist()
+
+    def records(self, edits: Edits) -> Rows:
+        """Those rows with a header, and without titles or notes."""
+        return [list(self.labels[1]), *self.cells(edits)]
 
     @abstractmethod
     def render(self, edits: Edits) -> bytes:
@@ -99,3 +125,13 @@ def unreadable_as(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise ValueError(f"cannot be read as {kind}: {error}") from None
+
+
+def extra(module: str, name: str, what: str) -> Any:
+    """A module that an extra installs."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise ValueError(
+            f"{what} needs the extra {name!r}: in a clone, pip install '.[{name}]'"
+        ) from None

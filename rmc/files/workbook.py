@@ -1,111 +1,155 @@
-"""Excel workbooks. One sheet is read, and the others and all formulas are carried along."""
+"""Spreadsheets. One sheet is read; of an Excel workbook, all else is carried along untouched."""
 
 import io
 import math
 import warnings
 import zipfile
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import openpyxl
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, MergedCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
+from rmc.files import sheet_xml
 from rmc.files.cells import Notation
 from rmc.files.grid import Changes, Grid
 from rmc.files.options import ReadOptions
-from rmc.files.source import Rows, unreadable_as
+from rmc.files.source import Rows, extra, unreadable_as
 
 MOST = 1_048_576, 16_384  # rows and columns of a sheet
 
+# For each sheet: whether it is visible, and a function that goes through its rows.
+Sheets = Mapping[str, tuple[bool, Callable[[], Iterable[Any]]]]
+
 
 class Sheet(Grid):
-    """A sheet of a workbook, with the values that its formulas last had."""
+    """A sheet of an xlsx workbook, with the values that its formulas last had."""
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.content = path.read_bytes()
-        with (
-            unreadable_as("an xlsx workbook"),
-            zipfile.ZipFile(io.BytesIO(self.content)) as archive,
-        ):
-            parts = archive.infolist()
-        options.check_size("the unpacked workbook", sum(part.file_size for part in parts))
-        values = _choose(self._load(data_only=True), options)
-        self.title = values.title
-        rows = [list(row) for row in values.iter_rows(min_row=1, min_col=1, values_only=True)]
-        super().__init__(rows, list(range(1, len(rows) + 1)), options)
+        self.content, kind = path.read_bytes(), "an xlsx workbook"
+        _check_unpacked(self.content, kind, options)
+        # Reading row by row never makes the cells of a merged area or of a link.
+        with unreadable_as(kind), warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(
+                io.BytesIO(self.content), read_only=True, data_only=True, keep_links=False
+            )
 
-        formulas = False
-        for cell in (cell for row in self._load()[self.title].iter_rows() for cell in row):
-            formulas |= cell.data_type == "f"
-            if cell.data_type == "f" or isinstance(cell, MergedCell):
-                self.locked.add((cell.row - 1, cell.column - 1))
-        self.notes.append(f"read sheet {self.title!r}")
-        if formulas:
+        def rows_of(sheet: Any) -> Iterable[Any]:
+            sheet.reset_dimensions()  # the stated size may be wrong
+            with unreadable_as(kind), warnings.catch_warnings(action="ignore"):
+                yield from sheet.iter_rows(values_only=True)
+
+        title, rows = _choose(
+            {s.title: (s.sheet_state == "visible", partial(rows_of, s)) for s in book.worksheets},
+            options,
+        )
+        super().__init__(rows, list(range(1, len(rows) + 1)), options)
+        self.part = book[title]._worksheet_path
+        with unreadable_as(kind), zipfile.ZipFile(io.BytesIO(self.content)) as archive:
+            self.xml = archive.read(self.part).decode()
+            self.locked, areas = sheet_xml.locked(self.xml)
+        self.notes.append(f"read sheet {title!r}")
+        if self.locked:
             self.notes.append(
                 "formulas are kept, never filled; a spreadsheet recalculates them on opening"
             )
-        if any(part.filename.startswith(("xl/drawings/d", "xl/pivot")) for part in parts):
-            self.notes.append("charts, shapes and pivot tables may not survive in the output")
-
-    def _load(self, data_only: bool = False) -> Any:
-        with unreadable_as("an xlsx workbook"), warnings.catch_warnings(action="ignore"):
-            return openpyxl.load_workbook(
-                io.BytesIO(self.content), data_only=data_only, rich_text=not data_only
-            )
+        for left, top, right, bottom in areas:
+            columns = range((left or 1) - 1, min(right or MOST[1], len(self.names)))
+            lines = range((top or 1) - 1, min(bottom or MOST[0], len(rows)) if columns else 0)
+            self.locked.update((i, j) for i in lines for j in columns)
 
     def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
-        book = self._load()
-        sheet = book[self.title]
-        for i, cells in changes.items():
-            for j, (number, text) in cells.items():
-                # Among percentages typed as text, a bare number would mean something else.
-                _put(sheet.cell(i + 1, j + 1), text if text.endswith("%") else number)
         _check_fits(len(self.rows) + len(added), 1)
-        for i, row in enumerate(added, len(self.rows) + 1):
-            for j, cell in row.items():
-                _put(sheet.cell(i, j + 1), cell[0] if isinstance(cell, tuple) else cell)
-        return _saved(book)
+
+        def content(cell: Any) -> Any:
+            if not isinstance(cell, tuple):
+                return cell
+            # Among numbers typed with their unit, a bare one might mean something else.
+            return cell[0] if cell[1][-1].isdigit() else cell[1]
+
+        rows = changes | dict(enumerate(added, len(self.rows)))
+        cells = {i: {j: content(cell) for j, cell in row.items()} for i, row in rows.items()}
+        return sheet_xml.repacked(self.content, self.part, sheet_xml.edited(self.xml, cells))
 
 
-def _choose(book: Any, options: ReadOptions) -> Any:
-    """The named sheet, or the only visible one that has a table of numbers."""
-    if options.sheet is not None and options.sheet not in (
-        names := [s.title for s in book.worksheets]
-    ):
-        raise ValueError(f"--sheet: no sheet {options.sheet!r}; there are {', '.join(names)}")
-    sheets = (
-        [book[options.sheet]]
-        if options.sheet
-        else [s for s in book.worksheets if s.sheet_state == "visible"]
-    )
-    for sheet in sheets:
-        options.check_shape(sheet.max_row, sheet.max_column)
-    tables = [sheet for sheet in sheets if len(sheets) == 1 or _has_table(sheet)]
+class OldSheet(Grid):
+    """A sheet of an .xls or .ods file, which can be read but not written."""
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        calamine, kind = extra("python_calamine", "sheets", path.suffix), f"an {path.suffix} file"
+        if zipfile.is_zipfile(path):
+            _check_unpacked(path.read_bytes(), kind, options)
+        with unreadable_as(kind):
+            book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes()))
+
+        def rows_of(name: str) -> Iterable[Any]:
+            with unreadable_as(kind):
+                for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False):
+                    yield [
+                        int(c) if type(c) is float and c.is_integer() and abs(c) < 1e15 else c
+                        for c in row
+                    ]
+
+        visible = calamine.SheetVisibleEnum.Visible
+        title, rows = _choose(
+            {
+                s.name: (s.visible == visible, partial(rows_of, s.name))
+                for s in book.sheets_metadata
+            },
+            options,
+        )
+        super().__init__(rows, list(range(1, len(rows) + 1)), options)
+        self.notes.append(f"read sheet {title!r}; formulas, formats and other sheets are not kept")
+
+    def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
+        raise ValueError(".xls and .ods cannot be written; write .xlsx or .csv")
+
+
+def _check_unpacked(content: bytes, kind: str, options: ReadOptions) -> None:
+    with unreadable_as(kind), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        size = sum(part.file_size for part in archive.infolist())
+    options.check_size("the unpacked workbook", size)
+
+
+def _choose(sheets: Sheets, options: ReadOptions) -> tuple[str, Rows]:
+    """The named sheet, or the only visible one that has a table of numbers, and its rows."""
+    if options.sheet is not None and options.sheet not in sheets:
+        raise ValueError(f"--sheet: no sheet {options.sheet!r}; there are {', '.join(sheets)}")
+    names = [options.sheet] if options.sheet else [name for name in sheets if sheets[name][0]]
+    tables = [name for name in names if len(names) == 1 or _has_table(sheets[name][1]())]
     if len(tables) > 1:
-        names = [sheet.title for sheet in tables]
-        raise ValueError(f"several sheets hold numbers ({', '.join(names)}); choose with --sheet")
+        raise ValueError(f"several sheets hold numbers ({', '.join(tables)}); choose with --sheet")
     if not tables:
         raise ValueError("no visible sheet holds a table of numbers")
-    return tables[0]
+    filled, width = {}, 0
+    for i, row in enumerate(islice(sheets[tables[0]][1](), MOST[0])):
+        if row and row.count(None) + row.count("") < len(row):  # formats alone make no cells
+            filled[i] = cells = list(row)
+            while cells[-1] in (None, ""):
+                cells.pop()
+            options.check_shape(i + 1, width := max(width, len(cells)))
+    count = max(filled, default=-1) + 1
+    if count > 10_000 and count > 100 * len(filled):
+        raise ValueError(f"a stray cell stands far below the table, in row {count:,}; delete it")
+    return tables[0], [
+        (own := filled.get(i, [])) + [None] * (width - len(own)) for i in range(count)
+    ]
 
 
-def _has_table(sheet: Any) -> bool:
+def _has_table(rows: Iterable[Any]) -> bool:
     """Whether three or more cells, in more than one row, are numbers."""
     notation, counts = Notation(), []
-    for row in sheet.iter_rows(values_only=True):
-        numbers = sum(bool(p and math.isfinite(p[0])) for p in map(notation.parse, row))
+    for row in islice(rows, 10_000):
+        numbers = sum(
+            bool(p and math.isfinite(p[0])) for p in map(notation.parse, filter(None, row))
+        )
         counts += [numbers] * bool(numbers)
         if len(counts) > 2 or (len(counts) == 2 and sum(counts) > 2):
             return True
     return False
-
-
-def _put(cell: Any, value: Any) -> None:
-    if isinstance(value, str):
-        cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
-        cell.data_type = "s"  # or openpyxl would take "=..." for a formula
-    elif not (isinstance(value, float) and math.isnan(value)):
-        cell.value = value
 
 
 def _check_fits(rows: int, columns: int) -> None:
@@ -115,18 +159,25 @@ def _check_fits(rows: int, columns: int) -> None:
         )
 
 
-def _saved(book: Any) -> bytes:
-    buffer = io.BytesIO()
-    book.save(buffer)
-    return buffer.getvalue()
-
-
 def write_workbook(rows: Rows) -> bytes:
     """A new workbook of one sheet, in which text is never a formula."""
     _check_fits(len(rows), max(map(len, rows)))
-    book = openpyxl.Workbook()
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
     for i, row in enumerate(rows, 1):
         for j, value in enumerate(row, 1):
-            if value not in (None, ""):
-                _put(book.active.cell(i, j), value)
-    return _saved(book)
+            if value in (None, "") or value != value:
+                continue
+            cell = book.active.cell(i, j)
+            if type(value) in (int, float) and math.isfinite(
+                value
+            ):  # openpyxl would keep 16 digits
+                cell.value, cell.data_type = repr(value), "n"
+            elif (hasattr(value, "isoformat") and not getattr(value, "tzinfo", None)) or type(
+                value
+            ) is bool:
+                cell.value = value
+            else:
+                cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value))
+                cell.data_type = "s"  # or openpyxl would take "=..." for a formula
+    book.save(buffer)
+    return buffer.getvalue()

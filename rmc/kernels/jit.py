@@ -1,10 +1,13 @@
-"""How every kernel is compiled."""
+"""How every kernel is compiled, and cached."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import numba
 from numba import extending
+from numba.core.caching import FunctionCache
 
 intrinsic: Any = extending.intrinsic  # its own annotations miscount the arguments
 
@@ -14,11 +17,53 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
 }
+# The files whose code other files' kernels have inside them
+_SHARED = [
+    Path(__file__).with_name(f"{name}.py") for name in ("elementary", "jit", "lines", "memory")
+]
+_STAMP = tuple((path.stat().st_mtime, path.stat().st_size) for path in _SHARED if path.exists())
+
+
+class _Cache(FunctionCache):
+    """Numba's cache, but it notices changes to the shared files, and is never a reason to fail."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = (self._cache_file._source_stamp, _STAMP)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # a damaged file
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            super().save_overload(*arguments)
+        except Exception:  # no room or no right; the index must not name what was not written
+            with suppress(OSError):
+                self.flush()
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile ``function`` on first use, and cache it on disk if any folder is writable."""
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # Numba found nowhere to write
+        compiled._cache = _Cache(function)
+    return compiled  # type: ignore[no-any-return]
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Let Ctrl-C stay what it is. While a kernel hands back arrays, it becomes a SystemError."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # Numba found nowhere to write
-        return numba.njit(**_OPTIONS)(function)
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, KeyboardInterrupt):
+            cause = cause.__cause__ or cause.__context__
+        if cause:
+            raise cause from None
+        raise

@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 import numba
 from threadpoolctl import ThreadpoolController
 
-from rmc.kernels.jit import kernel
+from rmc.kernels.jit import interruptible, kernel
 
 T = TypeVar("T")
 
@@ -26,11 +26,9 @@ ENTRIES_PER_THREAD = 400_000
 # A core that goes to sleep can take milliseconds to wake, above all in a virtual machine.
 STAY_AWAKE = 0.01  # seconds for which a thread waits for work by spinning
 
-_lock = threading.Lock()
-_blas_limit = ExitStack()
-_solves = 0
 _rounds = 0
-_callers_blas_threads = 1
+# While the main thread solves, the threads that BLAS was allowed before.
+_allowed: list[int] = []
 
 
 @cache
@@ -79,28 +77,30 @@ def thread_count(entries: int) -> int:
     wanted = entries // ENTRIES_PER_THREAD
     if wanted < 2:
         return 1
-    return min(wanted, _numba_threads(), _callers_blas_threads if _solves else _blas_threads())
+    return min(wanted, _numba_threads(), *(_allowed or [_blas_threads()]))
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Keep BLAS on one thread, so that its idle threads do not spin on our cores.
 
-    The limit is process-wide: of solves that overlap, the last to end restores it.
+    The limit is process-wide, so only the main thread sets it, and the same thread restores it.
+    Solves in other threads leave BLAS as they find it.
     """
-    global _solves, _callers_blas_threads
-    with _lock:
-        if not _solves:
-            _callers_blas_threads = _blas_threads()
-            _blas_limit.enter_context(_blas().limit(limits=1))
-        _solves += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _solves -= 1
-            if not _solves:
-                _blas_limit.close()
+    with interruptible():
+        if (
+            _allowed
+            or threading.current_thread() is not threading.main_thread()
+            or _blas_threads() == 1
+        ):
+            yield
+            return
+        try:
+            _allowed.append(_blas_threads())
+            with _blas().limit(limits=1):
+                yield
+        finally:
+            _allowed.clear()
 
 
 def span_count(entries: int) -> int:
@@ -125,7 +125,7 @@ def run_all(work: Callable[..., T], jobs: Sequence[tuple[Any, ...]]) -> list[T]:
 
     def linger(_: object) -> None:
         if threading.get_ident() != caller:
-            _stay_awake(until=lambda: _rounds != this_round or not _solves)
+            _stay_awake(until=lambda: _rounds != this_round)
 
     threads = thread_count(len(jobs) * ENTRIES_PER_THREAD)
     helpers = [_pool(os.getpid()).submit(serve) for _ in range(threads - 1)]

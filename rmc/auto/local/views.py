@@ -58,7 +58,7 @@ class Learner:
         m, n = x.shape
         self.donors = max(int(EFFORT / (rows * n * (1 + n / 15))), 512)
         # A wide table soon overfits. A tiny one converges slowly, and costs little.
-        self.steps = max(4 if m > 3 * n else 2, min(2000 // x.size, 50))
+        self.steps = max(4 if m > 3 * n and n <= 100 else 2, min(2000 // x.size, 50))
         self.least = min(self.steps // 2, 2)
         plans = _plans(np.isnan(x), rows, bool(len(scales.bent)))
         sizes = [1, *(view[0][0] for plan in plans for view in plan)]
