@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from skimage import data
 
 import rmc
+from baselines.peers import MedianFilter
 
 
 def main(target: str = "photograph.png") -> dict[str, float]:
@@ -26,15 +27,16 @@ def main(target: str = "photograph.png") -> dict[str, float]:
         "RMC-HOW, rank 20": rmc.complete(
             damaged, 20, "how", random_state=0, bounds=(0, 1)
         ).to_dense(),
+        "5 x 5 median": rmc.complete(damaged, 1, MedianFilter()).to_dense(),
         "Default, no tuning": rmc.complete(damaged, random_state=0, bounds=(0, 1)).to_dense(),
     }
     psnr = {
         name: -10 * np.log10(np.mean((pixels - original) ** 2)) for name, pixels in pictures.items()
     }
 
-    figure = Figure((10, 2.8), layout="constrained")
+    figure = Figure((12, 2.7), layout="constrained")
     for axes, (name, pixels) in zip(
-        figure.subplots(1, 4), ({"Original": original} | pictures).items(), strict=True
+        figure.subplots(1, 5), ({"Original": original} | pictures).items(), strict=True
     ):
         axes.imshow(pixels, cmap="gray", vmin=0, vmax=1)
         axes.set_title(f"{name}: {psnr[name]:.1f} dB" if name in psnr else name, size=10)

@@ -35,6 +35,8 @@ SHRUNK = {
         "grid.observed=[0.5,0.8]",
         "grid.outlier_fraction=[0,0.2]",
     ],
+    "real_tables": ["trials=1", "grid.table=[iris]", "method.missforest.trees=5"],
+    "staggered": [*FEW, "trials=1", "problem.n=80", "grid.observed=[0.6]"],
     "rmse_vs_observed": [*FEW, "trials=1", "grid.observed=[0.3,0.5]"],
 }
 
@@ -71,6 +73,8 @@ def test_every_experiment_runs(tmp_path, capsys, name):
         ("+grid.sner=[1]", "sner"),
         ("+solver_grid.roh=[1]", "roh"),
         ("methods=[rmc_hoe]", "rmc_hoe"),
+        ("experiment=convergence method.rmc_how.max_iter=3", "solver_grid.max_iter"),
+        ("experiment=real_tables problem.folder=nowhere", "no files in nowhere"),
         ("methods=[]", "methods"),
         ("method.hq_asd.sigma=1", "sigma"),
         ("+method.hq_asd.sigma=1", "sigma"),
@@ -84,7 +88,7 @@ def test_every_experiment_runs(tmp_path, capsys, name):
     ],
 )
 def test_a_bad_setting_is_refused_by_name_before_any_work(tmp_path, capsys, argument, message):
-    assert run(tmp_path, argument) in (1, 2)
+    assert run(tmp_path, *argument.split()) in (1, 2)
     err = capsys.readouterr().err
     assert message in err and "Traceback" not in err and not list(tmp_path.iterdir())
 

@@ -4,7 +4,7 @@ defaults:
   - override /problem: photo
 name: inpainting
 trials: 3
-methods: [rmc_auto, rmc_how, rmc_hoc, rmc_hop06, rmc_hop03, hq_asd, sl_half, sl_two_thirds, regl1, rmf_mm]
+methods: [rmc_auto, median_filter, rmc_how, rmc_hoc, rmc_hop06, rmc_hop03, hq_asd, sl_half, sl_two_thirds, regl1, rmf_mm]
 grid:
   photo: [camera, chelsea, coffee]
 method:

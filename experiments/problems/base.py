@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rmc import Completion, Observations
+from rmc.completion import Solver
 from rmc.data.settings import check_count, check_number
 
 
@@ -56,6 +57,18 @@ class Problem:
             check_count(name, getattr(self, name))
             if getattr(self, name) > min(shape):
                 raise ValueError(f"{name} {getattr(self, name)} cannot fit a matrix of {shape}")
+
+    def choices(self, name: str, values: list[Any]) -> list[Any]:
+        """The values that a grid's entry stands for."""
+        return values
+
+    def suits(self, solver: Solver) -> bool:
+        """Whether a method can be set this problem."""
+        return True
+
+    def adapted(self, solver: Solver) -> Solver:
+        """A method that needs a rank, as it is run on this problem."""
+        return solver
 
     def shape(self) -> tuple[int, int]:
         """The shape of the matrix."""

@@ -29,6 +29,9 @@ class Synthetic(Problem):
         σ₁ over the signal's root mean square, in place of ``snr_db``.
     condition : float
         The components fall geometrically in size, from 1 to 1 / ``condition``.
+    staggered : bool
+        Whether each column is seen in one stretch of the share ``observed`` of the rows instead.
+        The stretches slide from the top to the bottom, and are cut off at both.
     oracle : bool
         Whether to report the RMSE of the oracle too.
     """
@@ -39,6 +42,7 @@ class Synthetic(Problem):
     noise: float | None = None
     outlier_size: float = 10.0
     condition: float = 1.0
+    staggered: bool = False
     oracle: bool = field(default=True, metadata={"seeds": False})
 
     def check(self) -> None:
@@ -59,7 +63,13 @@ class Synthetic(Problem):
         spectrum = np.geomspace(1, 1 / self.condition, self.rank)
         U = rng.standard_normal((self.m, self.rank))
         V = rng.standard_normal((self.n, self.rank)) * spectrum
-        rows, cols = np.divmod(_positions(self.m * self.n, self.observed, rng), self.n)
+        if self.staggered:
+            length = max(round(self.observed * self.m), 1)
+            starts = np.linspace(-length / 2, self.m - length / 2, self.n).round()
+            since = np.arange(self.m)[:, None] - starts
+            rows, cols = np.nonzero((since >= 0) & (since < length))
+        else:
+            rows, cols = np.divmod(_positions(self.m * self.n, self.observed, rng), self.n)
         pattern = Observations.from_sorted(self.shape(), rows, cols, np.zeros(len(rows)))
         signal = sample(pattern, U, V)
 
@@ -73,6 +83,8 @@ class Synthetic(Problem):
             left = np.column_stack([fit.U, np.ones(self.m)])
             right = np.column_stack([fit.V.T, np.broadcast_to(fit.offset, self.n)])
             scores = {"rmse": _distance(left, right, U, V)}
+            if fit.model and self.m * self.n < 10**7:  # its estimate may be more than its factors
+                scores["rmse"] = rms(fit.to_dense() - U @ V.T)
             if self.oracle:
                 scores["oracle_rmse"] = _distance(*_oracle(data, sigma**-2, V, spectrum), U, V)
             return scores

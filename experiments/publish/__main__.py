@@ -3,7 +3,9 @@
 import subprocess
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+from experiments.publish import screenshot
 from experiments.publish.claims import claims_page
 from experiments.runner.config import CONFIGS
 from rmc.files.atomic import write_atomically
@@ -12,19 +14,25 @@ RESULTS = Path("results")
 OVERRIDES = {
     "rmse_vs_snr": ["trials=20"],
     "rmse_vs_observed": ["trials=20"],
-    "runtime_vs_size": ["trials=10"],
-    "holdout": ["problem.file=examples/sensors.csv", "problem.rank=4"],  # 3 causes and a level
+    "runtime_vs_size": ["trials=5"],
 }
 
 
 def main() -> None:
-    """Stop at the first experiment that fails. Running again resumes."""
-    for name in sorted(path.stem for path in (CONFIGS / "experiment").glob("*.yaml")):
+    """Run all, or those named as arguments. It stops at the first failure, and resumes."""
+    names = {path.stem for path in (CONFIGS / "experiment").glob("*.yaml")}
+    for name in sys.argv[1:] or sorted(names - {"holdout"}):  # that needs the user's file
         arguments = [f"experiment={name}", f"output_dir={RESULTS / name}", *OVERRIDES.get(name, [])]
         subprocess.run([sys.executable, "run.py", *arguments], check=True)
     subprocess.run(
         [sys.executable, "examples/photograph.py", RESULTS / "photograph.png"], check=True
     )
+    with TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, "examples/economy.py", folder], check=True)
+        if screenshot.BROWSER:
+            screenshot.photograph(Path(folder, "economy.html"), RESULTS / "report.png")
+        else:
+            print("No Chromium was found, so report.png is left as it is.")
     write_atomically(RESULTS / "README.md", claims_page(RESULTS).encode())
 
 

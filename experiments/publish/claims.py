@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from experiments.publish.evidence import real_tables
 from experiments.publish.paired import Difference, compare, verdict
 from experiments.report.summary import styles_of
 from experiments.report.tables import markdown
@@ -17,7 +18,7 @@ BASELINES = ["hq_asd", "sl_half", "sl_two_thirds", "regl1", "rmf_mm"]
 FIGURES = {"rmse_vs_snr": "snr_db", "rmse_vs_observed": "observed"}
 
 PAGE = """\
-# The paper, reproduced
+# The paper reproduced, and results on real tables
 
 `make results` writes this page and every folder beside it, and computes each number and verdict
 from the `trials.csv` files. Made with commit `{commit}` on {hardware}.
@@ -43,13 +44,13 @@ A claim **holds** if every comparison that it covers does so, and **does not hol
   ρ = 1.1. This is their RMSE against RMC-HOW's as ρ varies, at 10 dB and 30% observed:
 
 {sensitivity}
+{real}
 ## Every experiment
 
 Each folder has the trials, the summary (CSV, Markdown, LaTeX), the figure (PDF, PNG), the settings
 and the record of the run. "Auto" is [this project's method](../docs/auto.md), not the paper's.
-`holdout` uses the made-up `examples/sensors.csv`, whose columns are in different units; only Auto
-models that. `conditioning` has so little noise that RMC [stalls](../docs/methods.md) even on
-well-conditioned matrices.
+`low_noise` shows where RMC [stalls](../docs/methods.md) on well-conditioned matrices, and
+`conditioning` has enough noise to keep that out.
 
 {index}"""
 
@@ -211,6 +212,8 @@ def claims_page(folder: Path) -> str:
         }
         for k, claim in enumerate(claims, 1)
     )
+    settings = load_settings(folder / "real_tables/config.yaml")
+    styles = styles_of(settings["methods"], settings)
     record = json.loads((folder / "rmse_vs_snr/run.json").read_text())
     names = sorted(path.parent.name for path in folder.glob("*/trials.csv"))
     return PAGE.format(
@@ -222,6 +225,9 @@ def claims_page(folder: Path) -> str:
             for k, claim in enumerate(claims, 1)
         ),
         sensitivity=_sensitivity(results),
+        real=real_tables(
+            results.trials("real_tables"), {name: style.plain for name, style in styles.items()}
+        ),
         index="".join(
             f"- `{n}`: [figure]({n}/{n}.png), [summary]({n}/summary.md)\n" for n in names
         ),

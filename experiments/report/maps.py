@@ -77,6 +77,31 @@ def ranking(summary: Summary, measure: str, label: str) -> Figure:
     return figure
 
 
+def by_table(summary: Summary) -> Figure:
+    """A row for each table and a mark for each method, in a panel for each point of the sweep."""
+    tables, others = list(summary.table[summary.axes[0]].unique()), summary.axes[1:]
+    points = list(summary.table.groupby(others, sort=False)) if others else [((), summary.table)]
+    figure, axes = panels(1, len(points), PAGE, 1.1 + 0.36 * len(tables), sharex=True, sharey=True)
+    for panel, (point, rows) in zip(axes, points, strict=True):
+        for k, (method, style) in enumerate(summary.styles.items()):
+            own, shift = rows[rows["method"] == method], 0.7 * (k / len(summary.styles) - 0.45)
+            places = [tables.index(name) + shift for name in own[summary.axes[0]]]
+            pen = style.pen | {"linestyle": "", "label": style.label, "elinewidth": 0.5}
+            panel.errorbar(own["rmse_mean"], places, xerr=own["rmse_sem"], **pen)
+        for place in range(0, len(tables), 2):
+            panel.axhspan(place - 0.5, place + 0.5, color="0.95", zorder=0, linewidth=0)
+        panel.set_title(
+            ", ".join(f"{AXIS_LABELS.get(k, k)} {v}" for k, v in zip(others, point, strict=True))
+        )
+        panel.grid(False, axis="y")
+    log_scale(axes[-1], "x")
+    axes[0].set_yticks(range(len(tables)), map(str, tables), parse_math=False)
+    axes[0].set_ylim(len(tables) - 0.5, -0.5)
+    figure.supxlabel("RMSE on the hidden cells (column standard deviations)", size=8)
+    legend(figure, 5)
+    return figure
+
+
 def gallery(trials: pd.DataFrame, summary: Summary, source: Path, photo: str) -> Figure | None:
     """One photograph: the original, the damaged copy, and each method's first restoration."""
     first = trials[(trials["trial"] == 0) & (trials["photo"] == photo)].drop_duplicates("method")
@@ -88,8 +113,8 @@ def gallery(trials: pd.DataFrame, summary: Summary, source: Path, photo: str) ->
             pictures[f"{summary.styles[row.method].label}\n{row.psnr:.1f} dB"] = restored
     if not pictures:
         return None
-    rows = -(-len(pictures) // 6)
-    figure, axes = panels(rows, 6, PAGE, 1.5 * rows)
+    rows = -(-len(pictures) // 7)
+    figure, axes = panels(rows, 7, PAGE, 1.35 * rows)
     for panel, (title, pixels) in zip(axes, pictures.items(), strict=False):
         panel.imshow(pixels, cmap="gray", vmin=0, vmax=255)
         panel.set_title(title, size=7)

@@ -42,6 +42,7 @@ AXIS_LABELS = {
     "observed": "Share of entries observed",
     "outlier_fraction": "Share of outliers",
     "outlier_size": "Outlier size (inlier standard deviations)",
+    "noise": "Noise (share of the signal)",
     "condition": "Condition number",
     "given_rank": "Rank given to the method",
     "max_iter": "Iteration",

@@ -11,6 +11,8 @@ from experiments.report.summary import Summary
 TITLES = {
     "rmse": "RMSE",
     "median_error": "Median absolute error",
+    "false_flags": "Sound cells flagged (%)",
+    "f1": "F1 of the flags",
     "psnr": "PSNR (dB)",
     "objective": "Objective",
     "seconds": "Seconds per solve",

@@ -24,6 +24,7 @@ KINDS: dict[str, tuple[Callable[[Summary], Figure], list[str]]] = {
     "scaling": (curves.scaling, ["seconds", "peak_mib", "rmse"]),
     "heat_map": (maps.heat_map, ["rmse"]),
     "inpainting": (partial(maps.ranking, measure="psnr", label="PSNR (dB)"), ["psnr"]),
+    "tables": (maps.by_table, ["rmse", "false_flags", "f1", "seconds"]),
     "holdout": (
         partial(
             maps.ranking, measure="median_error", label="Median absolute error, hidden entries"

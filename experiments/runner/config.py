@@ -9,6 +9,7 @@ from omegaconf import MISSING
 
 from experiments.problems.holdout import Holdout
 from experiments.problems.photo import Photo
+from experiments.problems.real import Real
 from experiments.problems.synthetic import Synthetic
 
 # A wheel carries the folder inside this package; a clone has it beside the package.
@@ -58,10 +59,18 @@ class Config:
 
 
 def register() -> None:
-    """Give Hydra the schema, the kinds of problem, and every file in ``configs/method``."""
+    """Give Hydra the schema, the kinds of problem, and the files of all methods and peers."""
     store = ConfigStore.instance()
     store.store("schema", Config)
-    for name, kind in {"synthetic": Synthetic, "photo": Photo, "file": Holdout}.items():
+    for name, kind in {
+        "synthetic": Synthetic,
+        "photo": Photo,
+        "file": Holdout,
+        "real": Real,
+    }.items():
         store.store(name, kind, group="problem")
-    names = sorted(path.stem for path in (CONFIGS / "method").glob("*.yaml"))
-    store.store("all_methods", {"defaults": [{f"method@method.{name}": name} for name in names]})
+    files = sorted([*CONFIGS.glob("method/*.yaml"), *CONFIGS.glob("peer/*.yaml")])
+    store.store(
+        "all_methods",
+        {"defaults": [{f"{path.parent.name}@method.{path.stem}": path.stem} for path in files]},
+    )

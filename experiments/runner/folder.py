@@ -20,7 +20,8 @@ def resolved(config: Config, methods: list[Method]) -> dict[str, Any]:
     """The settings as they are stored: the chosen methods in full, and no absolute path."""
     entries = {m.name: m.settings | {"finds_rank": m.finds_rank, "plot": m.plot} for m in methods}
     stored = asdict(replace(config, method=entries))
-    for holder, key in (stored, "output_dir"), (stored, "method_dir"), (stored["problem"], "file"):
+    places = [(stored, "output_dir"), (stored, "method_dir")]
+    for holder, key in *places, (stored["problem"], "file"), (stored["problem"], "folder"):
         if holder.get(key) and (path := Path(holder[key])).is_absolute():
             inside = path.is_relative_to(Path.cwd())
             holder[key] = path.relative_to(Path.cwd()).as_posix() if inside else path.name

@@ -32,10 +32,11 @@ def make_plan(config: Config) -> Plan:
     for key in config.solver_grid:
         if all(key not in method.tuned({key: None}).settings for method in methods):
             raise ValueError(f"solver_grid.{key} is not a setting of any of the methods")
+    grid = {name: config.problem.choices(name, values) for name, values in config.grid.items()}
     problems = [
         _problem(config.problem, case | point)
         for case in config.cases or [{}]
-        for point in _points(config.grid)
+        for point in _points(grid)
     ]
     variants = [
         (checked(method.tuned(tuning)), tuning)
@@ -54,6 +55,7 @@ def make_plan(config: Config) -> Plan:
             fingerprint(problem, method),
         )
         for problem, trial, (method, tuning) in product(problems, range(config.trials), variants)
+        if problem.suits(method.solver())
     ]
     return Plan(methods, tasks)
 

@@ -57,7 +57,11 @@ class Task:
 
     def settings(self) -> dict[str, Any]:
         """The columns that the problem's settings give."""
-        names = [field.name for field in fields(self.problem) if field.name not in ("file", "read")]
+        names = [
+            field.name
+            for field in fields(self.problem)
+            if field.name not in ("file", "folder", "read")
+        ]
         m, n = self.problem.shape()
         return {"m": m, "n": n} | {name: getattr(self.problem, name) for name in names}
 
@@ -82,6 +86,8 @@ def run_task(task: Task) -> tuple[str, dict[str, Any]]:
 def _measure(task: Task, instance: Instance) -> dict[str, Any]:
     solver, problem = task.method.solver(), task.problem
     rank: Any = None if task.method.finds_rank else problem.given_rank or problem.rank
+
+    solver = solver if task.method.finds_rank else problem.adapted(solver)
 
     def solve() -> Completion:
         # A copy, so that a solver which writes to its data cannot move the score.
@@ -118,11 +124,17 @@ def _warm_up(method: Method) -> None:
     if (name := repr(method.targets())) in _warmed:
         return
     _warmed.add(name)
-    solver, rng = method.tuned({"max_iter": 12, "max_inner": 2}).solver(), np.random.default_rng(0)
-    for observed in (0.15, 0.9):
-        data = Synthetic(2, m=100, n=80, observed=observed).draw(rng).observations
+    quick = {"max_iter": 12, "max_inner": 2, "rounds": 1, "trees": 1}
+    solver, rng = method.tuned(quick).solver(), np.random.default_rng(0)
+    tables = [
+        Synthetic(2, m=100, n=n, observed=share).draw(rng).observations
+        for n, share in ((80, 0.15), (80, 0.9), (6, 0.9))
+    ]
+    # A narrow series, for a method that looks for more than a low rank
+    tables[2] = tables[2].with_values(tables[2].values + 5 * np.sin(tables[2].rows / 3))
+    for data, rank in zip(tables, (2, 2, None if method.finds_rank else 2), strict=True):
         with suppress(Exception), interruptible():  # the real solve will say what is wrong
-            solver.solve(data, 2, rng)
+            solver.solve(data, rank, rng)  # type: ignore[arg-type]
 
 
 @contextmanager

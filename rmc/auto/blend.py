@@ -44,6 +44,20 @@ class Forecast:
         )
         return cls(scales.clip(scales.straighten(centre, variance)), centre, variance)
 
+    def tame(self, scales: Scales) -> None:
+        """Where a column is logarithmic, hold the mean near the centre.
+
+        A linear view misses small values by as much as large ones, so even a small share of it
+        could multiply them.
+        """
+        if len(k := scales.bent):
+            top = scales.straighten(self.centre + 0.5 * np.sqrt(self.variance), self.variance)[:, k]
+            logarithmic = self.centre[:, k] / scales.gain[k] + scales.shift[k] > 1
+            logarithmic &= scales.shift[k] > 3
+            self.mean[:, k] = np.where(
+                logarithmic, np.minimum(self.mean[:, k], top), self.mean[:, k]
+            )
+
     def joined(self, other: "Forecast") -> "Forecast":
         """With more rows below."""
         return Forecast(

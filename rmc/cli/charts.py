@@ -85,9 +85,8 @@ def column_chart(repair: Repair, j: int) -> str:
             f"{title(repair, i)}: {value:.15g}, expected {estimate:.15g}",
         )
         parts.append(f'<path class="tie" d="M{x[i]:.0f} {y(value):.0f}V{y(estimate):.0f}"/>')
-        parts.append(
-            f'<circle class="{side}" cx="{x[i]:.0f}" cy="{y(value):.0f}" r="3.5"><title>{escape(tip)}</title></circle>'
-        )
+        dot = f'class="{side}" cx="{x[i]:.0f}" cy="{y(value):.0f}" r="3.5"'
+        parts.append(f"<circle {dot}><title>{escape(tip)}</title></circle>")
     captions = [(0.5, "middle", "rows, from the lowest estimate to the highest")]
     if in_time:
         captions = [
@@ -95,9 +94,8 @@ def column_chart(repair: Repair, j: int) -> str:
             for at, anchor in ((0, "start"), (0.5, "middle"), (1, "end"))
         ]
     for at, anchor, text in captions:
-        parts.append(
-            f'<text x="{LEFT + at * (WIDTH - LEFT):.0f}" y="{HEIGHT - 4}" text-anchor="{anchor}">{escape(text[:60])}</text>'
-        )
+        where = f'x="{LEFT + at * (WIDTH - LEFT):.0f}" y="{HEIGHT - 4}" text-anchor="{anchor}"'
+        parts.append(f"<text {where}>{escape(text[:60])}</text>")
     name = escape(str(repair.source.labels[1][j]))
     return (
         f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{name}">{"".join(parts)}</svg>'

@@ -21,7 +21,8 @@ def page(repair: Repair, name: str, lines: list[str], summary: Any) -> bytes:
         files("rmc.cli").joinpath(f"page.{kind}").read_text("utf-8") for kind in ("css", "js")
     )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
+    policy += f"script-src 'sha256-{digest}'"
     # Of a wide table, the columns to which most was done.
     busiest = np.argsort(-(10 * summary["flagged"] + summary["filled"]).to_numpy(), kind="stable")
     headings, *rows = report.cells_of(summary.iloc[np.sort(busiest[:LISTED])])
@@ -34,11 +35,13 @@ def page(repair: Repair, name: str, lines: list[str], summary: Any) -> bytes:
 <meta http-equiv="Content-Security-Policy" content="{policy}">
 <title>Repair of {escape(name)}</title><style>{style}</style></head><body>
 <h1>Repair of {escape(name)}</h1><ul id="facts">{facts}</ul>
-<h2>Columns</h2><p>The error is the root mean square when each sound reading is predicted from the
-others. Beside it stands the error of guessing the column's median.{_limit(len(summary), LISTED)}</p>
+<h2>Columns</h2><p>The error is the root mean square when each sound reading is predicted from
+the others. Beside it stands the error of guessing the column's median.
+{_limit(len(summary), LISTED)}</p>
 {_table("columns", headings, rows)}
 <h2>Gaps and flags</h2>{_key(("seen", "reading"), ("gap", "gap"))}{_map(repair)}{_close_up(repair)}
-<h2>Column by column</h2>{_key(("reading", "reading"), ("gap", f"fill, with its {LEVEL:.0%} range"))}
+<h2>Column by column</h2>
+{_key(("reading", "reading"), ("gap", f"fill, with its {LEVEL:.0%} range"))}
 <p>Long columns are thinned, and wild values sit on the edge.{_limit(len(summary), CHARTS)}</p>
 {"".join(_figure(repair, j, summary.iloc[j]) for j in np.sort(busiest[:CHARTS]).tolist())}
 <h2>Flagged cells</h2>{_flagged(repair)}
@@ -64,7 +67,8 @@ def _table(name: str, headings: Sequence[str], rows: Iterable[Sequence[Any]]) ->
     body = "".join(
         f"<tr>{''.join(f'<td>{escape(_text(cell))}</td>' for cell in row)}</tr>" for row in rows
     )
-    return f'<div class="scroll"><table id="{name}" class="sortable"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    parts = f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody>"
+    return f'<div class="scroll"><table id="{name}" class="sortable">{parts}</table></div>'
 
 
 def _text(cell: Any) -> str:
@@ -75,8 +79,10 @@ def _map(repair: Repair) -> str:
     (m, n), names = repair.fit.shape, repair.source.labels[1]
     labels = "".join(f"<span>{escape(str(name))}</span>" for name in names[:: -(-n // 30)])
     ends = "".join(f"<span>{escape(charts.title(repair, i))}</span>" for i in (0, m // 2, m - 1))
-    image = f'<img alt="Gaps and flags of every cell" style="height:{18 * min(n, 30)}px" src="{charts.cell_map(repair)}">'
-    return f'<div id="map"><div class="names">{labels}</div>{image}<div></div><div class="ends">{ends}</div></div>'
+    size, picture = f"height:{18 * min(n, 30)}px", charts.cell_map(repair)
+    return f"""<div id="map"><div class="names">{labels}</div>
+<img alt="Gaps and flags of every cell" style="{size}" src="{picture}">
+<div></div><div class="ends">{ends}</div></div>"""
 
 
 def _close_up(repair: Repair) -> str:

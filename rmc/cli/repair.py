@@ -35,7 +35,7 @@ class Repair:
 
     @classmethod
     def of(cls, source: Source, args: Namespace) -> "Repair":
-        """Fit it. A limit such as <0.05 starts at half its value, and then goes where its row puts it."""
+        """Fit it. A limit such as <0.05 starts at half, and then goes where its row puts it."""
         data, sides = source.data, source.sides
         limits, start = np.flatnonzero(sides), data.values.copy()
         start[(sides < 0) & (start > 0)] /= 2
@@ -82,7 +82,7 @@ class Repair:
 
     @cached_property
     def doubts(self) -> Any:
-        """A DataFrame of the flagged cells, the most doubtful first, rounded as their columns are."""
+        """A DataFrame of the flagged cells, the most doubtful first, rounded like the file."""
         import pandas as pd
 
         wrong = self.source.data.select(self.flagged)

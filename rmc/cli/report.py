@@ -11,7 +11,7 @@ HEADINGS = {"median_error": "median's error"}
 
 
 def overview(repair: Repair, filled: int, replaced: int) -> list[str]:
-    """The columns used and left, what was found, the cells changed, and whether the fit converged."""
+    """The columns used and left, what was found and changed, and whether the fit converged."""
     source, fit, flagged = repair.source, repair.fit, int(repair.flagged.sum())
     m, n = fit.shape
     left = [f"{name} ({reason})" for name, reason in source.left.items()]

@@ -100,6 +100,7 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Matrix:
     body = re.sub(rb"(?m)^%.*\n?", b"", body).translate(
         bytes.maketrans(b"dD", b"ee")
     )  # Fortran's exponent
+    body = body.replace(b",", b".") if options.decimal == "," else body
     number = (
         rb"[-+]?\d+"
         if field == "integer"
@@ -109,6 +110,7 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Matrix:
         line = (head + body[: bad.start()]).count(b"\n") + 1
         raise ValueError(
             f"line {line}: {bad[0][:40].decode('latin-1')!r} is not a number of type {field}"
+            + "; if the comma is a decimal mark, give --decimal ," * (b"," in bad[0])
         )
     with unreadable_as("Matrix Market"):
         array = scipy.io.mmread(io.BytesIO(head + body.replace(b"+", b"")))

@@ -223,6 +223,8 @@ class Notation:
         with any flag that the cell in ``row`` had.
         """
         decimals = column.decimals if decimals is None else decimals
+        if decimals and abs(value) >= 10.0 ** (15 - decimals):  # no more digits than a double has
+            decimals = max(14 - int(math.log10(abs(value))), 0)
         text = f"{value:z.12g}" if decimals is None else f"{value:z.{decimals}f}"
         after = column.unit[1] + column.remarks.get(row, "")
         return float(text), column.unit[0] + text.replace(".", self.decimal) + after

@@ -100,7 +100,7 @@ class Grid(ABC):
             )
 
     def converted(self, numbers: dict[int, Column], changes: Changes) -> Rows:
-        """All rows with the changes made. Numbers become numbers, unless a remark goes with them."""
+        """All rows with the changes made, and numbers as numbers unless they have a remark."""
         table, body = [list(row) for row in self.rows], self.layout.body
         for j in range(len(self.names)):
             if column := numbers.get(j):
@@ -115,7 +115,7 @@ class Grid(ABC):
         return table
 
     def _plain_numbers(self, j: int) -> list[Any]:
-        """A column that was left alone as numbers, if that loses nothing: not codes like 007."""
+        """A column that was left alone, as numbers if that loses nothing, as it would of 007."""
         plain = re.compile(rf"-?(0|[1-9]\d{{0,14}})([{self.notation.decimal}]\d+)?")
         texts = [cell.strip() if isinstance(cell, str) else cell for cell in self.cells(j)]
         if not all(

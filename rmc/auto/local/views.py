@@ -64,7 +64,7 @@ class Learner:
         sizes = [1, *(view[0][0] for plan in plans for view in plan)]
         self.penalties = 1 + OPTIMISM * (np.array(sizes) - 1) * n / m
         filled = np.where(np.isnan(x), plane.mean.clip(-10, 10), x)
-        starts = zip((scales.curve(filled), filled), self._noises(x), plans, strict=False)
+        starts = zip((_first_fill(scales, x, plane), filled), self._noises(x), plans, strict=False)
         self.mixtures, self.weights = map(
             list, zip(*(Mixtures.start(*start, rng) for start in starts), strict=True)
         )
@@ -94,6 +94,25 @@ class Learner:
             np.clip((np.nansum(e**2, axis=0) + (count == 0)) / np.maximum(count, 1), least, 2)
             for e in misses
         ]
+
+
+def _first_fill(scales: Scales, x: Floats, plane: Forecast) -> Floats:
+    """On the curved scale. Where the plane is unsure, as it is of the small values in a skewed
+    table, a regression on the row's mean takes over.
+    """
+    z = scales.curve(x)
+    seen, known = ~np.isnan(z), np.nan_to_num(z)
+    level = known.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
+    others = (known.sum(axis=1, keepdims=True) - known) / np.maximum(
+        seen.sum(axis=1, keepdims=True) - 1, 1
+    )
+    slopes = np.sum(known * others, axis=0) / (np.sum(seen * others**2, axis=0) + 1)
+    variance = np.sum(seen * (known - slopes * others) ** 2, axis=0) / np.maximum(
+        seen.sum(axis=0), 1
+    )
+    simple, centre = slopes * level, plane.centre.clip(-10, 10)
+    unsure = (plane.variance > variance) | ((centre - simple) ** 2 > 16 * variance)
+    return np.where(seen, z, np.where(unsure & np.isfinite(scales.knee), simple, centre))
 
 
 def _plans(gaps: Floats, rows: int, bent: bool) -> Sequence[Plan]:

@@ -1,0 +1,4 @@
+_target_: baselines.peers.MedianFilter
+side: 5
+finds_rank: true  # it needs none
+plot: {label: "5 x 5 median", color: "#117733", marker: "P", line: "--"}

@@ -1,0 +1,5 @@
+_target_: baselines.peers.Chained
+trees: 0
+rounds: 10
+finds_rank: true  # it needs none
+plot: {label: "MICE", color: "#6699CC", marker: "X", line: "--"}

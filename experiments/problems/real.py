@@ -1,0 +1,159 @@
+"""Real tables, with part of their cells hidden and part of the rest made wrong."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines.tuned import Tuned
+from experiments.problems.base import Instance, Problem, rms
+from rmc import Completion, Observations
+from rmc.completion import Solver
+from rmc.files.formats import read
+from rmc.files.options import ReadOptions
+from rmc.kernels.arrays import Flags, Floats
+
+# The tables that scikit-learn and statsmodels ship, and whose they are.
+PUBLISHERS = {
+    "iris": "R. A. Fisher (1936), via scikit-learn",
+    "wine": "M. Forina et al., via the UCI Machine Learning Repository and scikit-learn",
+    "breast_cancer": "W. H. Wolberg, W. N. Street and O. L. Mangasarian, via UCI and scikit-learn",
+    "diabetes": "B. Efron, T. Hastie, I. Johnstone and R. Tibshirani (2004), via scikit-learn",
+    "anes96": "the American National Election Studies, via statsmodels",
+    "fair": "R. Fair (1978), via statsmodels",
+    "fertility": "the World Bank, via statsmodels",
+    "macrodata": "the St. Louis Fed (FRED) and the US Bureau of Labor Statistics, via statsmodels",
+    "co2": "C. D. Keeling and T. P. Whorf (2004), via statsmodels",
+}
+SERIES = ("macrodata", "co2")
+MOST_ROWS = 1000  # of a shipped table that is no series, since missForest is slow
+
+
+@dataclass
+class Real(Problem):
+    """Keep the share ``observed`` of a table's readings, and score the estimates of the rest.
+
+    The share ``outlier_fraction`` of those kept gets a slipped decimal point, a spike of 3 to 10
+    standard deviations, or junk from the column's range; a change of less than one deviation is
+    not made. Errors are in each column's standard deviations.
+
+    Attributes
+    ----------
+    table : str
+        One of `PUBLISHERS`, or a file in ``folder``. In a grid, "all" stands for all of them.
+    folder : str, optional
+        A folder of files that ``rmc complete`` reads; one with a time column counts as a series.
+    read : dict
+        Their reading options.
+    """
+
+    rank: int = field(default=1, metadata={"seeds": False})
+    observed: float = 0.8
+    table: str = "iris"
+    folder: str | None = field(default=None, metadata={"seeds": False})
+    read: ReadOptions = field(default_factory=ReadOptions, metadata={"seeds": False})
+
+    def check(self) -> None:
+        super().check()
+        if self.observed == 1:
+            raise ValueError("observed must be below 1, or nothing is left to score")
+
+    def choices(self, name: str, values: list[Any]) -> list[Any]:
+        if name != "table" or values != ["all"]:
+            return values
+        if not self.folder:
+            return list(PUBLISHERS)
+        if not (
+            found := sorted(path.name for path in Path(self.folder).glob("[!.]*") if path.is_file())
+        ):
+            raise ValueError(f"problem.folder: there are no files in {self.folder}")
+        return found
+
+    def suits(self, solver: Solver) -> bool:
+        return self._loaded[1] or not getattr(solver, "needs_order", False)
+
+    def adapted(self, solver: Solver) -> Solver:
+        return Tuned(solver)
+
+    def shape(self) -> tuple[int, int]:
+        return self._loaded[0].shape
+
+    def identity(self) -> dict[str, Any]:
+        content = hashlib.sha256(self._loaded[0].to_dense(np.inf).tobytes()).hexdigest()
+        return {**super().identity(), "content": content}
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        source, truth = self._loaded[0], self._loaded[0].to_dense(np.nan)
+        hidden = source.mask & (rng.random(truth.shape) >= self.observed)
+        spread = np.nanstd(truth, axis=0)
+        table, wrong = self._spoilt(np.where(hidden, np.nan, truth), spread, rng)
+        data = replace(Observations.from_dense(table), calendar=source.calendar)
+        wrong = wrong[data.mask]
+
+        def score(fit: Completion) -> dict[str, Any]:
+            errors = (fit.to_dense() - truth) / np.where(spread > 0, spread, 1)
+            scores = {
+                "rmse": rms(errors[hidden]),
+                "false_flags": 100 * float(fit.flagged[~wrong].mean()),
+            }
+            if wrong.any():
+                scores["f1"] = float(
+                    2 * fit.flagged[wrong].sum() / (fit.flagged.sum() + wrong.sum())
+                )
+            return scores
+
+        return Instance(data, {}, score)
+
+    def _spoilt(
+        self, table: Floats, spread: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Flags]:
+        shape, whole = table.shape, self._loaded[0].to_dense(np.nan)
+        slips = table * 10.0 ** rng.choice([-1, 1], shape)
+        spikes = table + spread * rng.choice([-1, 1], shape) * rng.uniform(3, 10, shape)
+        junk = rng.uniform(np.nanmin(whole, axis=0), np.nanmax(whole, axis=0), shape)
+        errors = np.choose(rng.integers(3, size=shape), [slips, spikes, junk])
+        wrong = (rng.random(shape) < self.outlier_fraction) & (np.abs(errors - table) > spread)
+        return np.where(wrong, errors, table), wrong
+
+    @cached_property
+    def _loaded(self) -> tuple[Observations, bool]:
+        """The readings, and whether they are a series. They travel to the workers."""
+        if self.folder:
+            data = read(Path(self.folder) / self.table, self.read).data
+            table, calendar = data.to_dense(np.nan)[:, data.column_counts > 0], data.calendar
+            order = (
+                np.arange(len(table))
+                if calendar.times is None
+                else np.argsort(calendar.times, kind="stable")
+            )
+            return Observations.from_dense(
+                table[order]
+            ), calendar.times is not None and calendar.groups is None
+        table = _shipped(self.table)
+        if self.table not in SERIES:  # some are sorted by class, which would be a hint
+            table = np.random.default_rng(0).permutation(table[~np.isnan(table).all(axis=1)])[
+                :MOST_ROWS
+            ]
+        return Observations.from_dense(table), self.table in SERIES
+
+
+def _shipped(name: str) -> Floats:
+    if name not in PUBLISHERS:
+        raise ValueError(f"table must be one of {', '.join(PUBLISHERS)}, not {name!r}")
+    if PUBLISHERS[name].endswith("scikit-learn"):
+        from sklearn import datasets
+
+        options = {"scaled": False} if name == "diabetes" else {}
+        return np.asarray(getattr(datasets, f"load_{name}")(**options).data)
+    try:
+        from statsmodels import datasets as shipped
+    except ImportError:
+        raise ValueError(f"{name} needs statsmodels: pip install '.[tables]'") from None
+    frame = (
+        getattr(shipped, name).load_pandas().data.select_dtypes("number").dropna(axis=1, how="all")
+    )
+    # Neither the time nor a column that is computed from another is a measurement.
+    return np.asarray(frame.drop(columns=["year", "quarter", "logpopul"], errors="ignore"), float)
