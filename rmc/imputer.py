@@ -1,5 +1,6 @@
 """The default solver as a scikit-learn transformer."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -119,7 +120,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             )
         elif reset:
             self.__dict__.pop("_roles", None)
-        return data
+        return replace(data, context=None)  # new rows would spell their text in other codes
 
     def __getstate__(self) -> dict[str, Any]:
         return save(self.__dict__)

@@ -64,7 +64,7 @@ def test_outliers_are_listed_replaced_and_drawn(rmc):
     ]
     assert (
         flagged["probability"].is_monotonic_decreasing
-        and flagged["label"].isin(LOG.index.astype(str)).all()
+        and flagged["label"].isin(pd.read_csv("in.csv")["time"]).all()
     )
     assert not flagged["value"].between(flagged["low"], flagged["high"]).any()
     assert f"outliers: {len(flagged)} of" in out and "column medians" in out

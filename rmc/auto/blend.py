@@ -44,19 +44,20 @@ class Forecast:
         )
         return cls(scales.clip(scales.straighten(centre, variance)), centre, variance)
 
-    def tame(self, scales: Scales) -> None:
-        """Where a column is logarithmic, hold the mean near the centre.
+    def tamed(self, scales: Scales, guide: "Forecast") -> "Forecast":
+        """Within three deviations of a view on the curved scale, in the logarithmic columns.
 
         A linear view misses small values by as much as large ones, so even a small share of it
         could multiply them.
         """
-        if len(k := scales.bent):
-            top = scales.straighten(self.centre + 0.5 * np.sqrt(self.variance), self.variance)[:, k]
-            logarithmic = self.centre[:, k] / scales.gain[k] + scales.shift[k] > 1
-            logarithmic &= scales.shift[k] > 3
-            self.mean[:, k] = np.where(
-                logarithmic, np.minimum(self.mean[:, k], top), self.mean[:, k]
-            )
+        if not (logarithmic := np.isfinite(scales.knee) & (scales.shift > 3)).any():
+            return self
+        reach = 3 * np.sqrt(guide.variance)
+        far = logarithmic & (np.abs(self.centre - guide.centre) > reach)
+        centre = np.where(
+            far, self.centre.clip(guide.centre - reach, guide.centre + reach), self.centre
+        )
+        return Forecast(np.where(far, scales.straighten(centre), self.mean), centre, self.variance)
 
     def joined(self, other: "Forecast") -> "Forecast":
         """With more rows below."""

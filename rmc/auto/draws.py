@@ -63,7 +63,8 @@ def row_scores(distribution: Distribution, table: Floats, rng: np.random.Generat
         groups.append((rows[:, None], cols, roots / np.linalg.norm(roots, axis=2, keepdims=True)))
     design = np.column_stack([np.ones(m), filled])
     basis = design @ np.linalg.inv(np.linalg.cholesky(design.T @ design + np.eye(n + 1))).T
-    share = m / np.maximum(m - gaps.sum(axis=0), 1)
+    # The blend has learnt about twice as much from the readings as one regression would.
+    share = 2 * m / np.maximum(m - gaps.sum(axis=0), 1)
     leverage = np.sum(basis**2, axis=1, keepdims=True) * share
 
     def draw() -> Floats:

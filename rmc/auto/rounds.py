@@ -163,7 +163,6 @@ def learn(
             forecast.put(gaps, time.forecast(x, rows.forecast, gaps, learn=False).rows(gaps))
     if time.axes:
         time.join(np.where(suspect, np.nan, cells.x), forecast)
-    forecast.tame(scales)
     widen(width, forecast.variance, gaps)
     width[gaps] *= optimism
     return Outcome(
@@ -185,7 +184,6 @@ def apply(
             width, odds = _judged(judge, cells, forecast)
             before, suspect = suspect, worst(odds, suspect, judge.bar)
             changed = np.flatnonzero((before != suspect).any(axis=1))
-    forecast.tame(cells.scales)
     return Outcome(forecast, width, _probability(odds, suspect), judge, local)
 
 

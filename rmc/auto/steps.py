@@ -23,6 +23,7 @@ SMALL, LARGEST, SPARSEST = 10**5, 2 * 10**7, 0.05
 LONGEST_ROW = 2000  # they also learn several things about each column, one column at a time
 WIDE = 30  # from this many columns on, the residuals show reliably whether the plane is enough
 OPTIMISM = 0.05  # the share of the squared error that the blend must save, having chosen among many
+FILL_OPTIMISM = 0.3  # and more, by the square of the share missing: EM fits its own fills
 
 
 def plain(survey: Survey, low: LowRank, in_time: bool) -> Fit:
@@ -81,9 +82,8 @@ def with_views(
     sound = ~np.isnan(cells.x) & (outcome.probability < 0.5) & own
     # If the plane's noise is as it should be, its verdicts are as good as the blend's.
     agreed = sound & ~suspect if noise_is_plain(low) else sound
-    better = bool((scales.spelt & own).any()) or rounds.gains(
-        cells, agreed, forecast, plane, OPTIMISM
-    )
+    least = OPTIMISM + FILL_OPTIMISM * np.mean(np.isnan(cells.x)) ** 2
+    better = bool((scales.spelt & own).any()) or rounds.gains(cells, agreed, forecast, plane, least)
     scales.decode(forecast.mean, estimate)
     if (empty := readings.column_counts == 0).any():
         estimate[:, empty] = estimate[:, ~empty].mean(axis=1, keepdims=True)

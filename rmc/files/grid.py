@@ -2,6 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Container
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain
@@ -99,7 +100,9 @@ class Grid(ABC):
                 "or --exclude the column"
             )
 
-    def converted(self, numbers: dict[int, Column], changes: Changes) -> Rows:
+    def converted(
+        self, numbers: dict[int, Column], changes: Changes, keys: Container[int] = ()
+    ) -> Rows:
         """All rows with the changes made, and numbers as numbers unless they have a remark."""
         table, body = [list(row) for row in self.rows], self.layout.body
         for j in range(len(self.names)):
@@ -107,7 +110,7 @@ class Grid(ABC):
                 cells = column.values.tolist()
                 for k in column.remarks:
                     cells[k] = table[body[k]][j]
-            elif not (cells := self._plain_numbers(j)):
+            elif j in keys or not (cells := self._plain_numbers(j)):
                 continue
             for i, value in zip(body, cells, strict=True):
                 table[i] += [None] * (j + 1 - len(table[i]))

@@ -123,7 +123,7 @@ class LongTable(Source):
 
     def cells(self, edits: Edits) -> Rows:
         changes, added = self._changes(edits)
-        rows = self.grid.converted({self.used[2]: self.column}, changes)
+        rows = self.grid.converted({self.used[2]: self.column}, changes, self.used[:2])
         for row in added:
             row[self.used[2]] = row[self.used[2]][0]
             rows.append([row.get(j) for j in range(len(self.grid.names))])

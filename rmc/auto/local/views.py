@@ -153,4 +153,5 @@ def _views(
             again = model.predict(np.where(hidden, np.nan, table), own)
             mean[..., hidden], variance[..., hidden] = (part[..., hidden] for part in again)
         views += [make(scales, *pair) for pair in zip(mean, variance, strict=True)]
-    return views
+    curved = range(1, len(mixtures[0].views))
+    return [view if k in curved else view.tamed(scales, views[1]) for k, view in enumerate(views)]

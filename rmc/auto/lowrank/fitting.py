@@ -90,7 +90,8 @@ def _iterate(
 def noise_is_plain(fit: LowRank) -> bool:
     """Whether the residuals look as the model says: alike in all rows and at all levels.
 
-    Curves, clusters and skewed noise all break that. Each test allows five standard errors.
+    Curves, clusters and skewed noise all break that. Each test allows five standard errors,
+    and short rows more, since one doubtful reading sways all the others there.
     """
     said = fit.predictions
     if not said.z.size or np.median(fit.posterior.model.noise.scales) < 1e-10:
@@ -106,6 +107,6 @@ def noise_is_plain(fit: LowRank) -> bool:
         abs(sizes @ term) / (term.std() + 1e-9) / len(sizes) for term in (level, np.abs(level))
     ]
     return bool(
-        by_row.mean() < 1.02 + 5 * np.sqrt(2 / len(by_row))
+        by_row.mean() < 1.02 + 4 * len(by_row) / len(sizes) + 5 * np.sqrt(2 / len(by_row))
         and max(trends) < 0.02 + 5 / np.sqrt(len(sizes))
     )
