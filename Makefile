@@ -11,11 +11,11 @@ test: .venv/.extras
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -rsfE
 
 install: .venv/.installed
 
-# Install a built wheel and the git repository into new environments, and use them elsewhere.
+# Install a built wheel, and the git repository at the requirements' lower bounds, and use both.
 wheel: .venv/.extras
 	bash .ci/check-install $(BIN)/python
 

@@ -1,12 +1,18 @@
 """The generators and the scores."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT
+from running import numbers, run
 
+import rmc
+from baselines.peers import MedianFilter
 from experiments.problems.holdout import Holdout
 from experiments.problems.photo import Photo
+from experiments.problems.real import Real
 from experiments.problems.synthetic import Synthetic
 from experiments.publish.paired import Difference, compare, verdict
 from rmc import Completion
@@ -97,3 +103,40 @@ def test_paired_differences_and_verdicts():
         "holds in part",
         "does not hold",
     ]
+
+
+def test_real_tables_score_in_standard_deviations_and_count_flags():
+    from sklearn.datasets import load_wine
+
+    problem = Real(table="wine", outlier_fraction=0.05)
+    instance = problem.draw(np.random.default_rng(0))
+    data, truth = instance.observations, np.random.default_rng(0).permutation(load_wine().data)
+    off = rmc.Completion(data, truth + 0.5 * truth.std(axis=0), np.eye(13), True, 1, cutoff=np.inf)
+    assert instance.score(off) == pytest.approx({"rmse": 0.5, "false_flags": 0, "f1": 0})
+    assert instance.score(rmc.Completion(data, truth, np.eye(13), True, 1, cutoff=0))["f1"] == 1
+
+
+def test_a_folder_of_ones_own_tables(tmp_path):
+    shutil.copy(ROOT / "examples/sensors.csv", tmp_path)
+    pd.read_csv(ROOT / "examples/sensors.csv").drop(columns="time").to_csv(
+        tmp_path / "bare.csv", index=False
+    )
+    arguments = [
+        f"problem.folder={tmp_path}",
+        "trials=1",
+        "methods=[rmc_auto,interpolation,rmc_how]",
+    ]
+    assert (
+        run(tmp_path / "out", "experiment=real_tables", "grid.outlier_fraction=[0]", *arguments)
+        == 0
+    )
+    errors = numbers(tmp_path / "out").set_index(["table", "method"])["rmse"]
+    assert len(errors) == 5 and ("bare.csv", "interpolation") not in errors and errors.max() < 1.5
+
+
+def test_the_median_filter_against_a_loop():
+    pixels = np.random.default_rng(0).random((9, 8))
+    pixels[pixels < 0.4] = np.nan
+    restored = rmc.complete(pixels, 1, MedianFilter()).to_dense()
+    for i, j in np.ndindex(9, 8):
+        assert restored[i, j] == np.nanmedian(pixels[max(i - 2, 0) : i + 3, max(j - 2, 0) : j + 3])

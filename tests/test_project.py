@@ -21,7 +21,9 @@ def blocks(text, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/your-data.md", "docs/extending.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/your-data.md", "docs/command.md", "docs/extending.md"]
+)
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -33,7 +35,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
         for line in block.splitlines()
     ]
     commands = [words for words in lines if words[0] in ("rmc", "rmc-run")]
-    assert commands and blocks(text, "python")
+    assert commands or blocks(text, "python")
     for command, *arguments in commands:
         if command == "rmc":
             assert rmc_main(arguments) == 0

@@ -157,3 +157,35 @@ def test_an_outside_baseline_joins_a_sweep(tmp_path):
     assert means["rmc_how"] < means["ridge_als"] < 0.3
     assert "Ridge ALS" in (tmp_path / "summary.md").read_text()
     assert "ridge: 0.5" in (tmp_path / "config.yaml").read_text()
+
+
+def test_a_changed_kernel_elsewhere_on_the_path_is_never_reused(tmp_path):
+    own, library = tmp_path / "own", tmp_path / "library"
+    arguments = [*SMALL, *own_method(own, "compiled", "fit.U[:] = scaled(fit.U)"), "n_jobs=1"]
+    jitted = "from numba import njit\n{}@njit(cache=True)\ndef {}\n"
+    with (own / "compiled.py").open("a") as file:
+        file.write(jitted.format("from far import gain\n", "scaled(U): return U * gain()"))
+    library.mkdir()
+    for gain in "1.0", "0.50":
+        (library / "far.py").write_text(jitted.format("", f"gain(): return {gain}"))
+        start(tmp_path, *arguments, env=os.environ | {"PYTHONPATH": str(library)}).communicate()
+    means = numbers(tmp_path).groupby("method")["rmse"].mean()
+    assert reused(tmp_path) == 4 and means["compiled"] > 3 * means["rmc_how"]
+
+
+def test_a_method_that_kills_its_worker_stops_the_sweep(tmp_path):
+    import dask
+    from distributed import LocalCluster
+
+    arguments = [*SMALL, *own_method(tmp_path / "own", "fatal", "os._exit(3)"), "methods=[fatal]"]
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(
+            n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+    ):
+        process = start(
+            tmp_path, *arguments, "backend=dask", f"backend.address={cluster.scheduler_address}"
+        )
+        output = process.communicate(timeout=120)[0]
+    assert process.returncode == 2 and "fatal keeps killing its worker" in output

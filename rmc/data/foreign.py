@@ -44,7 +44,13 @@ class NativeForm(FrameForm):
                     columns.append(own.cast(dtype))
                 elif old.null_count() or not np.array_equal(_array(old), matrix[:, j]):
                     columns.append(own)
-        return frame.with_columns(columns).to_native()
+        result = frame.with_columns(columns).to_native()
+        for j in (
+            self.categories or () if backend.is_pyarrow() else ()
+        ):  # Narwhals has one type of dictionary
+            own = self.original.schema.field(j)
+            result = result.set_column(j, own, result[j].cast(own.type))
+        return result
 
     def labelled(self, matrix: Any) -> Any:
         import narwhals as nw
