@@ -8,6 +8,7 @@ from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from rmc import legacy
 from rmc.api import solve_checked
 from rmc.auto import Auto
 from rmc.data.forms import FrameForm
@@ -126,7 +127,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return save(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(load(state))
+        self.__dict__.update(load(state, legacy.imputer))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -52,3 +52,8 @@ def completion(old: dict[str, Any]) -> dict[str, Any]:
         parts = {"@": "posterior"} | plane | vars(posterior)
         new["model"] = {"@": "auto", "probability": 1.0 * parts.pop("flagged"), "plane": parts}
     return new
+
+
+def imputer(old: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of a `RobustImputer` in format 1, as they are today."""
+    return {"kinds": None} | old

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from helpers import DATA
 from running import TINY, run
+from sklearn.base import clone
 from surface import surface
 
 import rmc
@@ -44,11 +45,20 @@ def test_a_stored_completion(opened):
     fit, diagonal = opened("completion"), np.arange(12)
     np.testing.assert_allclose(fit.cleaned(), EXPECTED["cleaned"], rtol=1e-12)
     np.testing.assert_allclose(fit.std(diagonal, diagonal), EXPECTED["std"], rtol=1e-12)
+    low, high = fit.interval()  # what came later works too
+    assert (low < fit.to_dense()).all() and (fit.to_dense() < high).all()
+    assert (
+        np.isfinite(fit.draws(1)[0]).all() and fit.summary()["flagged"].sum() == fit.outliers.sum()
+    )
 
 
 def test_a_stored_imputer(opened):
     filled = opened("imputer").transform(pd.DataFrame(EXPECTED["X"], columns=EXPECTED["columns"]))
     np.testing.assert_allclose(filled, EXPECTED["transformed"], rtol=1e-9)
+    assert (
+        clone(opened("imputer")).get_params()
+        == rmc.RobustImputer(replace_outliers=True, random_state=0).get_params()
+    )
 
 
 def test_other_stored_objects(opened):
@@ -65,6 +75,7 @@ def test_new_pickles_name_only_the_front_door_and_have_a_version():
     frame = pd.DataFrame(EXPECTED["X"])
     for fitted in (
         rmc.complete(frame),
+        rmc.complete(frame).observations,
         rmc.complete(frame, 2, "how"),
         rmc.RobustImputer().fit(frame),
     ):

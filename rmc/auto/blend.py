@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rmc.auto.scales import Scales
-from rmc.kernels.arrays import Floats
+from rmc.auto.scales import Cells, Scales
+from rmc.kernels.arrays import Flags, Floats
 
 POOLED = 50  # cells' worth of the other columns' experience that each column starts with
 
@@ -141,3 +141,18 @@ def blend(shares: Floats, views: Sequence[Forecast], gates: Sequence[Floats] = (
     for w, view in zip(weights, views, strict=True):
         variance += w * (view.variance + (view.centre - centre) ** 2)
     return Forecast(mean, centre, variance)
+
+
+def gains(cells: Cells, sound: Flags, new: Forecast, old: Forecast, least: float = 0.01) -> bool:
+    """Whether a forecast predicts the sound readings better than another, beyond chance
+    and by the ``least`` share of the squared error.
+    """
+    slope = cells.scales.slope((new.mean + old.mean) / 2)
+    squares = np.where(sound, [((view.mean - cells.x) * slope) ** 2 for view in (new, old)], 0)
+    squares /= squares.mean(axis=(0, 1)) + 1e-20
+    after, before = np.minimum(squares, 25).sum(axis=2)  # by row, because a row's cells go together
+    saved = np.sum(before - after)
+    return bool(
+        saved > 0.5 * before.sum()
+        or saved > max(least * before.sum(), 2.5 * np.linalg.norm(before - after))
+    )

@@ -69,11 +69,11 @@ def row_scores(distribution: Distribution, table: Floats, rng: np.random.Generat
 
     def draw() -> Floats:
         scores = rng.standard_normal(table.shape)
-        own = scores[:, used]
+        shared = basis @ rng.standard_normal((n + 1, n)) * np.sqrt(share)
+        own = (scores[:, used] + shared) / np.sqrt(1 + leverage)
         for rows, cols, roots in groups:
             own[rows, cols] = (roots @ own[rows, cols][:, :, None])[:, :, 0]
-        shared = basis @ rng.standard_normal((n + 1, n)) * np.sqrt(share)
-        scores[:, used] = (own + shared) / np.sqrt(1 + leverage)
+        scores[:, used] = own
         return scores
 
     return draw

@@ -8,6 +8,7 @@ from rmc.auto import rounds
 from rmc.auto.local.views import Local
 from rmc.auto.lowrank.model import ColumnModel
 from rmc.auto.scales import Cells, Scales
+from rmc.auto.start import plane_view
 from rmc.auto.verdicts import Judge
 from rmc.data.kinds import Columns
 from rmc.data.marks import marked
@@ -44,7 +45,7 @@ class RowModel:
         wrong &= ~self.columns.ordinary(readings.cols, readings.values)
         if self.scales and self.judge:
             cells = Cells.of(self.scales, readings.to_dense(np.nan))
-            plane, suspect = rounds.plane_view(cells, estimate, variance, said)
+            plane, suspect = plane_view(cells, estimate, variance, said)
             outcome = rounds.apply(cells, plane, suspect, self.local, self.judge)
             wrong = self.scales.collect(outcome.probability, readings, wrong) > 0.5
             if self.blended:

@@ -6,12 +6,14 @@ import numpy as np
 
 from rmc.auto import rounds
 from rmc.auto.alerts import alerts
+from rmc.auto.blend import gains
 from rmc.auto.distribution import Distribution, quantiles
 from rmc.auto.fit import Fit
 from rmc.auto.lowrank.averaging import average
 from rmc.auto.lowrank.fitting import LowRank, noise_is_plain
 from rmc.auto.rows import RowModel
 from rmc.auto.scales import Cells
+from rmc.auto.start import plane_view
 from rmc.auto.survey import Survey
 from rmc.auto.time.finding import Clocks, describe
 from rmc.auto.time.views import Across, Down
@@ -71,7 +73,7 @@ def with_views(
     whole = table if readings.context is None or across else np.hstack([table, readings.context])
     scales = survey.scales(whole)
     cells, estimate = Cells.of(scales, whole), posterior.dense()
-    plane, suspect = rounds.plane_view(
+    plane, suspect = plane_view(
         cells, estimate, posterior.model.variances(posterior.rows), low.predictions
     )
     axes = [Down(scales, down)] if down else []
@@ -83,7 +85,7 @@ def with_views(
     # If the plane's noise is as it should be, its verdicts are as good as the blend's.
     agreed = sound & ~suspect if noise_is_plain(low) else sound
     least = OPTIMISM + FILL_OPTIMISM * np.mean(np.isnan(cells.x)) ** 2
-    better = bool((scales.spelt & own).any()) or rounds.gains(cells, agreed, forecast, plane, least)
+    better = bool((scales.spelt & own).any()) or gains(cells, agreed, forecast, plane, least)
     scales.decode(forecast.mean, estimate)
     if (empty := readings.column_counts == 0).any():
         estimate[:, empty] = estimate[:, ~empty].mean(axis=1, keepdims=True)

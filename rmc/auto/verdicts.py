@@ -14,6 +14,7 @@ from rmc.kernels.arrays import Flags, Floats
 PRESUMED = 0.002  # the share of wrong cells in a table of which nothing is known,
 DOUBT = 300  # and the cells that it takes to halve that belief
 ASTRAY = 0.3  # the share of an unusual row's cells that miss their forecast widely
+SPIKE, WILD = 6.0, 10.0  # the scales of those errors, in deviations on the linear and curved scales
 
 
 def student(r: Floats, scale: Floats | float, degrees: float = TAIL) -> Floats:
@@ -99,8 +100,8 @@ class Judge:
                 possible * (student(miss, np.maximum(1, 2 * width), 3) + junk) / 2,
                 possible * slip / slope,
                 junk,
-                student(x - forecast.mean, 6.0) / slope,
-                student(miss, 10.0, 1),
+                student(x - forecast.mean, SPIKE) / slope,
+                student(miss, WILD, 1),
             ]
         )
         # Only their ratios matter, and those fit single precision.

@@ -1,13 +1,14 @@
 """The observed entries of a matrix: the one form of data that solvers see."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from rmc.data.calendar import Calendar
 from rmc.data.forms import Form
-from rmc.data.state import public, stored
+from rmc.data.state import load, public, save, stored
 from rmc.kernels.arrays import Flags, Floats, Indices
 from rmc.kernels.jit import interruptible, kernel
 
@@ -46,6 +47,12 @@ class Observations:
     bounds: tuple[Floats, Floats] | None = field(default=None, kw_only=True)
     calendar: Calendar = field(default=Calendar(), kw_only=True)
     context: Floats | None = field(default=None, kw_only=True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return save({own.name: getattr(self, own.name) for own in fields(self)})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(load(state))
 
     @classmethod
     def from_dense(cls, matrix: Floats) -> "Observations":
