@@ -42,7 +42,7 @@ def find_clocks(
 def describe(clocks: Clocks) -> tuple[str, ...]:
     """What was found, in words."""
     down, across = clocks
-    found = ["columns are in order, and each row is a series"] if across else []
+    found = ["columns are in order: neighbouring ones are alike"] if across else []
     if down:
         text = "rows are in time order"
         if groups := int(down.groups[-1]):
