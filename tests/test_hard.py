@@ -79,3 +79,13 @@ def test_progress_is_shown_when_asked_and_not_in_a_pipe(monkeypatch, capsys):
     for wanted in None, False, True:
         rmc.complete(damaged().X, progress=wanted)
         assert ("Fitting: iteration" in capsys.readouterr().err) == bool(wanted)
+
+
+@pytest.mark.parametrize("seed", [10, 13])  # two draws on which the true rank first gets stuck
+def test_a_spare_component_is_dropped_from_short_stretches(seed):
+    rng = np.random.default_rng(seed)
+    truth = rng.standard_normal((100, 4)) @ rng.standard_normal((4, 400))
+    since = np.arange(100)[:, None] - np.linspace(-12.5, 87.5, 400).round()
+    X = truth + 0.01 * rng.standard_normal(truth.shape)
+    fit = rmc.complete(np.where((since >= 0) & (since < 25), X, np.nan), random_state=seed)
+    assert fit.rank == 4 and relative(fit.to_dense(), truth) < 0.01

@@ -97,4 +97,12 @@ def _search(
         if fit.noise < EXACT or idle > thin:
             break
     assert best
-    return best if thin or best.converged else project(data, best.V, best.weights, 60, robust=True)
+    if thin:
+        return best
+    # A spare component can hide a local minimum of the true rank, and is also the way out of it.
+    while (rank := best.V.shape[1] - 1) >= ranks.start:
+        fewer = project(data, best.V @ np.linalg.svd(best.U, False)[2][:rank].T, trust, 30, True)
+        if best.noise < 0.9 * fewer.noise:
+            break
+        best = fewer
+    return best if best.converged else project(data, best.V, best.weights, 60, robust=True)
