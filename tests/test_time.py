@@ -158,3 +158,17 @@ def test_bad_options_are_named():
     for options, message in ({"lags": "daily"}, "lags"), ({"groups": [1, 2]}, "label each row"):
         with pytest.raises(ValueError, match=message):
             complete(X, **options)
+
+
+def test_naming_the_lags_costs_nothing_against_finding_them():
+    errors, t = {"auto": 0, (1, 2, 18): 0}, np.arange(720)[:, None]
+    for rng in map(np.random.default_rng, range(4)):
+        days = rng.lognormal(0, 0.5, (40, 12)).repeat(18, axis=0)
+        truth = 100 * days * (1.1 + np.sin(t * np.pi / 9 + rng.random(12)))
+        truth += rng.normal(size=truth.shape)
+        X = np.where(rng.random(truth.shape) < 0.2, np.nan, truth)
+        for lags in errors:
+            errors[lags] += np.linalg.norm(
+                rmc.complete(X, lags=lags, random_state=0).filled() - truth
+            )
+    assert errors[1, 2, 18] < 1.1 * errors["auto"]

@@ -14,7 +14,7 @@ RESULTS = Path("results")
 OVERRIDES = {
     "rmse_vs_snr": ["trials=20"],
     "rmse_vs_observed": ["trials=20"],
-    "runtime_vs_size": ["trials=5"],
+    "runtime_vs_size": ["trials=10"],
 }
 
 

@@ -21,7 +21,7 @@ PAGE = """\
 # The paper reproduced, and results on real tables
 
 `make results` writes this page and every folder beside it, and computes each number and verdict
-from the `trials.csv` files. Made with commit `{commit}` on {hardware}.
+from the `trials.csv` files. Made on {hardware}; each folder's `run.json` names its commit.
 
 {overview}
 A comparison is paired: both methods solve the same problems. A cell gives the first method's
@@ -217,7 +217,6 @@ def claims_page(folder: Path) -> str:
     record = json.loads((folder / "rmse_vs_snr/run.json").read_text())
     names = sorted(path.parent.name for path in folder.glob("*/trials.csv"))
     return PAGE.format(
-        commit=str(record["commit"])[:10],
         hardware="{processor}, {cores} cores".format(**record["hardware"]),
         overview=markdown(overview),
         claims="\n".join(
