@@ -7,9 +7,10 @@ problem:
   m: 300
   'n': 200
   snr_db: null
-  noise: 0.003
+  noise: 0.03
   outlier_size: 10.0
   condition: 1.0
+  staggered: false
   oracle: true
 cases: []
 grid:
@@ -34,7 +35,7 @@ methods:
 method:
   rmc_auto:
     _target_: rmc.Auto
-    lags: []
+    lags: auto
     max_rank: 100
     tol: 0.0001
     max_iter: 300

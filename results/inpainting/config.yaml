@@ -15,6 +15,7 @@ grid:
 solver_grid: {}
 methods:
 - rmc_auto
+- median_filter
 - rmc_how
 - rmc_hoc
 - rmc_hop06
@@ -27,7 +28,7 @@ methods:
 method:
   rmc_auto:
     _target_: rmc.Auto
-    lags: []
+    lags: auto
     max_rank: 100
     tol: 0.0001
     max_iter: 300
@@ -37,6 +38,15 @@ method:
       color: '#000000'
       marker: '*'
       line: '-'
+  median_filter:
+    _target_: baselines.peers.MedianFilter
+    side: 5
+    finds_rank: true
+    plot:
+      label: 5 x 5 median
+      color: '#117733'
+      marker: P
+      line: --
   rmc_how:
     _target_: rmc.RMC
     loss:

@@ -10,6 +10,7 @@ problem:
   noise: null
   outlier_size: 10.0
   condition: 1.0
+  staggered: false
   oracle: true
 cases: []
 grid: {}

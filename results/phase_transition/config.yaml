@@ -10,6 +10,7 @@ problem:
   noise: 0.03
   outlier_size: 100.0
   condition: 1.0
+  staggered: false
   oracle: true
 cases: []
 grid:
@@ -42,7 +43,7 @@ methods:
 method:
   rmc_auto:
     _target_: rmc.Auto
-    lags: []
+    lags: auto
     max_rank: 100
     tol: 0.0001
     max_iter: 300

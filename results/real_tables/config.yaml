@@ -1,0 +1,177 @@
+name: real_tables
+problem:
+  rank: 1
+  given_rank: null
+  observed: 0.8
+  outlier_fraction: 0.1
+  table: iris
+  folder: null
+  read:
+    missing: []
+    columns: []
+    exclude: []
+    header: null
+    delimiter: null
+    decimal: null
+    encoding: null
+    sheet: null
+    variable: null
+    long: null
+    listed_only: false
+    max_mib: 512.0
+    group: null
+cases: []
+grid:
+  table:
+  - all
+  outlier_fraction:
+  - 0
+  - 0.05
+solver_grid: {}
+methods:
+- rmc_auto
+- missforest
+- mice
+- knn
+- interpolation
+- medians
+- rmc_how
+- rmc_hoc
+- rmc_hop06
+- rmc_hop03
+method:
+  rmc_auto:
+    _target_: rmc.Auto
+    lags: auto
+    max_rank: 100
+    tol: 0.0001
+    max_iter: 300
+    finds_rank: true
+    plot:
+      label: Auto (finds rank)
+      color: '#000000'
+      marker: '*'
+      line: '-'
+  missforest:
+    _target_: baselines.peers.Chained
+    trees: 50
+    rounds: 4
+    finds_rank: true
+    plot:
+      label: missForest
+      color: '#117733'
+      marker: p
+      line: --
+  mice:
+    _target_: baselines.peers.Chained
+    trees: 0
+    rounds: 10
+    finds_rank: true
+    plot:
+      label: MICE
+      color: '#6699CC'
+      marker: X
+      line: --
+  knn:
+    _target_: baselines.peers.KNN
+    neighbours: 5
+    finds_rank: true
+    plot:
+      label: KNN
+      color: '#44AA99'
+      marker: P
+      line: --
+  interpolation:
+    _target_: baselines.peers.Interpolation
+    finds_rank: true
+    plot:
+      label: Interpolation
+      color: '#AA4499'
+      marker: '>'
+      line: --
+  medians:
+    _target_: baselines.peers.Medians
+    finds_rank: true
+    plot:
+      label: Column medians
+      color: '#999999'
+      marker: '|'
+      line: --
+  rmc_how:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOW
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOW
+      color: '#D55E00'
+      marker: o
+      line: '-'
+  rmc_hoc:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOC
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOC
+      color: '#E69F00'
+      marker: s
+      line: '-'
+  rmc_hop06:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOP
+      p: 0.6
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOP (p=0.6)
+      color: '#CC79A7'
+      marker: ^
+      line: '-'
+  rmc_hop03:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOP
+      p: 0.3
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOP (p=0.3)
+      color: '#882255'
+      marker: v
+      line: '-'
+method_dir: null
+trials: 3
+seed: 0
+n_jobs: -1
+one_at_a_time: false
+trace_memory: false
+backend:
+  dask: false
+  address: null
+figure:
+  kind: tables
+  relative_to: rmc_auto
+  log_x: false
+output_dir: results/real_tables
+reuse: true
+redraw: null
