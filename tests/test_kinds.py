@@ -174,3 +174,11 @@ def test_a_few_rows_on_a_line_are_continued():
         [[1, 70], [2, None], [3, 50], [None, 40], [5, 30]], random_state=0
     ).filled()
     np.testing.assert_allclose(filled, [[k, 80 - 10 * k] for k in range(1, 6)], rtol=2e-3)
+
+
+def test_bell_curves_as_wide_as_a_turn_are_no_angles():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((90, 20_000)) * rng.uniform(1.4, 2, 20_000)
+    assert "angle" not in Columns.of(Profile(rmc.Observations.from_dense(X)), {}).kinds
+    turns = rmc.Observations.from_dense(rng.uniform(-np.pi, np.pi, (400, 5)))
+    assert set(Columns.of(Profile(turns), {}).kinds) == {"angle"}

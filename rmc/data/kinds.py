@@ -229,4 +229,6 @@ def _wraps(column: Floats, start: float, stop: float) -> bool:
     reach = column[column.searchsorted(stop + 1e-3) - 1] >= stop - max(
         step / 3 * (step > 1), 3 * step / max(last, 1)
     )
+    # Many ordinary columns are about as wide as a turn in radians, so that needs more proof.
+    reach &= step > 1 or first + last >= 30
     return bool(reach and min(first, last) >= max(5, 10 * (below + above), max(first, last) / 8))
