@@ -139,7 +139,10 @@ class State:
 
     def price(self, added: int) -> float:
         """The fall in `loss` that earns another search for components. It rises with the work."""
-        return 0.0 if self.work < 1e6 else added * min(0.02, 0.001 * (self.work / 1e7) ** 0.5)
+        each = 0.0 if self.work < 1e6 else min(0.02, 0.001 * (self.work / 1e7) ** 0.5)
+        # A search that did not fill its block has left only faint components behind.
+        dregs = self.work > 5e8 and added < max(BLOCK, self.rows.size - added)
+        return added * each * (4 if dregs else 1)
 
     def ripe(self, change: float) -> bool:
         """Whether the residuals are ready to be searched for more components."""
