@@ -10,6 +10,7 @@ problem:
   noise: null
   outlier_size: 10.0
   condition: 1.0
+  staggered: false
   oracle: false
 cases: []
 grid:
@@ -25,7 +26,7 @@ methods:
 method:
   rmc_auto:
     _target_: rmc.Auto
-    lags: []
+    lags: auto
     max_rank: 100
     tol: 0.0001
     max_iter: 300
