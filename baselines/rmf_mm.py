@@ -33,7 +33,8 @@ class RMFMM:
         The least relative fall of F that is accepted, and the most accepted steps.
     published : bool
         Run the inner loop as published: on all m x n entries, up to 5000 times. By default
-        it runs on Ω only, where the whole of its problem lies, up to 500 times.
+        it runs on Ω only, where the whole of its problem lies, up to 160 times, with a
+        penalty that rises steadily.
     max_inner : int, optional
         Another limit for the inner loop.
     """
@@ -95,8 +96,8 @@ class _InnerLoop:
     """Linearised ADMM for the step (A, B), whose variables carry over between passes."""
 
     def __init__(self, data: Observations, lam: float, published: bool, limit: int | None) -> None:
-        self.data, self.lam = data, lam
-        self.limit = limit or (5000 if published else 500)
+        self.data, self.lam, self.published = data, lam, published
+        self.limit = limit or (5000 if published else 160)
         self.dtype: Any = np.float64 if published else np.float32
         self.cells = Observations.from_dense(data.to_dense()) if published else data
         self.seen = (data.mask.ravel() if published else np.ones(data.size)).astype(self.dtype)
@@ -116,6 +117,12 @@ class _InnerLoop:
         H[:] = Y + beta * (E + H - R)
         linear, Uf, Vf = np.empty_like(H), U.astype(self.dtype), V.astype(self.dtype)
 
+        # The published test hardly ever lets β rise, and the loop then crawls. So by default
+        # it also rises steadily, until the threshold 1/3β is a few typical residuals.
+        goal = 1 / (10 * float(np.median(np.abs(R))) + 1e-30)
+        growth = 1.0 if self.published else max(min(goal, 1e5) / beta, 1) ** (1 / self.limit)
+        floor = beta
+
         for _ in range(self.limit):
             dA = _move(A, U, row_sums(cells, H, Vf), a, lam, 3 * beta * sv, left, 0)
             dB = _move(B, V, column_sums(cells, H, Uf), b, lam, 3 * beta * su, right, rank)
@@ -125,6 +132,8 @@ class _InnerLoop:
                 beta = min(1e5, 1.5 * beta)
                 if math.sqrt(C) < 1e-4 * size:
                     break
+            floor *= growth
+            beta = max(beta, floor)
         return A, B
 
 
