@@ -11,9 +11,11 @@ import pytest
 from helpers import ROOT, damaged, relative
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import brentq
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rmc
+from rmc.data.pooling import pool
 from rmc.kernels import dense, jit, products, sparse, tall, threads
 from rmc.kernels.cholesky import gaussians
 from rmc.kernels.quartiles import interquartile_range
@@ -114,15 +116,15 @@ def test_callers_that_share_the_helpers_get_their_own_results_and_errors(eager_t
             with pytest.raises(ZeroDivisionError):
                 threads.run_all(pow, [*jobs, (0, -1)])
 
-    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
-        list(pool.map(call, range(100)))
+    with threadpool_limits(2), ThreadPoolExecutor(4) as executor:
+        list(executor.map(call, range(100)))
 
 
 def test_the_callers_thread_settings_survive_overlapping_solves():
     X = damaged().X
-    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
+    with threadpool_limits(2), ThreadPoolExecutor(4) as executor:
         before = threadpool_info(), numba.get_num_threads()
-        list(pool.map(lambda seed: rmc.complete(X, 3, "how", random_state=seed), range(12)))
+        list(executor.map(lambda seed: rmc.complete(X, 3, "how", random_state=seed), range(12)))
         with pytest.raises(ValueError, match="lag"):
             rmc.complete(X, lags=50)
         after = threadpool_info(), numba.get_num_threads()
@@ -159,3 +161,19 @@ def test_importing_rmc_loads_nothing_heavy():
         [sys.executable, "-c", code], cwd=ROOT, env=os.environ, capture_output=True
     )
     assert (done.returncode, done.stdout) == (0, b"")
+
+
+@pytest.mark.parametrize("sloping", [False, True])
+def test_pooling_solves_the_moment_equation(sloping):
+    rng = np.random.default_rng(0)
+    trend, variances = rng.standard_normal(200) * sloping, rng.uniform(0.1, 1, 200)
+    estimates = 3 + 2 * trend + rng.normal(0, np.sqrt(variances + 0.5))
+    design = np.column_stack([np.ones(200), trend])[:, : 1 + sloping]
+
+    def misses(scatter):
+        roots = (variances + scatter) ** -0.5
+        return estimates - design @ np.linalg.lstsq(design * roots[:, None], estimates * roots)[0]
+
+    scatter = brentq(lambda s: np.sum(misses(s) ** 2 / (variances + s)) - 199 + sloping, 0, 9)
+    expected = estimates - misses(scatter) * variances / (variances + scatter)
+    np.testing.assert_allclose(pool(estimates, variances, trend), expected, atol=0.02)

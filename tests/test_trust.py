@@ -30,12 +30,21 @@ def case():
     return skewed(seed=2)
 
 
+@pytest.mark.filterwarnings("ignore:no observations in row")
+def test_intervals_cover_as_they_say():
+    cases = [skewed(seed=seed) for seed in range(4)]  # one table's share is uncertain by 0.04
+    for level in 0.5, 0.9:
+        covered = 0
+        for truth, gaps, fit in cases:
+            low, high = fit.interval(level)
+            covered += ((low <= truth) & (truth <= high)).where(gaps).astype(float).mean()
+        np.testing.assert_allclose(covered.drop("yes") / len(cases), level, atol=0.06)
+
+
 @pytest.mark.parametrize("level", [0.5, 0.9])
-def test_intervals_cover_as_they_say_and_stay_in_range(case, level):
-    truth, gaps, fit = case
+def test_intervals_stay_in_range_and_follow_the_level(case, level):
+    truth, _, fit = case
     low, high = fit.interval(level)
-    covered = ((low <= truth) & (truth <= high)).where(gaps).astype(float).mean()
-    np.testing.assert_allclose(covered.drop("yes"), level, atol=0.08)
     assert (low[["size", "count", "yes"]] >= 0).all().all() and (high["yes"] <= 1).all()
     widths = (high - low)["size"]
     assert widths[truth["level"] > 0.7].median() > 3 * widths[truth["level"] < -0.7].median()

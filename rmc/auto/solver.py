@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from rmc.auto import steps
-from rmc.auto.lowrank.fitting import Limits, fit_lowrank, noise_is_plain
+from rmc.auto.lowrank.fitting import fit_lowrank
+from rmc.auto.lowrank.schedule import Limits
 from rmc.auto.survey import Survey
 from rmc.auto.time.finding import find_clocks
 from rmc.completion import Completion
@@ -87,7 +88,7 @@ class Auto:
         limits = Limits(rank, self.max_rank, self.tol, self.max_iter)
         low = fit_lowrank(survey.readings, survey.units, chain, limits, rng)
         views = not rank and steps.affordable(survey)
-        if chain and views and not noise_is_plain(low):
+        if chain and views and not low.plain:
             # Lags flatter an ill-fitting plane, which then misleads the views of time.
             chain, low = (), fit_lowrank(survey.readings, survey.units, (), limits, rng)
         fit = steps.plain(survey, low, in_time=bool(chain))

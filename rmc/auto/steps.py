@@ -10,7 +10,7 @@ from rmc.auto.blend import gains
 from rmc.auto.distribution import Distribution, quantiles
 from rmc.auto.fit import Fit
 from rmc.auto.lowrank.averaging import average
-from rmc.auto.lowrank.fitting import LowRank, noise_is_plain
+from rmc.auto.lowrank.fitting import LowRank
 from rmc.auto.rows import RowModel
 from rmc.auto.scales import Cells
 from rmc.auto.start import plane_view
@@ -55,7 +55,7 @@ def needs_views(survey: Survey, low: LowRank) -> bool:
     """Whether the table may hold more than a plane with plain noise."""
     stepped = np.isin(survey.columns.kinds, ("zeros", "binary", "ordinal", "angle", "category"))
     unsure = survey.varies.sum() < WIDE or survey.readings.context is not None or stepped.any()
-    return bool(unsure) or not noise_is_plain(low)
+    return bool(unsure) or not low.plain
 
 
 def with_views(
@@ -83,7 +83,7 @@ def with_views(
     forecast, own = outcome.forecast, scales.source < table.shape[1]
     sound = ~np.isnan(cells.x) & (outcome.probability < 0.5) & own
     # If the plane's noise is as it should be, its verdicts are as good as the blend's.
-    agreed = sound & ~suspect if noise_is_plain(low) else sound
+    agreed = sound & ~suspect if low.plain else sound
     least = OPTIMISM + FILL_OPTIMISM * np.mean(np.isnan(cells.x)) ** 2
     better = bool((scales.spelt & own).any()) or gains(cells, agreed, forecast, plane, least)
     scales.decode(forecast.mean, estimate)

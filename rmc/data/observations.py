@@ -102,7 +102,9 @@ class Observations:
 
     def with_values(self, values: Floats) -> "Observations":
         """Other values at the same positions."""
-        return replace(self, values=values)
+        other = replace(self, values=values)
+        vars(other).update(vars(self), values=values)  # with what is cached of the positions
+        return other
 
     def select(self, keep: Flags) -> "Observations":
         """The observations for which ``keep`` is true."""

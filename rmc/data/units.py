@@ -1,14 +1,18 @@
 """Put every column in units of its own robust spread."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from rmc.data.observations import Observations
-from rmc.data.pooling import pool
+from rmc.data.pooling import median, pool
 from rmc.data.profile import Profile
 from rmc.data.state import stored
 from rmc.kernels.arrays import Floats
+from rmc.kernels.columns import standardise
+from rmc.kernels.threads import run_along
 
 FAR = 1e8  # spreads from the centre; further out, one wrong value is as wrong as another
 CONSTANT_FROM = 8  # this many equal readings, and no other, make a column a constant
@@ -30,19 +34,21 @@ class Units:
         varies = spread > 0
         if varies.any():
             # 1.36 / N is the sampling variance of the log of a Gaussian's MAD.
-            logs = pool(np.log(spread[varies]), 1.36 / (counts[varies] - 1))
+            logs = pool(np.log(spread[varies]), 1.36 / (counts[varies] - 1), np.zeros(varies.sum()))
             spread[varies] = np.exp(logs)
-            spread[~varies & (counts < CONSTANT_FROM)] = np.exp(np.median(logs))
+            spread[~varies & (counts < CONSTANT_FROM)] = np.exp(median(logs))
         centre[counts == 0] = _middle(centre[counts > 0])
         return cls(centre, spread)
 
-    def standardise(self, data: Observations) -> Observations:
+    def standardise(self, data: Observations, dtype: Any = np.float64) -> Observations:
         """The observations in these units, without those of constant columns."""
         if not self.spread.all():
             data = data.select(self.spread[data.cols] > 0)
-        with np.errstate(over="ignore"):
-            values = (data.values - self.centre[data.cols]) / self.spread[data.cols]
-        return data.with_values(np.clip(values, -FAR, FAR, out=values))
+        values = np.empty(data.size, dtype)
+        run_along(
+            partial(standardise, self.centre, self.spread, FAR), data.cols, data.values, values
+        )
+        return data.with_values(values)
 
 
 def _middle(values: Floats) -> float:

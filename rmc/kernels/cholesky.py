@@ -119,7 +119,7 @@ def gaussians(packed: Floats, prior: Floats, shift: Floats) -> tuple[Floats, Flo
 
 
 @kernel
-def second_moments(means: Floats, covariances: Floats, twice: bool, out: Floats) -> None:
+def second_moments(twice: bool, means: Floats, covariances: Floats, out: Floats) -> None:
     """Write the lower triangle of each E[x xᵀ], row by row; off the diagonal ``twice`` over.
 
     x is the Gaussian, followed by a constant 1 if ``out`` is wide enough for that.

@@ -68,3 +68,13 @@ def extremes(cols: Indices, values: Floats, skip: Flags, out: Floats) -> None:
             own[0], own[1] = x, own[1] * (x == own[0]) + 1
         if x >= own[2] and not skip[p]:
             own[2], own[3] = x, own[3] * (x == own[2]) + 1
+
+
+@kernel
+def standardise(
+    centre: Floats, spread: Floats, far: float, cols: Indices, values: Floats, out: Floats
+) -> None:
+    """out = (values - centre) / spread by column, kept within ±far."""
+    for p in range(len(values)):
+        j = np.uint32(cols[p])
+        out[p] = min(max((values[p] - centre[j]) / spread[j], -far), far)

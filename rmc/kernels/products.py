@@ -23,7 +23,7 @@ def _kernels(data: Omega, width: int) -> ModuleType:
     return dense if data.size >= crossover * m * n else sparse
 
 
-def _over_rows(data: Omega, product: Callable[..., T], *operands: Floats) -> list[T]:
+def over_rows(data: Omega, product: Callable[..., T], *operands: Floats) -> list[T]:
     """Run a product on spans of rows with about equally many observations."""
     count, m = span_count(data.size), data.shape[0]
     if count == 1:
@@ -40,19 +40,19 @@ def sample(
         return np.zeros(data.size, dtype)
     kernels, result = _kernels(data, A.shape[1]), np.empty(data.size, dtype) if out is None else out
     A, B = np.ascontiguousarray(A, dtype), np.ascontiguousarray(B, dtype)
-    _over_rows(data, kernels.sample, A, kernels.prepare(B), result)
+    over_rows(data, kernels.sample, A, kernels.prepare(B), result)
     return result
 
 
 def row_sums(data: Omega, R: Floats, B: Floats) -> Floats:
     """R B in the precision of R, which is given on Ω and is zero elsewhere."""
     kernels, result = _kernels(data, B.shape[1]), np.empty((data.shape[0], B.shape[1]), R.dtype)
-    _over_rows(data, kernels.row_sums, R, kernels.prepare(np.ascontiguousarray(B, R.dtype)), result)
+    over_rows(data, kernels.row_sums, R, kernels.prepare(np.ascontiguousarray(B, R.dtype)), result)
     return result
 
 
 def column_sums(data: Omega, R: Floats, A: Floats) -> Floats:
     """Rᵀ A in the precision of R, which is given on Ω and is zero elsewhere."""
     A = np.ascontiguousarray(A, R.dtype)
-    parts = _over_rows(data, _kernels(data, A.shape[1]).column_sums, R, A)
+    parts = over_rows(data, _kernels(data, A.shape[1]).column_sums, R, A)
     return np.ascontiguousarray(reduce(operator.iadd, parts)[:, : A.shape[1]])

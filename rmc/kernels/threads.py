@@ -147,3 +147,10 @@ def run_split(work: Callable[[int, int], T], size: int, cost: int = 1) -> list[T
         return [work(0, size)]
     count = span_count(size * cost)
     return run_all(work, list(pairwise(size * part // count for part in range(count + 1))))
+
+
+def run_along(work: Callable[..., T], *arrays: Any, cost: int = 1) -> list[T]:
+    """Call ``work`` on equal spans of arrays, whose items are each worth ``cost`` entries."""
+    if len(arrays[0]) * cost < 2 * ENTRIES_PER_THREAD:
+        return [work(*arrays)]
+    return run_split(lambda a, b: work(*(array[a:b] for array in arrays)), len(arrays[0]), cost)

@@ -58,7 +58,7 @@ def sweep(
     for side, sums in enumerate((row_sums, column_sums)):
         fixed = factors[1 - side]
         whitener = inverse_root(gram(fixed, fixed))
-        basis = times(fixed, whitener.T.copy(), residual.dtype)
+        basis = times(fixed, whitener.T).astype(residual.dtype)
         weighted = residual if weights is None else np.multiply(weights, residual, out=change)
         gradient = sums(data, weighted, basis)
         left, right = (basis, gradient) if side else (gradient, basis)
@@ -67,5 +67,5 @@ def sweep(
         if curvature > 0:  # zero at an exact fit
             step = sum_of_squares(gradient.ravel()) / curvature
             subtract_multiple(residual, step, change)
-            factors[side] = times(gradient, step * whitener, np.float64, plus=factors[side])
+            factors[side] = factors[side] + times(gradient.astype(float), step * whitener)
     return factors[0], factors[1]

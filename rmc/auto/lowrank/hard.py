@@ -42,7 +42,8 @@ def restart(
 
     They fit a plain low-rank matrix, in which offsets take one more component if they are needed.
     """
-    z, units, (m, n) = state.z, state.units, state.z.shape
+    units, (m, n) = state.units, state.z.shape
+    z = units.standardise(state.data)
     flip, thin = np.count_nonzero(state.live[0]) < np.count_nonzero(state.live[1]), kind == "thin"
     most = min(most, int(z.size / sum(map(np.sum, state.live)) / 1.2), MOST_UNKNOWNS // min(m, n))
     if most < (rank or 1):

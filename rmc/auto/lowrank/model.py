@@ -6,7 +6,7 @@ import numpy as np
 
 from rmc.auto.lowrank.factors import Gaussians, update_rows, with_ones
 from rmc.auto.lowrank.noise import Noise
-from rmc.auto.lowrank.weights import Residuals, damped, residuals
+from rmc.auto.lowrank.weights import Residuals, damp, residuals
 from rmc.data.observations import Observations
 from rmc.data.plane import Plane
 from rmc.data.state import stored
@@ -27,8 +27,7 @@ class Predictions:
     @classmethod
     def of(cls, z: Observations, units: Units, fit: Residuals, noise: Noise) -> "Predictions":
         """From the residuals of a fit."""
-        variance = fit.doubt + noise.scales.astype(fit.doubt.dtype)[z.cols]
-        return cls(z, units, fit.surprise, variance, fit.probability(z, noise))
+        return cls(z, units, fit.surprise, *fit.verdicts(z, noise))
 
 
 @stored("lowrank")
@@ -58,8 +57,8 @@ class ColumnModel:
         """The variance of a new reading in every cell of these rows, in the model's units."""
         cells, size = self.columns, self.columns.size
         loadings = cells.packed(size, np.float64, twice=True)[:, : rows.size * size // 2]
-        by_row = replace(rows, mean=0 * rows.mean).packed(rows.size, np.float64) @ loadings.T
-        spread = replace(cells, mean=0 * cells.mean).packed(size, np.float64, twice=True)
+        by_row = rows.packed(rows.size, np.float64, centred=True) @ loadings.T
+        spread = cells.packed(size, np.float64, twice=True, centred=True)
         certain = replace(rows, covariance=0 * rows.covariance).packed(size, np.float64)
         return np.maximum(by_row + certain @ spread.T, 0) + self.noise.scales
 
@@ -76,10 +75,13 @@ class ColumnModel:
         # outlier would make every reading of its row look wrong.
         for done, extra in enumerate([0.0, *np.geomspace(0.3, 1e-12, 50), *[0.0] * 10]):
             rows = update_rows(z, weights, self.columns)
-            fit = residuals(z, rows, self.columns, weights, seen=False)
+            fit = residuals(z, rows, self.columns, weights, seen=False)[0]
             scales = self.noise.scales + (extra if done else 0.3)
             new = fit.weights(z, replace(self.noise, scales=scales))
-            weights = damped(weights, new, 0.5 if done else 1)
+            if done:
+                damp(z, weights, np.ones(len(scales)), new, 0.5)
+            else:
+                weights = new
         V, offset = self.factors()
         said = Predictions.of(z, self.units, fit, self.noise)
         return rows.mean @ V + offset, self.variances(rows), said

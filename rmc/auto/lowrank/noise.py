@@ -5,15 +5,17 @@ scale, so the mixture is fitted to a histogram of q.
 """
 
 from dataclasses import dataclass
+from functools import partial, reduce
 
 import numpy as np
 
 from rmc.data.observations import Observations
-from rmc.data.pooling import pool
+from rmc.data.pooling import median, pool
 from rmc.data.state import stored
 from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.elementary import exp
 from rmc.kernels.jit import kernel
-from rmc.kernels.threads import run_split
+from rmc.kernels.threads import run_along
 
 LEAST_VARIANCE = 1e-12  # in squared spreads; below this, rounding would pass for signal
 NARROWEST = 0.05  # the least variance of a component, beside that of the median residual
@@ -42,10 +44,8 @@ def fit_noise(
     Their logarithms are pooled around a line in ``trend``, so they differ only as far as
     the data demand. If ``wary``, the mixture is kept heavy-tailed.
     """
-    cols, inverse = data.cols, 1 / scales
-    counts, totals = np.sum(
-        run_split(lambda a, b: _histogram(cols[a:b], squares[a:b], inverse), data.size), axis=0
-    )
+    inverse = (1 / scales).astype(squares.dtype)
+    counts, totals = reduce(np.add, run_along(partial(_histogram, inverse), data.cols, squares))
     used = counts > 0
     q, counts = totals[used] / counts[used], counts[used] / data.size
     middle, upper = q[counts.cumsum().searchsorted([0.5, 0.9])]
@@ -61,13 +61,13 @@ def fit_noise(
 
     # One step of Fisher scoring for each log scale, whose score is Σ (precision q - 1) / 2.
     information = max(counts @ (precisions[used] * q - 1) ** 2 / 4, 0.25)
-    sums = run_split(lambda a, b: _scores(cols[a:b], squares[a:b], inverse, precisions), data.size)
+    sums = run_along(partial(_scores, inverse, precisions), data.cols, squares)
     live = data.column_counts > 0
     sizes = data.column_counts[live]
-    step = np.log(np.maximum(np.sum(sums, axis=0)[live] / sizes, 1e-6)) / min(2 * information, 1)
+    step = np.log(np.maximum(reduce(np.add, sums)[live] / sizes, 1e-6)) / min(2 * information, 1)
     logs = np.log(scales * unit * normal)
     logs[live] = pool(logs[live] + step, 1 / (information * sizes), trend[live])
-    logs[~live] = np.median(logs[live])
+    logs[~live] = median(logs[live])
     return Noise(np.maximum(np.exp(logs), LEAST_VARIANCE), shares, variances / normal)
 
 
@@ -77,7 +77,7 @@ def _bin(q: float) -> int:
 
 
 @kernel
-def _histogram(cols: Indices, squares: Floats, inverse: Floats) -> Floats:
+def _histogram(inverse: Floats, cols: Indices, squares: Floats) -> Floats:
     """The number and the sum of the q in each bin."""
     result = np.zeros((BINS, 2))
     for p in range(len(squares)):
@@ -88,7 +88,7 @@ def _histogram(cols: Indices, squares: Floats, inverse: Floats) -> Floats:
 
 
 @kernel
-def _scores(cols: Indices, squares: Floats, inverse: Floats, precisions: Floats) -> Floats:
+def _scores(inverse: Floats, precisions: Floats, cols: Indices, squares: Floats) -> Floats:
     """Σ precision q in each column."""
     result = np.zeros(len(inverse))
     for p in range(len(squares)):
@@ -102,27 +102,26 @@ def _scores(cols: Indices, squares: Floats, inverse: Floats, precisions: Floats)
 def _fit_mixture(
     q: Floats, counts: Floats, shares: Floats, variances: Floats, wary: bool
 ) -> Floats:
-    """EM, in place, for zero-mean Gaussians. Return the expected precision at each q."""
-    size = len(variances)
-    odds, heights, precisions = np.empty(size), np.empty(size), np.empty(len(q))
+    """EM, in place, for three zero-mean Gaussians. Return the expected precision at each q."""
+    precisions, size = np.empty(len(q)), 3
     for _ in range(30):
-        masses, totals = np.zeros(size), np.zeros(size)
-        for k in range(size):
-            heights[k] = np.log(shares[k] / np.sqrt(variances[k]))
-        for b in range(len(q)):
-            top, total, precisions[b] = -np.inf, 0.0, 0.0
-            for k in range(size):
-                odds[k] = heights[k] - q[b] / (2 * variances[k])
-                top = max(top, odds[k])
-            for k in range(size):
-                odds[k] = np.exp(max(odds[k] - top, -200))
-                total += odds[k]
-            for k in range(size):
-                masses[k] += counts[b] * odds[k] / total
-                totals[k] += counts[b] * odds[k] / total * q[b]
-                precisions[b] += odds[k] / total / variances[k]
-        for k in range(size):
-            shares[k], variances[k] = masses[k], max(totals[k] / masses[k], NARROWEST)
+        a, b, c = 1 / variances[0], 1 / variances[1], 1 / variances[2]
+        log_a, log_b = np.log(shares[0] * np.sqrt(a)), np.log(shares[1] * np.sqrt(b))
+        log_c = np.log(shares[2] * np.sqrt(c))
+        mass_a = mass_b = mass_c = total_a = total_b = total_c = 0.0
+        for p in range(len(q)):
+            x, y, z = log_a - q[p] * a / 2, log_b - q[p] * b / 2, log_c - q[p] * c / 2
+            top = max(x, y, z)
+            x, y, z = np.float64(exp(x - top)), np.float64(exp(y - top)), np.float64(exp(z - top))
+            inverse = 1 / (x + y + z)
+            precisions[p] = (x * a + y * b + z * c) * inverse
+            x, y, z = x * inverse * counts[p], y * inverse * counts[p], z * inverse * counts[p]
+            mass_a, mass_b, mass_c = mass_a + x, mass_b + y, mass_c + z
+            total_a, total_b, total_c = total_a + x * q[p], total_b + y * q[p], total_c + z * q[p]
+        for k, (mass, total) in enumerate(
+            ((mass_a, total_a), (mass_b, total_b), (mass_c, total_c))
+        ):
+            shares[k], variances[k] = mass, max(total / mass, NARROWEST)
         if wary:
             for k in range(1, size):
                 shares[k] = max(shares[k], 0.1)
