@@ -37,16 +37,16 @@ def relative(estimate, truth):
     return np.linalg.norm(np.asarray(estimate) - truth) / np.linalg.norm(truth)
 
 
-def oracle(problem, rank, weights):
+def oracle(problem, rank, weights, steps=6):
     """Weighted least squares, row by row, from the true right factor."""
 
     def best(data, weights, basis):
-        roots = np.sqrt(weights)
-        pairs = zip(data * roots, roots, strict=True)
-        return np.array([np.linalg.lstsq(basis * w[:, None], row)[0] for row, w in pairs])
+        outer = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
+        gram = (weights @ outer).reshape(-1, rank, rank) + 1e-12 * np.eye(rank)
+        return np.linalg.solve(gram, (weights * data @ basis)[..., None])[..., 0]
 
     D, V = np.nan_to_num(problem.X), np.linalg.svd(problem.truth)[2][:rank].T
-    for _ in range(6):
+    for _ in range(steps):
         U = best(D, weights, V)
         V = best(D.T, weights.T, U)
     return U @ V.T

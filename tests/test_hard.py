@@ -10,13 +10,14 @@ from rmc.auto import steps
 from rmc.auto.lowrank import hard
 
 
-def staggered(m=80, n=300, width=24):
+def staggered(m=80, n=300, width=24, rank=3, noise=0.005, kept=1.0):
     problem, rng = (
-        damaged(m, n, 3, 1, noise=0.005, outliers=0.03, size=300),
+        damaged(m, n, rank, 1, noise=noise, outliers=0.03, size=300),
         np.random.default_rng(1),
     )
     since = np.arange(m)[:, None] - np.linspace(-width // 2, m - width // 2, n).round()
     seen = rng.permutation(rng.permutation((since >= 0) & (since < width)), axis=1)
+    seen &= rng.random((m, n)) < kept
     return Damaged(
         np.where(seen, problem.X, np.nan), problem.truth, problem.wrong & seen, problem.sigma
     )
@@ -41,6 +42,39 @@ def test_staggered_observations_in_any_order(flip):
     assert relative(estimate, problem.truth) < 1.5 * relative(best, problem.truth)
 
 
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        {"m": 200, "n": 800, "width": 16},
+        {"m": 400, "n": 400, "width": 70, "rank": 8},
+        {"m": 300, "n": 600, "width": 80, "kept": 0.3},
+        {"noise": 0.2},
+    ],
+    ids=["narrow", "higher rank", "holes", "noisy"],
+)
+def test_staggered_observations_of_other_kinds(pattern):
+    problem, rank = staggered(**pattern), pattern.get("rank", 3)
+    # Alternating steps crawl here, so a short run would keep much of the truth that it starts from.
+    best = oracle(problem, rank, problem.seen / np.where(problem.wrong, 300, 1) ** 2, 600)
+    fit = rmc.complete(problem.X, random_state=0)
+    ours, least = (np.median(np.abs(X - problem.truth)) for X in (fit.to_dense(), best))
+    assert fit.rank == rank and fit.converged and ours < 1.2 * least
+
+
+def test_staggered_observations_with_offsets_and_a_given_rank():
+    problem, offsets = staggered(), np.random.default_rng(2).normal(0, 10, 300)
+    fit = rmc.complete(problem.X + offsets, 3, random_state=0)
+    assert fit.converged and relative(fit.to_dense() - offsets, problem.truth) < 0.01
+
+
+def test_patches_that_share_no_line_do_not_claim_convergence():
+    X = damaged(80, 300, 3, 1, noise=0.005, outliers=0).X
+    X[:40, :150] = X[40:, 150:] = np.nan
+    X[np.random.default_rng(0).random(X.shape) < 0.2] = np.nan
+    with pytest.warns(rmc.ConvergenceWarning, match="too few or too staggered"):
+        assert not rmc.complete(X, random_state=0).converged
+
+
 @pytest.mark.parametrize("rank", [5, None])
 def test_exact_recovery_from_barely_enough(rank):
     truth, X = thin(1.6)
@@ -50,7 +84,7 @@ def test_exact_recovery_from_barely_enough(rank):
 
 @pytest.mark.parametrize("case", ["thin", "staggered"])
 def test_a_fit_that_cannot_be_checked_does_not_claim_convergence(case, monkeypatch):
-    monkeypatch.setattr(hard, "MOST_UNKNOWNS", 10)
+    monkeypatch.setattr(hard, "MOST_WORK", 10)
     with pytest.warns(rmc.ConvergenceWarning, match="too few or too staggered"):
         fit = rmc.complete(
             thin(1.6)[1] if case == "thin" else staggered().X,

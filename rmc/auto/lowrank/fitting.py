@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rmc.auto.lowrank.hard import THINNEST, difficulty, restart
+from rmc.auto.lowrank.hard import second_opinion
 from rmc.auto.lowrank.model import Posterior, Predictions
 from rmc.auto.lowrank.schedule import Limits, settle
 from rmc.auto.lowrank.state import State
@@ -59,16 +59,7 @@ def fit_lowrank(
     """Iterate to the end; and where that end cannot be trusted, again from a second-order fit."""
     state, history = State(data, units, lags), list[float]()
     converged = settle(state, limits, history, rng, -1)
-    if (converged or len(history) > 20) and (kind := difficulty(state, limits.rank, rng)):
-        other = restart(state, kind, limits.rank, limits.max_rank, rng)
-        converged &= other is not None or (kind == "thin" and not limits.rank)
-        if other:
-            more: list[float] = []
-            settled = settle(other, limits, more, rng, limits.max_rank)
-            if other.loss() < state.loss() + 0.02 and other.rows.size <= (limits.rank or np.inf):
-                state, converged, history = other, settled, history + more
-        if kind == "thin" and limits.rank:  # short of an exact fit, a better one may well exist
-            converged &= bool(
-                median(state.noise.scales) < 1e-2 and state.rows.size == limits.rank
-            ) or data.size > THINNEST * limits.rank * sum(data.shape)
+    if converged or len(history) > 20:
+        other, sure = second_opinion(state, limits, history, rng)
+        state, converged = other or state, sure and (converged or other is not None)
     return LowRank(*state.posterior(rng), bool(converged), history)

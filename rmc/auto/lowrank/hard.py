@@ -1,109 +1,160 @@
 """Notice when alternating updates cannot be trusted, and start them again from a better place."""
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 
-from rmc.auto.lowrank.projection import EXACT, MOST_UNKNOWNS, Projected, looseness, project
+from rmc.auto.lowrank.patches import densest, extend, looseness
+from rmc.auto.lowrank.plain import Plain
+from rmc.auto.lowrank.projection import EXACT, Projected, escape, project
+from rmc.auto.lowrank.schedule import Limits, settle
 from rmc.auto.lowrank.state import State
-from rmc.data.observations import Observations
+from rmc.data.pooling import median
 from rmc.kernels.arrays import Floats
 
+LEAST = 1000  # observations; a smaller problem is iterated to its end anyway
+MOST_WORK = 2e7  # observations times rank; a second-order step takes hundreds of such products
 LOOSE = 0.6  # the `looseness` from which a pattern counts as staggered
-CLEAN = 0.02  # with more noise than this share of the variance, crawling costs nothing that counts
+CLEAN = 0.02  # the share of the variance that is noise, below which a poor end is worth a warning,
+NOISY = 0.2  # and above which crawling costs nothing that counts
+CLOSE = 0.04  # the share below which a fit of thin data has found all components
 THIN = 2.5  # observations for each unknown, below which variational Bayes gives up components
 THINNEST = 2.0  # and below which it may stop short even with all of them
-LEAST = 1000  # observations; a smaller problem is iterated to its end anyway
+
+Outcome = tuple[State | None, bool]  # a better state if there is one, and whether the end is sure
 
 
-def difficulty(state: State, rank: int | None, rng: np.random.Generator) -> str | None:
-    """Whether the observations are "thin" for the rank, or "staggered", or neither."""
+def second_opinion(
+    state: State, limits: Limits, history: list[float], rng: np.random.Generator
+) -> Outcome:
+    """Fit staggered or thin observations again. If that is better, ``history`` grows."""
     z, lines = state.z, [int(live.sum()) for live in state.live]
     if z.size < LEAST or state.lags or z.size > 0.6 * lines[0] * lines[1]:
-        return None
-    noise = np.median(state.noise.scales[state.live[1]])
-    if noise < CLEAN and looseness(z, rng) > LOOSE:
-        return "staggered"
+        return None, True
+    if loose := looseness(z, rng) > LOOSE:
+        if (inside := densest(z)).any():
+            readings = state.data.select(state.units.spread[state.data.cols] > 0)
+            patch = State(readings.select(inside), state.units, ())
+            settle(patch, limits, [], rng, -1)
+            if (noise := min(_noise(patch), _noise(state))) < NOISY:
+                trust = _trust(state)
+                trust[inside] = _trust(patch)
+                other, sure = _staggered(state, patch, trust, limits, history, rng)
+                return other, sure or min(noise, _noise(other or state)) > CLEAN
+        elif _noise(state) < CLEAN:
+            return _staggered(state, None, _trust(state), limits, history, rng)
+    if not _is_thin(state, limits.rank, loose):
+        return None, True
+    other, sure = _thin(state, limits, history, rng)
+    return other, sure and (not loose or _noise(other or state) < 1e-8)
+
+
+def _is_thin(state: State, rank: int | None, loose: bool) -> bool:
+    z, noise, lines = state.z, _noise(state), [int(live.sum()) for live in state.live]
     if z.size > 0.2 * lines[0] * lines[1] or noise < 1e-11:
-        return None
-    if noise < 2 * CLEAN:  # the rank is right, and the end may be a crawl
-        return "thin" if z.size < THINNEST * state.rows.size * sum(lines) else None
-    # Without a rank, most thin data are merely noisy, and only small ones are worth a search.
-    thin = z.size < THIN * (rank or state.rows.size + 3) * sum(lines)
-    return "thin" if thin and (rank or (z.size < 20 * LEAST and _continuous(z))) else None
+        return False
+    if noise < CLOSE:  # the rank is right, and the end may be a crawl
+        return z.size < THINNEST * state.rows.size * sum(lines)
+    unexplained = not rank and not state.rows.size  # they may be of any rank, then
+    if z.size >= THIN * (rank or state.rows.size + 3) * sum(lines) and not unexplained:
+        return False
+    # Without a rank, most thin data are merely noisy, and only some are worth a search.
+    worth = loose or (z.size < 20 * LEAST and noise > NOISY)
+    return bool(rank) or (worth and len(np.unique(z.values)) > 0.8 * (z.size - z.shape[1]))
 
 
-def _continuous(z: Observations) -> bool:
-    return len(np.unique(z.values)) > 0.8 * (z.size - z.shape[1])
-
-
-def restart(
-    state: State, kind: str, rank: int | None, most: int, rng: np.random.Generator
-) -> State | None:
-    """A state at the end of second-order steps, or None if the problem is too large for them.
-
-    They fit a plain low-rank matrix, in which offsets take one more component if they are needed.
-    """
-    units, (m, n) = state.units, state.z.shape
-    z = units.standardise(state.data)
-    flip, thin = np.count_nonzero(state.live[0]) < np.count_nonzero(state.live[1]), kind == "thin"
-    most = min(most, int(z.size / sum(map(np.sum, state.live)) / 1.2), MOST_UNKNOWNS // min(m, n))
+def _thin(state: State, limits: Limits, history: list[float], rng: np.random.Generator) -> Outcome:
+    rank, most, z = limits.rank, _most(state, limits), state.z
     if most < (rank or 1):
-        return None
-    # Noise is often alike in the data's own unit; then the columns need no scaling.
-    spread = np.where(state.live[1], units.spread, np.median(units.spread[state.live[1]]))
-    scale = spread if spread.max() > 100 * spread.min() else np.full(n, np.median(spread))
-    order = np.argsort(z.cols, kind="stable") if flip else np.arange(z.size)
-    values = ((z.values + (units.centre / spread)[z.cols]) * (spread / scale)[z.cols])[order]
-    data = (
-        Observations.from_sorted((n, m), z.cols[order], z.rows[order], values)
-        if flip
-        else z.with_values(values)
-    )
-    trust = np.clip(state.weights * state.noise.scales[z.cols], 1e-6, 1).astype(float)[order]
-    trust = (
-        np.where(np.abs(z.values[order]) < 10, 1.0, trust)
-        if thin
-        else np.where(trust < 0.5, 1e-6, 1)
-    )
-
-    U = np.column_stack([state.rows.mean, np.ones(m)])
-    V = state.columns.mean * (spread / scale)[:, None]
-    V[:, -1] += units.centre / scale
-    left, right = (np.linalg.qr(factor) for factor in ((V, U) if flip else (U, V)))
-    start = right.Q @ np.linalg.svd(left.R @ right.R.T, full_matrices=False)[2].T
-    start = np.hstack([start, rng.standard_normal((len(start), most))])
-    if not rank and thin and np.median(state.noise.scales) < 2 * CLEAN:
+        return None, not rank
+    if not rank and _noise(state) < CLOSE:
         rank = min(state.rows.size, most)
+    plain, barely = Plain.of(state), z.size / THINNEST / sum(z.shape)
+    trust = np.where(np.abs(z.values) < 10, 1.0, _trust(state))[plain.order]
+    start = plain.start(state, most, rng)
     ranks = range(rank, min(rank + 1, most) + 1) if rank else range(1, most + 1)
-    best = _search(data, start, trust, thin, ranks)
-    weights = np.empty(z.size)
-    weights[order] = best.weights
-    U, V = (best.V, best.U) if flip else (best.U, best.V)
-    ratio = scale / spread
-    return State.at(
-        state, U, V * ratio[:, None], -units.centre / spread, (best.noise * ratio) ** 2, weights
-    )
+    fits = (project(plain.data, start[:, :size], trust, 80 if rank else 30) for size in ranks)
+    fit = _best(fits, lambda _: 0.97, 1)
+    if (rank := rank or fit.V.shape[1]) < barely:
+        return _adopt(state, plain.settled(fit, limits.rank), limits, history, rng)
+    fit, repeated = escape(plain.data, fit, rank, most, rng)
+    if not limits.rank and fit.noise**2 > CLOSE:  # so thin a fit of noise flatters itself
+        return None, False
+    other, sure = _adopt(state, plain.settled(fit, limits.rank), limits, history, rng)
+    end = other or state  # short of a close fit, a better one may well exist
+    close = _noise(end) < CLOSE and end.rows.size >= (limits.rank or 0)
+    return other, sure and close and (repeated or not other)
 
 
-def _search(
-    data: Observations, start: Floats, trust: Floats, thin: bool, ranks: range
-) -> Projected:
-    """The fit at the last of the ranks that lowers the noise clearly."""
+def _staggered(
+    state: State,
+    patch: State | None,
+    trust: Floats,
+    limits: Limits,
+    history: list[float],
+    rng: np.random.Generator,
+) -> Outcome:
+    """The end is sure if the patch extends to the whole, and the whole is fitted as closely."""
+    most, first = _most(state, limits), limits.rank or max(patch.rows.size if patch else 1, 1)
+    if most < first:
+        return None, False
+    ranks = range(first, min(first + (1 if limits.rank else 3 if patch else most), most) + 1)
+    plain = Plain.of(state)
+    data, trust = plain.data, np.where(trust < 0.5, 1e-6, 1)[plain.order]
+    start, noise = plain.start(patch or state, ranks[-1], rng), plain.noise(patch or state)
+
+    reached: list[float] = []
+
+    def fitted(rank: int) -> Projected:
+        V, weights = start[:, :rank], trust
+        if patch:
+            V, weights = extend(data, V, weights, noise)
+        reached.append(float(np.mean(V[data.cols, 0] != 0)))
+        return project(data, V, weights, 40, trust)
+
+    # A component fitted to noise lowers it by about the share of the freedom that it takes.
+    lines = sum(data.shape)
+    fit = _best(map(fitted, ranks), lambda rank: 0.9 - lines / (data.size - rank * lines), 0)
+    other, sure = _adopt(state, plain.settled(fit, limits.rank), limits, history, rng)
+    # Patches that disagree leave lines between them in which most readings are rejected.
+    rejected = np.bincount(data.cols, fit.weights < 0.5, data.shape[1])
+    torn = np.any(2 * rejected > data.column_counts + 3 * np.sqrt(data.column_counts))
+    ample = data.size > THIN * fit.V.shape[1] * lines  # or a wrong fit can be as close as the right
+    whole = reached[0] > 0.95 and ample and not torn
+    return other, bool(other and sure and whole and fit.noise < 1.5 * noise)
+
+
+def _best(fits: Iterable[Projected], gain: Callable[[int], float], patience: int) -> Projected:
+    """The last of the fits, at rising ranks, that lowers the noise by the ``gain`` for its rank."""
     best, idle = None, 0
-    for rank in ranks:
-        fit = project(
-            data, start[:, :rank], trust, 80 if thin and len(ranks) < 3 else 30, robust=not thin
-        )
-        better = not best or fit.noise < (0.97 if thin else 0.9) * best.noise
+    for fit in fits:
+        better = not best or fit.noise < gain(best.V.shape[1]) * best.noise
         best, idle = (fit, 0) if better else (best, idle + 1)
-        if fit.noise < EXACT or idle > thin:
+        if fit.noise < EXACT or idle > patience:
             break
     assert best
-    if thin:
-        return best
-    # A spare component can hide a local minimum of the true rank, and is also the way out of it.
-    while (rank := best.V.shape[1] - 1) >= ranks.start:
-        fewer = project(data, best.V @ np.linalg.svd(best.U, False)[2][:rank].T, trust, 30, True)
-        if best.noise < 0.9 * fewer.noise:
-            break
-        best = fewer
-    return best if best.converged else project(data, best.V, best.weights, 60, robust=True)
+    return best
+
+
+def _adopt(
+    state: State, other: State, limits: Limits, history: list[float], rng: np.random.Generator
+) -> Outcome:
+    """The other state at its end and whether it converged, unless it predicts worse."""
+    settled = settle(other, limits, more := list[float](), rng, limits.max_rank)
+    if other.loss() > state.loss() + 0.02:
+        return None, True
+    history += more
+    return other, settled
+
+
+def _most(state: State, limits: Limits) -> int:
+    size, lines = state.z.size, sum(map(np.sum, state.live))
+    return min(limits.max_rank, int(size / lines / 1.2), int(MOST_WORK / size))
+
+
+def _noise(state: State) -> float:
+    return median(state.noise.scales[state.live[1]])
+
+
+def _trust(state: State) -> Floats:
+    return np.clip(state.weights * state.noise.scales[state.z.cols], 1e-6, 1).astype(float)

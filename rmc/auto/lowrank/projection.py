@@ -4,19 +4,23 @@ This is damped variable projection: the longer factor is eliminated exactly, and
 takes Levenberg-Marquardt steps.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from rmc.auto.lowrank.linear import conjugate_gradients, each
+from rmc.auto.lowrank.noise import LEAST_VARIANCE
 from rmc.data.observations import Observations
+from rmc.data.pooling import median
 from rmc.data.progress import report
 from rmc.kernels.arrays import Floats
 from rmc.kernels.cholesky import gaussians
 from rmc.kernels.products import column_sums, row_sums, sample
-from rmc.kernels.projection import gauss_newton
 
-MOST_UNKNOWNS = 4000  # in the shorter factor; a step costs their cube
 EXACT = 1e-10  # a noise this small beside the spread is rounding
+
+Sums = Callable[[Observations, Floats, Floats], Floats]  # `row_sums` or `column_sums`
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,37 +31,21 @@ class Projected:
     V: Floats
     noise: float
     weights: Floats
-    converged: bool
 
 
-def looseness(data: Observations, rng: np.random.Generator) -> float:
-    """The second singular value of the normalised pattern; near 1 if it is a chain of patches."""
-    rows, columns = (
-        np.maximum(counts, 1)[:, None] for counts in (data.row_counts, data.column_counts)
-    )
-    ones, vector = np.ones(data.size, np.float32), rng.standard_normal(columns.shape)
-    for _ in range(8):
-        vector -= np.sum(columns * vector) / columns.sum()
-        vector /= np.sqrt(np.sum(columns * vector**2)) + 1e-30
-        vector = column_sums(data, ones, row_sums(data, ones, vector) / rows) / columns
-    return float(np.sum(columns * vector**2) ** 0.25)
-
-
-def project(data: Observations, V: Floats, trust: Floats, steps: int, robust: bool) -> Projected:
-    """Fit UVᵀ from the start V, with the weights ``trust``; if ``robust``, they are learnt anew.
+def project(
+    data: Observations, V: Floats, weights: Floats, steps: int, trust: Floats | None = None
+) -> Projected:
+    """Fit UVᵀ from the start V. Given how far to ``trust`` large misses, weights are learnt anew.
 
     A ridge of the size of the noise keeps poorly observed lines in bounds, and fades with it.
     """
-    from scipy.linalg import cho_factor, cho_solve
-
     (m, n), rank = data.shape, V.shape[1]
-    lower, eye = np.tril_indices(rank), np.eye(rank)
     freedom = max(1 - rank * (m + n - rank) / data.size, 0.05)
-    weights, noise, damping, converged = trust, 1.0, 0.1, False
+    noise, damping = 1.0, 0.1
 
     def solved(V: Floats, ridge: float) -> tuple[Floats, Floats, Floats, float]:
-        gram = row_sums(data, weights, V[:, lower[0]] * V[:, lower[1]])
-        U, inverses = gaussians(gram, ridge * eye[None], row_sums(data, weights * data.values, V))
+        U, inverses = regress(data, weights, V, ridge, row_sums)
         misses = data.values - sample(data, U, V)
         return U, inverses, misses, weights @ misses**2
 
@@ -66,16 +54,10 @@ def project(data: Observations, V: Floats, trust: Floats, steps: int, robust: bo
         ridge = 0.1 * min(noise, 1) ** 2
         U, inverses, misses, cost = solved(V, ridge)
         cost += ridge * np.vdot(U, U)
-        H = np.zeros((n * rank, n * rank))
-        gauss_newton(data.indptr, data.cols, weights, U, V, inverses, H)
-        gradient, diagonal = column_sums(data, weights * misses, U), H.diagonal().copy()
+        gradient = column_sums(data, weights * misses, U)
         gradient -= V @ (V.T @ gradient) * (rank / n)  # rescaling V would only dodge the ridge
-        sizes = np.tile(diagonal.reshape(n, rank).mean(axis=0) + 1e-30, n)
         for _ in range(12):
-            np.fill_diagonal(H, diagonal + damping * sizes)
-            moved = V + cho_solve(cho_factor(H.T, check_finite=False), gradient.ravel()).reshape(
-                n, rank
-            )
+            moved = V + _step(data, weights, U, V, inverses, gradient, damping)
             moved = np.linalg.qr(moved)[0] * np.sqrt(n / rank)
             new_U, _, new_misses, new_cost = solved(moved, ridge)
             if (new_cost := new_cost + ridge * np.vdot(new_U, new_U)) <= cost:
@@ -83,21 +65,71 @@ def project(data: Observations, V: Floats, trust: Floats, steps: int, robust: bo
                 break
             damping *= 6
         before = noise
-        size = (
-            1.4826 * np.median(np.abs(misses))
-            if robust
-            else np.sqrt(np.average(misses**2, weights=weights))
-        )
+        if trust is None:
+            size = np.sqrt(np.average(misses**2, weights=weights))
+        else:  # with a floor, or the lines that converge last would be rejected
+            size = max(1.4826 * median(np.abs(misses)), LEAST_VARIANCE**0.5)
         noise = float(size / np.sqrt(freedom) + 1e-14)
         report("second-order step %d, rank %d", step + 1, rank)
-        if converged := bool(
-            noise < EXACT or (new_cost > (1 - 3e-4) * cost and noise > 0.99 * before)
-        ):
+        if noise < EXACT or (new_cost > (1 - 3e-4) * cost and noise > 0.99 * before):
             break
-        if robust and (new_cost > 0.9 * cost or noise < 0.1):
-            weights = (
-                1
-                / (1 + (misses / (3 * noise)) ** 2)
-                * np.where(np.abs(misses) < 3 * noise, 1, trust)
-            )
-    return Projected(U, V, noise, weights, converged)
+        if trust is not None and (new_cost > 0.9 * cost or noise < 0.1):
+            squares = (misses / (3 * noise)) ** 2
+            weights = np.where(squares < 1, 1, trust) / (1 + squares)
+    return Projected(U, V, noise, weights)
+
+
+def escape(
+    data: Observations, fit: Projected, rank: int, most: int, rng: np.random.Generator
+) -> tuple[Projected, bool]:
+    """Leave a local minimum by way of a spare component, if ``most`` allows one.
+
+    Returns the best fit of this rank, and whether it is exact or was reached twice.
+    """
+    for _ in range(3):
+        wider, fair = fit, fit.V.shape[1] == rank
+        if fair and fit.noise < EXACT:
+            break
+        if fair:
+            spare = rng.standard_normal((len(fit.V), min(most - rank, 1)))
+            wider = project(data, np.hstack([fit.V, spare]), fit.weights, 80)
+        leading = np.linalg.svd(wider.U, full_matrices=False)[2][:rank].T
+        other = project(data, wider.V @ leading, fit.weights, 80)
+        if fair and abs(np.log(other.noise / fit.noise)) < 0.01:
+            return fit, True
+        fit = fit if fair and fit.noise < other.noise else other
+    return fit, fit.noise < EXACT
+
+
+def regress(
+    data: Observations, weights: Floats, basis: Floats, ridge: Floats | float, sums: Sums
+) -> tuple[Floats, Floats]:
+    """Each row's or column's ridge regression on the other factor, and its inverse Gram matrix."""
+    rank = basis.shape[1]
+    i, j = np.tril_indices(rank)
+    gram, pull = (
+        sums(data, weights, basis[:, i] * basis[:, j]),
+        sums(data, weights * data.values, basis),
+    )
+    return gaussians(gram, (ridge * np.eye(rank))[None], pull)
+
+
+def _step(
+    data: Observations,
+    weights: Floats,
+    U: Floats,
+    V: Floats,
+    inverses: Floats,
+    gradient: Floats,
+    damping: float,
+) -> Floats:
+    """Solve with the damped Gauss-Newton matrix Σᵢ (Wᵢ - WᵢV Gᵢ⁻¹ VᵀWᵢ) ⊗ uᵢuᵢᵀ, never formed."""
+    ridge = damping * (row_sums(data, weights, np.ones((len(V), 1))).T @ U**2 / len(V) + 1e-30)
+    blocks = regress(data, weights, U, ridge, column_sums)[1]
+
+    def times(D: Floats) -> Floats:
+        change = sample(data, U, D)
+        change -= sample(data, each(inverses, row_sums(data, weights * change, V)), V)
+        return column_sums(data, weights * change, U) + ridge * D
+
+    return conjugate_gradients(times, blocks, gradient, 0.03, 200)

@@ -116,6 +116,11 @@ def prune(rows: Side, columns: Side, live_rows: Flags, live_columns: Flags) -> t
         # Twice what the component adds to the bound on the evidence, with the rest held fixed.
         su = among(rows.variances, live_rows)
         keep |= np.sum(u * u / su + np.log(su), axis=0) + np.sum(np.log(sv / prior), axis=0) > 0
+    return only(rows, columns, keep)
+
+
+def only(rows: Side, columns: Side, keep: Flags) -> tuple[Side, Side]:
+    """The model with some of its components."""
     if keep.all():
         return rows, columns
     T = np.eye(columns.size)[np.append(keep, True)]

@@ -19,7 +19,7 @@ from rmc.auto.lowrank.factors import (
 from rmc.auto.lowrank.model import ColumnModel, Posterior, Predictions
 from rmc.auto.lowrank.noise import LEAST_VARIANCE, Noise, fit_noise
 from rmc.auto.lowrank.prior import FREE, Prior, column_prior
-from rmc.auto.lowrank.rank import normalise, propose, prune
+from rmc.auto.lowrank.rank import normalise, only, propose, prune
 from rmc.auto.lowrank.temporal import Chain
 from rmc.auto.lowrank.weights import Residuals, damp, lenient, movement, residuals
 from rmc.data.observations import Observations
@@ -75,14 +75,26 @@ class State:
 
     @classmethod
     def at(
-        cls, like: "State", U: Floats, V: Floats, offsets: Floats, noise: Floats, trust: Floats
+        cls,
+        like: "State",
+        U: Floats,
+        V: Floats,
+        offsets: Floats,
+        noise: Floats,
+        trust: Floats,
+        most: int | None,
     ) -> "State":
-        """A settled state near z = UVᵀ + offsets, with this noise in each column."""
+        """A settled state near z = UVᵀ + offsets, with this noise in each column.
+
+        Of its components, the ``most`` strongest are kept.
+        """
         self = cls(like.data, like.units, like.lags)
         (m, rank), n = U.shape, len(V)
-        rows = Gaussians(U, np.zeros((m, rank, rank)))
+        # A little doubt, because a spare component may be exactly zero.
+        rows = Gaussians(U, np.tile(1e-13 * np.mean(U * U) * np.eye(rank), (m, 1, 1)))
         columns = Gaussians(np.column_stack([V, offsets]), np.zeros((n, rank + 1, rank + 1)))
         self.rows, self.columns = normalise(rows, columns, *self.live)
+        self.rows, self.columns = only(self.rows, self.columns, np.arange(rank) < (most or rank))
         scales = np.maximum(noise, LEAST_VARIANCE)
         self.noise = replace(like.noise, scales=scales)
         self._hold(trust / scales[self.z.cols], np.float64)

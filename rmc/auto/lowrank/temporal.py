@@ -3,6 +3,7 @@
 import numpy as np
 
 from rmc.auto.lowrank.factors import Gaussians
+from rmc.auto.lowrank.linear import conjugate_gradients, each
 from rmc.kernels.arrays import Floats
 from rmc.kernels.cholesky import gaussians
 
@@ -49,10 +50,10 @@ class Chain:
         covariance = self.covariance.copy()
         for _ in range(DRAWS):
             noise = rng.standard_normal((2, *self.pull.shape))
-            kick = _each(root, noise[0]) + self._spread(noise[1][self.spans[0]])
+            kick = each(root, noise[0]) + self._spread(noise[1][self.spans[0]])
             draw = self._solve(kick, 1e-3, 200)
             # What is left of a draw after its own share is the part due to its neighbours.
-            shared = draw - _each(self.covariance, self._precision_times(draw))
+            shared = draw - each(self.covariance, self._precision_times(draw))
             covariance += shared[:, :, None] * shared[:, None, :] / DRAWS
         return Gaussians(self.rows.mean, covariance)
 
@@ -65,23 +66,10 @@ class Chain:
 
     def _precision_times(self, U: Floats) -> Floats:
         parts = [U[span] @ F.T for span, F in zip(self.spans, self.filters, strict=True)]
-        return _each(self.own, U) + self._spread(np.sum(parts, axis=0))
+        return each(self.own, U) + self._spread(np.sum(parts, axis=0))
 
     def _solve(self, target: Floats, accuracy: float, limit: int) -> Floats:
-        """Conjugate gradients, preconditioned row by row."""
-        from scipy.sparse.linalg import LinearOperator, cg  # slow to import
-
-        shape = (target.size, target.size)
-        precision, preconditioner = (
-            LinearOperator(shape, lambda x, f=f: f(x.reshape(target.shape)).ravel(), dtype=float)
-            for f in (self._precision_times, lambda x: _each(self.covariance, x))
-        )
-        solution = cg(precision, target.ravel(), rtol=accuracy, maxiter=limit, M=preconditioner)[0]
-        return np.reshape(solution, target.shape)
-
-
-def _each(matrices: Floats, vectors: Floats) -> Floats:
-    return (matrices @ vectors[:, :, None])[:, :, 0]
+        return conjugate_gradients(self._precision_times, self.covariance, target, accuracy, limit)
 
 
 def _whitening_filters(rows: Gaussians, spans: list[slice]) -> list[Floats]:
