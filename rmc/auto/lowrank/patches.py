@@ -23,11 +23,14 @@ def looseness(data: Observations, rng: np.random.Generator) -> float:
         np.maximum(counts, 1)[:, None] for counts in (data.row_counts, data.column_counts)
     )
     ones, vector = np.ones(data.size, np.float32), rng.standard_normal(columns.shape)
-    for _ in range(8):
+    for step in range(8):
         vector -= np.sum(columns * vector) / columns.sum()
         vector /= np.sqrt(np.sum(columns * vector**2)) + 1e-30
         vector = column_sums(data, ones, row_sums(data, ones, vector) / rows) / columns
-    return float(np.sum(columns * vector**2) ** 0.25)
+        value = float(np.sum(columns * vector**2) ** 0.25)
+        if step >= 2 and value < 0.2:  # a much larger one would have shown by now
+            break
+    return value
 
 
 def densest(data: Observations) -> Flags:

@@ -7,6 +7,7 @@ import numpy as np
 from rmc.auto.survey import Survey
 from rmc.auto.time.clock import Clock
 from rmc.data.calendar import Calendar
+from rmc.data.pooling import median
 from rmc.kernels.arrays import Floats
 
 SHORTEST = 8  # points; fewer show no order
@@ -143,10 +144,10 @@ def _is_line(spectra: Floats, power: Floats, frequency: float) -> bool:
     for place in (round(k * frequency) for k in (1, 2, 3) if k * frequency < len(power)):
         around = slice(max(place - min(place // 2 + 1, 30), 1), place + 30)
         line = slice(max(place - 1, 1), place + 2)
-        if power[line].max() > PEAK * np.median(power[around]) + 1e-6:
+        if power[line].max() > PEAK * median(power[around]) + 1e-6:
             return True
-        if np.any(
-            spectra[:, line].max(axis=1) > 3 * PEAK * np.median(spectra[:, around], axis=1) + 1e-3
-        ):
+        levels = np.sort(spectra[:, around])
+        middle = (levels[:, levels.shape[1] // 2] + levels[:, (levels.shape[1] - 1) // 2]) / 2
+        if np.any(spectra[:, line].max(axis=1) > 3 * PEAK * middle + 1e-3):
             return True
     return False
