@@ -82,12 +82,13 @@ def sparse() -> Table:
     rows = []
     with TemporaryDirectory() as folder:
         path = Path(folder, "X.npz")
-        for m in (10_000, 100_000):
+        for m, rounds in (10_000, 9), (100_000, 9), (1_000_000, 1):
             problem = Synthetic(10, m=m, n=10_000, observed=0.01)
             data = problem.draw(np.random.default_rng(0)).observations
             save_npz(path, csr_array((data.values, data.cols, data.indptr), data.shape), False)
             size = {"observations": f"{data.size / 1e6:.0f} million"}
-            rows += [size | _threads(path, "how", 25), size | _threads(path, "auto", 1)]
+            del data
+            rows += [size | _threads(path, method, rounds) for method in ("how", "auto")]
     return rows
 
 
