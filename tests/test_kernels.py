@@ -15,9 +15,12 @@ from scipy.optimize import brentq
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rmc
+from rmc.data.observations import Observations
 from rmc.data.pooling import pool
+from rmc.data.profile import Profile
 from rmc.kernels import dense, jit, products, sparse, tall, threads
 from rmc.kernels.cholesky import gaussians
+from rmc.kernels.columns import extremes
 from rmc.kernels.quartiles import interquartile_range
 from rmc.kernels.vectors import beyond
 
@@ -106,6 +109,19 @@ def test_threads_change_only_the_rounding(eager_threads, method, observed):
             assert threads.thread_count(10_000) == count
             results.append(rmc.complete(X, 3, method, random_state=0).to_dense())
     assert relative(*results) < 1e-5
+
+
+def test_columns_are_sorted_and_their_ends_counted_across_threads(eager_threads):
+    X = damaged(300, 12).X.round()
+    data = Observations.from_dense(X)
+    with threadpool_limits(2):
+        profile, ends = Profile(data), extremes(12, data.cols, data.values, data.values == 1)
+    for j, column in enumerate(X.T):
+        column = np.sort(column[~np.isnan(column)])
+        values, counts = np.unique(column[column != 1], return_counts=True)
+        assert np.array_equal(profile.column(j), column)
+        assert profile.distinct[j] == len(set(column))
+        assert [end[j] for end in ends] == [values[0], counts[0], values[-1], counts[-1]]
 
 
 def test_callers_that_share_the_helpers_get_their_own_results_and_errors(eager_threads):

@@ -117,9 +117,7 @@ class Columns:
         the readings pile up, or the outermost level. If the columns are known to be ``gaussian``,
         some keep to such a range by chance, so it counts only if most of them do.
         """
-        ends = np.tile([np.inf, 0, -np.inf, 0], (len(self.kinds), 1))
-        extremes(data.cols, data.values, wrong, ends)
-        least, at_least, most, at_most = ends.T
+        least, at_least, most, at_most = extremes(len(self.kinds), data.cols, data.values, wrong)
         known = (data.column_counts >= ENOUGH) & (least <= most)
         pile, levelled = np.maximum(0.02 * data.column_counts, 5), np.zeros_like(known)
         levelled[list(self.levels)] = True

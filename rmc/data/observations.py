@@ -10,6 +10,7 @@ from rmc.data.calendar import Calendar
 from rmc.data.forms import Form
 from rmc.data.state import load, public, save, stored
 from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.columns import count_columns
 from rmc.kernels.jit import interruptible, kernel
 
 
@@ -89,9 +90,7 @@ class Observations:
     @cached_property
     def column_counts(self) -> Indices:
         """The number of observations in each column."""
-        counts = np.zeros(self.shape[1], np.int64)
-        _count(self.cols, counts)
-        return counts
+        return count_columns(self.shape[1], self.cols)
 
     @cached_property
     def mask(self) -> Flags:
@@ -123,12 +122,6 @@ def _mark(indptr: Indices, cols: Indices, mask: Flags) -> None:
     for i in range(len(mask)):
         for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
             mask[i, np.uint32(cols[p])] = True
-
-
-@kernel
-def _count(cols: Indices, counts: Indices) -> None:
-    for j in cols:
-        counts[np.uint32(j)] += 1
 
 
 @kernel

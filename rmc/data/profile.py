@@ -28,16 +28,16 @@ class Profile:
         self._edges = edges = np.append(0, self.count.cumsum())
         self._values = values = np.zeros(data.size + 1)  # an empty last column can be indexed
         by_column(data.cols, data.values, edges, values)
-        table = np.zeros((8, len(self.count)))
+        table = np.zeros((len(self.count), 8))
 
         def work(a: int, b: int) -> None:
             for j in (a + np.flatnonzero(self.count[a:b] > 1)).tolist():
                 self.column(j).sort()
+            tally(values, edges[a : b + 1], table[a:b])
 
         run_split(work, len(self.count), data.size // len(self.count))
-        tally(values, edges, table)
-        self.negative, self.zero, self.whole, self.distinct = table[:4]
-        self.levels, self.on_levels, self.mode, self.on_mode = table[4:]
+        self.negative, self.zero, self.whole, self.distinct = table.T[:4]
+        self.levels, self.on_levels, self.mode, self.on_mode = table.T[4:]
 
     def column(self, j: int) -> Floats:
         """The readings of one column, ascending."""

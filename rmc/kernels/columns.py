@@ -4,12 +4,30 @@ import numpy as np
 
 from rmc.kernels.arrays import Flags, Floats, Indices
 from rmc.kernels.jit import kernel
+from rmc.kernels.threads import run_all, run_along
+
+
+def count_columns(n: int, cols: Indices) -> Indices:
+    """The observations in each of n columns."""
+    _count(cols, counts := np.zeros(n, np.int64))
+    return counts
 
 
 @kernel
+def _count(cols: Indices, counts: Indices) -> None:
+    for j in cols:
+        counts[np.uint32(j)] += 1
+
+
 def by_column(cols: Indices, values: Floats, edges: Indices, out: Floats) -> None:
     """Write the values of column j to ``out``, from ``edges[j]`` on."""
-    place = edges.copy()
+    spans = run_along(lambda c, v: (c, v, count_columns(len(edges) - 1, c)), cols, values)
+    places = np.cumsum([edges[:-1], *(counts for _, _, counts in spans[:-1])], axis=0)
+    run_all(_deal, [(*span[:2], place, out) for span, place in zip(spans, places, strict=True)])
+
+
+@kernel
+def _deal(cols: Indices, values: Floats, place: Indices, out: Floats) -> None:
     for p in range(len(values)):
         j = np.uint32(cols[p])
         out[np.uint64(place[j])] = min(max(values[p], -1e295), 1e295)  # differences stay finite
@@ -55,13 +73,29 @@ def tally(values: Floats, edges: Indices, out: Floats) -> None:
                 if run > most:
                     mode, most = column[p], run
                 run = 0
-        out[0, j], out[1, j], out[2, j], out[3, j] = negative, zero, whole, distinct
-        out[4, j], out[5, j], out[6, j], out[7, j] = recurring, cells, mode, most
+        out[j, 0], out[j, 1], out[j, 2], out[j, 3] = negative, zero, whole, distinct
+        out[j, 4], out[j, 5], out[j, 6], out[j, 7] = recurring, cells, mode, most
+
+
+def extremes(n: int, cols: Indices, values: Floats, skip: Flags) -> tuple[Floats, ...]:
+    """Each column's least value and its count, and its greatest value and its count."""
+
+    def work(*span: Floats) -> Floats:
+        _extremes(*span, ends := np.tile([np.inf, 0, -np.inf, 0], (n, 1)))
+        return ends.T
+
+    lows, at_lows, highs, at_highs = np.stack(run_along(work, cols, values, skip), axis=1)
+    low, high = lows.min(axis=0), highs.max(axis=0)
+    return (
+        low,
+        (at_lows * (lows == low)).sum(axis=0),
+        high,
+        (at_highs * (highs == high)).sum(axis=0),
+    )
 
 
 @kernel
-def extremes(cols: Indices, values: Floats, skip: Flags, out: Floats) -> None:
-    """Update each column's least value and its count, and its greatest value and its count."""
+def _extremes(cols: Indices, values: Floats, skip: Flags, out: Floats) -> None:
     for p in range(len(values)):
         own, x = out[np.uint32(cols[p])], values[p]
         if x <= own[0] and not skip[p]:
