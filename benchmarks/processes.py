@@ -85,7 +85,8 @@ def sparse() -> Table:
         for m, rounds in (10_000, 9), (100_000, 9), (1_000_000, 1):
             problem = Synthetic(10, m=m, n=10_000, observed=0.01)
             data = problem.draw(np.random.default_rng(0)).observations
-            save_npz(path, csr_array((data.values, data.cols, data.indptr), data.shape), False)
+            indptr = data.indptr.astype(np.int32)  # as SciPy makes it for a matrix of this size
+            save_npz(path, csr_array((data.values, data.cols, indptr), data.shape), False)
             size = {"observations": f"{data.size / 1e6:.0f} million"}
             del data
             rows += [size | _threads(path, method, rounds) for method in ("how", "auto")]

@@ -18,6 +18,7 @@ from rmc.data.frames import from_frame
 from rmc.data.labels import codes
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats
+from rmc.kernels.vectors import copy_as
 
 LONGEST = 2**31 - 1  # positions are stored in 32 bits
 
@@ -147,13 +148,8 @@ def _from_sparse(X: Any, form: Form) -> Observations:
             "keep one value for each entry"
         )
     # The result keeps these arrays, so it must not share them with the caller.
-    copy = csr is X
-    data = Observations(
-        X.shape,
-        csr.indptr.astype(np.int64, copy=copy),
-        csr.indices[: csr.nnz].astype(np.int32, copy=copy),
-        csr.data[: csr.nnz].astype(np.float64, copy=copy),
-    )
+    cols, values = copy_as(csr.indices[: csr.nnz], np.int32), copy_as(csr.data[: csr.nnz], float)
+    data = Observations(X.shape, csr.indptr.astype(np.int64), cols, values)
     missing = np.isnan(data.values)
     return data.select(~missing) if missing.any() else data
 

@@ -52,6 +52,10 @@ class Profile:
     @cached_property
     def deviation(self) -> Floats:
         """The median distance from the median. Readings that tie with it are left out."""
-        out = np.empty(len(self.count))
-        median_deviations(self._values, self._edges, self.quantile(0.5), out)
+        out, centre = np.empty(n := len(self.count)), self.quantile(0.5)
+
+        def work(a: int, b: int) -> None:
+            median_deviations(self._values, self._edges[a:], centre[a:b], out[a:b])
+
+        run_split(work, n, len(self._values) // n)
         return out

@@ -1,11 +1,20 @@
 """Passes over a vector with one element per observation."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.jit import kernel
-from rmc.kernels.threads import run_split
+from rmc.kernels.threads import run_along, run_split
+
+
+def copy_as(x: Any, dtype: Any) -> Any:
+    """``x.astype(dtype)`` on several threads, which share the cost of touching fresh memory."""
+    run_along(partial(np.copyto, casting="unsafe"), out := np.empty(len(x), dtype), x)
+    return out
 
 
 @kernel

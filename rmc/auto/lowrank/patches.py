@@ -12,6 +12,7 @@ from rmc.data.observations import Observations
 from rmc.data.progress import report
 from rmc.kernels.arrays import Flags, Floats
 from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.vectors import copy_as
 
 WARM_UP = 10  # turns of the rows or the columns, on the patch alone
 READY = 0.8  # a line joins once its known share is this large beside the best
@@ -22,7 +23,8 @@ def looseness(data: Observations, rng: np.random.Generator) -> float:
     rows, columns = (
         np.maximum(counts, 1)[:, None] for counts in (data.row_counts, data.column_counts)
     )
-    ones, vector = np.ones(data.size, np.float32), rng.standard_normal(columns.shape)
+    ones = copy_as(np.broadcast_to(np.float32(1), data.size), np.float32)
+    vector = rng.standard_normal(columns.shape)
     for step in range(8):
         vector -= np.sum(columns * vector) / columns.sum()
         vector /= np.sqrt(np.sum(columns * vector**2)) + 1e-30

@@ -183,7 +183,7 @@ class State:
         return bool(U.shape[1])
 
     def posterior(self, rng: np.random.Generator) -> tuple[Posterior, Predictions]:
-        """The result, and what it says of each reading."""
+        """The result, and what it says of each reading. The state is then spent."""
         rows, columns, live = self.rows.exact(), self.columns.exact(), self.live[1]
         if self.lags and rows.size:
             rows = self._chain().marginals(rng)
@@ -194,6 +194,7 @@ class State:
         model = ColumnModel(self.units, columns, self.noise)
         plane = Plane(rows.mean, *model.factors()).settled(self.data, rows=not self.lags)
         widening = self.fit.widening(self.weights)
+        del self.weights  # to make room
         said = Predictions.of(self.z, self.units, self.fit, self.noise)
         return Posterior(plane.U, plane.V, plane.offset, rows, model, widening), said
 
