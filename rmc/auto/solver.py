@@ -102,8 +102,9 @@ class Auto:
         fit = steps.finished(fit, data, survey, declared, limited=not rank)
 
         plane, history = fit.plane, low.history
-        unused = (0, rank - len(plane.V) if rank else 0)
-        U, V = np.pad(plane.U, [(0, 0), unused]), np.pad(plane.V, [unused, (0, 0)])
+        U, V = plane.U, plane.V
+        if rank and (unused := rank - len(V)):
+            U, V = np.pad(U, [(0, 0), (0, unused)]), np.pad(V, [(0, unused), (0, 0)])
         return Completion(
             data, U, V, low.converged, len(history), history, offset=plane.offset, model=fit
         )

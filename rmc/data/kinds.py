@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -223,10 +224,9 @@ def _wraps(column: Floats, start: float, stop: float) -> bool:
     """Whether the readings run up to both ends of a turn, about as densely, and stop there."""
     step = (stop - start) / 12
     edges = start - step, start - 1e-3, start + step, stop - step, stop + 1e-3, stop + step
-    below, first, _, last, above = np.diff(column.searchsorted(edges))
-    reach = column[column.searchsorted(stop + 1e-3) - 1] >= stop - max(
-        step / 3 * (step > 1), 3 * step / max(last, 1)
-    )
+    places = column.searchsorted(edges).tolist()
+    below, first, _, last, above = (b - a for a, b in pairwise(places))
+    reach = column[places[4] - 1] >= stop - max(step / 3 * (step > 1), 3 * step / max(last, 1))
     # Many ordinary columns are about as wide as a turn in radians, so that needs more proof.
     reach &= step > 1 or first + last >= 30
     return bool(reach and min(first, last) >= max(5, 10 * (below + above), max(first, last) / 8))

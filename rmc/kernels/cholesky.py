@@ -124,15 +124,17 @@ def second_moments(twice: bool, means: Floats, covariances: Floats, out: Floats)
 
     x is the Gaussian, followed by a constant 1 if ``out`` is wide enough for that.
     """
-    size, factor = means.shape[1], 2.0 if twice else 1.0
+    # Unsigned indices and no views: both would cost more than the arithmetic of a low rank.
+    size, factor, one = np.uint64(means.shape[1]), 2.0 if twice else 1.0, np.uint64(1)
     for item in range(len(means)):
-        mean, covariance, row, p = means[item], covariances[item], out[item], 0
+        p = np.uint64(0)
         for i in range(size):
+            mean = means[item, i]
             for j in range(i):
-                row[p + j] = factor * (mean[i] * mean[j] + covariance[i, j])
-            row[p + i] = mean[i] * mean[i] + covariance[i, i]
-            p += i + 1
-        if p < len(row):
+                out[item, p + j] = factor * (mean * means[item, j] + covariances[item, i, j])
+            out[item, p + i] = mean * mean + covariances[item, i, i]
+            p += i + one
+        if p < out.shape[1]:
             for j in range(size):
-                row[p + j] = factor * mean[j]
-            row[p + size] = 1.0
+                out[item, p + j] = factor * means[item, j]
+            out[item, p + size] = 1.0

@@ -12,6 +12,7 @@ from rmc.auto.lowrank.state import State
 from rmc.data.observations import Observations
 from rmc.data.pooling import median
 from rmc.data.units import Units
+from rmc.kernels.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +34,22 @@ class LowRank:
         said = self.predictions
         if not said.z.size or median(self.posterior.model.noise.scales) < 1e-10:
             return True
-        first = slice(said.z.indptr[min(int(said.z.indptr.searchsorted(200_000)), said.z.shape[0])])
-        misses = said.surprise[first] / np.sqrt(said.variance[first])
-        rows, sizes = said.z.rows[first], np.minimum(np.abs(misses), 2)
-        sizes = (sizes - sizes.mean()) / (sizes.std() + 1e-9)
-        counts = np.bincount(rows)
-        by_row = np.bincount(rows, sizes)[counts > 0] ** 2 / counts[counts > 0]
-        level = np.clip(said.z.values[first] - said.surprise[first], -3, 3)
-        trends = [
-            abs(sizes @ term) / (term.std() + 1e-9) / len(sizes) for term in (level, np.abs(level))
-        ]
+        edges = said.z.indptr[: said.z.indptr.searchsorted(200_000) + 1]
+        first = slice(edges[-1])
+        misses, counts = said.surprise[first], np.diff(edges)
+        sizes = _standardised(np.minimum(np.abs(misses) / np.sqrt(said.variance[first]), 2))
+        by_row = np.add.reduceat(sizes, edges[:-1][counts > 0]) ** 2 / counts[counts > 0]
+        level = np.clip(said.z.values[first] - misses, -3, 3)
+        trends = [abs(sizes @ _standardised(term)) / len(sizes) for term in (level, np.abs(level))]
         return bool(
             by_row.mean() < 1.02 + 4 * len(by_row) / len(sizes) + 5 * np.sqrt(2 / len(by_row))
             and max(trends) < 0.02 + 5 / np.sqrt(len(sizes))
         )
+
+
+def _standardised(x: Floats) -> Floats:
+    centred = x - x.mean()
+    return centred / (float(centred @ centred / len(x)) ** 0.5 + 1e-9)
 
 
 def fit_lowrank(

@@ -46,9 +46,9 @@ def fit_noise(
     """
     inverse = (1 / scales).astype(squares.dtype)
     counts, totals = reduce(np.add, run_along(partial(_histogram, inverse), data.cols, squares))
-    used = counts > 0
+    used = (counts > 0).nonzero()[0]
     q, counts = totals[used] / counts[used], counts[used] / data.size
-    middle, upper = q[counts.cumsum().searchsorted([0.5, 0.9])]
+    middle, upper = q[counts.cumsum().searchsorted((0.5, 0.9))].tolist()
     unit = max(middle / 0.455, LEAST_VARIANCE / scales.max())  # 0.455 is the median of χ²₁
     # A fresh, spread-out start lets components that have merged part again.
     shares = np.array([0.8, 0.15, 0.05])
@@ -67,7 +67,8 @@ def fit_noise(
     step = np.log(np.maximum(reduce(np.add, sums)[live] / sizes, 1e-6)) / min(2 * information, 1)
     logs = np.log(scales * unit * normal)
     logs[live] = pool(logs[live] + step, 1 / (information * sizes), trend[live])
-    logs[~live] = median(logs[live])
+    if not live.all():
+        logs[~live] = median(logs[live])
     return Noise(np.maximum(np.exp(logs), LEAST_VARIANCE), shares, variances / normal)
 
 

@@ -24,12 +24,12 @@ def looseness(data: Observations, rng: np.random.Generator) -> float:
         np.maximum(counts, 1)[:, None] for counts in (data.row_counts, data.column_counts)
     )
     ones = copy_as(np.broadcast_to(np.float32(1), data.size), np.float32)
-    vector = rng.standard_normal(columns.shape)
+    vector, mass = rng.standard_normal(columns.shape), columns[:, 0].astype(float)
     for step in range(8):
-        vector -= np.sum(columns * vector) / columns.sum()
-        vector /= np.sqrt(np.sum(columns * vector**2)) + 1e-30
+        vector -= mass @ vector / mass.sum()
+        vector /= np.sqrt(mass @ vector**2) + 1e-30
         vector = column_sums(data, ones, row_sums(data, ones, vector) / rows) / columns
-        value = float(np.sum(columns * vector**2) ** 0.25)
+        value = float(mass @ vector[:, 0] ** 2) ** 0.25
         if step >= 2 and value < 0.2:  # a much larger one would have shown by now
             break
     return value

@@ -8,6 +8,7 @@ from rmc.auto.lowrank.factors import Side
 from rmc.data.pooling import median
 from rmc.data.units import Units
 from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.cholesky import inverse_root
 
 FREE = 1e4  # a variance, in squared spreads, that leaves an offset unconstrained
 
@@ -44,7 +45,8 @@ def column_prior(columns: Side, live: Flags, units: Units, slack: float | None) 
     gram = mean.T @ mean + covariance
     diagonal, contrast, levels = np.zeros(rank + 1), np.zeros(rank + 1), np.zeros(len(live))
     diagonal[:rank], contrast[rank] = count / gram.diagonal()[:rank], 1
-    distance = median(units.centre[live]) - units.centre[live]
+    centre = units.centre[live]
+    distance = median(centre) - centre
     # A few columns are too few to learn from, and their offsets cost little. Columns that lie
     # a billion spreads apart plainly need theirs.
     if slack is None or count < 4 * (rank + 2) or (np.abs(distance) / 1e9 > spread).any():
@@ -56,7 +58,8 @@ def column_prior(columns: Side, live: Flags, units: Units, slack: float | None) 
     pull = design.T @ target
     pull[:rank] += covariance[:rank, rank]
     gram[rank] = gram[:, rank] = common @ design
-    slopes = np.linalg.solve(gram, pull)
+    root = inverse_root(gram)
+    slopes = root @ pull @ root
     contrast[:rank] = -slopes[:rank]  # picks out bⱼ - a·vⱼ
     doubt, misses = contrast @ covariance @ contrast, target - design @ slopes
     determined, scatter = count - doubt / slack, misses @ misses

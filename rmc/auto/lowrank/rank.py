@@ -97,12 +97,13 @@ def normalise(
     rank = rows.size
     centre = live_rows @ rows.mean / np.count_nonzero(live_rows)
     rows = replace(rows, mean=rows.mean - centre)
-    root = np.linalg.cholesky(moment(rows, live_rows))
+    inverse = inverse_root(square := moment(rows, live_rows))
+    root = square @ inverse.T
     _, rotation = np.linalg.eigh(root.T @ moment(columns, live_columns)[:rank, :rank] @ root)
     rotation = rotation[:, ::-1]
     T = np.eye(rank + 1)
     T[:rank, :rank], T[rank, :rank] = (root @ rotation).T, centre
-    return rows.transformed(np.linalg.solve(root.T, rotation).T), columns.transformed(T)
+    return rows.transformed(rotation.T @ inverse), columns.transformed(T)
 
 
 def prune(rows: Side, columns: Side, live_rows: Flags, live_columns: Flags) -> tuple[Side, Side]:

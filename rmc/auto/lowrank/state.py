@@ -1,7 +1,7 @@
 """The quantities that the default solver iterates, and its two moves: iterate and grow."""
 
 from dataclasses import replace
-from enum import Enum, auto
+from enum import Enum
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from rmc.kernels.products import sample
 from rmc.kernels.threads import run_along
 
 BLOCK = 24  # the most components that a small model gains at once
+LEAST_BLOCK = 10  # a search is for this many, or for twice as many as the last one found
 FEW = 100  # observations; no test sees structure in fewer, so one component is fitted on trial
 WARY = 5  # iterations that presume heavy tails, lest the first fit settle among the outliers
 
@@ -38,10 +39,10 @@ WARY = 5  # iterations that presume heavy tails, lest the first fit settle among
 class Phase(Enum):
     """What the last iteration did with the newest components."""
 
-    PROPOSED = auto()  # nothing yet
-    SEEDED = auto()  # fitted them once, with free offsets and no pruning
-    FORMED = auto()  # tried them, with weights that are still lenient
-    SETTLING = auto()  # refined them, with damped weights
+    PROPOSED = 0  # nothing yet
+    SEEDED = 1  # fitted them once, with free offsets and no pruning
+    FORMED = 2  # tried them, with weights that are still lenient
+    SETTLING = 3  # refined them, with damped weights
 
 
 class State:
@@ -69,6 +70,7 @@ class State:
         self.weights: Floats = np.ones(z.size, np.float32)
         self.iterations, self.age, self.slack = 0, 0, FREE
         self.latecomers = False  # whether the newest components joined a fitted model
+        self.added = BLOCK  # how many they were
         self.fit, squares = residuals(z, self.rows, self.columns, self.weights)
         if z.size:
             self._reweigh(squares)
@@ -153,7 +155,7 @@ class State:
     @property
     def phase(self) -> Phase:
         """How far the newest components have come."""
-        return list(Phase)[min(self.age, len(Phase) - 1)]
+        return Phase(min(self.age, Phase.SETTLING.value))
 
     @property
     def wary(self) -> bool:
@@ -172,14 +174,14 @@ class State:
         # Fitting has shrunk the residuals of independent rows by √(1 - leverage). Undoing half
         # of that keeps narrow tables from growing on noise, and real ones from stopping early.
         leverage = None if eager else (self.weights, self.fit.doubt, 0.0 if self.lags else 0.25)
-        count = min(room, max(BLOCK, rank))
+        count = min(room, max(BLOCK, rank), room if eager else max(2 * self.added, LEAST_BLOCK))
         U, V = propose(self.z, weights, self.fit.estimate, count, leverage, rng)
         if U.shape[1]:
             self.rows, self.columns = normalise(
                 self.rows.after(U), self.columns.after(V), *self.live
             )
             self.weights, self.age = weights * 1e4 if first_of_few else weights, 0
-            self.latecomers = bool(self.iterations)
+            self.latecomers, self.added = bool(self.iterations), U.shape[1]
         return bool(U.shape[1])
 
     def posterior(self, rng: np.random.Generator) -> tuple[Posterior, Predictions]:
@@ -242,7 +244,9 @@ class State:
         elif self.latecomers:  # give them time to form
             weights = lenient(self.z, weights, self.fit, self.noise)
         # Single precision serves until the noise is a hundredth of the spread.
-        self._hold(weights, np.float32 if max(run_along(np.max, weights)) < 1e4 else np.float64)
+        self._hold(
+            weights, np.float32 if max(run_along(np.ndarray.max, weights)) < 1e4 else np.float64
+        )
 
     def _hold(self, weights: Floats, dtype: type) -> None:
         """Keep these weights, and everything else on Ω in the same precision."""

@@ -70,7 +70,8 @@ def _row_clock(
     signs = ((table > centre).view(np.int8) - (table <= centre).view(np.int8))[clock.order]
     signs = signs.astype(np.float32)
     seen = np.abs(signs)
-    signs -= seen * (signs.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
+    ones = np.ones(len(signs), np.float32)
+    signs -= seen * (ones @ signs / np.maximum(ones @ seen, 1))
     periods = _periods(signs, seen, clock)
     alike = signs[1:] * signs[:-1]
     alike[clock.groups[1:] != clock.groups[:-1]] = 0
@@ -87,10 +88,8 @@ def _column_clock(table: Floats, clock: Clock) -> Clock | None:
     if n < SHORTEST:
         return None
     values = table[:: len(table) // 100 + 1][:, clock.order].clip(-1e300, 1e300)
-    near, far = (
-        np.abs(np.roll(values, -shift, axis=1) - values)[:, :-1] for shift in (1, n // 3 + 1)
-    )
-    nearer, further = np.sum(near < far), np.sum(near > far)
+    near, far = np.abs(np.diff(values)), np.abs(np.roll(values, -(n // 3 + 1), 1) - values)[:, :-1]
+    nearer, further = np.count_nonzero(near < far), np.count_nonzero(near > far)
     return clock if nearer - further > (0.15 + 1.5 / np.sqrt(n)) * (nearer + further) + 3 else None
 
 
