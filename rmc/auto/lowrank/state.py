@@ -34,6 +34,7 @@ BLOCK = 24  # the most components that a small model gains at once
 LEAST_BLOCK = 10  # a search is for this many, or for twice as many as the last one found
 FEW = 100  # observations; no test sees structure in fewer, so one component is fitted on trial
 WARY = 5  # iterations that presume heavy tails, lest the first fit settle among the outliers
+CALM = 0.1  # after a change this small, the last of them is not needed
 
 
 class Phase(Enum):
@@ -42,7 +43,7 @@ class Phase(Enum):
     PROPOSED = 0  # nothing yet
     SEEDED = 1  # fitted them once, with free offsets and no pruning
     FORMED = 2  # tried them, with weights that are still lenient
-    SETTLING = 3  # refined them, with damped weights
+    SETTLING = 3  # refined them, with weights that are damped once the wary start is over
 
 
 class State:
@@ -69,6 +70,7 @@ class State:
         self.noise = Noise(np.ones(n), np.ones(3) / 3, np.ones(3))
         self.weights: Floats = np.ones(z.size, np.float32)
         self.iterations, self.age, self.slack = 0, 0, FREE
+        self.wary_until = WARY
         self.latecomers = False  # whether the newest components joined a fitted model
         self.added = BLOCK  # how many they were
         self.fit, squares = residuals(z, self.rows, self.columns, self.weights)
@@ -131,6 +133,8 @@ class State:
         self._reweigh(squares)
         before = before.astype(self.weights.dtype, copy=False)
         moved = movement(before, self.fit.estimate, self.weights, self.fit.doubt)
+        if self.iterations == WARY - 2 and moved < CALM:
+            self.wary_until = WARY - 1
         # Without noise the estimate can pause while the noise level is still falling.
         fall = median(np.log(scales / self.noise.scales)[self.live[1]])
         return max(moved, (fall / 10) ** 2)
@@ -160,7 +164,7 @@ class State:
     @property
     def wary(self) -> bool:
         """Whether the noise is still presumed to have heavy tails."""
-        return self.iterations < WARY
+        return self.iterations < self.wary_until
 
     def grow(self, limit: int, eager: bool, rng: np.random.Generator) -> bool:
         """Add what stands out in the residuals, or if ``eager`` whatever leads, up to ``limit``."""
@@ -235,13 +239,13 @@ class State:
         before = self.noise
         self.noise = fit_noise(self.z, squares, before.scales, self.trend, self.wary)
         weights = self.fit.weights(self.z, self.noise, out=squares)
-        if self.phase is Phase.SETTLING:
+        if self.phase is Phase.SETTLING and self.iterations > self.wary_until:
             # Two readings that contradict each other would flip together for ever. A change
             # of the noise's scale is no such thing, and passes undamped.
             rescale = before.scales / self.noise.scales
             damp(self.z, self.weights, rescale, weights, min(0.5, 6 / self.age))
             weights = self.weights
-        elif self.latecomers:  # give them time to form
+        elif self.latecomers and self.phase is not Phase.SETTLING:  # give them time to form
             weights = lenient(self.z, weights, self.fit, self.noise)
         # Single precision serves until the noise is a hundredth of the spread.
         self._hold(
