@@ -105,6 +105,26 @@ def test_the_imputer_treats_new_rows_as_well():
     np.testing.assert_allclose(imputer.transform(X[1003:1009]), new[3:9], rtol=1e-5)
 
 
+def test_a_view_that_fails_in_one_row_stays_near_the_plane(monkeypatch):
+    def failing(honest):
+        def forecast(*arguments, **options):
+            outcome = honest(*arguments, **options)
+            for part in outcome.forecast.mean, outcome.forecast.centre:
+                part[7] += 1000
+            return outcome
+
+        return forecast
+
+    for name in "learn", "apply":
+        monkeypatch.setattr(rounds, name, failing(getattr(rounds, name)))
+    truth, X, _ = curved(900)
+    X[7, 0] = np.nan
+    fit, imputer = rmc.complete(X, random_state=0), rmc.RobustImputer(random_state=0).fit(X)
+    assert fit.model.rows.blended
+    for filled in fit.filled(), imputer.transform(X[:20]):
+        assert abs(filled[7, 0] - truth[7, 0]) < 10 * truth[:, 0].std()
+
+
 @pytest.mark.parametrize("shape", [(300, 60), (400, 12)])
 def test_the_plane_is_kept_where_it_is_right(shape):
     fit = rmc.complete(damaged(*shape, observed=0.8).X, random_state=0)

@@ -59,6 +59,21 @@ class Forecast:
         )
         return Forecast(np.where(far, scales.straighten(centre), self.mean), centre, self.variance)
 
+    def near(self, scales: Scales, guide: "Forecast", reach: Floats) -> "Forecast":
+        """Within each column's ``reach`` of the guide, in the guide's deviations.
+
+        In an unusual row, a view with a small share can be off by far more than the guide ever is.
+        """
+        reach = reach * np.sqrt(guide.variance)
+        centre = self.centre.clip(guide.centre - reach, guide.centre + reach)
+        mean = np.where(centre == self.centre, self.mean, scales.straighten(centre))
+        return Forecast(mean, centre, self.variance)
+
+    def farthest(self, cells: Cells, sound: Flags) -> Floats:
+        """Each column's largest miss of a sound reading, in deviations; at least 4."""
+        misses = np.abs(cells.z - self.centre) / (np.sqrt(self.variance) + 1e-30)
+        return misses.max(axis=0, where=sound, initial=4)
+
     def joined(self, other: "Forecast") -> "Forecast":
         """With more rows below."""
         return Forecast(

@@ -26,6 +26,8 @@ class RowModel:
     ----------
     blended : bool
         Whether estimates come from the views, or from the low-rank model alone.
+    reach : ndarray
+        How far the former may lie from the latter; see `Forecast.near`.
     """
 
     plane: ColumnModel
@@ -35,6 +37,7 @@ class RowModel:
     local: Local | None = None
     judge: Judge | None = None
     blended: bool = False
+    reach: Floats | None = None
 
     def fit_rows(self, data: Observations) -> tuple[Floats, Flags]:
         """Estimates of whole new rows, each fitted on its own, and flags for their outliers."""
@@ -49,6 +52,9 @@ class RowModel:
             outcome = rounds.apply(cells, plane, suspect, self.local, self.judge)
             wrong = self.scales.collect(outcome.probability, readings, wrong) > 0.5
             if self.blended:
-                self.scales.decode(outcome.forecast.mean, estimate)
+                forecast = outcome.forecast
+                if self.reach is not None:
+                    forecast = forecast.near(self.scales, plane, self.reach)
+                self.scales.decode(forecast.mean, estimate)
         flagged[~flagged] = wrong
         return self.columns.within(estimate, slice(None)), flagged

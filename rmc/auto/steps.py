@@ -80,8 +80,9 @@ def with_views(
     axes += [Across(scales, across, len(table))] if across else []
     outcome = rounds.learn(cells, plane, suspect, axes, rng, insist=insist)
 
-    forecast, own = outcome.forecast, scales.source < table.shape[1]
-    sound = ~np.isnan(cells.x) & (outcome.probability < 0.5) & own
+    own, sound = scales.source < table.shape[1], ~np.isnan(cells.x) & (outcome.probability < 0.5)
+    reach, sound = plane.farthest(cells, sound), sound & own
+    forecast = outcome.forecast.near(scales, plane, reach)
     # If the plane's noise is as it should be, its verdicts are as good as the blend's.
     agreed = sound & ~suspect if low.plain else sound
     least = OPTIMISM + FILL_OPTIMISM * np.mean(np.isnan(cells.x)) ** 2
@@ -101,6 +102,7 @@ def with_views(
             outcome.local,
             outcome.judge,
             better,
+            reach,
         ),
         distribution=Distribution.of(scales, forecast, outcome.width, table, sound),
         table=estimate if better else None,
