@@ -185,7 +185,7 @@ method:
 method_dir: null
 trials: 5
 seed: 0
-n_jobs: 1
+n_jobs: -1
 one_at_a_time: false
 trace_memory: false
 backend:

@@ -10,6 +10,7 @@ problem:
   noise: null
   outlier_size: 10.0
   condition: 1.0
+  staggered: false
   oracle: false
 cases:
 - m: 300
@@ -175,7 +176,7 @@ method:
       marker: +
       line: ':'
   rmc_how_numpy:
-    _target_: rmc.reference.PlainRMC
+    _target_: rmc.paper.plain.PlainRMC
     loss:
       _target_: rmc.losses.HOW
     xi: 2.0

@@ -183,7 +183,7 @@ method:
 method_dir: null
 trials: 3
 seed: 0
-n_jobs: 1
+n_jobs: -1
 one_at_a_time: false
 trace_memory: false
 backend:
