@@ -1,5 +1,6 @@
 """The default solver as a scikit-learn transformer."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -48,6 +49,8 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     feature_names_in_ : ndarray of str
         Present if the columns had names.
     """
+
+    _labels: Sequence[int] = ()  # numeric IDs and times: their gaps are filled, and nothing else
 
     def __init__(
         self,
@@ -102,9 +105,15 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             estimate = estimate.clip(*self._bounds)
         wanted = np.isnan(values)
         if self.replace_outliers:
-            wanted |= data.select(flagged).mask
-        values, form = np.where(wanted, estimate, values), given.form
-        return _restored(X, values, form) if _has_roles(form) else values
+            wanted |= data.select(flagged & ~np.isin(data.cols, self._labels)).mask
+        values = np.where(wanted, estimate, values)
+        if not (hasattr(X, "columns") and hasattr(self, "_roles")):
+            return values
+        table = _restored(X, values, given.form)
+        for j in self._labels if hasattr(X, "iloc") else ():
+            if not wanted[:, j].any():
+                table.isetitem(j, X.iloc[:, j].copy())
+        return table
 
     def _observe(self, X: Any, reset: bool) -> Observations:
         framed = hasattr(X, "columns")
@@ -115,12 +124,15 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         like = None if reset else self.__dict__.get("_roles", FrameForm(None, None))
         # In scikit-learn, an entry that is not stored is a zero.
         data = observe(_dense(X) if issparse(X) else X, allow_empty=not reset, like=like)[0]
-        if reset and _has_roles(form := data.form):
-            self._roles = FrameForm(
-                None, None, getattr(form, "categories", None), dict.fromkeys(form.unused)
-            )
-        elif reset:
+        if reset:
             self.__dict__.pop("_roles", None)
+            self._labels = []
+        if reset and _has_roles(form := data.form):
+            passive = getattr(form, "passive", {})
+            self._labels = [j for j, own in passive.items() if own.dtype.kind in "iuf"]
+            others = dict.fromkeys(j for j in passive if j not in self._labels)
+            self._roles = FrameForm(None, None, getattr(form, "categories", None), others)
+            data = observe(X, like=self._roles)[0]
         return replace(data, context=None)  # new rows would spell their text in other codes
 
     def __getstate__(self) -> dict[str, Any]:

@@ -93,3 +93,37 @@ def test_a_method_file_may_name_a_class_by_its_old_path(tmp_path):
 @pytest.mark.parametrize("old", MOVED)
 def test_old_module_paths(old):
     assert import_module(old) is import_module(MOVED[old])
+
+
+def plane(names):
+    truth = np.outer(np.linspace(1.1, 9.7, 40), np.linspace(1, 3, len(names)))
+    gaps = np.arange(truth.size).reshape(truth.shape) % 13 == 5
+    return truth, pd.DataFrame(np.where(gaps, np.nan, truth), columns=names)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        pd.MultiIndex.from_product([["low", "high"], range(5)]),
+        pd.MultiIndex.from_product([["x"], pd.date_range("2025", periods=9), ["y"]]),
+        pd.interval_range(0, 9),
+        ["flow", "Id", "area code", "key"],
+    ],
+)
+def test_the_columns_of_the_first_release_may_have_any_names(names):
+    truth, frame = plane(names)
+    filled = rmc.complete(frame, random_state=0).filled()
+    assert filled.columns.equals(frame.columns)
+    np.testing.assert_allclose(filled, truth, rtol=1e-3)
+
+
+def test_the_imputer_fills_every_numeric_gap_and_replaces_no_identifier():
+    truth, frame = plane(list("abc"))
+    frame = frame.assign(NO=truth[:, 0].round(), year=np.arange(1980, 2020), id=np.arange(40))
+    frame.loc[20, "id"] = 9000
+    imputer = rmc.RobustImputer(replace_outliers=True, random_state=0).fit(frame)
+    holed = frame.assign(**{name: frame[name].mask(frame.index == 9) for name in ("NO", "year")})
+    filled = imputer.transform(holed)
+    np.testing.assert_allclose(filled.loc[9, ["NO", "year"]], frame.loc[9, ["NO", "year"]], atol=1)
+    assert filled["id"].equals(frame["id"]) and filled.notna().all().all()
+    assert rmc.complete(holed, random_state=0).filled()["NO"].notna().all()

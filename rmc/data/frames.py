@@ -72,10 +72,12 @@ def _passes(column: Any, name: Any, dated: bool) -> bool:
         values = [number(cell) for cell in column.iloc[:: len(column) // 1000 + 1].tolist()]
         if 2 * values.count(None) > sum(value == value for value in values):
             return True
-    if column.dtype.kind in "iufO" and is_identifier(
-        name, np.array([number(cell) or 0.0 for cell in column.dropna().iloc[:1000].tolist()])
-    ):
-        return True
+    if column.dtype.kind in "iufO":
+        known = np.array([number(cell) or 0.0 for cell in column.dropna().iloc[:1000].tolist()])
+        # Fractions with gaps are a measurement, whatever they are called.
+        measured = column.isna().any() and np.any(known != np.round(known))
+        if not measured and is_identifier(name, known):
+            return True
     timed = TIME.fullmatch(str(name)) and (
         column.is_monotonic_increasing or column.is_monotonic_decreasing
     )

@@ -15,6 +15,7 @@ IDENTIFIER = re.compile(
     r"(?i:(.*[\W_])?(id|uid|uuid|code|zip|postcode|fips|key)|id[\W_].*|unnamed: 0|#"
     r"|(index|row|rowid|rownames?|record|recno|serial|no|nr)\.?|.*[\W_](no|nr)\.)|.*[a-z](I[dD]|Code)"
 )
+ROW_NUMBER = re.compile(r"no|index", re.I)
 TIME = re.compile(
     r"(.*[\W_])?(date|timestamp)|time|datetime|epoch|year|month|week|day|hour|minute", re.I
 )
@@ -36,6 +37,9 @@ def is_identifier(name: Any, values: Floats) -> bool:
         return False
     # A bare "code" with two values is a variable, and a "heat index" has fractions.
     if str(name).casefold() == "code" and len(np.unique(values)) == 2:
+        return False
+    # What numbers the rows does not repeat, as nitric oxide or an air quality index does.
+    if ROW_NUMBER.fullmatch(str(name)) and len(np.unique(values)) < 0.9 * len(values):
         return False
     return bool(np.all(values == np.round(values))) or str(name).casefold().endswith(("id", "code"))
 
@@ -202,7 +206,11 @@ def _column_times(names: Sequence[Any]) -> Floats | None:
         re.match(r"\D{0,2}((?:1[5-9]|2[01])\d\d)(?: \[.*)?$", str(name).strip()) for name in names
     ]
     times = np.array([float(year[1]) if year else np.nan for year in years])
-    if np.isnan(times).mean() > 0.5 and len(names) > 7 and (dates := seconds(names)) is not None:
+    if (
+        np.isnan(times).mean() > 0.5
+        and len(names) > 7
+        and (dates := seconds(list(names))) is not None
+    ):
         times = dates
     if np.mean(known := np.isfinite(times)) < 0.5:
         return None
