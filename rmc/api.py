@@ -10,8 +10,8 @@ from rmc.auto import Auto
 from rmc.completion import Completion, Solver
 from rmc.data.alerts import ConvergenceWarning, DataWarning, listed
 from rmc.data.inputs import bounded, observe
+from rmc.data.low_rank import LowRank
 from rmc.data.observations import Observations
-from rmc.data.plane import Plane
 from rmc.data.progress import shown
 from rmc.data.settings import check_count
 from rmc.losses import HOC, HOP, HOW, Huber
@@ -71,7 +71,7 @@ def complete(
         If the iterations ran out, or more work might change the answer.
     DataWarning
         If a row or a column is empty, a number looks like a mark for missing, an implausible
-        share of a column is flagged, or the data show no structure.
+        share of a column is flagged, the data show no structure, or some fills cannot be tested.
 
     Examples
     --------
@@ -103,14 +103,17 @@ def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: An
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     for message in fit.alerts:
         warnings.warn(message, DataWarning, stacklevel=3)
-    in_time = fit.model and fit.model.in_time
-    source = "estimates from the rows around" if in_time else "each column's mean estimate"
-    _warn_empty(data, 0, source)
-    _warn_empty(data, 1, "each row's mean estimate")
+    rows, columns = (fit.model.in_time, fit.model.in_order) if fit.model else (False, False)
+    _warn_empty(
+        data, 0, "estimates from the rows around" if rows else "each column's mean estimate"
+    )
+    _warn_empty(
+        data, 1, "estimates from the columns around" if columns else "each row's mean estimate"
+    )
     if fit.model:
         return fit
     # Other solvers need not think of empty lines, nor hand on the caller's form.
-    return replace(fit, observations=data, **vars(Plane(fit.U, fit.V, fit.offset).settled(data)))
+    return replace(fit, observations=data, **vars(LowRank(fit.U, fit.V, fit.offset).settled(data)))
 
 
 def check_rank(rank: int, data: Observations) -> None:

@@ -199,15 +199,18 @@ class Completion:
     def summary(self) -> Any:
         """A DataFrame with one row for each column.
 
-        It has the ``kind``, the cells ``filled`` and ``flagged``, and a ``verdict`` on two root
-        mean square errors: ``error`` when each unflagged reading is predicted from the others
-        (method "auto" only), and ``median_error`` when it is guessed by the column's median.
-        For a category they are the shares of wrong guesses.
+        It has the ``kind``, the cells ``filled`` and ``flagged``, and three root mean square
+        errors: ``fill_error``, which is to be expected of the column's own fills; ``error``,
+        when each unflagged reading is predicted from the others; and ``median_error``, when it
+        is guessed by the column's median. The first two need method "auto". For a category they
+        are shares of wrong guesses. The ``verdict`` sets the fills beside the median, and in a
+        series beside linear interpolation too; of a column without gaps, it judges ``error``.
         """
         data, sound = self.observations, ~self.flagged
         with np.errstate(over="ignore"):  # only in cells that are flagged
             misses = self._model.misses(data)[sound]
-        return summarise(data, self.flagged, self._model.columns, data.select(sound), misses)
+        tried, fills = data.select(sound), self._model.fill_errors(data)
+        return summarise(data, self.flagged, self._model.columns, tried, misses, fills)
 
     @cached_property
     def _model(self) -> Model:

@@ -19,7 +19,7 @@ MOVED = {
     "rmc.sasd": "rmc.paper.solver",
     **_into("rmc.data", "rmc", "alerts forms holdout inputs observations settings"),
     **_into("rmc.data", "rmc.auto", "units"),
-    **_into("rmc.auto.lowrank", "rmc.auto", "factors model noise"),
+    **_into("rmc.auto.predictors.lowrank", "rmc.auto", "factors model noise"),
     **_into("experiments.publish", "experiments", "claims paired"),
     **_into("experiments.report", "experiments", "paper"),
     **_into("experiments.runner", "experiments", "config fingerprint folder methods plan"),
@@ -44,7 +44,7 @@ sys.meta_path.append(_Moved())  # type: ignore[arg-type]
 
 
 def completion(old: dict[str, Any]) -> dict[str, Any]:
-    """The attributes of a `Completion` in format 1, as they are today."""
+    """The attributes of a `Completion` in format 1, as they are in format 2."""
     new = {name: value for name, value in old.items() if not name.startswith("_")}
     new["observations"] = replace(old["observations"], form=old["_form"], bounds=old["_bounds"])
     plane = {name: old[name] for name in ("U", "V", "offset")}
@@ -55,5 +55,5 @@ def completion(old: dict[str, Any]) -> dict[str, Any]:
 
 
 def imputer(old: dict[str, Any]) -> dict[str, Any]:
-    """The attributes of a `RobustImputer` in format 1, as they are today."""
+    """The attributes of a `RobustImputer` in format 1, as they are in format 2."""
     return {"kinds": None} | old

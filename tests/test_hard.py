@@ -7,7 +7,7 @@ from helpers import Damaged, damaged, oracle, relative
 
 import rmc
 from rmc.auto import steps
-from rmc.auto.lowrank import hard
+from rmc.auto.predictors.lowrank import hard
 
 
 def staggered(m=80, n=300, width=24, rank=3, noise=0.005, kept=1.0):
@@ -104,7 +104,7 @@ def test_averaging_helps_on_ratings(monkeypatch):
     for _ in range(2):
         estimate = rmc.complete(ratings, random_state=0).to_dense()
         errors.append(relative(estimate, liking.clip(1, 5)))
-        monkeypatch.setattr(steps, "noisy", lambda *_: False)
+        monkeypatch.setattr(steps, "averaged", lambda fit, *_: fit)
     assert errors[0] < 0.9 * errors[1]
 
 

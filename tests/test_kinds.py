@@ -6,8 +6,8 @@ import pytest
 from helpers import damaged
 
 import rmc
+from rmc.auto.columns.marks import find_marks
 from rmc.data.kinds import Columns
-from rmc.data.marks import find_marks
 from rmc.data.profile import Profile
 
 M = 600

@@ -67,7 +67,8 @@ def test_links_lead_somewhere(page):
 # Each room may import those before it, and its own modules.
 ROOMS = [
     *("rmc.kernels", "rmc.legacy", "rmc.data", "rmc.losses", "rmc.completion", "rmc.paper"),
-    *("rmc.auto.lowrank", "rmc.auto", "rmc.api", "rmc.imputer", "rmc.files", "rmc.cli"),
+    *("rmc.auto.columns", "rmc.auto.predictors", "rmc.auto.ensemble", "rmc.auto.outliers"),
+    *("rmc.auto", "rmc.api", "rmc.imputer", "rmc.files", "rmc.cli"),
     *("baselines", "hydra", "experiments.problems", "experiments.runner", "experiments.report"),
     *("experiments.main", "experiments.publish"),
 ]

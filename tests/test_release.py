@@ -1,4 +1,4 @@
-"""What the first release promised: its names, and what users stored with it."""
+"""What the releases promised: their names, and what users stored with them."""
 
 import pickle
 import re
@@ -30,7 +30,11 @@ def opened(request):
 
 
 def test_every_name_argument_flag_and_key_is_still_there():
-    promised = (RELEASE / "surface.txt").read_text().splitlines()
+    promised = [
+        line
+        for path in DATA.glob("release-*/surface.txt")
+        for line in path.read_text().splitlines()
+    ]
     classes = [
         line for line in promised if re.fullmatch(r"(baselines|rmc.reference)\S*\.[A-Z]\w+", line)
     ]
@@ -59,6 +63,36 @@ def test_a_stored_imputer(opened):
         clone(opened("imputer")).get_params()
         == rmc.RobustImputer(replace_outliers=True, random_state=0).get_params()
     )
+
+
+@pytest.fixture(params=["as stored", "stored again"])
+def second(request):
+    def opened(name):
+        own = pickle.loads((DATA / f"release-2/{name}.pickle").read_bytes())
+        return own if request.param == "as stored" else pickle.loads(pickle.dumps(own))
+
+    return opened, dict(np.load(DATA / "release-2/expected.npz"))
+
+
+def test_a_completion_of_the_second_release_gives_the_same_tables(second):
+    opened, expected = second
+    fit = opened("completion")
+    tables = [fit.cleaned(), *fit.interval(), fit.outlier_probability]
+    for name, table in zip(["cleaned", "low", "high", "probability"], tables, strict=True):
+        np.testing.assert_allclose(table.iloc[:, :5], expected[name], rtol=1e-12)
+    assert tables[0].iloc[:, 5].tolist() == expected["shift"].tolist()
+    assert fit.draws(1)[0].notna().all().all() and (fit.summary()["fill_error"][:5] > 0).all()
+
+
+def test_an_imputer_of_the_second_release_fills_as_well(second):
+    opened, expected = second
+    imputer, X = opened("imputer"), expected["X"]
+    filled = imputer.transform(pd.DataFrame(X, columns=imputer.feature_names_in_))
+    now, then = (
+        np.linalg.norm((own - expected["truth"]) / expected["truth"].std(axis=0))
+        for own in (filled, expected["transformed"])
+    )
+    assert now < 1.01 * then and ((filled == X) == (expected["transformed"] == X)).all()
 
 
 def test_other_stored_objects(opened):

@@ -32,7 +32,7 @@ def case():
 
 @pytest.mark.filterwarnings("ignore:no observations in row")
 def test_intervals_cover_as_they_say():
-    cases = [skewed(seed=seed) for seed in range(4)]  # one table's share is uncertain by 0.04
+    cases = [skewed(seed=seed) for seed in range(8)]  # one table's share is uncertain by 0.04
     for level in 0.5, 0.9:
         covered = 0
         for truth, gaps, fit in cases:
@@ -113,3 +113,13 @@ def test_other_methods_and_bad_arguments(case):
     ):
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_draws_differ_in_their_means_as_rubins_rules_need():
+    rng = np.random.default_rng(0)
+    X = np.exp(0.3 * (rng.standard_normal((500, 1)) + rng.standard_normal((500, 3))))
+    X[100:, 0] = np.nan
+    draws = np.array(rmc.complete(X, random_state=0, lags=()).draws(60, random_state=0))[:, 100:, 0]
+    # Independent draws would hide that the column's mean rests on 100 readings.
+    independent = draws.var(axis=0).mean() / 400
+    assert draws.mean(axis=1).var() > 3 * independent

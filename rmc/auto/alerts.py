@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rmc.auto.survey import Survey
+from rmc.auto.columns.marks import MARK_ADVICE, describe_marks
+from rmc.auto.columns.survey import Survey
 from rmc.data.alerts import NO_STRUCTURE, listed
-from rmc.data.marks import MARK_ADVICE, describe_marks
 from rmc.data.observations import Observations
-from rmc.kernels.arrays import Flags
+from rmc.kernels.arrays import Flags, Indices
 
 PLAUSIBLE = 0.15  # a larger share of a column is seldom wrong, and more often a second regime
 
@@ -26,3 +26,14 @@ def alerts(data: Observations, survey: Survey, wrong: Flags, structured: bool) -
         yield f"an implausible share is flagged in column {names}; look before replacing them"
     if not structured and survey.varies.any():
         yield NO_STRUCTURE
+
+
+def unvalidated(data: Observations, counts: Indices) -> tuple[str, ...]:
+    """The warning, if any, about the gaps in each column that no validation cell resembled."""
+    if not counts.any():
+        return ()
+    names = listed([data.form.name(1, j) for j in np.flatnonzero(counts)])
+    return (
+        f"{counts.sum():,} gaps in column {names} lie further from the readings than any cell "
+        "that could be hidden to test the fills; they are guesses, with wide intervals",
+    )

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmc.auto.distribution import SCORES, Distribution, lookup
-from rmc.auto.draws import plane_scores, row_scores
-from rmc.auto.lowrank.model import Posterior
+from rmc.auto.ensemble.distribution import SCORES, Distribution, lookup
+from rmc.auto.ensemble.draws import low_rank_scores, row_scores
+from rmc.auto.predictors.lowrank.model import Posterior
 from rmc.auto.rows import RowModel
+from rmc.data.holdout import some_gaps
 from rmc.data.kinds import Columns
 from rmc.data.observations import Observations
 from rmc.data.state import stored
@@ -20,7 +21,7 @@ WIDEST = 400  # columns, beyond which draws take their dependence from the low-r
 @stored("auto")
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The low-rank posterior, and what the other views add to it where they were consulted.
+    """The low-rank posterior, and the ensemble's results if there is one.
 
     Attributes
     ----------
@@ -28,52 +29,57 @@ class Fit:
         That each observation is wrong.
     rows : RowModel, optional
         The columns' kinds and ranges, and the model for new rows.
-    surprise, shape : ndarray, optional
-        The plane's miss of each observation had it been left out, in its column's spreads;
-        and the quantiles of those misses, standardised.
-    table : ndarray, optional
-        The blend's estimate of every cell, if it is better than the plane's.
-    optimism : float
-        How much larger the blend's misses are in gaps than at the readings that it left out.
+    loo_residual, shape : ndarray, optional
+        The low-rank model's miss of each observation had it been left out, in its column's
+        spreads; and the quantiles of those misses, standardised.
+    table : ndarray of shape (m, n), optional
+        The ensemble's estimates.
+    errors : ndarray of shape (2, n), optional
+        What validation expects of each column's fills, and of linear interpolation; or NaN.
     alerts, findings : tuple of str
         What the caller should be warned of, and what was found about time.
-    in_time : bool
-        Whether rows are estimated from the rows around them.
+    in_time, in_order : bool
+        Whether empty rows are estimated from the rows around them; and likewise empty columns.
+    structured : bool
+        Whether anything predicts better than a constant.
     """
 
-    plane: Posterior
+    low_rank: Posterior
     probability: Floats
     rows: RowModel | None = None
-    surprise: Floats | None = None
+    loo_residual: Floats | None = None
     shape: Floats | None = None
     distribution: Distribution | None = None
     table: Floats | None = None
-    optimism: float = 1.0
+    errors: Floats | None = None
     alerts: tuple[str, ...] = ()
     findings: tuple[str, ...] = ()
     in_time: bool = False
+    in_order: bool = False
+    structured: bool = True
+    miss_factor: float = 1.0  # an old pickle's summary stays as it was
 
     @property
     def columns(self) -> Columns:
         """The columns' kinds and ranges."""
-        return self.rows.columns if self.rows else Columns.unknown(self.plane.V.shape[1])
+        return self.rows.columns if self.rows else Columns.unknown(self.low_rank.V.shape[1])
 
     def at(self, rows: Indices, cols: Indices) -> Floats:
         """The estimate at each position."""
-        values = self.plane.at(rows, cols) if self.table is None else self.table[rows, cols]
+        values = self.low_rank.at(rows, cols) if self.table is None else self.table[rows, cols]
         return self.columns.within(values, cols)
 
     def dense(self) -> Floats:
         """The estimate of every entry."""
-        values = self.plane.dense() if self.table is None else self.table.copy()
+        values = self.low_rank.dense() if self.table is None else self.table.copy()
         return self.columns.within(values, slice(None))
 
     def std(self, rows: Indices, cols: Indices) -> Floats:
         """The standard deviation of the estimate at each position.
 
-        For the blend it is a reading's, less the plane's noise as far as that is credible.
+        For the ensemble it is a reading's, less the low-rank noise as far as that is credible.
         """
-        own = self.plane.std(rows, cols)
+        own = self.low_rank.std(rows, cols)
         if self.table is None or not self.distribution:
             return own
         low, high = (self.distribution.at(rows, cols, score) for score in (-1.5, 1.5))
@@ -84,16 +90,34 @@ class Fit:
     def misses(self, data: Observations) -> Floats:
         """Each observation less its prediction from the others."""
         if self.table is not None:
-            return self.optimism * (data.values - self.at(data.rows, data.cols))
-        if self.surprise is None:
+            return self.miss_factor * (data.values - self.at(data.rows, data.cols))
+        if self.loo_residual is None:
             return np.full(data.size, np.nan)
-        return self.surprise * self.plane.model.units.spread[data.cols]
+        return self.loo_residual * self.low_rank.model.units.spread[data.cols]
+
+    def fill_errors(self, data: Observations) -> Floats:
+        """The RMSE to expect of each column's fills, and of linear interpolation; shape (2, n)."""
+        n = data.shape[1]
+        errors = np.full((2, n), np.nan) if self.errors is None else self.errors.copy()
+        # Where there was no validation, the model's own spread at some of the gaps
+        rows, cols = some_gaps(data, np.isnan(errors[0]))
+        low, high = (self._reading(rows, cols, score) for score in (-1.5, 1.5))
+        unit = np.maximum(self.low_rank.model.units.spread, 1e-300)
+        squares = np.bincount(cols, ((high - low) / 3 / unit[cols]) ** 2, n)
+        counts = np.bincount(cols, minlength=n)
+        return np.where(
+            (counts > 0) & [[True], [False]], unit * np.sqrt(squares / counts.clip(1)), errors
+        )
 
     def interval(self, rows: Indices, cols: Indices, score: float) -> tuple[Floats, Floats]:
         """The readings at minus and plus this normal score, within the columns' ranges."""
         columns = self.columns
         least, most, kinds = columns.low[cols], columns.high[cols], columns.kinds[cols]
         low, high = (self._reading(rows, cols, side * score) for side in (-1, 1))
+        # The mean of a skewed distribution may lie in its tail. An old pickle's intervals stay.
+        if self.errors is not None or not self.distribution:
+            fills = self.at(rows, cols)
+            low, high = np.minimum(low, fills), np.maximum(high, fills)
         wraps = (kinds == "angle") & ((low < least) | (high > most))
         low[wraps], high[wraps] = -np.inf, np.inf
         low[kinds == "category"] = high[kinds == "category"] = np.nan
@@ -107,7 +131,7 @@ class Fit:
         if known and 0 < np.sum(~np.isnan(known.centre[0])) <= WIDEST:
             sample = row_scores(known, sound.to_dense(np.nan), rng)
         else:
-            sample = plane_scores(self.plane, rng)
+            sample = low_rank_scores(self.low_rank, rng)
         chances = dict(known.chances) if known else {}
         for j, levels in columns.levels.items():
             if columns.kinds[j] == "binary" and len(levels) == 2:  # so that its mean is the fill
@@ -124,7 +148,7 @@ class Fit:
 
     @property
     def _noise(self) -> Floats:
-        return np.sqrt(self.plane.model.noise.scales) * self.plane.model.units.spread
+        return np.sqrt(self.low_rank.model.noise.scales) * self.low_rank.model.units.spread
 
     def _reading(self, rows: Indices, cols: Indices, scores: Floats | float) -> Floats:
         values = (
@@ -139,6 +163,6 @@ class Fit:
         rest = np.flatnonzero(np.isnan(values))
         for part in np.array_split(rest, len(rest) // 4096 + 1):
             i, j = rows[part], cols[part]
-            deviation = np.hypot(self.plane.std(i, j), self._noise[j])
+            deviation = np.hypot(self.low_rank.std(i, j), self._noise[j])
             values[part] = self.at(i, j) + deviation * lookup(shape[None], 0 * j, scores[part])
         return values

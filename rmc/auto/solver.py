@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from rmc.auto import steps
-from rmc.auto.lowrank.fitting import fit_lowrank
-from rmc.auto.lowrank.schedule import Limits
-from rmc.auto.survey import Survey
-from rmc.auto.time.finding import find_clocks
+from rmc.auto.columns.survey import Survey
+from rmc.auto.predictors.lowrank.fitting import fit_lowrank
+from rmc.auto.predictors.lowrank.schedule import Limits
 from rmc.completion import Completion
 from rmc.data.kinds import check_kind
 from rmc.data.observations import Observations
@@ -22,10 +21,10 @@ from rmc.kernels.threads import serial_blas
 @public
 @dataclass(frozen=True)
 class Auto:
-    """The default solver: several views of a table, blended by how well each predicts.
+    """The default solver: predictors of many kinds, weighed on cells like the table's gaps.
 
-    The first view is a low-rank matrix with column offsets and mixture noise, whose rank is
-    learnt. Where that is not all there is, mixtures of local planes and similar rows join it.
+    The first is a low-rank matrix with column offsets and mixture noise, whose rank is learnt.
+    Where that is not all there is, mixture models, similar rows and time join it.
     `docs/auto.md` has the model. The method is this project's, not the paper's.
 
     Parameters
@@ -71,7 +70,7 @@ class Auto:
     def solve(self, data: Observations, rank: int | None, rng: np.random.Generator) -> Completion:
         """Fit a matrix, of the given rank if there is one.
 
-        Given a rank, the estimate is the low-rank view alone, and the components that the data
+        Given a rank, the estimate is the low-rank model alone, and the components that the data
         do not support are zero. ``history`` holds the change that ``tol`` limits.
         """
         lags = None if isinstance(self.lags, str) else self.lags
@@ -84,27 +83,21 @@ class Auto:
             declared[data.form.position(key, data.shape[1])] = check_kind(kind)
 
         survey = Survey.of(data, declared)
-        chain = lags if lags and data.calendar.is_plain else ()
+        alone = bool(rank) or not steps.affordable(survey)
+        chain = lags if alone and lags and data.calendar.is_plain else ()
         limits = Limits(rank, self.max_rank, self.tol, self.max_iter)
         low = fit_lowrank(survey.readings, survey.units, chain, limits, rng)
-        views = not rank and steps.affordable(survey)
-        if chain and views and not low.plain:
-            # Lags flatter an ill-fitting plane, which then misleads the views of time.
-            chain, low = (), fit_lowrank(survey.readings, survey.units, (), limits, rng)
-        fit = steps.plain(survey, low, in_time=bool(chain))
-        if views:
-            table = survey.readings.to_dense(np.nan)
-            clocks = find_clocks(table, survey, data.calendar, lags)
-            if any(clocks) or steps.needs_views(survey, low):
-                fit = steps.with_views(fit, table, survey, low, clocks, bool(lags), rng)
-        elif not rank and steps.noisy(survey, low):
+        fit = steps.alone(survey, low, in_time=bool(chain))
+        if not alone:
+            fit = steps.ensembled(fit, survey, low, lags, rng)
+        elif not rank:
             fit = steps.averaged(fit, survey, rng)
         fit = steps.finished(fit, data, survey, declared, limited=not rank)
 
-        plane, history = fit.plane, low.history
-        U, V = plane.U, plane.V
+        matrix, history = fit.low_rank, low.history
+        U, V = matrix.U, matrix.V
         if rank and (unused := rank - len(V)):
             U, V = np.pad(U, [(0, 0), (0, unused)]), np.pad(V, [(0, unused), (0, 0)])
         return Completion(
-            data, U, V, low.converged, len(history), history, offset=plane.offset, model=fit
+            data, U, V, low.converged, len(history), history, offset=matrix.offset, model=fit
         )

@@ -1,158 +1,190 @@
-"""The steps from a fitted low-rank model to the default solver's result."""
+"""The default solver's result: of the low-rank model alone, or of the ensemble."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from rmc.auto import rounds
-from rmc.auto.alerts import alerts
-from rmc.auto.blend import gains
-from rmc.auto.distribution import Distribution, quantiles
+from rmc.auto import ensembling
+from rmc.auto.alerts import alerts, unvalidated
+from rmc.auto.columns.survey import Survey
+from rmc.auto.ensemble.distribution import Distribution, column_quantiles, quantiles
+from rmc.auto.ensemble.empty import interpolate_columns
 from rmc.auto.fit import Fit
-from rmc.auto.lowrank.averaging import average
-from rmc.auto.lowrank.fitting import LowRank
+from rmc.auto.predictors.lowrank.averaging import average
+from rmc.auto.predictors.lowrank.fitting import LowRankFit
+from rmc.auto.predictors.stages import ROW
+from rmc.auto.predictors.time.axis import Axis
+from rmc.auto.predictors.time.finding import describe, find_axes
 from rmc.auto.rows import RowModel
-from rmc.auto.scales import Cells
-from rmc.auto.start import plane_view
-from rmc.auto.survey import Survey
-from rmc.auto.time.finding import Clocks, describe
-from rmc.auto.time.views import Across, Down
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Flags, Floats
 
-# The other views form whole tables, so they need input that is small or not very sparse.
+# The ensemble forms whole tables, so it needs input that is small or not very sparse.
 SMALL, LARGEST, SPARSEST = 10**5, 2 * 10**7, 0.05
-LONGEST_ROW = 2000  # they also learn several things about each column, one column at a time
-WIDE = 30  # from this many columns on, the residuals show reliably whether the plane is enough
-OPTIMISM = 0.05  # the share of the squared error that the blend must save, having chosen among many
-FILL_OPTIMISM = 0.3  # and more, by the square of the share missing: EM fits its own fills
-
-
-def plain(survey: Survey, low: LowRank, in_time: bool) -> Fit:
-    """The low-rank model by itself."""
-    data, model, said = survey.readings, low.posterior.model, low.predictions
-    probability = model.doubts(data, said).copy()
-    odd = np.flatnonzero(probability > 0.01)
-    probability[odd[survey.columns.ordinary(data.cols[odd], data.values[odd])]] = 0
-    some = slice(None, None, said.z.size // 10_000 + 1)
-    misses = (said.surprise[some] / np.sqrt(said.variance[some]))[said.probability[some] < 0.5]
-    surprise = said.surprise
-    if said.z.size < data.size:  # constant columns are never missed
-        surprise = _spread_out(surprise, survey.units.spread[data.cols] > 0, 0)
-    rows = RowModel(model, survey.marks, survey.columns)
-    return Fit(low.posterior, probability, rows, surprise, quantiles(misses), in_time=in_time)
+LONGEST_ROW = 2000  # it also learns several things about each column, one column at a time
+WIDE = 30  # from this many columns on, the residuals show reliably whether low rank is enough
 
 
 def affordable(survey: Survey) -> bool:
-    """Whether the table suits views that look at all its cells."""
+    """Whether the table suits predictors that look at all its cells."""
     (m, n), size = survey.readings.shape, survey.readings.size
-    return 0 < survey.varies.sum() <= LONGEST_ROW and m * n <= max(
-        SMALL, min(LARGEST, size / SPARSEST)
-    )
+    most = max(SMALL, min(LARGEST, size / SPARSEST))
+    return 0 < survey.varies.sum() <= LONGEST_ROW and m * n <= most
 
 
-def needs_views(survey: Survey, low: LowRank) -> bool:
-    """Whether the table may hold more than a plane with plain noise."""
-    stepped = np.isin(survey.columns.kinds, ("zeros", "binary", "ordinal", "angle", "category"))
-    unsure = survey.varies.sum() < WIDE or survey.readings.context is not None or stepped.any()
-    return bool(unsure) or not low.plain
-
-
-def with_views(
-    fit: Fit,
-    table: Floats,
-    survey: Survey,
-    low: LowRank,
-    clocks: Clocks,
-    insist: bool,
-    rng: np.random.Generator,
-) -> Fit:
-    """Verdicts from the blend of all views, and its estimates if they are the better ones."""
-    posterior, (down, across), readings = low.posterior, clocks, survey.readings
-    # Context would break the order of the columns.
-    whole = table if readings.context is None or across else np.hstack([table, readings.context])
-    scales = survey.scales(whole)
-    cells, estimate = Cells.of(scales, whole), posterior.dense()
-    plane, suspect = plane_view(
-        cells, estimate, posterior.model.variances(posterior.rows), low.predictions
-    )
-    axes = [Down(scales, down)] if down else []
-    axes += [Across(scales, across, len(table))] if across else []
-    outcome = rounds.learn(cells, plane, suspect, axes, rng, insist=insist)
-
-    own, sound = scales.source < table.shape[1], ~np.isnan(cells.x) & (outcome.probability < 0.5)
-    reach, sound = plane.farthest(cells, sound), sound & own
-    forecast = outcome.forecast.near(scales, plane, reach)
-    # If the plane's noise is as it should be, its verdicts are as good as the blend's.
-    agreed = sound & ~suspect if low.plain else sound
-    least = OPTIMISM + FILL_OPTIMISM * np.mean(np.isnan(cells.x)) ** 2
-    better = bool((scales.spelt & own).any()) or gains(cells, agreed, forecast, plane, least)
-    scales.decode(forecast.mean, estimate)
-    if (empty := readings.column_counts == 0).any():
-        estimate[:, empty] = estimate[:, ~empty].mean(axis=1, keepdims=True)
-    found = describe(clocks) if better and outcome.axes else ()
-    return replace(
-        fit,
-        probability=scales.collect(outcome.probability, readings, fit.probability),
-        rows=RowModel(
-            posterior.model,
-            survey.marks,
-            survey.columns,
-            scales,
-            outcome.local,
-            outcome.judge,
-            better,
-            reach,
-        ),
-        distribution=Distribution.of(scales, forecast, outcome.width, table, sound),
-        table=estimate if better else None,
-        optimism=outcome.optimism,
-        findings=found,
-        in_time=fit.in_time or bool(found and down),
-    )
-
-
-def noisy(survey: Survey, low: LowRank) -> bool:
-    """Whether the plane leaves much unexplained, in columns that share a unit."""
-    spreads = survey.units.spread[survey.varies]
-    if not len(spreads) or survey.readings.size < 1000:
-        return False
-    low_end, high_end = np.quantile(spreads, [0.1, 0.9])
-    return bool(
-        np.median(low.posterior.model.noise.scales[survey.varies]) > 0.2 and high_end < 4 * low_end
+def alone(survey: Survey, low: LowRankFit, in_time: bool) -> Fit:
+    """The low-rank model by itself."""
+    data, model, loo = survey.readings, low.posterior.model, low.loo
+    probability = model.outlier_probability(data, loo).copy()
+    odd = np.flatnonzero(probability > 0.01)
+    probability[odd[survey.columns.ordinary(data.cols[odd], data.values[odd])]] = 0
+    some = slice(None, None, loo.z.size // 10_000 + 1)
+    misses = (loo.residual[some] / np.sqrt(loo.variance[some]))[loo.probability[some] < 0.5]
+    residual = loo.residual
+    if loo.z.size < data.size:  # constant columns are never missed
+        residual = _scattered(residual, survey.units.spread[data.cols] > 0, 0)
+    rows, structured = RowModel(model, survey.marks, survey.columns), bool(low.posterior.V.any())
+    return Fit(
+        low.posterior,
+        probability,
+        rows,
+        residual,
+        quantiles(misses),
+        in_time=in_time,
+        structured=structured,
     )
 
 
 def averaged(fit: Fit, survey: Survey, rng: np.random.Generator) -> Fit:
-    """With the estimates of a Gibbs sampler, if they are the better ones."""
-    readings = survey.readings
-    plane = average(readings, fit.probability < 0.99, fit.misses(readings), rng)
-    return replace(fit, plane=replace(fit.plane, **vars(plane))) if plane else fit
+    """With a Gibbs sampler's estimates, if much is noise, columns share a unit, and they win."""
+    data, spreads = survey.readings, survey.units.spread[survey.varies]
+    if not len(spreads) or data.size < 1000:
+        return fit
+    narrow, wide = np.quantile(spreads, [0.1, 0.9])
+    if np.median(fit.low_rank.model.noise.scales[survey.varies]) <= 0.2 or wide >= 4 * narrow:
+        return fit
+    mean = average(data, fit.probability < 0.99, fit.misses(data), rng)
+    return (
+        replace(fit, low_rank=replace(fit.low_rank, **vars(mean)), structured=True) if mean else fit
+    )
+
+
+def ensembled(
+    fit: Fit,
+    survey: Survey,
+    low: LowRankFit,
+    lags: tuple[int, ...] | None,
+    rng: np.random.Generator,
+) -> Fit:
+    """The ensemble's result; or ``fit`` as it is, if the low-rank model is all that is there."""
+    data, table = survey.readings, survey.readings.to_dense(np.nan)
+    axes = _axes(table, survey, lags)
+    stepped = np.isin(survey.columns.kinds, ("zeros", "binary", "ordinal", "angle", "category"))
+    doubtful = survey.varies.sum() < WIDE or data.context is not None or stepped.any()
+    if not (axes or doubtful) and low.adequate:
+        return fit
+    # Context would break the order of the columns.
+    if data.context is not None and not any(axis.across for axis in axes):
+        table = np.hstack([table, data.context])
+    scales, rejected = survey.scales(table), np.zeros(table.shape, bool)
+    rejected[data.rows, data.cols] = fit.probability > 0.5
+    axes = tuple(replace(axis, shape=(len(table), len(scales.source))) for axis in axes)
+    known = ensembling.validated(table, scales, axes, low.posterior.model, rejected, rng)
+    own = scales.source < data.shape[1]
+    better = scales.encoded[own].any() or known.trial.improves_on("first", own)
+    # Without components its residuals cannot show whether it is adequate.
+    # Alone, it would know nothing of drifts, of empty columns, or of what cannot be tested.
+    timed = axes and not (axes[0].across and data.column_counts.all())
+    if low.adequate and fit.low_rank.V.any() and not (better or timed or known.untested.any()):
+        return fit
+    fit = replace(fit, structured=fit.structured or bool(better))
+    if not (fit.structured or lags):  # whatever else was learnt is noise
+        known = replace(known, stages=known.stages[:1])
+    fit = _adopted(fit, survey, known, ensembling.finished(known, rng))
+    if axes and (lags or known.trial.improves_on(ROW)):
+        fit = replace(fit, findings=tuple(map(describe, axes)), in_time=not axes[0].across)
+    return _with_empty_columns(fit, survey, any(axis.across for axis in axes))
 
 
 def finished(
     fit: Fit, data: Observations, survey: Survey, declared: dict[int, str], limited: bool
 ) -> Fit:
     """With the range of the sound readings, the marks flagged, and the warnings."""
-    assert fit.rows and fit.surprise is not None
+    assert fit.rows and fit.loo_residual is not None
     wrong, columns = fit.probability > 0.5, survey.columns.unlimited()
     if limited:
         columns = survey.columns.narrowed(survey.readings, wrong, declared, not fit.distribution)
-    structured = fit.table is not None or bool(fit.plane.V.any())
-    fit = replace(
-        fit,
-        rows=replace(fit.rows, columns=columns),
-        alerts=tuple(alerts(data, survey, wrong, structured)),
-    )
+    said = (*alerts(data, survey, wrong, fit.structured), *fit.alerts)
+    done = replace(fit, rows=replace(fit.rows, columns=columns), alerts=said)
     if not survey.marked.any():
-        return fit
-    probability, surprise = (
-        _spread_out(own, ~survey.marked, 1) for own in (fit.probability, fit.surprise)
+        return done
+    probability, residual = (
+        _scattered(own, ~survey.marked, 1) for own in (fit.probability, fit.loo_residual)
     )
-    return replace(fit, probability=probability, surprise=surprise)
+    return replace(done, probability=probability, loo_residual=residual)
 
 
-def _spread_out(values: Floats | None, where: Flags, otherwise: float) -> Floats:
+def _axes(table: Floats, survey: Survey, lags: tuple[int, ...] | None) -> tuple[Axis, ...]:
+    """Where time runs through the columns that vary."""
+    varies = survey.varies
+    calendar = replace(survey.readings.calendar, columns=survey.column_times[varies])
+    numbers = not np.isin(survey.columns.kinds[varies], ("angle", "category")).any()
+    table = table if varies.all() else table[:, varies]
+    return find_axes(table, survey.units.centre[varies], calendar, lags, across=numbers)
+
+
+def _adopted(
+    fit: Fit, survey: Survey, known: ensembling.Validated, outcome: ensembling.Outcome
+) -> Fit:
+    """With the ensemble's outcome, in the table's own columns."""
+    assert fit.rows
+    data, readings, calibration = survey.readings, known.readings, outcome.calibration
+    scales, n, gaps = readings.scales, data.shape[1], ~readings.seen
+    distribution = Distribution.of(scales, outcome.prediction, outcome.width)
+    sound = scales.by_column(readings.seen & (outcome.probability < 0.5))
+    misses = distribution.standardised(np.where(sound, known.table, np.nan), scales.columns)
+    misses, sound = misses[known.sample], sound[known.sample]
+    down = [axis.clock.order for axis in readings.axes if not axis.across]
+    distribution = replace(
+        distribution,
+        shapes=column_quantiles(misses, 1.0 * sound, sound.sum(axis=0)),
+        gaps=np.isnan(known.table),
+        gap_shapes=calibration.shapes,
+        persistence=calibration.persistence,
+        order=down[0] if down else None,
+    ).of_first(n)
+    learnt = scales, outcome.stages, outcome.judge, known.support
+    rows = RowModel(fit.rows.low_rank, fit.rows.marks, fit.rows.columns, *learnt)
+    errors = calibration.errors(scales, outcome.prediction, outcome.width, gaps)[:n]
+    return replace(
+        fit,
+        probability=scales.collect(outcome.probability, data, fit.probability),
+        rows=fit.rows if readings.axes else rows,
+        distribution=distribution,
+        table=scales.decode(outcome.prediction.mean, fit.low_rank.dense()),
+        errors=np.array([errors, errors * calibration.interpolation[:n]]),
+        alerts=unvalidated(data, scales.by_column(known.untested.sum(axis=0))[:n]),
+    )
+
+
+def _with_empty_columns(fit: Fit, survey: Survey, ordered: bool) -> Fit:
+    """They are interpolated if the columns are ``ordered``, and else get each row's mean."""
+    assert fit.table is not None and fit.errors is not None and fit.distribution
+    data, table = survey.readings, fit.table
+    live, empty = np.flatnonzero(data.column_counts), np.flatnonzero(data.column_counts == 0)
+    table[:, empty] = table[:, live].mean(axis=1, keepdims=True)
+    if not (ordered and len(empty := np.setdiff1d(empty, data.form.unused))):
+        return fit
+    sound = data.select(fit.probability < 0.5)
+    filled = np.where(sound.mask, sound.to_dense(), table)
+    fit.errors[0, empty] = interpolate_columns(
+        filled, fit.distribution, survey.column_times, np.flatnonzero(survey.varies), empty
+    )
+    table[:, empty] = filled[:, empty]
+    return replace(fit, in_order=True)
+
+
+def _scattered(values: Floats, where: Flags, otherwise: float) -> Floats:
     result = np.full(len(where), otherwise, np.float32)
     result[where] = values
     return result

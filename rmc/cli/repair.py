@@ -11,10 +11,10 @@ import numpy as np
 
 from rmc import Completion, Observations
 from rmc.api import make_solver, solve_checked
+from rmc.auto.columns.marks import MARK_ADVICE, describe_marks, find_marks
 from rmc.data.holdout import split
 from rmc.data.inputs import bounded
 from rmc.data.kinds import Columns
-from rmc.data.marks import MARK_ADVICE, describe_marks, find_marks
 from rmc.data.profile import Profile
 from rmc.data.progress import shown
 from rmc.data.summary import summarise
@@ -105,7 +105,8 @@ class Repair:
             "filled": np.bincount(filled.cols, minlength=n),
             "flagged": np.bincount(wrong, minlength=n),
         }
-        return self.fit.summary().assign(**counts)
+        order = ["kind", "filled", "flagged", "fill_error", "error", "median_error", "verdict"]
+        return self.fit.summary().assign(**counts)[order]
 
     def held_out(self) -> Any:
         """The same table for a second fit, on a share of the sound readings that it did not see."""
@@ -117,8 +118,10 @@ class Repair:
             hidden.rows, hidden.cols
         )
         columns = self.fit.model.columns if self.fit.model else Columns.unknown(data.shape[1])
-        table = summarise(data, self.flagged, columns, hidden, misses)
-        return table.drop(columns=["kind", "filled", "flagged"])
+        table = summarise(
+            data, self.flagged, columns, hidden, misses, np.full((2, data.shape[1]), np.nan)
+        )
+        return table.drop(columns=["kind", "filled", "flagged", "fill_error"])
 
     def _bounded(self, values: Floats) -> Floats:
         low, high = self.args.min, self.args.max

@@ -7,7 +7,7 @@ from rmc.data.alerts import listed
 from rmc.files.source import Rows
 
 MOST = 60  # columns that are named
-HEADINGS = {"median_error": "median's error"}
+HEADINGS = {"fill_error": "fills' error", "median_error": "median's error"}
 
 
 def overview(repair: Repair, filled: int, replaced: int) -> list[str]:

@@ -158,6 +158,13 @@ class Columns:
             values[..., angles] = (values[..., angles] - low) % turn + low
         return np.clip(values, self.low[cols], self.high[cols], out=values)
 
+    def wrapped(self, differences: Floats) -> Floats:
+        """Differences between values (m x n); between angles, the shorter way round."""
+        angles, result = self.kinds == "angle", differences.copy()
+        turn = (self.high - self.low)[angles]
+        result[:, angles] = (differences[:, angles] + turn / 2) % turn - turn / 2
+        return result
+
     def ordinary(self, cols: Indices, values: Floats) -> Flags:
         """Whether each reading is one of its column's levels, or a zero among many."""
         result = (self.kinds == "zeros")[cols] & (values == 0)

@@ -9,8 +9,8 @@ import numpy as np
 
 from rmc.data.alerts import NO_STRUCTURE
 from rmc.data.kinds import Columns
+from rmc.data.low_rank import LowRank
 from rmc.data.observations import Observations
-from rmc.data.plane import Plane
 from rmc.data.profile import Profile
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.jit import interruptible
@@ -33,22 +33,25 @@ class Model(Protocol):
     def findings(self) -> tuple[str, ...]: ...
     @property
     def in_time(self) -> bool: ...
+    @property
+    def in_order(self) -> bool: ...
     def at(self, rows: Indices, cols: Indices) -> Floats: ...
     def dense(self) -> Floats: ...
     def std(self, rows: Indices, cols: Indices) -> Floats: ...
     def misses(self, data: Observations) -> Floats: ...
+    def fill_errors(self, data: Observations) -> Floats: ...
     def interval(self, rows: Indices, cols: Indices, score: float) -> tuple[Floats, Floats]: ...
     def draws(self, sound: Observations, rng: np.random.Generator) -> Iterator[Floats]: ...
 
 
 @dataclass(frozen=True, eq=False)
-class Factors(Plane):
+class Factors(LowRank):
     """The model of a solver that gives nothing but factors."""
 
     data: Observations
     cutoff: float | None
     findings = ()
-    in_time = False
+    in_time = in_order = False
 
     @property
     def alerts(self) -> tuple[str, ...]:
@@ -73,6 +76,9 @@ class Factors(Plane):
 
     def misses(self, data: Observations) -> Floats:
         return np.full(data.size, np.nan)
+
+    def fill_errors(self, data: Observations) -> Floats:
+        return np.full((2, data.shape[1]), np.nan)
 
     def std(self, *_: Any) -> NoReturn:
         raise ValueError('standard errors, intervals and draws need method="auto"')

@@ -1,22 +1,28 @@
 """What pickles hold: plain arrays in tagged dictionaries, which name no module of ours.
 
 A tag and its class's field names are the format. A new field needs a default, and any other
-change needs a new `FORMAT` and a step in `rmc.legacy`.
+change needs a new `FORMAT` and a function that makes the new object from the old fields.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
-FORMAT = 2
+FORMAT = 3
 T = TypeVar("T", bound=type)
 
 _classes: dict[str, type] = {}
+_former: dict[str, Callable[..., Any]] = {}
 
 
 def stored(tag: str) -> Callable[[T], T]:
     """Let a dataclass be part of a pickled state, under this name."""
     return lambda kind: _classes.setdefault(tag, kind)  # type: ignore[return-value]
+
+
+def formerly(tag: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Let a function make today's object from the fields that this tag had before format 3."""
+    return lambda make: _former.setdefault(tag, make)
 
 
 def public(kind: T) -> T:
@@ -29,14 +35,15 @@ def pack(value: Any) -> Any:
     """The value, with every `stored` object in it as a dictionary."""
     for tag, kind in _classes.items():
         if type(value) is kind:
-            return {"@": tag} | {f.name: pack(getattr(value, f.name)) for f in fields(kind)}
+            names = [own.name for own in fields(kind) if own.metadata.get("stored", True)]
+            return {"@": tag} | {name: pack(getattr(value, name)) for name in names}
     return _each(pack, value)
 
 
-def unpack(value: Any) -> Any:
-    """The reverse of `pack`."""
-    value = _each(unpack, value)
-    return _classes[value.pop("@")](**value) if type(value) is dict and "@" in value else value
+def unpack(value: Any, makers: Mapping[str, Callable[..., Any]]) -> Any:
+    """The reverse of `pack`, given what makes the object of each tag."""
+    value = _each(lambda part: unpack(part, makers), value)
+    return makers[value.pop("@")](**value) if type(value) is dict and "@" in value else value
 
 
 def save(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -48,7 +55,8 @@ def load(state: dict[str, Any], upgrade: Callable[[Any], Any] = dict) -> dict[st
     """The attributes in a state. Those of format 1, which had no number, go through ``upgrade``."""
     if state.get("format", 1) > FORMAT:
         raise ValueError(f"this pickle has format {state['format']}; upgrade rmc to read it")
-    return unpack(state["attributes"] if "format" in state else upgrade(state))
+    makers = _classes if state.get("format", 1) >= 3 else _classes | _former
+    return unpack(state["attributes"] if "format" in state else upgrade(state), makers)
 
 
 def _each(change: Callable[[Any], Any], value: Any) -> Any:

@@ -9,14 +9,22 @@ from rmc.data.observations import Observations
 from rmc.kernels.arrays import Flags, Floats
 
 FEW = 5  # readings, too few to judge by
-# Each verdict holds below this share of the error of the best constant.
-VERDICTS = {"much better than the median": 0.5, "better than the median": 0.95}
+GRADES = {"much better": 0.5, "better": 0.95}  # each holds below this share of the other's error
 
 
 def summarise(
-    data: Observations, flagged: Flags, columns: Columns, tried: Observations, misses: Floats
+    data: Observations,
+    flagged: Flags,
+    columns: Columns,
+    tried: Observations,
+    misses: Floats,
+    fills: Floats,
 ) -> Any:
-    """The DataFrame of `Completion.summary`. ``misses`` are those of the readings ``tried``."""
+    """The DataFrame of `Completion.summary`.
+
+    ``misses`` are those of the readings ``tried``, and ``fills`` (2, n) the errors to expect of
+    the fills and of interpolation, or NaN.
+    """
     import pandas as pd
 
     (m, n), order = data.shape, np.argsort(tried.cols, kind="stable")
@@ -25,10 +33,8 @@ def summarise(
     for j in np.flatnonzero(tried.column_counts >= FEW):
         own = order[edges[j] : edges[j + 1]]
         *errors[j], constant = _errors(tried.values[own], misses[own], columns, j)
-        better = (text for text, share in VERDICTS.items() if errors[j, 0] < share * constant)
-        verdicts[j] = next(better, "no better than the median" if constant else "constant")
-        if np.isnan(errors[j, 0]):
-            verdicts[j] = "not measured"
+        ours = errors[j, 0] if np.isnan(fills[0, j]) else fills[0, j]
+        verdicts[j] = _verdict(ours, constant, fills[1, j])
     table = pd.DataFrame(
         {
             "kind": columns.kinds.astype(object),
@@ -37,11 +43,25 @@ def summarise(
             "error": errors[:, 0],
             "median_error": errors[:, 1],
             "verdict": verdicts,
+            "fill_error": fills[0],
         },
         pd.Index(getattr(data.form, "columns", range(n))).copy(),
     )
-    table.iloc[data.form.unused, [0, 1, 5]] = "label", 0, "passed through"
+    table.iloc[data.form.unused, [0, 1, 5, 6]] = "label", 0, "passed through", np.nan
     return table
+
+
+def _verdict(ours: float, constant: float, interpolation: float) -> str:
+    """Our error beside that of the best constant, and any of interpolation."""
+    if np.isnan(ours) or not constant:
+        return "not measured" if np.isnan(ours) else "constant"
+    others = {"the median": constant, "interpolation": interpolation}
+    return ", ".join(
+        next((grade for grade, share in GRADES.items() if ours < share * error), "no better")
+        + f" than {name}"
+        for name, error in others.items()
+        if not np.isnan(error)
+    )
 
 
 def _errors(values: Floats, misses: Floats, columns: Columns, j: Any) -> list[float]:
@@ -57,5 +77,6 @@ def _errors(values: Floats, misses: Floats, columns: Columns, j: Any) -> list[fl
     if columns.kinds[j] == "angle":
         turn = columns.high[j] - columns.low[j]
         rows = (rows + turn / 2) % turn - turn / 2
-    sizes = unit * np.sqrt(np.mean((rows / unit) ** 2, axis=1))
+    unit = np.abs(np.nan_to_num(rows)).max(axis=1) + 1e-300
+    sizes = unit * np.sqrt(np.mean((rows / unit[:, None]) ** 2, axis=1))
     return [sizes[0], sizes[1], sizes[1:].min()]

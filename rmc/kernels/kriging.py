@@ -22,23 +22,10 @@ def variogram(series: Floats, first: Indices, second: Indices, out: Floats) -> N
 
 
 @kernel
-def _choose(
-    y: Floats,
-    seen: Indices,
-    place: int,
-    t: int,
-    clock: Indices,
-    before: int,
-    after: int,
-    chosen: Indices,
-) -> int:
-    """List the readings beyond the blind spot of point t; ``seen[place]`` is the first from t."""
-    count, now, group = 0, clock[t, 0], clock[t, 1]
+def _choose(y: Floats, seen: Indices, place: int, t: int, clock: Indices, chosen: Indices) -> int:
+    """List the readings that predict point t; ``seen[place]`` is the first from t on."""
+    count, group = 0, clock[t, 1]
     low, high = place - 1, place + (y[t] == y[t])
-    while low >= 0 and now - clock[seen[low], 0] < before:
-        low -= 1
-    while high < len(seen) and clock[seen[high], 0] - now < after:
-        high += 1
     for step in NEAREST:
         for p in low - step, high + step:
             if 0 <= p < len(seen) and clock[seen[p], 1] == group:
@@ -46,7 +33,7 @@ def _choose(
                 count += 1
     near = count
     for other in clock[t, 2:]:
-        fresh = other >= 0 and y[other] == y[other] and not -before < clock[other, 0] - now < after
+        fresh = other >= 0 and y[other] == y[other]
         for a in range(near):
             fresh &= chosen[a] != other
         chosen[count] = other
@@ -55,30 +42,12 @@ def _choose(
 
 
 @kernel
-def _line(y: Floats, clock: Indices, t: int, chosen: Indices) -> float:
-    """Interpolate between the first two chosen readings, if they lie on either side of t."""
-    if len(chosen) < 2 or not clock[chosen[0], 0] < clock[t, 0] < clock[chosen[1], 0]:
-        return y[chosen[0]] if len(chosen) else 0.0
-    share = (clock[t, 0] - clock[chosen[0], 0]) / (clock[chosen[1], 0] - clock[chosen[0], 0])
-    return y[chosen[0]] + share * (y[chosen[1]] - y[chosen[0]])
-
-
-@kernel
-def krige(
-    y: Floats,
-    clock: Indices,
-    covariance: Floats,
-    nugget: float,
-    targets: Indices,
-    blind: Indices,
-    out: Floats,
-) -> None:
-    """Write the mean, the variance and the linear interpolation at each target, from the others.
+def krige(y: Floats, clock: Indices, covariance: Floats, nugget: float, out: Floats) -> None:
+    """Write the mean and the variance of each point, given the others, into the rows of ``out``.
 
     Each row of ``clock`` has a point's tick, its group, and the points some periods away (or
-    -1). ``covariance`` is by the difference in ticks. Readings nearer than ``blind[0]`` ticks
-    before a target, or ``blind[1]`` after it, are not used. The variance is scaled by how
-    lively the readings are, as in a Student process.
+    -1). ``covariance`` is by the difference in ticks. The variance is scaled by how lively the
+    readings are, as in a Student process.
     """
     seen, places, found = np.empty(len(y), np.int64), np.empty(len(y), np.int64), 0
     for t in range(len(y)):
@@ -87,21 +56,17 @@ def krige(
     most, last = 2 * len(NEAREST) + clock.shape[1], len(covariance) - 1
     chosen, counts = np.zeros((LANES, most), np.int64), np.zeros(LANES, np.int64)
     K, ticks = aligned(most * most, LANES, y), np.empty(most, np.int64)
-    for start in range(0, len(targets), LANES):
+    for start in range(0, len(y), LANES):
         size = 0
         for lane in range(LANES):
-            p = min(start + lane, len(targets) - 1)
-            t = targets[p]
-            counts[lane] = _choose(
-                y, seen[:found], places[t], t, clock, blind[0, p], blind[1, p], chosen[lane]
-            )
+            t = min(start + lane, len(y) - 1)
+            counts[lane] = _choose(y, seen[:found], places[t], t, clock, chosen[lane])
             size = max(size, counts[lane])
-            out[2, p] = _line(y, clock, t, chosen[lane, : counts[lane]])
         # The readings' covariance, bordered by the target's and then by the readings themselves.
         for row in range((size + 2) * most):
             store(K, row, 0, repeat(0.0))
         for lane in range(LANES):
-            now = clock[targets[min(start + lane, len(targets) - 1)], 0]
+            now = clock[min(start + lane, len(y) - 1), 0]
             for a in range(size + 1):
                 K[a * most + a, lane] = covariance[0] + nugget
             for a in range(counts[lane]):
@@ -121,7 +86,7 @@ def krige(
                 if a == b:
                     scale = repeat(1.0) / root(entry, repeat(nugget))
                 store(K, a * most + b, 0, entry * scale)
-        for lane in range(min(LANES, len(targets) - start)):
+        for lane in range(min(LANES, len(y) - start)):
             mean = explained = lively = 0.0
             for a in range(counts[lane]):
                 weight, white = K[size * most + a, lane], K[(size + 1) * most + a, lane]

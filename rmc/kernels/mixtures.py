@@ -253,7 +253,7 @@ def predict(
 ) -> None:
     """Each cell's mean and variance given the rest of its row, and without the row's weights.
 
-    View v averages the mixtures whose components run from ``views[v]`` to ``views[v + 1]``.
+    Prediction v averages the mixtures whose components run from ``views[v]`` to ``views[v + 1]``.
     """
     means, precisions, edges = parts[0], parts[1], parts[5]
     n, size = means.shape

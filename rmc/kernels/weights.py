@@ -1,4 +1,6 @@
-"""The default solver's passes over the observations; `rmc.auto.lowrank.weights` has the formulas.
+"""The default solver's passes over the observations.
+
+`rmc.auto.predictors.lowrank.weights` has the formulas.
 
 Each first copies what it needs of the columns to its output, so that its main loop vectorises.
 """
@@ -27,7 +29,7 @@ def leave_out(
     by_column: Floats,
     squares: Floats,
 ) -> None:
-    """Turn the two parts of the estimate's variance into the surprise and the doubt."""
+    """Turn the two parts of the variance into the leave-one-out residual and variance."""
     real = z.dtype.type
     zero, one, least, own = real(0), real(1), real(1e-3), real(seen)
     for p in range(len(z)):
@@ -45,8 +47,8 @@ def weigh(
     shares: Floats,
     variances: Floats,
     cols: Indices,
-    surprise: Floats,
-    doubt: Floats,
+    loo_residual: Floats,
+    loo_variance: Floats,
     out: Floats,
 ) -> None:
     """The weights under a mixture of three Gaussians, given the inverses of the columns' scales."""
@@ -57,8 +59,8 @@ def weigh(
     share_a, share_b, share_c = real(shares[0]), real(shares[1]), real(shares[2])
     gather(inverses, cols, out)
     for p in range(len(out)):
-        d = min(doubt[p] * out[p], real(1e20))
-        q = min(half * surprise[p] * surprise[p] * out[p], real(1e30))
+        d = min(loo_variance[p] * out[p], real(1e20))
+        q = min(half * loo_residual[p] * loo_residual[p] * out[p], real(1e30))
         in_a, in_b, in_c = one / (a + d), one / (b + d), one / (c + d)
         # Odds against the widest component, which cannot overflow.
         log_a, log_b = q * (in_c - in_a), q * (in_c - in_b)
@@ -105,8 +107,8 @@ def judge(
     limit: float,
     scales: Floats,
     cols: Indices,
-    surprise: Floats,
-    doubt: Floats,
+    loo_residual: Floats,
+    loo_variance: Floats,
     weights: Floats,
     variance: Floats,
 ) -> None:
@@ -116,29 +118,31 @@ def judge(
     gather(scales, cols, variance)
     for p in range(len(weights)):
         lost = max(one - weights[p] * variance[p], zero)
-        variance[p] += doubt[p]
-        size = min(abs(surprise[p]), real(1e9))
+        variance[p] += loo_variance[p]
+        size = min(abs(loo_residual[p]), real(1e9))
         odds = exp(real(0.5) * max(real(limit * limit) - size * size / variance[p], real(-40)))
         weights[p] = min(one / (one + odds), lost)
 
 
 @kernel
-def movement(old: Floats, new: Floats, weights: Floats, doubt: Floats) -> float:
-    """Σ (new - old)² / (1/weights + doubt)."""
+def movement(old: Floats, new: Floats, weights: Floats, loo_variance: Floats) -> float:
+    """Σ (new - old)² / (1/weights + loo_variance)."""
     total, one = 0.0, weights.dtype.type(1)
     for p in range(len(new)):
-        total += weights[p] / (one + weights[p] * doubt[p]) * np.float64(new[p] - old[p]) ** 2
+        total += (
+            weights[p] / (one + weights[p] * loo_variance[p]) * np.float64(new[p] - old[p]) ** 2
+        )
     return total
 
 
 @kernel
-def information(surprise: Floats, weights: Floats, doubt: Floats) -> tuple[float, float]:
-    """Σ π and Σ (π surprise)², with π = 1 / (1/weights + doubt)."""
+def information(loo_residual: Floats, weights: Floats, loo_variance: Floats) -> tuple[float, float]:
+    """Σ π and Σ (π loo_residual)², with π = 1 / (1/weights + loo_variance)."""
     expected, observed, one = 0.0, 0.0, weights.dtype.type(1)
     for p in range(len(weights)):
-        precision = weights[p] / (one + weights[p] * doubt[p])
+        precision = weights[p] / (one + weights[p] * loo_variance[p])
         expected += precision
-        observed += np.float64(precision * surprise[p]) ** 2
+        observed += np.float64(precision * loo_residual[p]) ** 2
     return expected, observed
 
 
@@ -157,8 +161,10 @@ def balance(means: Floats, cols: Indices, weights: Floats, pull: Floats, factors
 
 
 @kernel
-def scramble(power: float, weights: Floats, doubt: Floats, signs: Indices, x: Floats) -> None:
-    """x ← ±x (1 + weights doubt)^power, by whether ``signs`` is 1 or 0."""
+def scramble(
+    power: float, weights: Floats, loo_variance: Floats, signs: Indices, x: Floats
+) -> None:
+    """x ← ±x (1 + weights loo_variance)^power, by whether ``signs`` is 1 or 0."""
     for p in range(len(x)):
-        size = x[p] * exp(np.float32(power) * log(np.float32(1 + weights[p] * doubt[p])))
+        size = x[p] * exp(np.float32(power) * log(np.float32(1 + weights[p] * loo_variance[p])))
         x[p] = size if signs[p] else -size

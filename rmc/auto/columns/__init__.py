@@ -1,0 +1,1 @@
+"""What each column holds, and the scales on which it is predicted."""

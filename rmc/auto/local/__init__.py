@@ -1,1 +1,0 @@
-"""Views of curved and clustered structure: mixtures of local planes, and similar rows."""

@@ -1,0 +1,1 @@
+"""Tell wrong readings from sound ones."""

@@ -1,0 +1,1 @@
+"""The ways to predict a cell. `base` has their protocol, and `stages` lists them."""

@@ -1,0 +1,1 @@
+"""Predictors that look along time."""

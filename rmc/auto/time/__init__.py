@@ -1,1 +1,0 @@
-"""Views along time: each series predicted from its own past and future."""
