@@ -9,6 +9,7 @@ from rmc.auto import Auto
 from rmc.completion import Completion
 from rmc.data.alerts import ConvergenceWarning, DataWarning
 from rmc.data.observations import Observations
+from rmc.data.state import _blank  # noqa: F401 (pickles look for it here)
 from rmc.paper.solver import RMC
 
 if TYPE_CHECKING:

@@ -9,13 +9,15 @@ import numpy as np
 from rmc.auto import Auto
 from rmc.completion import Completion, Solver
 from rmc.data.alerts import ConvergenceWarning, DataWarning, listed
-from rmc.data.inputs import bounded, observe
+from rmc.data.inputs import bounded
 from rmc.data.low_rank import LowRank
 from rmc.data.observations import Observations
 from rmc.data.progress import shown
 from rmc.data.settings import check_count
 from rmc.losses import HOC, HOP, HOW, Huber
 from rmc.paper.solver import RMC
+from rmc.tables.door import observe
+from rmc.tables.table import UNREADABLE
 
 LOSSES: dict[str, Any] = {"how": HOW, "hoc": HOC, "hop": HOP, "huber": Huber}
 METHODS = ("auto", *LOSSES)
@@ -84,6 +86,10 @@ def complete(
     if groups is not None and not isinstance(solver, Auto):
         raise ValueError('groups need method="auto"')
     data = bounded(observe(X, mask, groups=groups)[0], bounds)
+    for j, (_, reason) in enumerate(getattr(data.form, "roles", None) or ()):
+        if reason == UNREADABLE:
+            where = f"column {data.form.name(1, j)}" if j < data.shape[1] else "the index"
+            warnings.warn(f"{where} is {reason}, so it gives no order", DataWarning, stacklevel=2)
     with shown(progress):
         return solve_checked(data, rank, solver, random_state)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
-from functools import cached_property
 from itertools import islice
 from statistics import NormalDist
 from typing import Any, Protocol
@@ -17,6 +16,7 @@ from rmc.data.settings import check_count, check_number
 from rmc.data.state import load, public, save
 from rmc.data.summary import summarise
 from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.caching import cached_property
 
 BATCH = 1 << 11  # entries predicted at a time, which bounds the temporaries
 
@@ -205,6 +205,8 @@ class Completion:
         is guessed by the column's median. The first two need method "auto". For a category they
         are shares of wrong guesses. The ``verdict`` sets the fills beside the median, and in a
         series beside linear interpolation too; of a column without gaps, it judges ``error``.
+        ``role`` and ``reason`` say what the column was taken for and why, ``left`` counts the gaps
+        of one that passes through, and ``attrs["time"]`` lists what gave the time.
         """
         data, sound = self.observations, ~self.flagged
         with np.errstate(over="ignore"):  # only in cells that are flagged

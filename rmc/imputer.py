@@ -12,12 +12,14 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from rmc import legacy
 from rmc.api import solve_checked
 from rmc.auto import Auto
-from rmc.data.forms import FrameForm
-from rmc.data.inputs import bounded, check_positions, observe
+from rmc.data.inputs import bounded, check_positions
 from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.state import load, public, save
 from rmc.kernels.arrays import Floats
 from rmc.kernels.threads import serial_blas
+from rmc.tables.door import observe
+from rmc.tables.forms import FrameForm
+from rmc.tables.roles import NAMED
 
 
 @public
@@ -51,6 +53,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """
 
     _labels: Sequence[int] = ()  # numeric IDs and times: their gaps are filled, and nothing else
+    _framed = True  # whether roles call for a frame as the result
 
     def __init__(
         self,
@@ -107,9 +110,9 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if self.replace_outliers:
             wanted |= data.select(flagged & ~np.isin(data.cols, self._labels)).mask
         values = np.where(wanted, estimate, values)
-        if not (hasattr(X, "columns") and hasattr(self, "_roles")):
+        if not (self._framed and hasattr(self, "_roles") and hasattr(X, "columns")):
             return values
-        table = _restored(X, values, given.form)
+        table = given.form.table(values)
         for j in self._labels if hasattr(X, "iloc") else ():
             if not wanted[:, j].any():
                 table.isetitem(j, X.iloc[:, j].copy())
@@ -126,14 +129,20 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         data = observe(_dense(X) if issparse(X) else X, allow_empty=not reset, like=like)[0]
         if reset:
             self.__dict__.pop("_roles", None)
-            self._labels = []
-        if reset and _has_roles(form := data.form):
-            passive = getattr(form, "passive", {})
-            self._labels = [j for j, own in passive.items() if own.dtype.kind in "iuf"]
-            others = dict.fromkeys(j for j in passive if j not in self._labels)
-            self._roles = FrameForm(None, None, getattr(form, "categories", None), others)
-            data = observe(X, like=self._roles)[0]
+            self._labels, form = [], data.form
+            if isinstance(form, FrameForm) and (form.passive or form.categories):
+                data = self._with_roles(X, form)
         return replace(data, context=None)  # new rows would spell their text in other codes
+
+    def _with_roles(self, X: Any, form: FrameForm) -> Observations:
+        """Keep the columns' roles, but model those of numbers whatever they are."""
+        passive, roles = form.passive or {}, form.roles or []
+        self._labels = [j for j, own in passive.items() if _holds_numbers(own)]
+        others = dict.fromkeys(j for j in passive if j not in self._labels)
+        named = any(roles[j][0] == "time" or roles[j][1] == NAMED for j in self._labels)
+        self._framed = bool(others or form.categories or named)
+        self._roles = FrameForm(None, None, form.categories, others)
+        return observe(X, like=self._roles)[0]
 
     def __getstate__(self) -> dict[str, Any]:
         return save(self.__dict__)
@@ -147,22 +156,13 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return tags
 
 
-def _has_roles(form: Any) -> bool:
-    return bool(form.unused or getattr(form, "categories", None))
+def _holds_numbers(cells: Any) -> bool:
+    from pandas.api.types import infer_dtype
+
+    return infer_dtype(cells) in ("integer", "floating", "mixed-integer-float", "decimal")
 
 
 def _dense(X: Any) -> Floats:
     check_positions(X)
     check_fits_in_memory(X.shape, "RobustImputer takes what is not stored for zero, and returns it")
     return np.asarray(X.toarray())
-
-
-def _restored(X: Any, values: Floats, form: Any) -> Any:
-    """The frame of these values, with any category that the model has never met left as it is."""
-    table = form.table(values)
-    for j, (dtype, _) in form.categories.items() if hasattr(X, "iloc") else ():
-        given = X.iloc[:, j].astype(object)
-        if (new := given.notna() & ~given.isin(dtype.categories)).any():
-            wider = table.iloc[:, j].cat.add_categories(given[new].unique())
-            table.isetitem(j, wider.mask(new, given))
-    return table

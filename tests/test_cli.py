@@ -42,7 +42,12 @@ def test_only_the_gaps_change(rmc):
     assert status == 0 and errors("in-filled.csv")[gaps].mean() < 0.05
     before, after = (pd.read_csv(f, dtype=str) for f in ("in.csv", "in-filled.csv"))
     pd.testing.assert_frame_equal(after.mask(before.isna()), before)
-    for line in "time (text)", "Rank: 3", f"Cells filled: {gaps.sum()}", "Converged: yes":
+    for line in (
+        "time (dates, read as the time)",
+        "Rank: 3",
+        f"Cells filled: {gaps.sum()}",
+        "Converged: yes",
+    ):
         assert line in out
 
 

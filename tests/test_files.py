@@ -107,7 +107,7 @@ def test_thousands_units_and_short_rows(tmp_path):
 
 def test_numbered_columns_beside_an_unnamed_index(tmp_path):
     source = load(tmp_path, ",0,1\n0,1.5,2\n1,2.5,\n2,3,6\n3,4,8\n")
-    assert source.labels[1] == ["0", "1"] and source.left == {"(1)": "a running number"}
+    assert source.labels[1] == ["0", "1"] and source.left == {"(1)": "row names"}
 
 
 def test_a_row_with_no_readings_is_kept(tmp_path):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 
 import rmc
-from rmc.data.inputs import observe
+from rmc.tables.door import observe
 
 methods = pytest.mark.parametrize("method", ["auto", "how"])
 cells = st.sampled_from([np.nan, 0.0]) | st.floats(allow_nan=False, allow_infinity=False)

@@ -66,7 +66,15 @@ def test_links_lead_somewhere(page):
 
 # Each room may import those before it, and its own modules.
 ROOMS = [
-    *("rmc.kernels", "rmc.legacy", "rmc.data", "rmc.losses", "rmc.completion", "rmc.paper"),
+    *(
+        "rmc.kernels",
+        "rmc.legacy",
+        "rmc.data",
+        "rmc.tables",
+        "rmc.losses",
+        "rmc.completion",
+        "rmc.paper",
+    ),
     *("rmc.auto.columns", "rmc.auto.predictors", "rmc.auto.ensemble", "rmc.auto.outliers"),
     *("rmc.auto", "rmc.api", "rmc.imputer", "rmc.files", "rmc.cli"),
     *("baselines", "hydra", "experiments.problems", "experiments.runner", "experiments.report"),

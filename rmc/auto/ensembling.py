@@ -1,7 +1,6 @@
 """The ensemble's steps: screen, validate, judge, predict, calibrate."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from rmc.auto.predictors.stages import GAPS, QUICK, ROW, STAGES, TIME, Plan
 from rmc.auto.predictors.time.axis import Axis
 from rmc.data.progress import report
 from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,8 @@ def validated(
     def start(plan: Plan) -> list[Stage]:
         return unfitted(plan, {Factorisation: Factorisation.of(low_rank, scales)})
 
-    whole = Readings(scales, scales.encode(table), axes, len(table), np.isnan(table).mean())
+    x = scales.encode(table)
+    whole = Readings(scales, x, axes, len(x), np.isnan(x).mean())
     suspect = first_suspects(Cells.of(scales, table), rejected, axes)
     sample = sample_rows(suspect.shape, axes, rng)
     readings, cells = whole.of_rows(sample), Cells.of(scales, table[sample])

@@ -3,7 +3,6 @@
 import warnings
 from argparse import Namespace
 from dataclasses import dataclass
-from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
@@ -20,6 +19,7 @@ from rmc.data.progress import shown
 from rmc.data.summary import summarise
 from rmc.files.source import Edits, Source
 from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.caching import cached_property
 
 LEVEL = 0.9  # of the expected ranges
 
@@ -69,7 +69,7 @@ class Repair:
         """As the columns can hold them, unless ``--decimals`` asks for the expected values."""
         values = self.fit.predict(rows, cols)
         if self.fit.model and self.args.decimals is None:
-            values = self._bounded(self.fit.model.columns.valid(cols, values))
+            values = self._bounded(self.fit.model.columns.valid(cols, values), cols)
         return Edits(rows, cols, values, self.args.decimals)
 
     def ranges(self, rows: Indices, cols: Indices) -> Floats:
@@ -77,7 +77,8 @@ class Repair:
         if not self.fit.model:
             return np.full((2, len(rows)), np.nan)
         return self._bounded(
-            np.array(self.fit.model.interval(rows, cols, NormalDist().inv_cdf((1 + LEVEL) / 2)))
+            np.array(self.fit.model.interval(rows, cols, NormalDist().inv_cdf((1 + LEVEL) / 2))),
+            cols,
         )
 
     @cached_property
@@ -121,11 +122,11 @@ class Repair:
         table = summarise(
             data, self.flagged, columns, hidden, misses, np.full((2, data.shape[1]), np.nan)
         )
-        return table.drop(columns=["kind", "filled", "flagged", "fill_error"])
+        return table[["error", "median_error", "verdict"]]
 
-    def _bounded(self, values: Floats) -> Floats:
-        low, high = self.args.min, self.args.max
-        return values.clip(-np.inf if low is None else low, np.inf if high is None else high)
+    def _bounded(self, values: Floats, cols: Indices) -> Floats:
+        bounds = self.fit.observations.bounds
+        return values.clip(bounds[0][cols], bounds[1][cols]) if bounds else values
 
 
 def _fit(data: Observations, source: Source, args: Namespace) -> tuple[Completion, list[str]]:

@@ -22,6 +22,7 @@ def overview(repair: Repair, filled: int, replaced: int) -> list[str]:
         *(f"Found: {finding}" for finding in fit.findings),
         f"Rank: {fit.rank}",
         f"Cells filled: {filled:,}",
+        f"Gaps left: {source.gaps_left + len(source.gaps()[0]) - filled:,}",
         f"Cells flagged as outliers: {flagged:,} of {fit.observations.size:,}"
         + f" ({fate})" * bool(flagged),
         f"Converged: {'yes' if fit.converged else 'NO'}, after {fit.n_iter} iterations",

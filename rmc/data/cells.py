@@ -3,12 +3,12 @@
 import sys
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from rmc.data.forms import Form
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Flags
 
 
 def check_mask(mask: Any, shape: tuple[int, ...]) -> Flags:
@@ -23,18 +23,6 @@ def check_mask(mask: Any, shape: tuple[int, ...]) -> Flags:
 
 def _is_bit(value: Any) -> bool:
     return isinstance(value, Real | np.bool_) and value in (0, 1)
-
-
-def by_column(columns: Any, shape: tuple[int, ...], seen: Flags | None, form: Form) -> Floats:
-    """The matrix of some columns. A cell that is seen and is no number is refused by name."""
-    matrix = np.full(shape, np.nan, order="F")
-    for j, column in enumerate(columns):
-        rows = np.arange(shape[0]) if seen is None else np.flatnonzero(seen[:, j])
-        if column.dtype.kind in "biuf":
-            matrix[rows, j] = column[rows]
-        else:
-            matrix[rows, j] = [_checked(column[i], i, j, form) for i in rows.tolist()]
-    return matrix
 
 
 def number(cell: Any) -> float | None:
@@ -54,9 +42,8 @@ def number(cell: Any) -> float | None:
         return None
 
 
-def _checked(cell: Any, row: int, column: int, form: Form) -> float:
-    if (value := number(cell)) is not None:
-        return value
+def refuse(cell: Any, row: int, column: int, form: Form) -> NoReturn:
+    """Say where a cell stands that should be a number."""
     cell = str(cell) if isinstance(cell, str) else cell
     where = f"column {form.name(1, column)} is not numeric: row {form.name(0, row)} holds {cell!r}"
     if isinstance(cell, dict | list | tuple | set):

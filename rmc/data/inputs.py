@@ -1,69 +1,20 @@
-"""The input layer: check a caller's matrix once, and turn it into `Observations`.
+"""Check an array or a sparse matrix, and turn it into `Observations`."""
 
-Other libraries' types are recognised without importing them: a caller who holds one of their
-objects has imported them already.
-"""
-
-import sys
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rmc.data import foreign
-from rmc.data.calendar import Calendar
-from rmc.data.cells import by_column, check_mask
-from rmc.data.forms import Form, SparseForm
-from rmc.data.frames import from_frame
-from rmc.data.labels import codes
+from rmc.data.cells import check_mask, number, refuse
+from rmc.data.forms import Form
 from rmc.data.observations import Observations
-from rmc.kernels.arrays import Floats
 from rmc.kernels.vectors import copy_as
 
 LONGEST = 2**31 - 1  # positions are stored in 32 bits
 
 
-def observe(
-    X: Any,
-    mask: Any = None,
-    *,
-    form: Form | None = None,
-    allow_empty: bool = False,
-    groups: Any = None,
-    like: Any = None,
-) -> tuple[Observations, Form]:
-    """The observed entries of ``X``, and the form, by default its own, that results take.
-
-    ``groups`` is as in `rmc.complete`, and ``like`` as in `rmc.data.frames.from_frame`.
-    """
-    if np.ndim(groups) and np.shape(groups) != np.shape(X)[:1]:
-        raise ValueError(
-            f"groups must name a column or label each row, but has shape {np.shape(groups)}"
-        )
-    if _is(X, "pandas", "DataFrame"):
-        data = from_frame(X, mask, groups, like)
-    elif _is(X, "polars", "DataFrame", "LazyFrame") or _is(X, "pyarrow", "Table"):
-        data = foreign.from_native(X, mask, groups, like)
-    elif _is(X, "xarray", "DataArray"):
-        data = foreign.labelled(
-            Observations.from_dense(_from_array(X.values, mask, Form())), X, groups
-        )
-    else:
-        sparse = _is(X, "scipy.sparse", "sparray", "spmatrix")
-        if sparse and mask is not None:
-            raise ValueError("sparse input takes no mask: its stored entries are the observations")
-        form = form or (SparseForm() if sparse else Form())
-        data = (
-            _from_sparse(X, form) if sparse else Observations.from_dense(_from_array(X, mask, form))
-        )
-        if groups is not None and not np.ndim(groups):
-            raise ValueError("for an array, groups must give the label of each row")
-        data = replace(
-            data,
-            form=form,
-            calendar=Calendar(groups=None if groups is None else codes(codes(groups))),
-        )
-
+def check_values(data: Observations, allow_empty: bool) -> None:
+    """Refuse infinite values, and unless that is allowed, a matrix with no observations."""
     form = data.form
     if not data.size and not (allow_empty and all(data.shape)):
         raise ValueError(f"the {data.shape[0]} x {data.shape[1]} matrix has no observations")
@@ -74,15 +25,10 @@ def observe(
             f"{form.name(1, data.cols[first])}{f' and {len(others)} more' if others else ''}; "
             "mark such entries as missing"
         )
-    return data, form
-
-
-def _is(X: Any, module: str, *names: str) -> bool:
-    return any(isinstance(X, getattr(sys.modules.get(module), name, ())) for name in names)
 
 
 def bounded(data: Observations, bounds: Any) -> Observations:
-    """The observations, with the lowest and the highest estimate allowed in each column."""
+    """The observations, with the lowest and the highest estimate allowed in each numeric column."""
     if bounds is None:
         return data
     columns = data.shape[1]
@@ -97,7 +43,8 @@ def bounded(data: Observations, bounds: Any) -> Observations:
         ) from None
     if not (low <= high).all():
         raise ValueError(f"bounds must have low <= high, not {bounds!r}")
-    return replace(data, bounds=(low, high))
+    coded = np.isin(range(columns), list(getattr(data.form, "categories", None) or ()))
+    return replace(data, bounds=(np.where(coded, -np.inf, low), np.where(coded, np.inf, high)))
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -109,7 +56,8 @@ def _check_shape(shape: tuple[int, ...]) -> None:
         raise ValueError(f"the {shape[0]} x {shape[1]} matrix has no observations")
 
 
-def _from_array(X: Any, mask: Any, form: Form) -> Floats:
+def from_array(X: Any, mask: Any, form: Form) -> Observations:
+    """The entries that are not NaN, and not hidden by a mask."""
     try:
         # Without dtype=object, one word in a list would turn all its numbers into text.
         array = np.asarray(X, object if isinstance(X, list | tuple) else None)
@@ -120,11 +68,15 @@ def _from_array(X: Any, mask: Any, form: Form) -> Floats:
     if np.ma.is_masked(X):
         seen = ~X.mask if seen is None else seen & ~X.mask
     if array.dtype.kind in "biuf":
-        return array if seen is None else np.where(seen, array, np.nan)
-    return by_column(array.T, array.shape, seen, form)
+        return Observations.from_dense(array if seen is None else np.where(seen, array, np.nan))
+    matrix = np.full(array.shape, np.nan)
+    for i, j in np.argwhere(np.ones(array.shape) if seen is None else seen).tolist():
+        matrix[i, j] = refuse(array[i, j], i, j, form) if (x := number(array[i, j])) is None else x
+    return Observations.from_dense(matrix)
 
 
-def _from_sparse(X: Any, form: Form) -> Observations:
+def from_sparse(X: Any, form: Form) -> Observations:
+    """The stored entries."""
     _check_shape(X.shape)
     if X.dtype.kind not in "biuf":
         raise ValueError(f"X must hold real numbers, not {X.dtype}")

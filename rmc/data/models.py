@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NoReturn, Protocol
 
 import numpy as np
@@ -13,6 +12,7 @@ from rmc.data.low_rank import LowRank
 from rmc.data.observations import Observations
 from rmc.data.profile import Profile
 from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.caching import cached_property
 from rmc.kernels.jit import interruptible
 from rmc.kernels.products import sample
 from rmc.kernels.quartiles import robust_sigma

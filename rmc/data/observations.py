@@ -1,7 +1,6 @@
 """The observed entries of a matrix: the one form of data that solvers see."""
 
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from rmc.data.calendar import Calendar
 from rmc.data.forms import Form
 from rmc.data.state import load, public, save, stored
 from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.caching import cached_property
 from rmc.kernels.columns import count_columns
 from rmc.kernels.jit import interruptible, kernel
 

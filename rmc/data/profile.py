@@ -1,11 +1,10 @@
 """Each column's readings in order, and the counts that follow from them."""
 
-from functools import cached_property
-
 import numpy as np
 
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.caching import cached_property
 from rmc.kernels.columns import by_column, median_deviations, tally
 from rmc.kernels.threads import run_split
 

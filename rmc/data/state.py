@@ -4,6 +4,7 @@ A tag and its class's field names are the format. A new field needs a default, a
 change needs a new `FORMAT` and a function that makes the new object from the old fields.
 """
 
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
@@ -26,9 +27,22 @@ def formerly(tag: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
 
 
 def public(kind: T) -> T:
-    """Have pickles call a class ``rmc.Name``, wherever it lives."""
-    kind.__module__ = "rmc"
+    """Have pickles call a class by its name in ``rmc``, wherever it lives."""
+
+    def reduce(self: Any, protocol: int) -> Any:
+        if type(self) is not kind:
+            return object.__reduce_ex__(self, protocol)
+        return _blank, (kind.__name__,), self.__getstate__()
+
+    kind.__reduce_ex__ = reduce  # type: ignore[assignment]
     return kind
+
+
+def _blank(name: str) -> Any:
+    return object.__new__(getattr(sys.modules["rmc"], name))
+
+
+_blank.__module__ = "rmc"
 
 
 def pack(value: Any) -> Any:

@@ -8,6 +8,7 @@ from rmc.data.kinds import Columns
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Flags, Floats
 
+AS_TIME = ", read as the time"  # the end of the reason of a column that gave it
 FEW = 5  # readings, too few to judge by
 GRADES = {"much better": 0.5, "better": 0.95}  # each holds below this share of the other's error
 
@@ -48,6 +49,14 @@ def summarise(
         pd.Index(getattr(data.form, "columns", range(n))).copy(),
     )
     table.iloc[data.form.unused, [0, 1, 5, 6]] = "label", 0, "passed through", np.nan
+    roles = getattr(data.form, "roles", None) or [("measurement", "numbers")] * n
+    left = getattr(data.form, "left", None) or {}
+    table["left"] = [left.get(j, 0) for j in range(n)]
+    table["role"], table["reason"] = zip(*roles[:n], strict=True)
+    names = [*table.index, *["the index"] * len(roles)]
+    table.attrs["time"] = [
+        name for name, own in zip(names, roles, strict=False) if own[1].endswith(AS_TIME)
+    ]
     return table
 
 

@@ -49,8 +49,10 @@ class Matrix(Source):
     def numbers(self, edits: Edits) -> Floats:
         if issparse(self.whole):
             return super().numbers(edits)
-        matrix = self.whole.astype(self.dtype)
-        matrix[edits.rows, self.used[edits.cols]] = edits.values
+        # Doubles would round large integers, so estimates are rounded instead.
+        large = self.whole.dtype.kind in "iu" and np.abs(self.whole.astype(float)).max() >= 2**53
+        matrix = self.whole.astype(self.whole.dtype if large else self.dtype)
+        matrix[edits.rows, self.used[edits.cols]] = edits.values.round() if large else edits.values
         return matrix
 
     def records(self, edits: Edits) -> Rows:

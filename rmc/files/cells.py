@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
+from decimal import Decimal
 from itertools import islice
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from rmc.files import remarks
 from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.caching import cached_property
 
 BLANKS = {"", "-", "--", "–", "—", ".", "?", "\\n", "nan", "-nan", "null", "none"}
 BLANKS |= {"na", "n/a", "n.a.", "<na>", "#n/a", "#na"}
@@ -43,6 +44,11 @@ def text_of(cell: Any) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
     return text.strip()
+
+
+def name_of(cell: Any) -> str:
+    """A heading as it is written, without invisible characters."""
+    return " ".join(str("" if cell is None else cell).translate(_INVISIBLE).split())
 
 
 def _undress(text: str) -> tuple[str, Unit]:
@@ -90,6 +96,8 @@ class Column:
         -1 or 1 where a cell is a limit, such as <0.05 or >60.
     remarks : dict
         What follows the number in each cell that has a limit, a flag or a remark.
+    levels : dict
+        In a column of categories, or of true and false, the cell that each value stands for.
     """
 
     values: Floats
@@ -97,6 +105,11 @@ class Column:
     unit: Unit
     sides: Floats | None = None
     remarks: dict[int, str] = field(default_factory=dict)
+    levels: dict[float, Any] = field(default_factory=dict)
+
+    def cell(self, new: tuple[Any, str], bare: bool) -> Any:
+        """A new value for another format: a number, or unless ``bare`` its text with a unit."""
+        return new[0] if bare or self.unit == PLAIN else new[1]
 
     @cached_property
     def decimals(self) -> int | None:
@@ -131,7 +144,7 @@ class Notation:
 
     def parse(self, cell: Any) -> tuple[float, Unit] | None:
         """The cell's value and unit; NaN if it is missing, and None if it is a word."""
-        if isinstance(cell, int | float) and not isinstance(cell, bool):
+        if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool):
             return float(cell), PLAIN
         text = text_of(cell).casefold()
         if self.is_blank(text):
@@ -145,6 +158,8 @@ class Notation:
 
     def column(self, cells: list[Any]) -> Column:
         """Parse a whole column. A number in another unit than the rest counts as a word."""
+        if truths := self._truths(cells):
+            return truths
         values = np.array([self._plain(cell) for cell in cells], float)
         rest = np.flatnonzero(np.isnan(values))
         known = {cell: self.parse(cell) for cell in {cells[i] for i in rest}}
@@ -172,6 +187,20 @@ class Notation:
                 column.remarks[int(i)] = mark[1]
         values[np.isin(values, self.sentinels)] = np.nan
         return column
+
+    def _truths(self, cells: list[Any]) -> Column | None:
+        """A column of nothing but true and false, as ones and zeros."""
+        meant: dict[Any, float] = {}
+        for cell in cells:
+            if cell not in meant:
+                text = text_of(cell).casefold()
+                if text not in ("true", "false") and not self.is_blank(text):
+                    return None
+                meant[cell] = {"true": 1.0, "false": 0.0}.get(text, math.nan)
+        if not (levels := {value: cell for cell, value in meant.items() if value == value}):
+            return None
+        values = np.array([meant[cell] for cell in cells])
+        return Column(values, np.zeros(len(cells), bool), PLAIN, levels=levels)
 
     def annotated(self, cell: Any) -> tuple[int, float, Unit, str] | None:
         """The limit's side, the value, its unit and what follows, for the likes of "<0.5 mg"."""
@@ -218,10 +247,13 @@ class Notation:
 
     def write(
         self, value: float, column: Column, decimals: int | None, row: int = -1
-    ) -> tuple[float, str]:
+    ) -> tuple[Any, str]:
         """A value rounded like its column, or to ``decimals``; and that in this notation,
         with any flag that the cell in ``row`` had.
         """
+        if column.levels:
+            level = column.levels[min(column.levels, key=lambda own: abs(own - value))]
+            return level, str(level)
         decimals = column.decimals if decimals is None else decimals
         if decimals and abs(value) >= 10.0 ** (15 - decimals):  # no more digits than a double has
             decimals = max(14 - int(math.log10(abs(value))), 0)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import math
 import re
 from collections import Counter
@@ -38,6 +39,8 @@ class Delimited(Grid):
             rows, self.texts, starts = _parse(lines, self.delimiter)
         finally:
             csv.field_size_limit(limit)
+        if self.delimiter == " ":
+            _join_comments(rows, self.texts)
         first = 2 if opening[1] else 1
         super().__init__(rows, [first + start for start in starts], options, self.delimiter == ";")
         if guessed:
@@ -50,7 +53,9 @@ class Delimited(Grid):
             else len(rows[self.layout.header]) + self.layout.nameless
         )
         widths = {min(len(rows[i]), titled, len(self.names)) for i in self.layout.body}
-        if self.delimiter == " " and len(widths) > 1:
+        if self.delimiter == " " and len(widths | {len(self.names)}) > 1 + (
+            len(self.names) > titled
+        ):
             raise ValueError(
                 "rows differ in length, and spaces do not show which cell is empty; write NA there"
             )
@@ -75,6 +80,18 @@ class Delimited(Grid):
             records[last] = records[last].rstrip("\r\n") + end
             records[last] += "".join(self._rewritten(blank, row) for row in texts)
         return (self.before + "".join(records) + self.after).encode(self.codec)
+
+    def _untyped(self, cells: list[Any]) -> list[Any]:
+        """As numbers, if each would be written again as it is; so not 007 or 250.10."""
+        try:
+            numbers = [
+                json.loads(cell) if cell and len(cell) < 16 else cell or None for cell in cells
+            ]
+        except ValueError:
+            return cells
+        pairs = zip(numbers, cells, strict=True)
+        plain = all(not cell or (type(x) in (int, float) and repr(x) == cell) for x, cell in pairs)
+        return numbers if plain else cells
 
     def _rewritten(self, record: str, cells: dict[int, str]) -> str:
         end, delimiter = _ending(record), self.delimiter
@@ -124,6 +141,14 @@ def _parse(lines: list[str], delimiter: str) -> tuple[Rows, list[str], list[int]
     return rows, records, starts
 
 
+def _join_comments(rows: Rows, texts: list[str]) -> None:
+    """Make each comment one cell, unless it has a word for each column of the row below it."""
+    for i, row in enumerate(rows):
+        below = next(filter(None, rows[i + 1 : i + 4]), [""]) if row[:1] == ["#"] else None
+        if below and (below[0] == "#" or len(row) - len(below) not in (0, 1)):
+            rows[i] = [texts[i].strip()]
+
+
 def _find_delimiter(lines: list[str]) -> str:
     """The one that cuts most lines into equally many cells."""
     sample = list(islice((line for line in lines if line.strip() and line[0] != "#"), 200))
@@ -145,11 +170,14 @@ def _find_delimiter(lines: list[str]) -> str:
 
 def write_delimited(rows: Rows, delimiter: str) -> bytes:
     """A new file in UTF-8."""
-    buffer = io.StringIO()
-    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(
-        map(_inert, row) for row in rows
-    )
-    return buffer.getvalue().encode()
+    special = re.compile(rf'[{delimiter}"\r\n]|^ ')
+
+    def field(cell: Any) -> str:
+        text = "" if cell is None else str(cell)
+        return '"' + text.replace('"', '""') + '"' if special.search(text) else text
+
+    lines = (delimiter.join(field(_inert(cell)) for cell in row) for row in rows)
+    return "".join(f"{line}\n" for line in lines).encode()
 
 
 def _inert(cell: Any) -> Any:

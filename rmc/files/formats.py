@@ -13,7 +13,7 @@ from rmc.files.options import ReadOptions
 from rmc.files.parquet import Parquet, write_parquet
 from rmc.files.source import Edits, Rows, Source, unreadable_as
 from rmc.files.wide import WideTable
-from rmc.files.workbook import OldSheet, Sheet, write_workbook
+from rmc.files.workbook import OldSheet, Sheet, is_altered, write_workbook
 
 DELIMITED = {".csv": ",", ".tsv": "\t", ".tab": "\t", ".txt": "\t", ".dat": "\t", "": ","}
 TABLES = (*DELIMITED, ".xlsx", ".parquet")
@@ -55,8 +55,8 @@ def suffix_of(path: Path) -> str:
 def extension(path: Path, allowed: tuple[str, ...] = KNOWN) -> str:
     """The file's extension, if it is one of those allowed."""
     suffix = suffix_of(path)
-    if path.suffix.lower() in PACKED and not _is_text(suffix):
-        raise ValueError(f"{path}: only text may be compressed")
+    if path.suffix.lower() in PACKED and not (_is_text(suffix) and ".csv" in allowed):
+        raise ValueError(f"{path}: only text tables may be compressed")
     if suffix not in allowed:
         raise ValueError(
             f"{path}: {suffix} is not supported here; use {', '.join(filter(None, allowed))}"
@@ -109,10 +109,16 @@ def render(source: Source, edits: Edits, origin: Path, target: Path) -> bytes:
     if keeps_format(origin, target):
         return _packed(source.render(edits), target)
     if suffix in MATRICES:
+        if isinstance(source, WideTable | LongTable):
+            source.notes.append(f"{suffix} holds only the numbers, without names, labels or units")
         return MATRICES[suffix][1](source.numbers(edits))
-    return render_rows(
-        source.records(edits) if suffix == ".parquet" else source.cells(edits), target
-    )
+    rows = source.records(edits) if suffix == ".parquet" else source.cells(edits)
+    texts = (cell for row in rows for cell in row if isinstance(cell, str))
+    if suffix == ".xlsx" and (cut := sum(map(is_altered, texts))):
+        source.notes.append(
+            f"{cut:,} cell(s) have more text or other characters than a sheet holds"
+        )
+    return render_rows(rows, target)
 
 
 def render_rows(rows: Rows, target: Path) -> bytes:
@@ -135,14 +141,12 @@ def _packed(content: bytes, target: Path) -> bytes:
 def _unpacked(path: Path, options: ReadOptions) -> bytes:
     if not (module := PACKED.get(path.suffix.lower())):
         return path.read_bytes()
-    # Text takes many times its size in memory, and real tables do not pack a hundredfold.
-    most = int(
-        min(options.max_mib * 2**20, max(100 * path.stat().st_size, options.max_mib * 2**12))
-    )
+    packed = path.stat().st_size
     with unreadable_as(f"a {path.suffix} file"), module.open(path) as file:
-        content = file.read(most + 1)
-    if len(content) > most:
-        raise ValueError(
-            f"it unpacks to over {most / 2**20:,.1f} MiB; unpack it first, or raise --max-mib"
-        )
+        content = bytearray()
+        while chunk := file.read(2**20):
+            content += chunk
+            if len(content) > options.most_unpacked(packed, 100):
+                break
+    options.check_unpacked(len(content), packed, 100)
     return bytes(content)

@@ -4,19 +4,20 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Container
 from contextlib import suppress
-from functools import cached_property
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from rmc.files.cells import Column, Notation, find_decimal, text_of
-from rmc.files.layout import find_layout
+from rmc.data.alerts import listed
+from rmc.files.cells import PLAIN, Column, Notation, find_decimal, text_of
+from rmc.files.layout import Layout, find_layout
 from rmc.files.options import ReadOptions
 from rmc.files.source import Rows
+from rmc.kernels.caching import cached_property
 
-# New content by row and column of the grid: each number, and its text in the file's notation.
-Changes = dict[int, dict[int, tuple[float, str]]]
+# New content by row and column of the grid: each value, and its text in the file's notation.
+Changes = dict[int, dict[int, tuple[Any, str]]]
 
 
 class Grid(ABC):
@@ -29,23 +30,36 @@ class Grid(ABC):
         The number by which an editor or a spreadsheet shows each row.
     locked : set of (int, int)
         Cells that must not be overwritten.
+    types, categories : dict
+        What a format that has types says of its columns; see `rmc.tables.roles.Column`.
     """
 
     def __init__(
-        self, rows: Rows, lines: list[int], options: ReadOptions, comma_is_usual: bool = False
+        self,
+        rows: Rows,
+        lines: list[int],
+        options: ReadOptions,
+        comma_is_usual: bool = False,
+        layout: Layout | None = None,
     ) -> None:
         self.rows, self.lines, self.options = rows, lines, options
         self.locked: set[tuple[int, int]] = set()
-        decimal = options.decimal or find_decimal(chain.from_iterable(rows), comma_is_usual)
+        self.types: dict[int, str] = {}
+        self.categories: dict[int, Any] = {}
+        options.check_shape(len(rows), max(map(len, rows), default=0))
+        decimal = options.decimal or (
+            "." if layout else find_decimal(chain.from_iterable(rows), comma_is_usual)
+        )
         if decimal not in (".", ","):
             raise ValueError(f"--decimal must be . or , not {decimal!r}")
         self.notation = Notation(decimal, tuple(options.missing))
-        self.layout = find_layout(rows, lines, self.notation, options.header)
+        self.layout = layout or find_layout(rows, lines, self.notation, options.header)
         self.names = self.layout.names
         self.notes = [] if self.layout.header is not None else ["no header: columns are numbered"]
         if passed := [str(lines[i]) for i in self.layout.passed]:
-            listed = ", ".join(passed[:10]) + ", ..." * (len(passed) > 10)
-            self.notes.append(f"passed over as units, comments, totals or headings: row {listed}")
+            self.notes.append(
+                f"passed over as units, comments, totals or headings: row {listed(passed)}"
+            )
 
     @abstractmethod
     def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
@@ -61,6 +75,10 @@ class Grid(ABC):
         return [
             row[j] if j < len(row) else None for row in map(self.rows.__getitem__, self.layout.body)
         ]
+
+    def column(self, j: int) -> Column:
+        """Its cells as numbers."""
+        return self.notation.column(self.cells(j))
 
     def position(self, name: str, option: str) -> int:
         """The column that a user means by a name, or by a number from 1."""
@@ -93,7 +111,7 @@ class Grid(ABC):
         if len(bad):
             line, text = self.body_lines[bad[0]], text_of(self.cells(j)[bad[0]])
             more = f" (and {len(bad) - 1} more in that column)" if len(bad) > 1 else ""
-            header = f", use --header {line}" if bad[0] == 0 and self.layout.header is None else ""
+            header = f", use --header {line} if it heads the data" if bad[0] < 20 else ""
             raise ValueError(
                 f"row {line}, column {self.names[j]!r}: {text[:40]!r} is not a finite number like "
                 f"the others{more}; mend it{header}, mark it with --missing, "
@@ -101,39 +119,42 @@ class Grid(ABC):
             )
 
     def converted(
-        self, numbers: dict[int, Column], changes: Changes, keys: Container[int] = ()
+        self, numbers: dict[int, Column], changes: Changes, keys: Container[int], bare: bool
     ) -> Rows:
-        """All rows with the changes made, and numbers as numbers unless they have a remark."""
+        """All rows with the changes made, and text that is just a number as that number.
+
+        If they are to be ``bare``, numbers lose their unit too, and a note says so.
+        """
         table, body = [list(row) for row in self.rows], self.layout.body
-        for j in range(len(self.names)):
-            if column := numbers.get(j):
-                cells = column.values.tolist()
-                for k in column.remarks:
-                    cells[k] = table[body[k]][j]
-            elif j in keys or not (cells := self._plain_numbers(j)):
-                continue
-            for i, value in zip(body, cells, strict=True):
+        for j, name in enumerate(self.names):
+            cells, column = self.cells(j), numbers.get(j)
+            if column and not column.levels and (bare or column.unit == PLAIN):
+                whole = column.decimals == 0 and not bare
+                for k, x in enumerate(column.values.tolist()):
+                    if k not in column.remarks and (isinstance(cells[k], str) or x != x):
+                        cells[k] = int(x) if whole and abs(x) < 2**53 else x
+                if unit := "".join(column.unit).strip():
+                    self.notes.append(f"column {name!r} is written without its unit, {unit}")
+            elif not column and j not in keys:
+                cells = self._untyped(cells)
+            for i, cell in zip(body, cells, strict=True):
                 table[i] += [None] * (j + 1 - len(table[i]))
-                table[i][j] = changes.get(i, {}).get(j, [value])[0]
+                table[i][j] = (
+                    column.cell(changes[i][j], bare) if column and j in changes.get(i, ()) else cell
+                )
         return table
 
-    def _plain_numbers(self, j: int) -> list[Any]:
-        """A column that was left alone, as numbers if that loses nothing, as it would of 007."""
-        plain = re.compile(rf"-?(0|[1-9]\d{{0,14}})([{self.notation.decimal}]\d+)?")
-        texts = [cell.strip() if isinstance(cell, str) else cell for cell in self.cells(j)]
-        if not all(
-            text is None
-            or (isinstance(text, str) and (plain.fullmatch(text) or self.notation.is_blank(text)))
-            for text in texts
-        ):
-            return []
-        return [
-            (float(text.replace(",", ".")) if self.notation.decimal in text else int(text))
-            if text and plain.fullmatch(text)
-            else text
-            for text in texts
-        ]
+    def _untyped(self, cells: list[Any]) -> list[Any]:
+        """A column that was left alone, as another format should hold it."""
+        return cells
 
     def records(self, table: Rows) -> Rows:
         """The header and the rows of data of a converted table, with any that were added."""
+        data = {self.layout.header, *self.layout.body}
+        if lost := [
+            self.lines[i]
+            for i, row in enumerate(self.rows)
+            if i not in data and any(map(text_of, row))
+        ]:
+            self.notes.append(f"Parquet holds only rows of data, so row {listed(lost)} is left out")
         return [list(self.names), *(table[i] for i in self.layout.body), *table[len(self.rows) :]]

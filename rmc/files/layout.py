@@ -3,11 +3,14 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
 from typing import Any
 
-from rmc.files.cells import BLANKS, Notation, text_of
+import numpy as np
+
+from rmc.files.cells import BLANKS, Notation, name_of, text_of
 from rmc.files.remarks import is_flag
 from rmc.files.source import Rows
 
@@ -53,17 +56,23 @@ def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | 
         head = lines.index(header) if header else None
         start = 0 if head is None else head + 1
 
-    titles = [] if head is None else [text_of(cell) for cell in rows[head]]
-    below = [i for i in used if i >= start]
+    titles = [] if head is None else [name_of(cell) for cell in rows[head]]
+    below = _first_table([i for i in used if i >= start], rows, lines, head, header is None)
     if below and head is not None:
-        width = Counter(len(rows[i]) for i in below).most_common(1)[0][0]
+        width = Counter(
+            len(rows[i]) for i in below if not _is_comment(rows[i]) or i == below[-1]
+        ).most_common(1)[0][0]
         if len(titles) == width - 1 and _has_row_names([rows[i] for i in below], width, notation):
             titles.insert(0, "")
+        elif len(titles) == width + 1 and re.fullmatch(r"[#%~!;*]+\w?|//", titles[0]):
+            titles.pop(0)  # a tag, such as that of a comment
     width = max(width, len(titles))
     aside = {i for i in below if _is_aside(rows[i], titles, width, notation)}
     if titles and below and set(map(text_of, rows[below[0]])) <= {"", "-"}:
         aside.add(below[0])  # a row of units, with none to give
     body = [i for i in below if i not in aside]
+    aside |= {*(_metadata(body, rows, notation) if titles else ()), *_totals(body, rows, notation)}
+    body = [i for i in body if i not in aside]
     while body and _is_footnote(rows[body[-1]], rows[body[0]]):
         aside.add(body.pop())
     if not body:
@@ -82,7 +91,63 @@ def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | 
                 )
             width = len(rows[i])
     aside.update(i for i in used if head is not None and head < i < start)
-    return Layout(head, _names(titles, width), body, sorted(aside), bool(titles) and not titles[0])
+    return Layout(
+        head, distinct_names(titles, width), body, sorted(aside), bool(titles) and not titles[0]
+    )
+
+
+def _first_table(
+    below: list[int], rows: Rows, lines: list[int], head: int | None, guessed: bool
+) -> list[int]:
+    """The rows before any second table, which has the same header under a title of its own."""
+
+    def title(i: int) -> str:  # without the number of a page
+        cells = [text for text in map(text_of, rows[i - 1]) if text] if i else []
+        return re.sub(r"[\W\d_]", "", cells[0]) if len(cells) == 1 else ""
+
+    for k, i in enumerate(below if head is not None else ()):
+        if head is not None and rows[i] == rows[head] and title(i) not in ("", "Page", title(head)):
+            if guessed:
+                raise ValueError(
+                    f"a second table starts in row {lines[i - 1]}; fill each by itself, with "
+                    f"--header {lines[head]} and then --header {lines[i]}"
+                )
+            return below[: max(k - 1, 0)]
+    return below
+
+
+def _metadata(body: list[int], rows: Rows, notation: Notation) -> list[int]:
+    """Rows such as "Unit" and "Series ID" between the header and rows that start with a date."""
+    dated = [text_of(rows[i][0])[:1].isdigit() for i in body[:50]]
+    top = body[: dated.index(True)] if True in dated else []
+    worded = any(
+        len(_texts_of(rows[i], notation)) > len(_texts_of(rows[body[len(top)]][1:], notation)) + 1
+        for i in top
+    )
+    return top if worded and all(dated[len(top) :][:20]) and len(top) < 30 else []
+
+
+def _totals(body: list[int], rows: Rows, notation: Notation) -> Iterator[int]:
+    """Rows called "Total" or "Average" that are so: alone at an end, or by their values."""
+    labels = [next(filter(None, map(text_of, rows[i]))).casefold() for i in body]
+    counts, start = Counter(labels), 0
+    for k in (k for k, label in enumerate(labels) if _TOTAL.fullmatch(label)):
+        alone = counts[labels[k]] == 1 and min(k, len(body) - 1 - k) < 3
+        if alone or _sums_up([rows[i] for i in body[start : k + 1]], notation):
+            yield body[k]
+        start = k + 1
+
+
+def _sums_up(rows: Rows, notation: Notation) -> bool:
+    """Whether most numbers in the last row are the sums, or the means, of those above them."""
+    hits = []
+    for cells in zip(*rows, strict=False):
+        values = notation.column(list(cells)).values
+        if len(values) > 2 and np.isfinite(values).all():
+            total, spread = values[:-1].sum(), np.ptp(values[:-1]) / 100
+            near = abs(values[-1] - total) <= 1e-3 * abs(total)
+            hits.append(near or abs(values[-1] - total / (len(values) - 1)) <= spread)
+    return 2 * sum(hits) > len(hits)
 
 
 def _has_row_names(body: Rows, width: int, notation: Notation) -> bool:
@@ -120,13 +185,13 @@ def _is_comment(row: list[Any]) -> bool:
 
 
 def _is_aside(row: list[Any], titles: list[str], width: int, notation: Notation) -> bool:
-    """A comment, a line of totals, a heading or the header again."""
+    """A comment, a heading or the header again."""
     first = next(text for text in map(text_of, row) if text)
-    if _is_comment(row) or _TOTAL.fullmatch(first):
+    if _is_comment(row):
         return True
     if len(row) == 1 and width > 1:
         return notation.parse(first) is None and not first[0].isdigit()
-    return first in titles[:2] and [text_of(cell) for cell in row] == titles
+    return list(map(name_of, row[:2])) == titles[:2] and list(map(name_of, row)) == titles
 
 
 def _is_footnote(row: list[Any], typical: list[Any]) -> bool:
@@ -224,8 +289,9 @@ def _counts_up(row: list[Any], numeric: list[int], notation: Notation) -> bool:
     return bool(steps) and min(steps) > 0 and (years or (len(values) > 2 and len(steps) == 1))
 
 
-def _names(titles: list[str], width: int) -> list[str]:
-    names = [" ".join(title.split()) for title in titles + [""] * (width - len(titles))]
+def distinct_names(titles: list[str], width: int) -> list[str]:
+    """A name for each column that no other has."""
+    names = list(map(name_of, titles + [""] * (width - len(titles))))
     count = Counter(names)
 
     def distinct(number: int, name: str) -> str:

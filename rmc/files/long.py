@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
 
-from rmc.data.labels import TIME, coordinates, seconds
 from rmc.files.cells import text_of
 from rmc.files.grid import Changes, Grid
 from rmc.files.source import Edits, Rows, Source
 from rmc.kernels.arrays import Indices
+from rmc.tables.dates import TIME, coordinates, seconds
 
 
 def is_long(grid: Grid) -> bool:
@@ -90,7 +90,8 @@ class LongTable(Source):
             )
             self.sides = self.column.sides[listed]
         roles = ", ".join(repr(grid.names[j]) for j in self.used)
-        self.notes = [*grid.notes, f"read as a long table with row, column and value in {roles}"]
+        self.notes = grid.notes
+        self.notes.append(f"read as a long table with row, column and value in {roles}")
 
     def _keys(self, j: int) -> tuple[Indices, list[Any]]:
         """Each entry's position along an axis, and the labels: by size if they are numbers."""
@@ -121,16 +122,16 @@ class LongTable(Source):
             [k < 0 or (body[k], j) not in self.grid.locked for k in self._find(edits)]
         )
 
-    def cells(self, edits: Edits) -> Rows:
+    def cells(self, edits: Edits, bare: bool = False) -> Rows:
         changes, added = self._changes(edits)
-        rows = self.grid.converted({self.used[2]: self.column}, changes, self.used[:2])
+        rows = self.grid.converted({self.used[2]: self.column}, changes, self.used[:2], bare)
         for row in added:
-            row[self.used[2]] = row[self.used[2]][0]
+            row[self.used[2]] = self.column.cell(row[self.used[2]], bare)
             rows.append([row.get(j) for j in range(len(self.grid.names))])
         return rows
 
     def records(self, edits: Edits) -> Rows:
-        return self.grid.records(self.cells(edits))
+        return self.grid.records(self.cells(edits, True))
 
     def render(self, edits: Edits) -> bytes:
         return self.grid.render(*self._changes(edits))

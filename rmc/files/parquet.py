@@ -1,14 +1,22 @@
 """Parquet files. Columns keep their types, and those without a change are not touched."""
 
 import io
-from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from rmc.files.cells import PLAIN, Column
 from rmc.files.grid import Changes, Grid
+from rmc.files.layout import Layout, distinct_names
 from rmc.files.options import ReadOptions
 from rmc.files.source import Rows, extra, unreadable_as
+from rmc.tables.foreign import index_columns
+from rmc.tables.frames import category_of, column_of
+
+PACKING = 2000  # the most by which a real table shrinks
 
 
 class Parquet(Grid):
@@ -16,18 +24,32 @@ class Parquet(Grid):
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         parquet = extra("pyarrow.parquet", "parquet", ".parquet")
+        content = path.read_bytes()
         with unreadable_as("Parquet"):
-            file = parquet.ParquetFile(io.BytesIO(path.read_bytes()))
+            file = parquet.ParquetFile(io.BytesIO(content))
         options.check_shape(file.metadata.num_rows, file.metadata.num_columns)
+        options.check_unpacked(_unpacked_size(content, file), len(content), PACKING)
         with unreadable_as("Parquet"):
-            self.table = file.read()
-            columns = [_cells(column) for column in self.table.columns]
+            self.table = table = file.read()
+            columns = [_cells(column) for column in table.columns]
         # pandas stores an index without a name under this one.
-        names = [
-            "index" if name == "__index_level_0__" else name for name in self.table.column_names
-        ]
+        names = ["index" if name == "__index_level_0__" else name for name in table.column_names]
         rows = [names, *map(list, zip(*columns, strict=True))]
-        super().__init__(rows, list(range(-1, len(rows) - 1)), replace(options, header=-1))
+        layout = Layout(0, distinct_names(names, len(names)), list(range(1, len(rows))), [], False)
+        super().__init__(rows, list(range(-1, len(rows) - 1)), options, layout=layout)
+        for j, own in enumerate(table.schema):
+            if own.name in index_columns(table.schema):
+                self.types[j] = "row names"
+            elif str(own.type).startswith("dict") and (found := category_of(table[j].to_pandas())):
+                self.types[j], self.categories[j] = "category", found
+
+    def column(self, j: int) -> Column:
+        if j not in self.categories:
+            return super().column(j)
+        dtype, numbers = self.categories[j]
+        values = column_of("", self.table[j].to_pandas(), None, self.categories[j]).values
+        levels = dict(zip(numbers.tolist(), dtype.categories.tolist(), strict=True))
+        return Column(values, np.zeros(len(values), bool), PLAIN, levels=levels)
 
     def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
         arrow, table = extra("pyarrow", "parquet", ".parquet"), self.table
@@ -41,12 +63,36 @@ class Parquet(Grid):
                         _typed(arrow, cells[j], kind) if isinstance(cells[j], tuple) else cells[j]
                     )
             try:
-                columns[j] = arrow.array(values, kind)
+                if j in self.categories:  # in the order that its levels have
+                    values = pd.Categorical(values, dtype=self.categories[j][0])
+                columns[j] = arrow.array(values, None if j in self.categories else kind).cast(kind)
             except (arrow.ArrowException, OverflowError) as error:
                 raise ValueError(
                     f"column {self.names[j]!r} cannot hold an estimate ({error}); give --max"
                 ) from None
         return _saved(arrow.Table.from_arrays(columns, schema=table.schema))
+
+
+def _unpacked_size(content: bytes, file: Any) -> int:
+    """The bytes that the cells will take, found without repeating any text."""
+    arrow, compute = (extra(name, "parquet", ".parquet") for name in ("pyarrow", "pyarrow.compute"))
+    groups = [file.metadata.row_group(k) for k in range(file.num_row_groups)]
+    chunks = [group.column(j) for group in groups for j in range(group.num_columns)]
+    size = sum(8 * own.num_values + own.total_uncompressed_size for own in chunks)
+    texts = sorted({own.path_in_schema for own in chunks if own.physical_type == "BYTE_ARRAY"})
+    if size > PACKING * len(content) + 2**26 or not texts:
+        return size
+    with unreadable_as("Parquet"):
+        table = type(file)(io.BytesIO(content), read_dictionary=texts).read()
+    pending = [chunk for column in table.columns for chunk in column.chunks]
+    for own in pending:
+        if arrow.types.is_nested(own.type) and not arrow.types.is_map(own.type):
+            pending += own.flatten() if arrow.types.is_struct(own.type) else [own.flatten()]
+        elif arrow.types.is_dictionary(own.type) and own.type.value_type.num_buffers > 2:
+            size += (
+                compute.sum(compute.binary_length(own.dictionary).take(own.indices)).as_py() or 0
+            )
+    return size
 
 
 def _cells(column: Any) -> list[Any]:
@@ -56,12 +102,11 @@ def _cells(column: Any) -> list[Any]:
 
 
 def _typed(arrow: Any, cell: tuple[float, str], kind: Any) -> Any:
-    kind = kind.value_type if arrow.types.is_dictionary(kind) else kind
     if arrow.types.is_integer(kind):
         return round(cell[0])
     if arrow.types.is_decimal(kind):
         return Decimal(f"{cell[0]:.{max(kind.scale, 0)}f}")
-    return cell[0] if arrow.types.is_floating(kind) else cell[1]
+    return cell[1] if "string" in str(kind) and "dict" not in str(kind) else cell[0]
 
 
 def write_parquet(rows: Rows) -> bytes:

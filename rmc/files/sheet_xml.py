@@ -6,6 +6,7 @@ Loading and saving a workbook would drop whatever the library does not know, and
 import io
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 from xml.sax.saxutils import escape
@@ -82,17 +83,19 @@ def edited(xml: str, changes: dict[int, dict[int, Any]]) -> str:
     data = _DATA.search(xml)
     assert data
     p = data["prefix"]
+    # A cell that the sheet did not store gets the commonest style in its column.
+    styles = Counter(re.findall(r"""<(?:\w+:)?c r=.([A-Z]+)\d+.(?:[^>]*? s=.(\d+))?""", xml))
+    usual = dict(sorted(styles, key=styles.__getitem__))
 
     def row(i: int, old: Any) -> str:
         def cell(j: int, old: Any) -> str:
-            style, value = old and _attribute(old, "s"), changes[i][j]
-            start = f'<{p}c r="{get_column_letter(j + 1)}{i + 1}"' + (
-                f' s="{style}"' if style else ""
-            )
-            if type(value) in (int, float):
-                return f"{start}><{p}v>{value!r}</{p}v></{p}c>"
-            text = escape(ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
-            text = f'<{p}is><{p}t xml:space="preserve">{text}</{p}t></{p}is>'
+            letter, value = get_column_letter(j + 1), changes[i][j]
+            style = _attribute(old, "s") if old else usual.get(letter)
+            start = f'<{p}c r="{letter}{i + 1}"' + (f' s="{style}"' if style else "")
+            if type(value) in (int, float, bool):
+                start += ' t="b"' * (type(value) is bool)
+                return f"{start}><{p}v>{value + 0!r}</{p}v></{p}c>"
+            text = f'<{p}is><{p}t xml:space="preserve">{escape(legal(value))}</{p}t></{p}is>'
             return f'{start} t="inlineStr">{text}</{p}c>'
 
         head = re.sub(r"""\sspans=["'][^"']*.""", "", old["head"]) if old else f' r="{i + 1}"'
@@ -108,6 +111,24 @@ def edited(xml: str, changes: dict[int, dict[int, Any]]) -> str:
         before,
     )
     return before + body + xml[data.end("body") :]
+
+
+def legal(value: Any) -> str:
+    """Text as a sheet can hold it. There, _x0041_ would stand for A unless it is escaped."""
+    text = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", str(value))
+    return ILLEGAL_CHARACTERS_RE.sub("\ufffd", text)
+
+
+def extents(xml: str) -> Iterator[tuple[int, int, int]]:
+    """The rows, columns and stored cells with content in each sheet of an OpenDocument file."""
+    for sheet in re.split(r"<\w+:table[\s>]", xml)[1:]:
+        row = column = rows = columns = cells = 0
+        for kind, head in re.findall(r"<\w+:(?:covered-)?table-(row|cell)([\s/][^>]*|)>", sheet):
+            count = int((re.findall(r"-repeated=.(\d+)", head) or [1])[0])
+            row, column = (row + count, 0) if kind == "row" else (row, column + count)
+            if "value-type" in head:
+                rows, columns, cells = row, max(columns, column), cells + 1
+        yield rows, columns, cells
 
 
 def repacked(content: bytes, name: str, xml: str) -> bytes:

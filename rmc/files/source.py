@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from rmc.data.alerts import listed
-from rmc.data.forms import FrameForm
-from rmc.data.inputs import observe
+from rmc.files.cells import text_of
 from rmc.kernels.arrays import Floats, Indices
+from rmc.tables.door import observe
+from rmc.tables.forms import FrameForm
 
 Rows = list[list[Any]]  # cells are text, or in a workbook also numbers, dates and None
 
@@ -48,7 +49,7 @@ class Source(ABC):
     labels : (sequence, sequence)
         What the file's own user calls each row and each column.
     left : dict
-        The columns that are not in the matrix, each with the reason.
+        The columns that are not in the matrix, each with the reason; ``gaps_left`` are in them.
     notes : list of str
         What was assumed or passed over in reading.
     sides : ndarray
@@ -60,6 +61,7 @@ class Source(ABC):
     def __init__(self, matrix: Any, labels: tuple[Sequence[Any], Sequence[Any]]) -> None:
         self.labels, self.data = labels, observe(matrix, form=FrameForm(*labels))[0]
         self.left: dict[str, str] = {}
+        self.gaps_left = 0
         self.notes: list[str] = []
         self.sides = np.zeros(self.data.size, np.int8)
         self.titles: Sequence[str] | None = None
@@ -67,7 +69,7 @@ class Source(ABC):
     def position(self, name: str, option: str) -> Any:
         """The label of the column of the matrix that a user means."""
         for label in self.labels[1]:
-            if str(label).casefold() == name.strip().casefold():
+            if text_of(label).casefold() == text_of(name).casefold():
                 return label
         raise ValueError(
             f"{option}: no column {name!r} is used; there are {listed(self.labels[1], 30)}"

@@ -1,15 +1,17 @@
 """An ordinary table: its columns of measurements are the matrix, and the rest passes through."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rmc.data.labels import TIME, coordinates, is_identifier, read_labels
 from rmc.files.cells import Column, text_of
 from rmc.files.grid import Changes, Grid
 from rmc.files.source import Edits, Rows, Source
+from rmc.tables import roles
+from rmc.tables.dates import coordinates
+from rmc.tables.forms import FrameForm
+from rmc.tables.table import UNREADABLE, Table
 
 
 class WideTable(Source):
@@ -22,40 +24,46 @@ class WideTable(Source):
             grid.chosen(options.exclude, "--exclude"),
         )
         group = grid.position(options.group, "--group") if options.group else None
-        parts = coordinates(grid.names)
-        self.columns: dict[int, Column] = {}
-        left, labels = {}, {}
-        for j, name in enumerate(grid.names):
-            cells = grid.cells(j)
-            column = grid.notation.column(cells)
-            reason = _why_left(
-                name, j, cells, column, j in parts.values(), grid.layout.nameless and not j
-            )
-            if j in unwanted or j == group or (wanted and j not in wanted):
-                left[name] = "the groups" if j == group else "as asked"
-            elif wanted or not reason:
-                grid.check_numbers(j, column)
-                self.columns[j] = column
-            elif reason != "empty" or name != str(j + 1):  # a margin is not worth a mention
-                left[name] = reason
-            if reason and name in left and j not in unwanted:
-                labels[name] = _label(cells, column, grid)
+        parsed = [grid.column(j) for j in range(len(grid.names))]
+        columns = [_described(grid, j, own) for j, own in enumerate(parsed)]
+        found = roles.find_roles(columns)
+        aside = {j for j in range(len(found)) if j in unwanted or (wanted and j not in wanted)}
+        self.columns = {
+            j: own
+            for j, own in enumerate(parsed)
+            if j not in aside and j != group and (wanted or found[j].fitted)
+        }
+        for j, own in self.columns.items():
+            grid.check_numbers(j, own)
+        left = {grid.names[j]: found[j].reason for j in range(len(found)) if j not in self.columns}
         if not self.columns or (len(self.columns) == 1 and len(grid.body_lines) < 8):
-            found = "; ".join(f"{name}: {reason}" for name, reason in list(left.items())[:10])
+            told = "; ".join(f"{name}: {reason}" for name, reason in list(left.items())[:10])
             raise ValueError(
-                f"too few numbers, in {len(self.columns)} column(s) ({found}); name the columns "
+                f"too few numbers, in {len(self.columns)} column(s) ({told}); name the columns "
                 "with --columns, or use --long for row, column, value"
             )
         names = [grid.names[j] for j in self.columns]
         values = np.column_stack([column.values for column in self.columns.values()])
         super().__init__(values, (grid.body_lines, names))
         groups = None if group is None else [text_of(cell) for cell in grid.cells(group)]
-        calendar, context = read_labels(labels, groups, names)
-        self.data = replace(self.data, calendar=calendar, context=context)
-        self.left, self.notes, self._used = left, grid.notes, list(self.columns.values())
+        for j in {*unwanted, *self.columns}:  # these say nothing of the rows
+            found[j] = roles.MEASUREMENT
+        if group is not None:
+            found[group] = roles.Role("group", "the groups")
+        data, found = Table(columns, found, groups).described(self.data, names)
+        self.notes, self._used = grid.notes, list(self.columns.values())
+        categories = {
+            k: grid.categories[j] for k, j in enumerate(self.columns) if j in grid.categories
+        }
+        self.data = replace(data, form=FrameForm(grid.body_lines, names, categories))
+        for j, (name, (role, reason)) in enumerate(zip(grid.names, found, strict=True)):
+            if j not in self.columns and (reason != "empty" or name != str(j + 1)):  # no margin
+                self.left[name] = "as asked" if role in ("measurement", "category") else reason
+                self.gaps_left += int(columns[j].gaps.sum())
+            if reason == UNREADABLE:
+                self.notes.append(f"column {name!r} is {reason}, so it gives no order")
         self.titles = _titles(
-            grid,
-            [j for j, name in enumerate(grid.names) if name in labels and (left[name] != "empty")],
+            grid, [j for j, own in enumerate(found) if not own.fitted and own.reason != "empty"]
         )
         for k, column in enumerate(self.columns.values()):
             if column.sides is not None:
@@ -78,11 +86,11 @@ class WideTable(Source):
         places = zip(*self._places(edits), strict=True)
         return edits.select([place not in self.grid.locked for place in places])
 
-    def cells(self, edits: Edits) -> Rows:
-        return self.grid.converted(self.columns, self._changes(edits))
+    def cells(self, edits: Edits, bare: bool = False) -> Rows:
+        return self.grid.converted(self.columns, self._changes(edits), (), bare)
 
     def records(self, edits: Edits) -> Rows:
-        return self.grid.records(self.cells(edits))
+        return self.grid.records(self.cells(edits, True))
 
     def render(self, edits: Edits) -> bytes:
         return self.grid.render(self._changes(edits), [])
@@ -118,34 +126,15 @@ def _titles(grid: Grid, labels: list[int]) -> list[str] | None:
     return titles
 
 
-def _label(cells: list[Any], column: Column, grid: Grid) -> Any:
-    """A column that is no measurement, as numbers or else as text."""
-    if not column.words.any():
-        return column.values
-    texts = [text_of(cell) for cell in cells]
-    blank = {text for text in set(texts) if grid.notation.is_blank(text)}
-    return np.array([None if text in blank else text for text in texts], object)
-
-
-def _why_left(
-    name: str, j: int, cells: list[Any], column: Column, dated: bool, nameless: bool
-) -> str | None:
-    """Why a column is no measurement, if it is none."""
-    known = column.values[~np.isnan(column.values)]
-    if len(known) < column.words.sum():
-        return f"text, though {len(known)} of its cells are numbers" if len(known) else "text"
-    if not len(known):
-        return "empty"
-    if dated or TIME.fullmatch(name) or is_identifier(name, known):
-        return "an ID or a time, by its name"
-    if column.decimals != 0:
-        return None
-    if any(re.fullmatch(r"0\d+", text_of(cell)) for cell in cells[:1000]):
-        return "codes, by their leading zeros"
-    steps, skipped = np.diff(known), np.diff(np.flatnonzero(~np.isnan(column.values)))
-    stamps = j == 0 and (steps > 0).all() and known[0] > 1e7 and (skipped == 1).all()
-    # A short run with gaps, or in a later column, may as well be a measurement on a line.
-    short = len(steps) < 20 and (j > 0 or len(known) < len(cells))
-    if len(steps) > 2 and not short and ((steps == skipped).all() or stamps):
-        return "a running number"
-    return "row names" if nameless and len(np.unique(known)) == len(cells) else None
+def _described(grid: Grid, j: int, column: Column) -> roles.Column:
+    """What the rules for roles need to know of a column."""
+    cells: Any = np.fromiter(grid.cells(j), object)
+    cells[np.isnan(column.values) & ~column.words] = None
+    kind = grid.types.get(j, "cells")
+    if (
+        grid.layout.nameless
+        and not j
+        and len(np.unique(column.values, equal_nan=True)) == len(cells)
+    ):
+        kind = "row names"
+    return roles.Column(grid.names[j], kind, column.values, column.words, cells)

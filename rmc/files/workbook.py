@@ -5,6 +5,7 @@ import math
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 
 import openpyxl
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.utils.datetime import to_excel
 
 from rmc.files import sheet_xml
 from rmc.files.cells import Notation
@@ -40,14 +42,15 @@ class Sheet(Grid):
         def rows_of(sheet: Any) -> Iterable[Any]:
             sheet.reset_dimensions()  # the stated size may be wrong
             with unreadable_as(kind), warnings.catch_warnings(action="ignore"):
-                yield from sheet.iter_rows(values_only=True)
+                for row in sheet.iter_rows(values_only=True):  # openpyxl leaves this escape
+                    yield [c.replace("_x005F_", "_") if type(c) is str else c for c in row]
 
         title, rows = _choose(
             {s.title: (s.sheet_state == "visible", partial(rows_of, s)) for s in book.worksheets},
             options,
         )
         super().__init__(rows, list(range(1, len(rows) + 1)), options)
-        self.part = book[title]._worksheet_path
+        self.epoch, self.part = book.epoch, book[title]._worksheet_path
         with unreadable_as(kind), zipfile.ZipFile(io.BytesIO(self.content)) as archive:
             self.xml = archive.read(self.part).decode()
             self.locked, areas = sheet_xml.locked(self.xml)
@@ -66,9 +69,9 @@ class Sheet(Grid):
 
         def content(cell: Any) -> Any:
             if not isinstance(cell, tuple):
-                return cell
+                return to_excel(cell, self.epoch) if hasattr(cell, "isoformat") else cell
             # Among numbers typed with their unit, a bare one might mean something else.
-            return cell[0] if cell[1][-1].isdigit() else cell[1]
+            return cell[0] if cell[1][-1].isdigit() or type(cell[0]) is bool else cell[1]
 
         rows = changes | dict(enumerate(added, len(self.rows)))
         cells = {i: {j: content(cell) for j, cell in row.items()} for i, row in rows.items()}
@@ -82,6 +85,10 @@ class OldSheet(Grid):
         calamine, kind = extra("python_calamine", "sheets", path.suffix), f"an {path.suffix} file"
         if zipfile.is_zipfile(path):
             _check_unpacked(path.read_bytes(), kind, options)
+            with unreadable_as(kind), zipfile.ZipFile(path) as archive:
+                extents = list(sheet_xml.extents(archive.read("content.xml").decode()))
+            for extent in extents:  # the reader builds every sheet whole as it opens the file
+                _check_extent(*extent, options)
         with unreadable_as(kind):
             book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes()))
 
@@ -132,11 +139,18 @@ def _choose(sheets: Sheets, options: ReadOptions) -> tuple[str, Rows]:
                 cells.pop()
             options.check_shape(i + 1, width := max(width, len(cells)))
     count = max(filled, default=-1) + 1
-    if count > 10_000 and count > 100 * len(filled):
-        raise ValueError(f"a stray cell stands far below the table, in row {count:,}; delete it")
+    _check_extent(count, width, sum(len(row) - row.count(None) for row in filled.values()), options)
     return tables[0], [
         (own := filled.get(i, [])) + [None] * (width - len(own)) for i in range(count)
     ]
+
+
+def _check_extent(rows: int, columns: int, cells: int, options: ReadOptions) -> None:
+    """Refuse a sheet that is too large, or that is large only because of a far cell."""
+    options.check_shape(rows, columns)
+    if rows * columns > 100 * cells + (20_000 if rows > 10_000 else 10**6):
+        where = f"in row {rows:,} or column {columns:,}"
+        raise ValueError(f"a stray cell stands far from the table, {where}; delete it")
 
 
 def _has_table(rows: Iterable[Any]) -> bool:
@@ -159,6 +173,11 @@ def _check_fits(rows: int, columns: int) -> None:
         )
 
 
+def is_altered(text: str) -> bool:
+    """Whether a cell of a sheet cannot hold this text as it is."""
+    return len(text) > 32_767 or "\r" in text or bool(ILLEGAL_CHARACTERS_RE.search(text))
+
+
 def write_workbook(rows: Rows) -> bytes:
     """A new workbook of one sheet, in which text is never a formula."""
     _check_fits(len(rows), max(map(len, rows)))
@@ -168,16 +187,17 @@ def write_workbook(rows: Rows) -> bytes:
             if value in (None, "") or value != value:
                 continue
             cell = book.active.cell(i, j)
-            if type(value) in (int, float) and math.isfinite(
-                value
-            ):  # openpyxl would keep 16 digits
-                cell.value, cell.data_type = repr(value), "n"
+            # openpyxl would keep 16 digits of a number, and a spreadsheet 15 of a whole one.
+            if type(value) is int and abs(value) >= 10**15:
+                value = str(value)
+            if type(value) in (int, float, Decimal) and math.isfinite(value):
+                cell.value, cell.data_type = str(value), "n"
             elif (hasattr(value, "isoformat") and not getattr(value, "tzinfo", None)) or type(
                 value
             ) is bool:
                 cell.value = value
             else:
-                cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value))
+                cell.value = sheet_xml.legal(value)
                 cell.data_type = "s"  # or openpyxl would take "=..." for a formula
     book.save(buffer)
     return buffer.getvalue()

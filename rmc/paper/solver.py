@@ -5,7 +5,6 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from rmc.data.progress import report
 from rmc.data.settings import check_count, check_number, check_positive
 from rmc.data.state import public
 from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.caching import cached_property
 from rmc.kernels.products import sample
 from rmc.kernels.quartiles import robust_sigma
 from rmc.kernels.tall import gram

@@ -69,7 +69,7 @@ def spelt(value: float) -> str:
 
 def describe_marks(data: Observations, marks: Floats) -> tuple[list[str], str]:
     """The distinct marks, and a phrase that says where they stand."""
-    texts = [spelt(mark) for mark in np.unique(marks[~np.isnan(marks)])]
+    texts = [spelt(mark) for mark in np.unique(data.values[marked(data, marks)])]
     names = listed([data.form.name(1, j) for j in np.flatnonzero(~np.isnan(marks))], 5)
     where = f"in {marked(data, marks).sum():,} cells (column {names}), far from the other values"
     return texts, f"{listed(texts, 5)} stand{'s' * (len(texts) == 1)} {where}"

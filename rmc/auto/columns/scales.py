@@ -1,7 +1,6 @@
 """The table as predictors see it: standardised, with angles and categories encoded."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from rmc.data.observations import Observations
 from rmc.data.state import stored
 from rmc.data.units import FAR, Units
 from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.caching import cached_property
 
 MOST_CATEGORIES = 30  # rarer ones than these are told apart from them, but not from each other
 REMOTE = 8.0  # robust spreads, beyond which a reading does not set its column's scale

@@ -1,7 +1,6 @@
 """What sort of gap a cell is, or would be: what its row holds, and how far off the readings are."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from rmc.auto.predictors.base import Readings
 from rmc.data.state import stored
 from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.caching import cached_property
 
 RATIO = 4  # between the distances in neighbouring classes
 LEVELS = 10, 5, 2  # of the distance, of what the row holds, and of extrapolation

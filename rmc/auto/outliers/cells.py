@@ -1,12 +1,12 @@
 """What their columns' kinds say of some readings."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from rmc.auto.columns.scales import Scales
 from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)

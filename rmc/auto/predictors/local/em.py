@@ -3,13 +3,14 @@
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
 from rmc.data.state import stored
 from rmc.kernels import mixtures as kernels
 from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.caching import cached_property
 from rmc.kernels.cholesky import gaussians
 from rmc.kernels.lines import LANES
 from rmc.kernels.memory import padded

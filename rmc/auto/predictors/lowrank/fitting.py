@@ -1,7 +1,6 @@
 """Fit the low-rank model, and check whether it is all that the data need."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from rmc.data.observations import Observations
 from rmc.data.pooling import median
 from rmc.data.units import Units
 from rmc.kernels.arrays import Floats
+from rmc.kernels.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)

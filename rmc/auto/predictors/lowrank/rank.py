@@ -69,7 +69,9 @@ def propose(
     )
     balanced = balanced.astype(np.float32, copy=False)
 
-    start = rng.standard_normal((data.shape[1], min(count + 6, *data.shape)), np.float32)
+    live = data.column_counts > 0  # a frame's labels must not change the random numbers
+    start = np.zeros((len(live), min(count + 6, len(ones), live.sum())), np.float32)
+    start[live] = rng.standard_normal((live.sum(), start.shape[1]), np.float32)
     left, T, pulled = _subspace(data, balanced, start)
     squares, Q = np.linalg.eigh(gram(pulled, pulled))
     sizes, Q = np.sqrt(squares[::-1][:count].clip(0)), Q[:, ::-1][:, :count]

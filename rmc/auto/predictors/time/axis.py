@@ -1,12 +1,12 @@
 """A direction in which time runs through a table."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from rmc.auto.predictors.time.clock import Clock
 from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)

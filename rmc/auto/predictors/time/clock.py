@@ -1,11 +1,11 @@
 """Put the points of a series on a grid of whole ticks."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.caching import cached_property
 
 SEASONS = (4, 2)  # periods on each side that a prediction looks at: of the short, and of the long
 

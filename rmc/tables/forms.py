@@ -1,0 +1,93 @@
+"""The form in which results go back to a caller who gave a pandas DataFrame."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rmc.data.forms import Form, SparseForm
+from rmc.data.kinds import nearest
+from rmc.data.state import stored
+from rmc.kernels.arrays import Floats, Indices
+
+__all__ = ["Form", "FrameForm", "SparseForm"]  # where the first release's pickles look for them
+
+
+@stored("pandas")
+@dataclass(frozen=True, eq=False)
+class FrameForm(Form):
+    """A frame's labels, and all that floats cannot hold of it.
+
+    Attributes
+    ----------
+    categories : dict, optional
+        For each categorical column, its dtype and the number that stands for each category.
+    passive, left : dict, optional
+        The values of each column that passes through, and how many of them are missing.
+    kept : dict, optional
+        For some columns: the rows that no number stands for exactly, their cells, and the numbers.
+    roles : list, optional
+        The role and the reason of each column, and then of each level of the index.
+    """
+
+    index: Any
+    columns: Any
+    categories: dict[int, tuple[Any, Floats]] | None = None
+    passive: dict[int, Any] | None = None
+    left: dict[int, int] | None = field(default=None, kw_only=True)
+    kept: dict[int, tuple[Indices, Any, Floats]] | None = field(default=None, kw_only=True)
+    roles: list[Any] | None = field(default=None, kw_only=True)
+
+    def table(self, matrix: Floats) -> Any:
+        import pandas as pd
+
+        frame = self.labelled(matrix)
+        others = {
+            j: self.column(j, matrix[:, j]) for j in {*(self.categories or ()), *(self.kept or ())}
+        }
+        for j, values in (others | (self.passive or {})).items():
+            frame.isetitem(j, pd.Series(values, frame.index, values.dtype, copy=True))
+        return frame
+
+    def column(self, j: int, values: Floats) -> Any:
+        """A column's numbers as its categories; and each kept cell, unless it has been edited."""
+        import pandas as pd
+
+        rows, cells, numbers = (self.kept or {}).get(
+            j, (np.zeros(0, int), np.zeros(0), np.zeros(0))
+        )
+        same = np.isnan(numbers) | (values[rows] == numbers)
+        if j not in (self.categories or ()):
+            result = values.astype(object)
+        else:
+            dtype, levels = (self.categories or {})[j]
+            order = np.argsort(levels)
+            codes = order[levels[order].searchsorted(nearest(levels[order], values))]
+            result = pd.Categorical.from_codes(np.where(np.isnan(values), -1, codes), dtype=dtype)
+            if not same.any():
+                return result
+            result = result.add_categories(pd.unique(cells))  # type: ignore[attr-defined]
+        result[rows[same]] = cells[same]
+        return result
+
+    def labelled(self, matrix: Any) -> Any:
+        import pandas as pd
+
+        # Copies, or renaming a result's index would rename the caller's.
+        return pd.DataFrame(matrix, self.index.copy(), self.columns.copy(), copy=False)
+
+    @property
+    def unused(self) -> list[int]:
+        return list(self.passive or ())
+
+    @property
+    def categorical(self) -> list[int]:
+        return [j for j, (dtype, _) in (self.categories or {}).items() if not dtype.ordered]
+
+    def name(self, axis: int, position: Any) -> str:
+        label = (self.index, self.columns)[axis][position]
+        return repr(str(label)) if isinstance(label, str) else str(label)
+
+    def position(self, key: Any, count: int) -> int:
+        names = list(self.columns)
+        return names.index(key) if key in names else super().position(key, count)

@@ -1,0 +1,126 @@
+"""Decide what each column is: from its type and its values first, and its name last."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rmc.kernels.arrays import Flags, Floats
+from rmc.tables.dates import TIME, coordinates, look_like_dates
+
+IDENTIFIER = re.compile(
+    r"(?i:(.*[\W_])?(id|uid|uuid|code|zip|postcode|fips|key)|id[\W_].*|unnamed: 0|#"
+    r"|(index|row|rowid|rownames?|record|recno|serial|no|nr)\.?|.*[\W_](no|nr)\.)|.*[a-z](I[dD]|Code)"
+)
+CODE = re.compile(r"0\d+|\+\d{7,}")  # with a leading zero, or a telephone number
+BAND = re.compile(r"\d+\s*([-–]|to)\s*\d+|\d+\s*\+")
+NAMED = "an identifier, by its name and its values"
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column of any frame or file.
+
+    Attributes
+    ----------
+    type : str
+        "number", "category", "time", "text", "row names", or "cells" if the source does not say.
+    values : ndarray
+        NaN in the gaps, and at the ``words``, which are the cells that are no numbers.
+    cells : ndarray of objects, optional
+        The cells as they came, with None in the gaps; only floats need none.
+    """
+
+    name: Any
+    type: str
+    values: Floats
+    words: Flags
+    cells: Any = None
+
+    @property
+    def gaps(self) -> Flags:
+        """The cells that are missing."""
+        return np.isnan(self.values) & ~self.words
+
+
+class Role(NamedTuple):
+    """One of measurement, category, time, group and label; and why, in words."""
+
+    name: str
+    reason: str
+
+    @property
+    def fitted(self) -> bool:
+        """Whether the column gets estimates; the others pass through."""
+        return self.name in ("measurement", "category")
+
+
+MEASUREMENT = Role("measurement", "numbers")
+
+
+def find_roles(columns: list[Column]) -> list[Role]:
+    """The role of each of a table's columns."""
+    parts = coordinates([column.name for column in columns])
+    return [
+        _by_values(column, j == 0) or _by_name(column, j in parts.values(), parts)
+        for j, column in enumerate(columns)
+    ]
+
+
+def _by_values(column: Column, first: bool) -> Role | None:
+    gaps, known = column.gaps, column.values[~np.isnan(column.values)]
+    if column.type in ("time", "category"):
+        return Role(column.type, "dates" if column.type == "time" else "a category, by its type")
+    if column.type == "row names" or (gaps.all() and column.type != "number"):
+        return Role("label", "empty" if gaps.all() else "row names")
+    words: Any = () if column.cells is None else column.cells[column.words]
+    if len(words) > len(known):
+        if look_like_dates(words):
+            return Role("time", "dates")
+        return Role(
+            "label", "text" + f", though {len(known)} of its cells are numbers" * bool(len(known))
+        )
+    if len(words) and first and all(BAND.fullmatch(str(word).strip()) for word in words):
+        return Role("label", "bands, such as " + str(words[0]).strip())
+    if not len(known) or np.any(known != np.round(known)):
+        return None
+    spelt = () if column.cells is None else column.cells[~gaps]
+    if any(isinstance(cell, str) and CODE.fullmatch(cell.strip()) for cell in set(spelt)):
+        return Role("label", "codes, by their leading zeros or signs")
+    if (
+        np.abs(known).max() >= 2**53
+        and all(str(cell).strip("+- ").isdigit() for cell in spelt[:100])
+        and len(spelt)
+    ):
+        return Role("label", "whole numbers with more digits than a measurement has")
+    # A short run in a later column may as well be a measurement on a line.
+    steps, long = np.diff(known), len(known) > (3 if first else 20)
+    stamps = first and (steps > 0).all() and known[0] > 1e7
+    if long and not gaps.any() and ((steps == 1).all() or stamps) and not _is_named(column.name):
+        return Role("label", "a running number")
+    return None
+
+
+def _is_named(name: Any) -> bool:
+    return bool(TIME.fullmatch(str(name)) or IDENTIFIER.fullmatch(str(name)) or coordinates([name]))
+
+
+def _by_name(column: Column, is_part: bool, parts: dict[int, int]) -> Role:
+    name, gaps = str(column.name), column.gaps
+    if not (len(known := column.values[~np.isnan(column.values)]) and (is_part or _is_named(name))):
+        return MEASUREMENT
+    whole, distinct, steps = np.all(known == np.round(known)), len(np.unique(known)), np.diff(known)
+    if IDENTIFIER.fullmatch(name):
+        # A "code" with two values is a variable, and "NO" or an "index" that repeats is measured.
+        variable = name.casefold() == "code" and distinct == 2
+        variable |= name.casefold() in ("no", "index") and distinct < 0.9 * len(known)
+        coded = name.casefold().endswith(("id", "code")) and not (
+            gaps.any() and 3 * distinct > len(known)
+        )
+        return Role("label", NAMED) if (whole or coded) and not variable else MEASUREMENT
+    ordered = (steps >= 0).all() or (steps <= 0).all()
+    dated = is_part and 0 in parts and (len(parts) > 1 or not gaps.any())
+    if (ordered or dated) and gaps.mean() < 0.1:
+        return Role("time", "a time, by its name and its values")
+    return Role("label", "a part of a date") if whole and not gaps.any() else MEASUREMENT
