@@ -5,6 +5,7 @@ import pytest
 from helpers import damaged, oracle, relative
 
 import rmc
+from rmc.auto.predictors.lowrank import schedule
 
 
 def complete(X, **options):
@@ -132,3 +133,15 @@ def test_lags_fill_empty_rows_with_honest_errors():
     assert fit.rank == 2 and relative(fit.to_dense()[gap], truth[gap]) < 0.25
     covered = np.abs(fit.to_dense() - truth) < 1.96 * fit.std(*np.indices(truth.shape))
     assert 0.9 < covered[gap].mean() < 0.99
+
+
+def test_a_large_problem_stops_adding_components_that_gain_little(monkeypatch):
+    rng = np.random.default_rng(0)
+    loadings = rng.standard_normal((80, 2100)) / np.arange(1, 81)[:, None]
+    truth = rng.standard_normal((100, 80)) @ loadings + rng.normal(0, 0.4, (100, 2100))
+    X = np.where(rng.random(truth.shape) < 0.2, np.nan, truth)
+    priced = rmc.complete(X, random_state=0)
+    monkeypatch.setattr(schedule, "_price", lambda state, added: 0)
+    free = rmc.complete(X, random_state=0)
+    assert priced.n_iter < 0.8 * free.n_iter
+    assert relative(priced.filled(), truth) < 1.03 * relative(free.filled(), truth)

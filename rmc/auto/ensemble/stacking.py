@@ -20,7 +20,6 @@ from rmc.data.state import stored
 from rmc.kernels.arrays import Flags, Floats, Indices
 
 PLAUSIBLE = 3.0  # the base's deviations, at which a prediction's distance halves its weight
-BLIND = 3.0  # the log weight that a base loses where its row is empty, so that it knows nothing
 SCATTER = 4.0  # about the variance of the log ratio of two predictions' squared errors
 HUBER = 3.0  # typical misses, beyond which the loss grows only linearly
 
@@ -57,7 +56,6 @@ class Candidates:
         )
         room = PLAUSIBLE**2 * (base.variance + least) / jacobian**2
         plausibilities = -np.log1p([(own.mean - base.mean) ** 2 / room for own in predictions])
-        plausibilities[0] = -BLIND * (situation.held == 0)
         emphasis = jacobian**0.7 * np.exp(-logs.min(axis=0) / 4)
         return cls(predictions, situation, logs - logs.mean(axis=0), plausibilities, emphasis)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from rmc.auto.columns.scales import Scales
 from rmc.auto.predictors.time.axis import Axis
 from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +75,14 @@ class Prediction:
 
     @classmethod
     def linear(cls, scales: Scales, mean: Floats, variance: Floats) -> "Prediction":
-        """From a mean and a variance on the linear scale, by the delta method."""
+        """From a mean and a variance on the linear scale, by the delta method.
+
+        It may pass the ceiling, but is the less sure the further it does.
+        """
         mean = scales.clip(mean)
-        variance = np.minimum(variance * scales.jacobian(mean) ** 2, 100)
-        return cls(mean, scales.stabilise(mean), variance)
+        centre, variance = scales.stabilise(mean), variance * scales.jacobian(mean) ** 2
+        excess = np.maximum(centre - scales.ceiling, 0)
+        return cls(mean, centre, np.minimum(variance + excess**2, 100))
 
     @classmethod
     def stabilised(cls, scales: Scales, centre: Floats, variance: Floats) -> "Prediction":
