@@ -120,6 +120,11 @@ class Scales:
         return np.where(np.isfinite(self.knee), self.reach, np.inf)
 
     @cached_property
+    def top(self) -> Floats:
+        """The ceiling on the linear scale."""
+        return self.restore(self.ceiling[None])[0]
+
+    @cached_property
     def resolution(self) -> Floats:
         """The least spread in z of each working column, which the grain of its readings sets."""
         stepped = self.columns.kinds[self.source] == "zeros"

@@ -77,12 +77,11 @@ class Prediction:
     def linear(cls, scales: Scales, mean: Floats, variance: Floats) -> "Prediction":
         """From a mean and a variance on the linear scale, by the delta method.
 
-        It may pass the ceiling, but is the less sure the further it does.
+        It may pass the ceiling, as an exact relation must, but grows no surer there.
         """
         mean = scales.clip(mean)
-        centre, variance = scales.stabilise(mean), variance * scales.jacobian(mean) ** 2
-        excess = np.maximum(centre - scales.ceiling, 0)
-        return cls(mean, centre, np.minimum(variance + excess**2, 100))
+        slope = scales.jacobian(np.minimum(mean, scales.top))
+        return cls(mean, scales.stabilise(mean), np.minimum(variance * slope**2, 100))
 
     @classmethod
     def stabilised(cls, scales: Scales, centre: Floats, variance: Floats) -> "Prediction":
@@ -90,8 +89,8 @@ class Prediction:
 
         It stops at the ceiling, and is the less sure the further it would have gone.
         """
-        excess, top = np.maximum(centre - scales.ceiling, 0), scales.restore(scales.ceiling[None])
-        mean = np.minimum(scales.restore(centre, variance), top)
+        excess = np.maximum(centre - scales.ceiling, 0)
+        mean = np.minimum(scales.restore(centre, variance), scales.top)
         return cls(scales.clip(mean), centre - excess, variance + excess**2)
 
     @classmethod

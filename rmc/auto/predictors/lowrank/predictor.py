@@ -16,7 +16,7 @@ from rmc.data.units import Units
 from rmc.kernels.arrays import Floats
 
 SWEEPS = 3  # of alternating updates, in which the model forgets the cells that are now hidden
-LOST = 4.0  # times its column's variance, beyond which a prediction is drawn to the column's mean
+LOST = 4.0  # times its column's variance, beyond which a prediction is drawn to the column's centre
 
 
 @stored("factorisation")
@@ -72,11 +72,11 @@ class Factorisation:
         model = replace(self.model, columns=columns)
         V, offset = model.factors()
         mean, variance, at = rows.mean @ V + offset, model.variances(rows), (z.rows, z.cols)
-        mean[at] = units.centre[z.cols] + units.spread[z.cols] * (z.values - fit.loo_residual)
-        variance[at] = fit.loo_variance + noise.scales[z.cols]
         # Leaving out a reading that has nearly all the leverage divides by nearly nothing.
-        lost = np.maximum(variance * units.spread**2 / LOST, 1)
-        mean, variance = mean / lost, variance / lost
+        lost = np.maximum(fit.loo_variance * units.spread[z.cols] ** 2 / LOST, 1)
+        left_out = (z.values - fit.loo_residual) / lost
+        mean[at] = units.centre[z.cols] + units.spread[z.cols] * left_out
+        variance[at] = fit.loo_variance + noise.scales[z.cols]
         excess = self.excess
         if learn:
             surplus = np.bincount(z.cols, fit.loo_residual**2 - variance[at], len(live))
