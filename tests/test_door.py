@@ -5,6 +5,7 @@ import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -147,8 +148,7 @@ def test_a_parquet_index_is_never_fitted(command):
 
 def test_a_conversion_keeps_units_or_says_what_it_loses(command):
     frame = TABLE.assign(x=[f"{x}%" for x in WHOLE.x], note=["n" * 33_000] + ["ok"] * 47)
-    with open("a.csv", "w") as file:
-        file.write("A title\n" + frame.to_csv(index=False))
+    Path("a.csv").write_text("A title\n" + frame.to_csv(index=False))
     assert "1 cell(s) have more text" in command("a.csv -o b.xlsx")
     assert openpyxl.load_workbook("b.xlsx").active["A3"].value == frame.x[0]
     said = command("a.csv -o b.parquet")
@@ -205,6 +205,10 @@ ROWS = "".join(f"{2000 + k}-01 {k % 5}.5 {k % 7}.25\n" for k in range(12))
 def test_comments_metadata_and_tags_are_no_data(top, tmp_path):
     source = source_of(top + ROWS, tmp_path)
     assert source.labels[1] == ["p", "q"] and source.data.shape == (12, 2)
+
+
+def test_the_last_line_of_a_comment_is_no_header_by_chance(tmp_path):
+    assert source_of("# monthly daily\n# mean peak\n" + ROWS, tmp_path).labels[1] == ["2", "3"]
 
 
 def test_bands_are_labels(tmp_path):

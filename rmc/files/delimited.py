@@ -145,7 +145,9 @@ def _join_comments(rows: Rows, texts: list[str]) -> None:
     """Make each comment one cell, unless it has a word for each column of the row below it."""
     for i, row in enumerate(rows):
         below = next(filter(None, rows[i + 1 : i + 4]), [""]) if row[:1] == ["#"] else None
-        if below and (below[0] == "#" or len(row) - len(below) not in (0, 1)):
+        # "#" may be the first column's name, but not at the end of a block of comments.
+        extra = (1,) if i and texts[i - 1].startswith("#") else (0, 1)
+        if below and (below[0] == "#" or len(row) - len(below) not in extra):
             rows[i] = [texts[i].strip()]
 
 
