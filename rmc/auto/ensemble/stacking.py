@@ -55,7 +55,11 @@ class Candidates:
             scales.jacobian(base.mean),
         )
         room = PLAUSIBLE**2 * (base.variance + least) / jacobian**2
-        plausibilities = -np.log1p([(own.mean - base.mean) ** 2 / room for own in predictions])
+        means = np.array([own.mean for own in predictions])
+        distances = np.abs(means - base.mean)
+        if len(means) > 4:  # where many others agree, it may be the base that is wrong
+            distances = np.minimum(distances, np.abs(means - np.median(means, axis=0)))
+        plausibilities = -np.log1p(distances**2 / room)
         emphasis = jacobian**0.7 * np.exp(-logs.min(axis=0) / 4)
         return cls(predictions, situation, logs - logs.mean(axis=0), plausibilities, emphasis)
 
