@@ -60,8 +60,9 @@ def complete(
         Whether a fit that takes over two seconds shows a line on standard error. By default it
         does on a terminal and in a notebook.
     **options
-        Settings of the solver: ``kinds``, ``lags``, ``max_rank``, ``tol`` and ``max_iter`` of
-        `Auto`; ``xi``, ``tol``, ``max_iter`` and ``init`` of `RMC`, and ``p`` for "hop".
+        Settings of the solver: ``kinds``, ``valid``, ``lags``, ``max_rank``, ``tol`` and
+        ``max_iter`` of `Auto`; ``xi``, ``tol``, ``max_iter`` and ``init`` of `RMC`, and ``p``
+        for "hop".
 
     Returns
     -------

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from itertools import islice
 from statistics import NormalDist
 from typing import Any, Protocol
@@ -15,6 +16,7 @@ from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.settings import check_count, check_number
 from rmc.data.state import load, public, save
 from rmc.data.summary import summarise
+from rmc.data.suspects import SCORE, by_cell, grouped
 from rmc.kernels.arrays import Flags, Floats, Indices
 from rmc.kernels.caching import cached_property
 
@@ -196,6 +198,16 @@ class Completion:
             tables.append(self._overlaid(data, self._clipped(table, slice(None))))
         return tables
 
+    def suspects(self) -> Any:
+        """A DataFrame with a row for each flagged cell or stretch, and each doubtful stretch.
+
+        It has the ``column``, the labels of the ``first`` and the ``last`` row, the ``fault`` in
+        words, its ``probability``, whether it is ``flagged``, and the number of ``cells``.
+        ``value``, ``expected``, and the 90% range from ``low`` to ``high`` are medians over those.
+        If a column gave the time, ``first_time`` and ``last_time`` have it.
+        """
+        return grouped(suspect_cells(self), self.observations)
+
     def summary(self) -> Any:
         """A DataFrame with one row for each column.
 
@@ -249,6 +261,18 @@ class Solver(Protocol):
 
     def solve(self, data: Observations, rank: int, rng: np.random.Generator) -> Completion:
         """Fit a matrix of the given rank to the observations, drawing only from ``rng``."""
+
+
+def ranges(fit: Completion, rows: Indices, cols: Indices) -> Floats:
+    """The 90% intervals of some cells, of shape (2, cells); NaN for a method that has none."""
+    if not fit.model:
+        return np.full((2, len(rows)), np.nan)
+    return fit._clipped(np.array(fit.model.interval(rows, cols, SCORE)), cols)
+
+
+def suspect_cells(fit: Completion) -> Any:
+    """A DataFrame with a row for each cell of `Completion.suspects`."""
+    return by_cell(fit.observations, fit._model, fit.predict, partial(ranges, fit))
 
 
 def _positions(axis: str, given: ArrayLike, length: int) -> Indices:

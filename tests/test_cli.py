@@ -1,5 +1,6 @@
 """``rmc complete``, from arguments to files."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -66,6 +67,7 @@ def test_outliers_are_listed_replaced_and_drawn(rmc):
         "high",
         "probability",
         "label",
+        "fault",
     ]
     assert (
         flagged["probability"].is_monotonic_decreasing
@@ -104,6 +106,19 @@ def test_an_unmarked_sentinel_is_pointed_out(rmc):
         assert "--missing" not in rmc("counts.npy")[1]
 
 
+def test_stretches_are_named_and_a_valid_range_is_kept(rmc):
+    log = LOG.copy()
+    log.iloc[100:160, 1] = log.iloc[:100, 1].dropna().iloc[-1]
+    log.to_csv("stuck.csv")
+    top = LOG["temp_a"].nlargest(9).iloc[-1]
+    _, out, _ = rmc(f"stuck.csv --flagged bad.csv --valid temp_a=:{top} --replace-outliers")
+    assert re.search(r"Stretch flagged: temp_b, rows 10\d to 161 \(.*\): stuck", out)
+    faults = pd.read_csv("bad.csv")["fault"].value_counts()
+    assert faults["stuck"] >= 60 and faults["outside the valid range"] == 8
+    assert pd.read_csv("stuck-filled.csv")["temp_a"].max() == top
+    assert errors("stuck-filled.csv")[100:160, 1].max() < 0.3
+
+
 def test_the_input_is_replaced_only_when_asked(rmc):
     before = Path("in.csv").read_bytes()
     Path("link.csv").symlink_to("in.csv")
@@ -135,6 +150,8 @@ def test_the_input_is_replaced_only_when_asked(rmc):
         ("in.csv --encoding klingon", "not a known encoding"),
         ("in.csv --delimiter ;;", "--delimiter"),
         ("in.csv --header 9999", "no such row"),
+        ("in.csv --valid temp_a=5", "COLUMN=LOW:HIGH"),
+        ("in.csv --valid temp_a=5:1", "low <= high"),
         ("in.csv --holdout 2", "--holdout"),
         ("in.csv --min 2 --max 1", "low <= high"),
         ("in.csv --max-mib 0.001", "over the limit"),

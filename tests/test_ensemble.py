@@ -200,7 +200,7 @@ def test_one_columns_long_tail_does_not_make_the_table_dirty():
     X = rng.normal(0, 1, (1000, 8))
     X[:100, 0] = rng.uniform(-60, 60, 100)
     scales = readings_of(X).scales
-    judge = learn_judge(Cells.of(scales, X), Prediction(0 * X, 0 * X, 1 + 0 * X), X > 99)
+    judge = learn_judge(Cells.of(scales, X), Prediction(0 * X, 0 * X, 1 + 0 * X), X > 99, False)
     assert judge.shares.sum() < 0.008 and judge.degrees > 4
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rmc.auto.columns.marks import MARK_ADVICE, describe_marks
+from rmc.auto.columns.marks import MARK_ADVICE, ZERO_ADVICE, describe_marks
 from rmc.auto.columns.survey import Survey
 from rmc.data.alerts import NO_STRUCTURE, listed
 from rmc.data.observations import Observations
@@ -15,8 +15,11 @@ PLAUSIBLE = 0.15  # a larger share of a column is seldom wrong, and more often a
 
 def alerts(data: Observations, survey: Survey, wrong: Flags, structured: bool) -> Iterator[str]:
     """Warnings about marks, columns with too many flags, and a table without structure."""
-    if survey.marked.any():
+    if not np.isnan(survey.marks).all():
         yield describe_marks(data, survey.marks)[1] + MARK_ADVICE
+    if len(zeros := np.flatnonzero(survey.odd_zeros)):
+        names = listed([data.form.name(1, j) for j in zeros])
+        yield f"zeros stand apart from the other values in column {names}" + ZERO_ADVICE
     counts = survey.readings.column_counts
     flags = np.bincount(survey.readings.cols[wrong], minlength=len(counts))
     others = (flags.sum() - flags) / np.maximum(counts.sum() - counts, 1)

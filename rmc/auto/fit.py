@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rmc.auto.columns.survey import refusals
 from rmc.auto.ensemble.distribution import SCORES, Distribution, lookup
 from rmc.auto.ensemble.draws import low_rank_scores, row_scores
 from rmc.auto.predictors.lowrank.model import Posterior
@@ -13,7 +14,8 @@ from rmc.data.holdout import some_gaps
 from rmc.data.kinds import Columns
 from rmc.data.observations import Observations
 from rmc.data.state import stored
-from rmc.kernels.arrays import Floats, Indices
+from rmc.data.suspects import Stretch
+from rmc.kernels.arrays import Flags, Floats, Indices
 
 WIDEST = 400  # columns, beyond which draws take their dependence from the low-rank model
 
@@ -42,6 +44,8 @@ class Fit:
         Whether empty rows are estimated from the rows around them; and likewise empty columns.
     structured : bool
         Whether anything predicts better than a constant.
+    stretches : tuple of Stretch
+        The faults that last, doubtful ones too.
     """
 
     low_rank: Posterior
@@ -58,11 +62,16 @@ class Fit:
     in_order: bool = False
     structured: bool = True
     miss_factor: float = 1.0  # an old pickle's summary stays as it was
+    stretches: tuple[Stretch, ...] = ()
 
     @property
     def columns(self) -> Columns:
         """The columns' kinds and ranges."""
         return self.rows.columns if self.rows else Columns.unknown(self.low_rank.V.shape[1])
+
+    def refusals(self, cols: Indices, values: Floats) -> dict[str, Flags]:
+        """Which of some readings are wrong by their value alone, under each reason."""
+        return refusals(cols, values, self.rows.marks, self.rows.valid) if self.rows else {}
 
     def at(self, rows: Indices, cols: Indices) -> Floats:
         """The estimate at each position."""

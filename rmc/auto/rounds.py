@@ -15,6 +15,7 @@ from rmc.auto.outliers.suspects import next_suspects, scattered
 from rmc.auto.predictors.base import Prediction, Readings
 from rmc.auto.predictors.stages import GAPS, ROW, TIME
 from rmc.data.progress import report
+from rmc.data.suspects import UNFLAGGED
 from rmc.kernels.arrays import Flags, Floats
 
 ROUNDS = 3
@@ -33,7 +34,7 @@ class Verdict:
     def probability(self) -> Floats:
         """Of an error. A cell that only looks wrong beside a worse one is not flagged."""
         probability = (self.odds / (1 + self.odds)).astype(np.float32)
-        return np.where(self.suspect, probability, np.minimum(probability, 0.499))
+        return np.where(self.suspect, probability, np.minimum(probability, UNFLAGGED))
 
 
 def screen(
@@ -46,7 +47,7 @@ def screen(
 ) -> Flags:
     """Better suspects than the first, of which too many are sound to learn much from them."""
     prediction = refit(stages, (ROW, TIME), readings.without(suspect), situation, rng)[1]
-    judge = learn_judge(cells, prediction, suspect)
+    judge = learn_judge(cells, prediction, suspect, readings.in_time)
     verdict = _judged(judge, cells, readings, prediction, suspect, not readings.axes)
     return scattered(verdict.suspect, cells)
 
@@ -63,7 +64,7 @@ def learn(
     for done in range(ROUNDS):
         report("outliers, round %d", done + 1)
         stages, prediction = refit(stages, (ROW, TIME), readings.without(suspect), situation, rng)
-        judge = learn_judge(cells, prediction, suspect)
+        judge = learn_judge(cells, prediction, suspect, readings.in_time)
         before, verdict = suspect, _judged(judge, cells, readings, prediction, suspect, True)
         suspect = verdict.suspect
         if np.mean(suspect & ~before) + np.mean(before & ~suspect) / 5 <= SETTLED:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc.auto import rounds
-from rmc.auto.columns.marks import marked
 from rmc.auto.columns.scales import Scales
+from rmc.auto.columns.survey import refused
 from rmc.auto.ensemble.cascade import Stage
 from rmc.auto.ensemble.classes import Situation, Support
 from rmc.auto.outliers.cells import Cells
@@ -23,7 +23,7 @@ from rmc.kernels.arrays import Flags, Floats
 @stored("rows")
 @dataclass(frozen=True, eq=False)
 class RowModel:
-    """All that was learnt of the columns; without the last four, the low-rank model is alone."""
+    """All that was learnt of the columns; without ``stages``, the low-rank model is alone."""
 
     low_rank: ColumnModel
     marks: Floats
@@ -32,10 +32,11 @@ class RowModel:
     stages: list[Stage] | None = None
     judge: Judge | None = None
     support: Support | None = None
+    valid: Floats | None = None
 
     def fit_rows(self, data: Observations) -> tuple[Floats, Flags]:
         """Estimates of whole new rows, each fitted on its own, and flags for their outliers."""
-        flagged = marked(data, self.marks)
+        flagged = refused(data, self.marks, self.valid)
         readings = data.select(~flagged)
         estimate, wrong = self.low_rank.fit_rows(readings)
         wrong &= ~self.columns.ordinary(readings.cols, readings.values)

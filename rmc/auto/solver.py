@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from rmc.auto import steps
+from rmc.auto import flags, steps
 from rmc.auto.columns.survey import Survey
 from rmc.auto.predictors.lowrank.fitting import fit_lowrank
 from rmc.auto.predictors.lowrank.schedule import Limits
 from rmc.completion import Completion
+from rmc.data.inputs import valid_ranges
 from rmc.data.kinds import check_kind
 from rmc.data.observations import Observations
 from rmc.data.settings import check_count, check_positive
 from rmc.data.state import public
+from rmc.data.suspects import within
 from rmc.kernels.threads import serial_blas
 
 
@@ -43,6 +45,9 @@ class Auto:
         From a column's name or position to its kind, where the values would mislead:
         "unbounded", "positive", "count", "share", "zeros", "binary", "ordinal", "angle"
         or "category".
+    valid : dict or (low, high), optional
+        From a column to its physical range, with None for an open end; or one range for all.
+        A reading outside it is flagged, and no estimate is.
     """
 
     lags: tuple[int, ...] | str = "auto"
@@ -50,6 +55,7 @@ class Auto:
     tol: float = 1e-4
     max_iter: int = 300
     kinds: Mapping[Any, str] | None = field(default=None, hash=False)
+    valid: Any = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         given: Any = () if self.lags is None else self.lags
@@ -82,17 +88,24 @@ class Auto:
         for key, kind in (self.kinds or {}).items():
             declared[data.form.position(key, data.shape[1])] = check_kind(kind)
 
-        survey = Survey.of(data, declared)
+        survey = Survey.of(data, declared, valid_ranges(self.valid, data))
         alone = bool(rank) or not steps.affordable(survey)
+        axes = () if alone else steps.time_axes(survey, lags)
+        stretches = flags.stretches(data, survey, axes)
+        faulty = within(data, [own for own in stretches if own.flagged]) if stretches else None
+        if faulty is not None and (faulty & ~survey.aside).any():
+            survey = Survey.of(data, declared, survey.valid, faulty)
+            axes = steps.time_axes(survey, lags)
         chain = lags if alone and lags and data.calendar.is_plain else ()
         limits = Limits(rank, self.max_rank, self.tol, self.max_iter)
         low = fit_lowrank(survey.readings, survey.units, chain, limits, rng)
         fit = steps.alone(survey, low, in_time=bool(chain))
         if not alone:
-            fit = steps.ensembled(fit, survey, low, lags, rng)
+            fit = steps.ensembled(fit, survey, low, axes, bool(lags), rng)
         elif not rank:
             fit = steps.averaged(fit, survey, rng)
         fit = steps.finished(fit, data, survey, declared, limited=not rank)
+        fit = flags.with_stretches(fit, data, stretches)
 
         matrix, history = fit.low_rank, low.history
         U, V = matrix.U, matrix.V

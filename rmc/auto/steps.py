@@ -10,6 +10,7 @@ from rmc.auto.columns.survey import Survey
 from rmc.auto.ensemble.distribution import Distribution, column_quantiles, quantiles
 from rmc.auto.ensemble.empty import interpolate_columns
 from rmc.auto.fit import Fit
+from rmc.auto.flags import acquitted
 from rmc.auto.predictors.lowrank.averaging import average
 from rmc.auto.predictors.lowrank.fitting import LowRankFit
 from rmc.auto.predictors.stages import ROW
@@ -32,6 +33,15 @@ def affordable(survey: Survey) -> bool:
     return 0 < survey.varies.sum() <= LONGEST_ROW and m * n <= most
 
 
+def time_axes(survey: Survey, lags: tuple[int, ...] | None) -> tuple[Axis, ...]:
+    """Where time runs through the columns that vary."""
+    varies, table = survey.varies, survey.readings.to_dense(np.nan)
+    calendar = replace(survey.readings.calendar, columns=survey.column_times[varies])
+    numbers = not np.isin(survey.columns.kinds[varies], ("angle", "category")).any()
+    table = table if varies.all() else table[:, varies]
+    return find_axes(table, survey.units.centre[varies], calendar, lags, across=numbers)
+
+
 def alone(survey: Survey, low: LowRankFit, in_time: bool) -> Fit:
     """The low-rank model by itself."""
     data, model, loo = survey.readings, low.posterior.model, low.loo
@@ -43,7 +53,7 @@ def alone(survey: Survey, low: LowRankFit, in_time: bool) -> Fit:
     residual = loo.residual
     if loo.z.size < data.size:  # constant columns are never missed
         residual = _scattered(residual, survey.units.spread[data.cols] > 0, 0)
-    rows, structured = RowModel(model, survey.marks, survey.columns), bool(low.posterior.V.any())
+    rows = RowModel(model, survey.marks, survey.columns, valid=survey.valid)
     return Fit(
         low.posterior,
         probability,
@@ -51,7 +61,7 @@ def alone(survey: Survey, low: LowRankFit, in_time: bool) -> Fit:
         residual,
         quantiles(misses),
         in_time=in_time,
-        structured=structured,
+        structured=bool(low.posterior.V.any()),
     )
 
 
@@ -73,16 +83,20 @@ def ensembled(
     fit: Fit,
     survey: Survey,
     low: LowRankFit,
-    lags: tuple[int, ...] | None,
+    axes: tuple[Axis, ...],
+    lags: bool,
     rng: np.random.Generator,
 ) -> Fit:
-    """The ensemble's result; or ``fit`` as it is, if the low-rank model is all that is there."""
-    data, table = survey.readings, survey.readings.to_dense(np.nan)
-    axes = _axes(table, survey, lags)
+    """The ensemble's result; or ``fit`` as it is, if the low-rank model is all that is there.
+
+    ``lags`` says whether the caller has named them, and so insists on time.
+    """
+    data = survey.readings
     stepped = np.isin(survey.columns.kinds, ("zeros", "binary", "ordinal", "angle", "category"))
     doubtful = survey.varies.sum() < WIDE or data.context is not None or stepped.any()
     if not (axes or doubtful) and low.adequate:
         return fit
+    table = data.to_dense(np.nan)
     # Context would break the order of the columns.
     if data.context is not None and not any(axis.across for axis in axes):
         table = np.hstack([table, data.context])
@@ -109,28 +123,26 @@ def ensembled(
 def finished(
     fit: Fit, data: Observations, survey: Survey, declared: dict[int, str], limited: bool
 ) -> Fit:
-    """With the range of the sound readings, the marks flagged, and the warnings."""
+    """With the range of the sound readings, what was set aside flagged, and the warnings."""
     assert fit.rows and fit.loo_residual is not None
     wrong, columns = fit.probability > 0.5, survey.columns.unlimited()
     if limited:
         columns = survey.columns.narrowed(survey.readings, wrong, declared, not fit.distribution)
+    if survey.valid is not None:
+        low, high = np.clip([columns.low, columns.high], *survey.valid)
+        angles = columns.kinds == "angle"  # their range is a turn
+        low[angles], high[angles] = columns.low[angles], columns.high[angles]
+        columns = replace(columns, low=low, high=high)
     said = (*alerts(data, survey, wrong, fit.structured), *fit.alerts)
     done = replace(fit, rows=replace(fit.rows, columns=columns), alerts=said)
-    if not survey.marked.any():
+    if done.distribution:
+        done = replace(done, probability=acquitted(done, survey.readings))
+    if not survey.aside.any():
         return done
     probability, residual = (
-        _scattered(own, ~survey.marked, 1) for own in (fit.probability, fit.loo_residual)
+        _scattered(own, ~survey.aside, 1) for own in (done.probability, fit.loo_residual)
     )
     return replace(done, probability=probability, loo_residual=residual)
-
-
-def _axes(table: Floats, survey: Survey, lags: tuple[int, ...] | None) -> tuple[Axis, ...]:
-    """Where time runs through the columns that vary."""
-    varies = survey.varies
-    calendar = replace(survey.readings.calendar, columns=survey.column_times[varies])
-    numbers = not np.isin(survey.columns.kinds[varies], ("angle", "category")).any()
-    table = table if varies.all() else table[:, varies]
-    return find_axes(table, survey.units.centre[varies], calendar, lags, across=numbers)
 
 
 def _adopted(
@@ -154,7 +166,7 @@ def _adopted(
         order=down[0] if down else None,
     ).of_first(n)
     learnt = scales, outcome.stages, outcome.judge, known.support
-    rows = RowModel(fit.rows.low_rank, fit.rows.marks, fit.rows.columns, *learnt)
+    rows = RowModel(fit.rows.low_rank, fit.rows.marks, fit.rows.columns, *learnt, survey.valid)
     errors = calibration.errors(scales, outcome.prediction, outcome.width, gaps)[:n]
     return replace(
         fit,

@@ -70,7 +70,7 @@ def parser() -> argparse.ArgumentParser:
         "--flagged",
         type=Path,
         metavar="FILE",
-        help="list the flagged cells, the most doubtful first, with their expected ranges",
+        help="list the flagged cells, the most doubtful first, with their ranges and faults",
     )
     add(
         "--report",
@@ -124,6 +124,14 @@ def parser() -> argparse.ArgumentParser:
         default=[],
         metavar="COLUMN=KIND",
         help=f"overrule the kind found for a column: {', '.join(KINDS)}; may be repeated",
+    )
+    add(
+        "--valid",
+        action="append",
+        default=[],
+        metavar="COLUMN=LOW:HIGH",
+        help="a column's physical range, of which one end may be left out; "
+        "a reading outside it is flagged",
     )
     add("--min", type=float, help="the lowest estimate allowed")
     add("--max", type=float, help="the highest estimate allowed")

@@ -8,6 +8,7 @@ import numpy as np
 from PIL import Image
 
 from rmc.cli.repair import Repair
+from rmc.completion import ranges
 from rmc.kernels.arrays import Floats, Indices
 
 WIDTH, HEIGHT, LEFT, TOP, BOTTOM = 920, 150, 64, 8, 22
@@ -51,7 +52,7 @@ def column_chart(repair: Repair, j: int) -> str:
     gaps = _thinned(repair.gaps[0][repair.gaps[1] == j], FILLS)
     fills, (low, high) = (
         repair.estimates(gaps, 0 * gaps + j).values,
-        repair.ranges(gaps, 0 * gaps + j),
+        ranges(fit, gaps, 0 * gaps + j),
     )
     flags = repair.doubts[repair.doubts["j"] == j].iloc[:FLAGS]
     shown = np.concatenate([values, fills, flags["estimate"]])

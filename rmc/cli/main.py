@@ -73,7 +73,7 @@ def _run(args: Namespace) -> list[str]:
 
 def _check(args: Namespace) -> None:
     """Refuse bad options and destinations before any work is done."""
-    for option in "lags", "group", "kind":
+    for option in "lags", "group", "kind", "valid":
         if getattr(args, option) and args.method != "auto":
             raise ValueError(f"--{option} needs --method auto")
     if args.rank is None and args.method != "auto":

@@ -2,15 +2,16 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from rmc import Completion, Observations
 from rmc.api import make_solver, solve_checked
-from rmc.auto.columns.marks import MARK_ADVICE, describe_marks, find_marks
+from rmc.auto.columns.marks import MARK_ADVICE, ZERO_ADVICE, describe_marks, find_marks
+from rmc.completion import suspect_cells
 from rmc.data.holdout import split
 from rmc.data.inputs import bounded
 from rmc.data.kinds import Columns
@@ -72,32 +73,28 @@ class Repair:
             values = self._bounded(self.fit.model.columns.valid(cols, values), cols)
         return Edits(rows, cols, values, self.args.decimals)
 
-    def ranges(self, rows: Indices, cols: Indices) -> Floats:
-        """Where readings of these cells would fall; NaN for a method that does not say."""
-        if not self.fit.model:
-            return np.full((2, len(rows)), np.nan)
-        return self._bounded(
-            np.array(self.fit.model.interval(rows, cols, NormalDist().inv_cdf((1 + LEVEL) / 2))),
-            cols,
-        )
+    @cached_property
+    def suspects(self) -> Any:
+        """A DataFrame of the flagged and the doubtful cells, rounded like the file."""
+        cells = suspect_cells(self.fit)
+        cells = cells[self.source.sides[cells.index] == 0].round({"probability": 3})
+        rows, cols = cells["i"].to_numpy(), cells["j"].to_numpy()
+        cells["expected"] = self.estimates(rows, cols).values
+        for name in "expected", "low", "high":
+            edits = Edits(rows, cols, cells[name].to_numpy(), self.args.decimals)
+            cells[name] = np.array(self.source.rounded(edits))
+        return cells
 
     @cached_property
     def doubts(self) -> Any:
-        """A DataFrame of the flagged cells, the most doubtful first, rounded like the file."""
-        import pandas as pd
-
-        wrong = self.source.data.select(self.flagged)
-        rows, cols, model = wrong.rows, wrong.cols, self.fit.model
-        estimate, (low, high) = self.estimates(rows, cols).values, self.ranges(rows, cols)
-        probability = (
-            model.probability[self.flagged].astype(float).round(3) if model else np.ones(wrong.size)
-        )
+        """The flagged ones, the most doubtful first; a stretch stays together."""
+        cells = self.suspects[self.suspects["flagged"]].rename(columns={"expected": "estimate"})
         with np.errstate(all="ignore"):
-            distance = np.abs(wrong.values - estimate) / np.nan_to_num(high - low, nan=1)
-        table = {"i": rows, "j": cols, "value": wrong.values, "probability": probability}
-        for name, values in {"estimate": estimate, "low": low, "high": high}.items():
-            table[name] = self.source.rounded(Edits(rows, cols, values, self.args.decimals))
-        return pd.DataFrame(table).iloc[np.lexsort((-distance, -probability))]
+            distance = (cells["value"] - cells["estimate"]).abs() / (
+                cells["high"] - cells["low"]
+            ).fillna(1)
+        distance = distance.fillna(0).groupby(cells["group"]).transform("max")
+        return cells.iloc[np.lexsort((cells["group"], -distance, -cells["probability"]))]
 
     def summary(self, filled: Edits) -> Any:
         """`Completion.summary`, with the cells that were really filled and flagged."""
@@ -133,10 +130,10 @@ def _fit(data: Observations, source: Source, args: Namespace) -> tuple[Completio
     options: dict[str, Any] = {} if args.max_iter is None else {"max_iter": args.max_iter}
     if args.method == "auto" and args.lags is not None:
         options["lags"] = args.lags
-    for column, equals, kind in (given.rpartition("=") for given in args.kind):
-        if not equals:
-            raise ValueError(f"--kind takes COLUMN=KIND, not {kind!r}")
-        options.setdefault("kinds", {})[source.position(column, "--kind")] = kind
+    if args.kind:
+        options["kinds"] = _by_column(args.kind, "--kind", "KIND", source, str)
+    if args.valid:
+        options["valid"] = _by_column(args.valid, "--valid", "LOW:HIGH", source, _range)
     with shown(True), warnings.catch_warnings(record=True, action="always") as caught:
         data, solver = bounded(data, (args.min, args.max)), make_solver(args.method, options)
         fit = solve_checked(data, args.rank, solver, args.seed)
@@ -148,8 +145,33 @@ def _fit(data: Observations, source: Source, args: Namespace) -> tuple[Completio
                 left if args.keep_empty else f"{text}; --keep-empty leaves such lines empty"
             )
         elif not text.endswith(MARK_ADVICE):
+            text = text.replace(
+                ZERO_ADVICE, ZERO_ADVICE.partition("name")[0] + "give --missing COLUMN=0"
+            )
             alerts.append(text.replace("max_iter or tol", "--max-iter"))
     return fit, alerts
+
+
+def _by_column(
+    given: list[str], flag: str, form: str, source: Source, parse: Callable[[str], Any]
+) -> dict[Any, Any]:
+    """The values of a flag that takes COLUMN=VALUE."""
+    values = {}
+    for text in given:
+        column, equals, value = text.rpartition("=")
+        try:
+            parsed = parse(value)
+        except ValueError:
+            equals = ""
+        if not equals:
+            raise ValueError(f"{flag} takes COLUMN={form}, not {text!r}")
+        values[source.position(column, flag)] = parsed
+    return values
+
+
+def _range(text: str) -> tuple[float | None, float | None]:
+    low, high = (float(end) if end.strip() else None for end in text.split(":"))
+    return low, high
 
 
 def _marks(data: Observations) -> list[str]:

@@ -6,7 +6,7 @@ from rmc.cli.repair import Repair
 from rmc.data.alerts import listed
 from rmc.files.source import Rows
 
-MOST = 60  # columns that are named
+MOST, STRETCHES = 60, 12  # columns, and stretches, that are named
 HEADINGS = {"fill_error": "fills' error", "median_error": "median's error"}
 
 
@@ -25,8 +25,28 @@ def overview(repair: Repair, filled: int, replaced: int) -> list[str]:
         f"Gaps left: {source.gaps_left + len(source.gaps()[0]) - filled:,}",
         f"Cells flagged as outliers: {flagged:,} of {fit.observations.size:,}"
         + f" ({fate})" * bool(flagged),
+        *stretches(repair),
         f"Converged: {'yes' if fit.converged else 'NO'}, after {fit.n_iter} iterations",
     ]
+
+
+def stretches(repair: Repair) -> list[str]:
+    """A line for each of the longest stretches that are flagged, or doubtful."""
+    (rows, columns), titles, lines = repair.source.labels, repair.source.titles, []
+    groups = repair.suspects.groupby("group")
+    sizes = groups.size().sort_values(ascending=False, kind="stable")
+    for group in sizes.index[sizes > 1][:STRETCHES]:
+        cells = groups.get_group(group)
+        first, last = cells.iloc[0], cells.iloc[-1]
+        where = f"rows {rows[first['i']]} to {rows[last['i']]}"
+        where += f" ({titles[first['i']]} to {titles[last['i']]})" if titles else ""
+        lines.append(
+            f"{'Stretch flagged' if first['flagged'] else 'Stretch to review'}: "
+            f"{columns[first['j']]}, {where}: {first['fault']}, "
+            f"with probability {first['probability']:.2f}"
+        )
+    more = int((sizes > 1).sum()) - STRETCHES
+    return lines + [f"Shorter stretches: {more:,}"] * (more > 0)
 
 
 def remarks(repair: Repair) -> list[str]:
@@ -67,9 +87,7 @@ def suspects(repair: Repair, most: int | None = None) -> Rows:
     (rows, columns), titles = repair.source.labels, repair.source.titles
     names = ["value", "estimate", "low", "high", "probability"]
     doubts = repair.doubts.iloc[:most]
-    return [["row", "column", *names, *["label"] * bool(titles)]] + [
-        [rows[i], columns[j], *numbers, *([titles[i]] if titles else [])]
-        for i, j, numbers in zip(
-            doubts["i"], doubts["j"], doubts[names].to_numpy().tolist(), strict=True
-        )
+    return [["row", "column", *names, *["label"] * bool(titles), "fault"]] + [
+        [rows[i], columns[j], *numbers, *([titles[i]] if titles else []), fault]
+        for i, j, fault, *numbers in doubts[["i", "j", "fault", *names]].itertuples(index=False)
     ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from rmc.data.alerts import listed
 from rmc.data.state import stored
-from rmc.kernels.arrays import Floats, Omega
+from rmc.kernels.arrays import Floats, Indices, Omega
 
 
 @stored("array")
@@ -45,6 +45,15 @@ class Form:
     def name(self, axis: int, position: Any) -> str:
         """How a message refers to a row (axis 0) or a column (axis 1)."""
         return str(position)
+
+    def labels(self, axis: int, positions: Indices) -> Any:
+        """What the caller calls these rows or columns."""
+        return positions
+
+    @property
+    def times(self) -> Any:
+        """The cells of the column that gave the time, if one did by itself."""
+        return None
 
     def position(self, key: Any, count: int) -> int:
         """The column that a caller means, of ``count``."""

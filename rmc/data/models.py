@@ -11,7 +11,8 @@ from rmc.data.kinds import Columns
 from rmc.data.low_rank import LowRank
 from rmc.data.observations import Observations
 from rmc.data.profile import Profile
-from rmc.kernels.arrays import Floats, Indices
+from rmc.data.suspects import Stretch
+from rmc.kernels.arrays import Flags, Floats, Indices
 from rmc.kernels.caching import cached_property
 from rmc.kernels.jit import interruptible
 from rmc.kernels.products import sample
@@ -35,6 +36,9 @@ class Model(Protocol):
     def in_time(self) -> bool: ...
     @property
     def in_order(self) -> bool: ...
+    @property
+    def stretches(self) -> tuple[Stretch, ...]: ...
+    def refusals(self, cols: Indices, values: Floats) -> dict[str, Flags]: ...
     def at(self, rows: Indices, cols: Indices) -> Floats: ...
     def dense(self) -> Floats: ...
     def std(self, rows: Indices, cols: Indices) -> Floats: ...
@@ -50,7 +54,7 @@ class Factors(LowRank):
 
     data: Observations
     cutoff: float | None
-    findings = ()
+    findings = stretches = ()
     in_time = in_order = False
 
     @property
@@ -73,6 +77,9 @@ class Factors(LowRank):
     @cached_property
     def columns(self) -> Columns:
         return Columns.of(Profile(self.data), dict.fromkeys(self.data.form.categorical, "category"))
+
+    def refusals(self, cols: Indices, values: Floats) -> dict[str, Flags]:
+        return {}
 
     def misses(self, data: Observations) -> Floats:
         return np.full(data.size, np.nan)

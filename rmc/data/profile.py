@@ -58,3 +58,15 @@ class Profile:
 
         run_split(work, n, len(self._values) // n)
         return out
+
+
+def grains(data: Observations) -> Floats:
+    """The last decimal place that each column's readings show, such as 0.01; or 0."""
+    n, some = data.shape[1], slice(None, 500 * data.shape[1])
+    cols, values, grain = data.cols[some], data.values[some].clip(-1e15, 1e15), np.zeros(n)
+    for step in 10.0 ** np.arange(-6, 1):
+        off = np.abs(values / step - np.round(values / step)) > 1e-4
+        # A few may be wrong. Values that are all below a step say nothing of it.
+        fits = np.bincount(cols, off, n) <= 0.08 * np.bincount(cols, np.abs(values) >= step / 2, n)
+        grain[fits & (np.bincount(cols, np.abs(values) >= step / 2, n) > 0)] = step
+    return grain

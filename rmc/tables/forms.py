@@ -8,6 +8,7 @@ import numpy as np
 from rmc.data.forms import Form, SparseForm
 from rmc.data.kinds import nearest
 from rmc.data.state import stored
+from rmc.data.summary import AS_TIME
 from rmc.kernels.arrays import Floats, Indices
 
 __all__ = ["Form", "FrameForm", "SparseForm"]  # where the first release's pickles look for them
@@ -87,6 +88,14 @@ class FrameForm(Form):
     def name(self, axis: int, position: Any) -> str:
         label = (self.index, self.columns)[axis][position]
         return repr(str(label)) if isinstance(label, str) else str(label)
+
+    def labels(self, axis: int, positions: Indices) -> Any:
+        return list(map((self.index, self.columns)[axis].__getitem__, positions.tolist()))
+
+    @property
+    def times(self) -> Any:
+        timed = [j for j, (_, reason) in enumerate(self.roles or ()) if reason.endswith(AS_TIME)]
+        return (self.passive or {}).get(timed[0]) if len(timed) == 1 else None
 
     def position(self, key: Any, count: int) -> int:
         names = list(self.columns)

@@ -7,12 +7,13 @@ import numpy as np
 from rmc.data.alerts import listed
 from rmc.data.observations import Observations
 from rmc.data.profile import Profile
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Flags, Floats, Indices
 
 LEAST = 5  # times that a value must stand in a column to be taken for a mark
 # Nines, negative round hundreds, the ends of integer types, and huge powers of ten
 CUSTOMARY = re.compile(r"-?99+(\.9+)?|-[1-9]00+|-?3276[78]|65535|-?214748364[78]|.*e\+\d+")
 MARK_ADVICE = "; taken to mean missing, and flagged. To have them filled, make those cells NaN"
+ZERO_ADVICE = "; if they mean that nothing was measured, name 0 in `missing` for those columns"
 
 
 def find_marks(profile: Profile) -> Floats:
@@ -55,11 +56,23 @@ def _apart(value: float, rest: Floats, customary: bool) -> bool:
     return bool(gap > 10 * width and (value < 0 <= low or gap > 10 * max(abs(low), abs(high))))
 
 
-def marked(data: Observations, marks: Floats) -> Flags:
-    """Whether each observation is its column's mark."""
+def odd_zeros(profile: Profile) -> Flags:
+    """The columns with some zeros, well below where a bell of positive readings ends.
+
+    They may be true, as of a thing that is absent or else used in bulk, so they are only named.
+    """
+    some = (profile.zero >= LEAST) & (profile.negative == 0) & (profile.distinct > 30)
+    if not some.any():
+        return some
+    least, lower, upper = (profile.quantile(share, profile.zero) for share in (0.01, 0.25, 0.75))
+    return some & (2 * profile.zero < profile.count) & (least > (upper - lower) / 2)
+
+
+def marked(cols: Indices, values: Floats, marks: Floats) -> Flags:
+    """Whether each value is its column's mark."""
     if np.isnan(marks).all():
-        return np.zeros(data.size, bool)
-    return data.values.clip(-1e295, 1e295) == marks[data.cols]
+        return np.zeros(len(values), bool)
+    return values.clip(-1e295, 1e295) == marks[cols]
 
 
 def spelt(value: float) -> str:
@@ -69,7 +82,8 @@ def spelt(value: float) -> str:
 
 def describe_marks(data: Observations, marks: Floats) -> tuple[list[str], str]:
     """The distinct marks, and a phrase that says where they stand."""
-    texts = [spelt(mark) for mark in np.unique(data.values[marked(data, marks)])]
+    among = marked(data.cols, data.values, marks)
+    texts = [spelt(mark) for mark in np.unique(data.values[among])]
     names = listed([data.form.name(1, j) for j in np.flatnonzero(~np.isnan(marks))], 5)
-    where = f"in {marked(data, marks).sum():,} cells (column {names}), far from the other values"
+    where = f"in {among.sum():,} cells (column {names}), far from the other values"
     return texts, f"{listed(texts, 5)} stand{'s' * (len(texts) == 1)} {where}"

@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from rmc.auto.columns.marks import find_marks, marked
+from rmc.auto.columns.marks import find_marks, marked, odd_zeros
 from rmc.auto.columns.scales import Scales
 from rmc.data.kinds import Columns
 from rmc.data.observations import Observations
 from rmc.data.profile import Profile
+from rmc.data.suspects import INVALID, MARK
 from rmc.data.units import Units
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Flags, Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,32 +25,44 @@ class Survey:
     ----------
     marks : ndarray
         Each column's mark for a missing reading, or NaN.
-    marked : ndarray of bool
-        Whether each observation is such a mark, and so not among the readings.
-    varies : ndarray of bool
-        Whether each column has more than one value.
+    valid : ndarray of shape (2, n), optional
+        The range that the caller allows each column.
+    aside : ndarray of bool
+        Whether each observation is known to be wrong, and so not among the readings.
+    varies, odd_zeros : ndarray of bool
+        Whether each column has more than one value; and zeros that may mean missing.
     """
 
     readings: Observations
     marks: Floats
-    marked: Flags
+    valid: Floats | None
+    aside: Flags
     columns: Columns
     units: Units
     varies: Flags
+    odd_zeros: Flags
 
     @classmethod
-    def of(cls, data: Observations, declared: Mapping[int, str]) -> "Survey":
+    def of(
+        cls,
+        data: Observations,
+        declared: Mapping[int, str],
+        valid: Floats | None = None,
+        faulty: Flags | bool = False,
+    ) -> "Survey":
         """Survey a table, in which the kinds of some columns are ``declared``."""
         profile = Profile(data)
         marks = find_marks(profile)
-        marks[[j for j, kind in declared.items() if kind in ("binary", "ordinal", "category")]] = (
-            np.nan
-        )
-        if (among := marked(data, marks)).any():
-            data = data.select(~among)
+        levelled = [j for j, kind in declared.items() if kind in ("binary", "ordinal", "category")]
+        marks[levelled] = np.nan
+        if (aside := refused(data, marks, valid) | faulty).all():
+            raise ValueError("no reading lies within its column's valid range")
+        if aside.any():
+            data = data.select(~aside)
             profile = Profile(data)
         columns, units = Columns.of(profile, declared), Units.of(data, profile)
-        return cls(data, marks, among, columns, units, (profile.distinct > 1) & (units.spread > 0))
+        varies = (profile.distinct > 1) & (units.spread > 0)
+        return cls(data, marks, valid, aside, columns, units, varies, odd_zeros(profile))
 
     @property
     def column_times(self) -> Floats:
@@ -74,3 +88,18 @@ class Survey:
         )
         units = Units(*(np.pad(part, extra) for part in (self.units.centre, self.units.spread)))
         return Scales.of(table, columns, units, padded(self.varies, True))
+
+
+def refusals(
+    cols: Indices, values: Floats, marks: Floats, valid: Floats | None
+) -> dict[str, Flags]:
+    """Which values are wrong whatever the rest of the table holds, under each reason."""
+    reasons = {MARK: marked(cols, values, marks)}
+    if valid is not None:
+        reasons[INVALID] = ~reasons[MARK] & ((values < valid[0, cols]) | (values > valid[1, cols]))
+    return reasons
+
+
+def refused(data: Observations, marks: Floats, valid: Floats | None) -> Flags:
+    """Whether each observation is wrong for any of those reasons."""
+    return reduce(np.logical_or, refusals(data.cols, data.values, marks, valid).values())

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rmc.auto.outliers.judge import student
+from rmc.auto.outliers.suspects import REMOTE
 from rmc.auto.predictors.time.axis import Axis
 from rmc.kernels.arrays import Flags, Floats, Indices
 
@@ -48,7 +49,12 @@ def temper(
         evidence = (sum(support) + support[0] * support[1] / (2 * errors)) / errors**2
         event[rows, cols] += evidence * _rate(evidence, probability[rows, cols], count)
         if not axis.across:
-            event[rows, cols] += _shared(probability, miss, errors, rows, cols)
+            shared = _shared(probability, miss, errors, rows, cols)
+            # A fault may be shared too, as when a probe is lifted. It goes where no event does,
+            # and spares the other instruments.
+            spared = (np.abs(z[rows]) < REMOTE / 2).any(axis=1)
+            fault = spared * (z[rows, cols] / REMOTE) ** 4
+            event[rows, cols] += shared / (1 + shared * fault)
     odds = odds / (1 + odds * event)
     eclipsed &= ~suspect[rows, cols]
     odds[rows[eclipsed], cols[eclipsed]] = odds[rows[eclipsed], cols[eclipsed]].clip(max=0.2)

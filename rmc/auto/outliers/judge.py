@@ -14,10 +14,8 @@ from rmc.kernels.arrays import Flags, Floats
 PRESUMED = 0.002  # the share of wrong cells in a table of which nothing is known,
 DOUBT = 300  # and the cells that it takes to halve that belief
 ASTRAY = 0.3  # the share of an unusual row's cells that miss their prediction widely
-SPIKE, WILD = (
-    6.0,
-    10.0,
-)  # the scales of those errors, in deviations on the linear and stabilised scales
+SPIKE, WILD = 6.0, 10.0  # the scales of those errors, in deviations of x and of z
+GLITCH = 20.0  # in a smooth series, a spike of so many spreads is plain to see, however small
 
 
 def student(r: Floats, scale: Floats | float, degrees: float = TAIL) -> Floats:
@@ -53,6 +51,8 @@ class Judge:
         The share of rows that the predictors describe badly.
     degrees : float
         Of freedom, of a sound reading about its prediction.
+    glitch : float
+        The scale of half the wild errors, in spreads of a prediction, unless `WILD` is less.
     """
 
     slopes: Floats
@@ -65,6 +65,7 @@ class Judge:
     rough: float = 0.5
     unusual: float = 0.02
     degrees: float = TAIL
+    glitch: float = math.inf
 
     def odds(self, cells: Cells, prediction: Prediction, width: Floats) -> Floats:
         """The odds that each reading is wrong; 0 in a gap."""
@@ -99,7 +100,8 @@ class Judge:
                 possible * slip / slope,
                 junk,
                 student(x - prediction.mean, SPIKE) / slope,
-                student(miss, WILD, 1),
+                (student(miss, WILD, 1) + student(miss, np.minimum(self.glitch * width, WILD), 1))
+                / 2,
             ]
         )
         # Only their ratios matter, and those fit single precision.
@@ -130,7 +132,7 @@ class Judge:
         return sound * total, wrong * total, unusual.min(axis=1)
 
 
-def learn_judge(cells: Cells, prediction: Prediction, suspect: Flags) -> Judge:
+def learn_judge(cells: Cells, prediction: Prediction, suspect: Flags, in_time: bool) -> Judge:
     """Fit the spread and the shares by EM, from the belief that few readings are wrong."""
     scales, seen, residuals = cells.scales, ~np.isnan(cells.x), cells.z - prediction.centre
     terms = features(scales, cells.x, prediction)
@@ -147,6 +149,7 @@ def learn_judge(cells: Cells, prediction: Prediction, suspect: Flags) -> Judge:
         0.05 * lapsing,
         0.01 * cells.gridded,
         4 * prior,
+        glitch=GLITCH if in_time else math.inf,
     )
     weights = 1.0 * seen
     for _ in range(2):

@@ -48,6 +48,11 @@ class Readings:
         """Whether the rest of each cell's row is empty."""
         return np.equal(self.seen.sum(axis=1, keepdims=True), self.seen)
 
+    @property
+    def in_time(self) -> bool:
+        """Whether time runs down the rows."""
+        return bool(self.axes) and not self.axes[0].across
+
     def of_rows(self, rows: Indices) -> "Readings":
         """Of some rows only, in this order."""
         return replace(self, x=self.x[rows], axes=tuple(axis.of_rows(rows) for axis in self.axes))

@@ -31,7 +31,7 @@ class Autoregression:
         cls, readings: Readings, base: Prediction, previous: Any, rng: np.random.Generator
     ) -> tuple["Autoregression", list[Prediction]] | None:
         m, n = readings.x.shape
-        if not readings.axes or readings.axes[0].across or not 1 < n <= min(WIDEST, m / 6):
+        if not readings.in_time or not 1 < n <= min(WIDEST, m / 6):
             return None
         model = cls(int(rng.integers(2**63)))
         return model, model.predict(readings, base)

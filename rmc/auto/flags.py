@@ -1,0 +1,56 @@
+"""The default solver's steps for flags: stretches before the fit, and a last look after it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rmc.auto.columns.survey import Survey, refusals
+from rmc.auto.fit import Fit
+from rmc.auto.outliers.stretches import find_stretches
+from rmc.auto.predictors.time.axis import Axis
+from rmc.data.observations import Observations
+from rmc.data.profile import grains
+from rmc.data.progress import report
+from rmc.data.suspects import DOUBTFUL, SCORE, UNFLAGGED, Stretch, locate
+from rmc.kernels.arrays import Floats
+
+
+def stretches(data: Observations, survey: Survey, axes: tuple[Axis, ...]) -> list[Stretch]:
+    """The faults that last, if the rows are in time order."""
+    if not axes or axes[0].across:
+        return []
+    report("stretches")
+    found = find_stretches(survey.readings.to_dense(np.nan), survey.columns, axes[0].clock)
+    return found + _refused(data, survey, axes[0])
+
+
+def _refused(data: Observations, survey: Survey, axis: Axis) -> list[Stretch]:
+    """Marks, or invalid readings, that follow each other are one fault."""
+    found, reasons = [], refusals(data.cols, data.values, survey.marks, survey.valid)
+    for fault, wrong in reasons.items():
+        for j in np.unique(data.cols[wrong]).tolist():
+            own = np.flatnonzero(data.cols == j)
+            own = own[np.argsort(axis.places[data.rows[own]])]
+            runs = np.split(own, np.flatnonzero(np.diff(wrong[own])) + 1)
+            found += [Stretch(j, data.rows[at], fault, 1.0) for at in runs if wrong[at[1:]].any()]
+    return found
+
+
+def with_stretches(fit: Fit, data: Observations, found: list[Stretch]) -> Fit:
+    """A stretch's readings have its probability; in a doubtful one, unless they have more."""
+    probability = fit.probability.copy() if found else fit.probability
+    for own in found:
+        at = locate(data, own)
+        probability[at] = np.maximum(own.probability, probability[at] * (not own.flagged))
+    listed = tuple(own for own in found if own.probability >= DOUBTFUL)
+    return replace(fit, probability=probability, stretches=listed)
+
+
+def acquitted(fit: Fit, data: Observations) -> Floats:
+    """The probabilities, with no flag left on a reading that its final interval holds."""
+    probability, flagged = fit.probability.copy(), np.flatnonzero(fit.probability > 0.5)
+    cols, values = data.cols[flagged], data.values[flagged]
+    low, high = fit.interval(data.rows[flagged], cols, SCORE)
+    rounding = grains(data)[cols] / 2
+    probability[flagged[(low - rounding <= values) & (values <= high + rounding)]] = UNFLAGGED
+    return probability
