@@ -1,22 +1,26 @@
 """`complete`, the entry point of the library."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from rmc.auto import Auto
+from rmc.auto.censoring import solve_censored
 from rmc.completion import Completion, Solver
 from rmc.data.alerts import ConvergenceWarning, DataWarning, listed
-from rmc.data.inputs import bounded
+from rmc.data.kinds import LEVELLED, check_kind
 from rmc.data.low_rank import LowRank
 from rmc.data.observations import Observations
+from rmc.data.options import bounded, with_gaps
 from rmc.data.progress import shown
 from rmc.data.settings import check_count
 from rmc.losses import HOC, HOP, HOW, Huber
 from rmc.paper.solver import RMC
 from rmc.tables.door import observe
+from rmc.tables.frames import Told
 from rmc.tables.table import UNREADABLE
 
 LOSSES: dict[str, Any] = {"how": HOW, "hoc": HOC, "hop": HOP, "huber": Huber}
@@ -33,6 +37,9 @@ def complete(
     bounds: tuple[Any, Any] | None = None,
     groups: Any = None,
     progress: bool | None = None,
+    missing: Any = None,
+    gaps: Any = None,
+    max_gap: int | None = None,
     **options: Any,
 ) -> Completion:
     """Recover a low-rank matrix from entries that are partly missing and partly wrong.
@@ -59,6 +66,13 @@ def complete(
     progress : bool, optional
         Whether a fit that takes over two seconds shows a line on standard error. By default it
         does on a terminal and in a notebook.
+    missing : list or dict, optional
+        Numbers or words that also mean missing: in all columns, or in those that are named.
+    gaps : {"low", "keep"} or dict, optional
+        What a gap means, in all columns or in those that are named: "low" is too low to
+        measure, and "keep" is left empty.
+    max_gap : int, optional
+        Gaps that last more steps of time are left empty.
     **options
         Settings of the solver: ``kinds``, ``valid``, ``lags``, ``max_rank``, ``tol`` and
         ``max_iter`` of `Auto`; ``xi``, ``tol``, ``max_iter`` and ``init`` of `RMC`, and ``p``
@@ -86,13 +100,20 @@ def complete(
     solver = make_solver(method, options)
     if groups is not None and not isinstance(solver, Auto):
         raise ValueError('groups need method="auto"')
-    data = bounded(observe(X, mask, groups=groups)[0], bounds)
+    told = Told(groups, missing, declared_categories(getattr(solver, "kinds", None)))
+    data = with_gaps(bounded(observe(X, mask, told=told)[0], bounds), gaps, max_gap)
     for j, (_, reason) in enumerate(getattr(data.form, "roles", None) or ()):
         if reason == UNREADABLE:
             where = f"column {data.form.name(1, j)}" if j < data.shape[1] else "the index"
             warnings.warn(f"{where} is {reason}, so it gives no order", DataWarning, stacklevel=2)
     with shown(progress):
         return solve_checked(data, rank, solver, random_state)
+
+
+def declared_categories(kinds: Any) -> tuple[Any, ...]:
+    """The columns whose text, if they hold any, is to be filled."""
+    pairs = kinds.items() if isinstance(kinds, Mapping) else ()
+    return tuple(key for key, kind in pairs if check_kind(kind) in LEVELLED)
 
 
 def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: Any) -> Completion:
@@ -102,7 +123,15 @@ def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: An
     elif not isinstance(solver, Auto):
         raise ValueError('this method needs a rank; give one, or use method="auto" to find it')
 
-    fit = solver.solve(data, rank, np.random.default_rng(seed))  # type: ignore[arg-type]
+    if data.gaps.columns("low") and not isinstance(solver, Auto):
+        raise ValueError('gaps="low" needs method="auto"')
+
+    rng = np.random.default_rng(seed)
+
+    def solve(own: Observations) -> Completion:
+        return solver.solve(own, rank, rng)  # type: ignore[arg-type]
+
+    fit = solve_censored(data, solve, rng) if len(data.gaps.censored) else solve(data)
     if not fit.converged:
         message = f"no convergence in {fit.n_iter} iterations; raise max_iter or tol"
         if fit.n_iter < getattr(solver, "max_iter", 0):
@@ -158,6 +187,9 @@ def make_solver(method: str | Solver, options: dict[str, Any]) -> Solver:
 
 def _warn_empty(data: Observations, axis: int, source: str) -> None:
     positions = np.flatnonzero((data.column_counts if axis else data.row_counts) == 0)
+    if len(positions):  # some lines stay empty, or have limits to go by
+        told = np.divmod(np.append(data.gaps.unfilled, data.gaps.censored), data.shape[1])[axis]
+        positions = np.setdiff1d(positions, told)
     if axis and data.form.unused:
         positions = np.setdiff1d(positions, data.form.unused)
     if not len(positions):

@@ -218,7 +218,7 @@ class Completion:
         are shares of wrong guesses. The ``verdict`` sets the fills beside the median, and in a
         series beside linear interpolation too; of a column without gaps, it judges ``error``.
         ``role`` and ``reason`` say what the column was taken for and why, ``left`` counts the gaps
-        of one that passes through, and ``attrs["time"]`` lists what gave the time.
+        that stay empty, and ``attrs["time"]`` lists what gave the time.
         """
         data, sound = self.observations, ~self.flagged
         with np.errstate(over="ignore"):  # only in cells that are flagged
@@ -243,6 +243,7 @@ class Completion:
 
     def _overlaid(self, kept: Observations, estimate: Floats) -> Any:
         estimate[kept.rows, kept.cols] = kept.values
+        estimate.flat[kept.gaps.unfilled] = np.nan
         return self.observations.form.table(estimate)
 
     def _at(

@@ -10,15 +10,17 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from rmc import legacy
-from rmc.api import solve_checked
+from rmc.api import declared_categories, solve_checked
 from rmc.auto import Auto
-from rmc.data.inputs import bounded, check_positions
+from rmc.data.inputs import check_positions
 from rmc.data.observations import Observations, check_fits_in_memory
+from rmc.data.options import bounded
 from rmc.data.state import load, public, save
 from rmc.kernels.arrays import Floats
 from rmc.kernels.threads import serial_blas
 from rmc.tables.door import observe
 from rmc.tables.forms import FrameForm
+from rmc.tables.frames import Told
 from rmc.tables.roles import NAMED
 
 
@@ -125,14 +127,17 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             check_array(X, accept_sparse=True, dtype=None, ensure_all_finite=False)
         validate_data(self, X, reset=reset, skip_check_array=True)
         like = None if reset else self.__dict__.get("_roles", FrameForm(None, None))
+        told = Told(categorical=declared_categories(self.kinds), like=like)
         # In scikit-learn, an entry that is not stored is a zero.
-        data = observe(_dense(X) if issparse(X) else X, allow_empty=not reset, like=like)[0]
+        data = observe(_dense(X) if issparse(X) else X, allow_empty=not reset, told=told)[0]
         if reset:
             self.__dict__.pop("_roles", None)
             self._labels, form = [], data.form
             if isinstance(form, FrameForm) and (form.passive or form.categories):
                 data = self._with_roles(X, form)
-        return replace(data, context=None)  # new rows would spell their text in other codes
+        return replace(
+            data, context=None, context_levels=()
+        )  # new rows would spell their text in other codes
 
     def _with_roles(self, X: Any, form: FrameForm) -> Observations:
         """Keep the columns' roles, but model those of numbers whatever they are."""
@@ -141,8 +146,8 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         others = dict.fromkeys(j for j in passive if j not in self._labels)
         named = any(roles[j][0] == "time" or roles[j][1] == NAMED for j in self._labels)
         self._framed = bool(others or form.categories or named)
-        self._roles = FrameForm(None, None, form.categories, others)
-        return observe(X, like=self._roles)[0]
+        self._roles = FrameForm(None, None, form.categories, others, spelt=form.spelt)
+        return observe(X, told=Told(like=self._roles))[0]
 
     def __getstate__(self) -> dict[str, Any]:
         return save(self.__dict__)

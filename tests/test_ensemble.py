@@ -106,6 +106,7 @@ def test_no_predictor_sees_the_cell_that_it_predicts():
         table.scales,
         table.x,
         (Axis(Clock(*(np.arange(400),) * 2, np.zeros(400, int), 1, 400, (10,)), X.shape),),
+        labels=np.arange(400)[:, None] // 2,
     )
     whole = rmc.complete(X, rank=1, random_state=0).model.low_rank.model
     base = Prediction(0 * X, 0 * X, 1 + 0 * X)

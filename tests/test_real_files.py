@@ -24,6 +24,7 @@ from rmc.cli.main import main
 from rmc.files.cells import Notation
 from rmc.files.formats import read
 from rmc.files.options import ReadOptions
+from rmc.files.source import Edits
 
 RNG = np.random.default_rng(0)
 TRUTH = (
@@ -65,8 +66,8 @@ def book(path, change=lambda sheet: None, xml=lambda text: text):
 )
 def test_what_a_cell_carries(tmp_path, cell, value):
     source = load(tmp_path, text := f"a;b\n1.5;2.5\n{cell};4.5\n7.5;\n3.5;1.5\n")
-    np.testing.assert_equal(source.data.to_dense(NAN)[1, 0], value)
-    assert source.sides.sum() == cell.startswith("≥") - cell.startswith("<")
+    np.testing.assert_equal(source.numbers(Edits(*np.zeros((3, 0), int)))[1, 0], value)
+    assert source.data.gaps.sides.sum() == cell.startswith("≥") - cell.startswith("<")
     filled = cell if value == value else "9.8 c" if cell == ": c" else "9.8"
     assert source.render(filling(source, 9.8)).decode() == text.replace(cell, filled).replace(
         ";\n", ";9.8\n"

@@ -71,6 +71,7 @@ def validated(
     table: Floats,
     scales: Scales,
     axes: tuple[Axis, ...],
+    labels: Indices | None,
     low_rank: ColumnModel,
     rejected: Flags,
     rng: np.random.Generator,
@@ -81,7 +82,7 @@ def validated(
         return unfitted(plan, {Factorisation: Factorisation.of(low_rank, scales)})
 
     x = scales.encode(table)
-    whole = Readings(scales, x, axes, len(x), np.isnan(x).mean())
+    whole = Readings(scales, x, axes, len(x), np.isnan(x).mean(), labels)
     suspect = first_suspects(Cells.of(scales, table), rejected, axes)
     sample = sample_rows(suspect.shape, axes, rng)
     readings, cells = whole.of_rows(sample), Cells.of(scales, table[sample])

@@ -1,10 +1,11 @@
 """What the default solver leaves in a `Completion`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rmc.auto.amendments import Amendment
 from rmc.auto.columns.survey import refusals
 from rmc.auto.ensemble.distribution import SCORES, Distribution, lookup
 from rmc.auto.ensemble.draws import low_rank_scores, row_scores
@@ -46,6 +47,8 @@ class Fit:
         Whether anything predicts better than a constant.
     stretches : tuple of Stretch
         The faults that last, doubtful ones too.
+    amendments : tuple of Amendment
+        Of the cells that obey rules or limits.
     """
 
     low_rank: Posterior
@@ -63,6 +66,7 @@ class Fit:
     structured: bool = True
     miss_factor: float = 1.0  # an old pickle's summary stays as it was
     stretches: tuple[Stretch, ...] = ()
+    amendments: tuple[Amendment, ...] = ()
 
     @property
     def columns(self) -> Columns:
@@ -76,12 +80,19 @@ class Fit:
     def at(self, rows: Indices, cols: Indices) -> Floats:
         """The estimate at each position."""
         values = self.low_rank.at(rows, cols) if self.table is None else self.table[rows, cols]
-        return self.columns.within(values, cols)
+        values = self.columns.within(values, cols)
+        for own in self.amendments:
+            among, places = own.find(self._cells(rows, cols))
+            values[among] = own.values[places]
+        return values
 
     def dense(self) -> Floats:
         """The estimate of every entry."""
         values = self.low_rank.dense() if self.table is None else self.table.copy()
-        return self.columns.within(values, slice(None))
+        values = self.columns.within(values, slice(None))
+        for own in self.amendments:
+            values.flat[own.cells] = own.values
+        return values
 
     def std(self, rows: Indices, cols: Indices) -> Floats:
         """The standard deviation of the estimate at each position.
@@ -91,10 +102,10 @@ class Fit:
         own = self.low_rank.std(rows, cols)
         if self.table is None or not self.distribution:
             return own
-        low, high = (self.distribution.at(rows, cols, score) for score in (-1.5, 1.5))
+        low, high = (self.reading(rows, cols, score) for score in (-1.5, 1.5))
         total = (high - low) / 3 + 1e-300
         share = np.maximum(1 - np.minimum(self._noise[cols] / total, 1) ** 2, 0.25)
-        return np.where(np.isnan(total), own, total * np.sqrt(share))
+        return np.where(np.isnan(self.distribution.width[rows, cols]), own, total * np.sqrt(share))
 
     def misses(self, data: Observations) -> Floats:
         """Each observation less its prediction from the others."""
@@ -110,7 +121,7 @@ class Fit:
         errors = np.full((2, n), np.nan) if self.errors is None else self.errors.copy()
         # Where there was no validation, the model's own spread at some of the gaps
         rows, cols = some_gaps(data, np.isnan(errors[0]))
-        low, high = (self._reading(rows, cols, score) for score in (-1.5, 1.5))
+        low, high = (self.reading(rows, cols, score) for score in (-1.5, 1.5))
         unit = np.maximum(self.low_rank.model.units.spread, 1e-300)
         squares = np.bincount(cols, ((high - low) / 3 / unit[cols]) ** 2, n)
         counts = np.bincount(cols, minlength=n)
@@ -118,11 +129,29 @@ class Fit:
             (counts > 0) & [[True], [False]], unit * np.sqrt(squares / counts.clip(1)), errors
         )
 
+    def reading(self, rows: Indices, cols: Indices, scores: Floats | float) -> Floats:
+        """The quantile of each cell's predictive distribution that has this normal score."""
+        cells, scores = self._cells(rows, cols), np.broadcast_to(scores, len(rows))
+        for own in self.amendments:
+            scores = own.scores(cells, scores)
+        values = self._predictive(rows, cols, scores)
+        for own in self.amendments:
+            values = own.readings(cells, values)
+        return values
+
+    def rounded(self, table: Floats, free: Flags, grain: Floats) -> Floats:
+        """Make the ``free`` cells of an m x n table keep the rules on each column's ``grain``."""
+        if self.rows and (rules := self.rows.rules):
+            j = rules.columns
+            ends = np.array([self.columns.low, self.columns.high])[:, j]
+            table[:, j] = rules.rounded(table[:, j], free[:, j], grain[j], ends)
+        return table
+
     def interval(self, rows: Indices, cols: Indices, score: float) -> tuple[Floats, Floats]:
         """The readings at minus and plus this normal score, within the columns' ranges."""
         columns = self.columns
         least, most, kinds = columns.low[cols], columns.high[cols], columns.kinds[cols]
-        low, high = (self._reading(rows, cols, side * score) for side in (-1, 1))
+        low, high = (self.reading(rows, cols, side * score) for side in (-1, 1))
         # The mean of a skewed distribution may lie in its tail. An old pickle's intervals stay.
         if self.errors is not None or not self.distribution:
             fills = self.at(rows, cols)
@@ -149,29 +178,33 @@ class Fit:
                 chances[j] = levels, np.column_stack([1 - share, share])
         while True:
             scores = sample()[rows, cols]
-            values = columns.valid(cols, columns.within(self._reading(rows, cols, scores), cols))
+            values = columns.valid(cols, columns.within(self.reading(rows, cols, scores), cols))
             for j, (levels, odds) in chances.items():
                 below = odds[rows[cols == j], :-1].cumsum(axis=1) < ndtr(scores[cols == j, None])
                 values[cols == j] = levels[below.sum(axis=1)]
+            if self.rows and self.rows.rules:
+                table = sound.to_dense()
+                table[rows, cols] = values
+                values = self.rounded(table, ~sound.mask, 1.0 * columns.whole)[rows, cols]
             yield values
 
     @property
     def _noise(self) -> Floats:
         return np.sqrt(self.low_rank.model.noise.scales) * self.low_rank.model.units.spread
 
-    def _reading(self, rows: Indices, cols: Indices, scores: Floats | float) -> Floats:
+    def _cells(self, rows: Indices, cols: Indices) -> Indices:
+        return rows.astype(np.int64) * self.low_rank.V.shape[1] + cols
+
+    def _predictive(self, rows: Indices, cols: Indices, scores: Floats) -> Floats:
         values = (
             self.distribution.at(rows, cols, scores)
             if self.distribution
             else np.full(len(rows), np.nan)
         )
-        shape, scores = (
-            SCORES if self.shape is None else self.shape,
-            np.broadcast_to(scores, len(rows)),
-        )
+        shape, plain = SCORES if self.shape is None else self.shape, replace(self, amendments=())
         rest = np.flatnonzero(np.isnan(values))
         for part in np.array_split(rest, len(rest) // 4096 + 1):
             i, j = rows[part], cols[part]
             deviation = np.hypot(self.low_rank.std(i, j), self._noise[j])
-            values[part] = self.at(i, j) + deviation * lookup(shape[None], 0 * j, scores[part])
+            values[part] = plain.at(i, j) + deviation * lookup(shape[None], 0 * j, scores[part])
         return values

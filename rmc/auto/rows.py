@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc.auto import rounds
+from rmc.auto.columns.rules import Rules
 from rmc.auto.columns.scales import Scales
 from rmc.auto.columns.survey import refused
 from rmc.auto.ensemble.cascade import Stage
@@ -33,6 +34,7 @@ class RowModel:
     judge: Judge | None = None
     support: Support | None = None
     valid: Floats | None = None
+    rules: Rules | None = None
 
     def fit_rows(self, data: Observations) -> tuple[Floats, Flags]:
         """Estimates of whole new rows, each fitted on its own, and flags for their outliers."""
@@ -51,4 +53,14 @@ class RowModel:
             wrong = self.scales.collect(verdict.probability, readings, wrong) > 0.5
             self.scales.decode(prediction.mean, estimate)
         flagged[~flagged] = wrong
-        return self.columns.within(estimate, slice(None)), flagged
+        estimate = self.columns.within(estimate, slice(None))
+        if rules := self.rules:
+            j, sound = rules.columns, data.select(~flagged).to_dense(np.nan)
+            free, ends = (
+                np.isnan(sound[:, j]),
+                np.array([self.columns.low, self.columns.high])[:, j],
+            )
+            variance = free * self.low_rank.units.spread[j] ** 2
+            kept = rules.enforce(np.where(free, estimate[:, j], sound[:, j]), variance, ends)
+            estimate[:, j] = np.where(free, kept, estimate[:, j])
+        return estimate, flagged

@@ -1,19 +1,20 @@
 """The default solver's settings, and its steps in order."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from rmc.auto import flags, steps
+from rmc.auto import flags, ruling, steps
+from rmc.auto.alerts import gap_alerts
 from rmc.auto.columns.survey import Survey
 from rmc.auto.predictors.lowrank.fitting import fit_lowrank
 from rmc.auto.predictors.lowrank.schedule import Limits
 from rmc.completion import Completion
-from rmc.data.inputs import valid_ranges
 from rmc.data.kinds import check_kind
 from rmc.data.observations import Observations
+from rmc.data.options import valid_ranges
 from rmc.data.settings import check_count, check_positive
 from rmc.data.state import public
 from rmc.data.suspects import within
@@ -106,6 +107,9 @@ class Auto:
             fit = steps.averaged(fit, survey, rng)
         fit = steps.finished(fit, data, survey, declared, limited=not rank)
         fit = flags.with_stretches(fit, data, stretches)
+        if not alone:
+            fit = replace(fit, alerts=(*fit.alerts, *gap_alerts(data, fit)))
+            fit = ruling.with_found_rules(fit, data, survey.varies)
 
         matrix, history = fit.low_rank, low.history
         U, V = matrix.U, matrix.V

@@ -17,8 +17,9 @@ from rmc.auto.predictors.stages import ROW
 from rmc.auto.predictors.time.axis import Axis
 from rmc.auto.predictors.time.finding import describe, find_axes
 from rmc.auto.rows import RowModel
+from rmc.data.kinds import MOST_LEVELS
 from rmc.data.observations import Observations
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Flags, Floats, Indices
 
 # The ensemble forms whole tables, so it needs input that is small or not very sparse.
 SMALL, LARGEST, SPARSEST = 10**5, 2 * 10**7, 0.05
@@ -96,14 +97,11 @@ def ensembled(
     doubtful = survey.varies.sum() < WIDE or data.context is not None or stepped.any()
     if not (axes or doubtful) and low.adequate:
         return fit
-    table = data.to_dense(np.nan)
-    # Context would break the order of the columns.
-    if data.context is not None and not any(axis.across for axis in axes):
-        table = np.hstack([table, data.context])
+    table, labels = with_context(data, axes)
     scales, rejected = survey.scales(table), np.zeros(table.shape, bool)
     rejected[data.rows, data.cols] = fit.probability > 0.5
     axes = tuple(replace(axis, shape=(len(table), len(scales.source))) for axis in axes)
-    known = ensembling.validated(table, scales, axes, low.posterior.model, rejected, rng)
+    known = ensembling.validated(table, scales, axes, labels, low.posterior.model, rejected, rng)
     own = scales.source < data.shape[1]
     better = scales.encoded[own].any() or known.trial.improves_on("first", own)
     # Without components its residuals cannot show whether it is adequate.
@@ -120,6 +118,17 @@ def ensembled(
     return _with_empty_columns(fit, survey, any(axis.across for axis in axes))
 
 
+def with_context(data: Observations, axes: tuple[Axis, ...]) -> tuple[Floats, Indices | None]:
+    """The readings and then any text with few levels, as a table; and the labels with many."""
+    table = data.to_dense(np.nan)
+    if data.context is None:
+        return table, None
+    few = np.array([len(levels) <= MOST_LEVELS for _, levels in data.context_levels])
+    if not any(axis.across for axis in axes):  # more columns would break their order
+        table = np.hstack([table, data.context[:, few]])
+    return table, None if few.all() else np.nan_to_num(data.context[:, ~few], nan=-1).astype(int)
+
+
 def finished(
     fit: Fit, data: Observations, survey: Survey, declared: dict[int, str], limited: bool
 ) -> Fit:
@@ -134,7 +143,10 @@ def finished(
         low[angles], high[angles] = columns.low[angles], columns.high[angles]
         columns = replace(columns, low=low, high=high)
     said = (*alerts(data, survey, wrong, fit.structured), *fit.alerts)
-    done = replace(fit, rows=replace(fit.rows, columns=columns), alerts=said)
+    findings = fit.findings
+    if absent := len(data.calendar.absent()[0]):
+        findings += (f"{absent:,} row(s) are absent from the even steps of time",)
+    done = replace(fit, rows=replace(fit.rows, columns=columns), alerts=said, findings=findings)
     if done.distribution:
         done = replace(done, probability=acquitted(done, survey.readings))
     if not survey.aside.any():
@@ -167,7 +179,10 @@ def _adopted(
     ).of_first(n)
     learnt = scales, outcome.stages, outcome.judge, known.support
     rows = RowModel(fit.rows.low_rank, fit.rows.marks, fit.rows.columns, *learnt, survey.valid)
-    errors = calibration.errors(scales, outcome.prediction, outcome.width, gaps)[:n]
+    wanted = np.ones(known.table.shape, bool)
+    wanted[np.divmod(data.gaps.unfilled, n)] = False
+    wanted = wanted[:, scales.source]
+    errors = calibration.errors(scales, outcome.prediction, outcome.width, gaps & wanted)[:n]
     return replace(
         fit,
         probability=scales.collect(outcome.probability, data, fit.probability),
@@ -175,7 +190,7 @@ def _adopted(
         distribution=distribution,
         table=scales.decode(outcome.prediction.mean, fit.low_rank.dense()),
         errors=np.array([errors, errors * calibration.interpolation[:n]]),
-        alerts=unvalidated(data, scales.by_column(known.untested.sum(axis=0))[:n]),
+        alerts=unvalidated(data, scales.by_column(np.sum(known.untested & wanted, axis=0))[:n]),
     )
 
 

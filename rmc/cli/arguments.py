@@ -79,6 +79,8 @@ def parser() -> argparse.ArgumentParser:
         help="a page that shows what was done, and how far to trust it",
     )
     add("--keep-empty", action="store_true", help="leave rows and columns with no readings empty")
+    add("--max-gap", type=int, metavar="N", help="leave gaps of more than N steps of time empty")
+    add("--insert-rows", action="store_true", help="add and fill the rows that a series lacks")
     add(
         "--plot",
         type=Path,
@@ -123,7 +125,8 @@ def parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="COLUMN=KIND",
-        help=f"overrule the kind found for a column: {', '.join(KINDS)}; may be repeated",
+        help=f"overrule the kind found for a column: {', '.join(KINDS)}; "
+        "text that is a category is filled; may be repeated",
     )
     add(
         "--valid",
@@ -132,6 +135,13 @@ def parser() -> argparse.ArgumentParser:
         metavar="COLUMN=LOW:HIGH",
         help="a column's physical range, of which one end may be left out; "
         "a reading outside it is flagged",
+    )
+    add(
+        "--gaps",
+        action="append",
+        default=[],
+        metavar="[COLUMN=]MEANING",
+        help="low: a gap is too low to measure; keep: leave it empty; may be repeated",
     )
     add("--min", type=float, help="the lowest estimate allowed")
     add("--max", type=float, help="the highest estimate allowed")
@@ -143,8 +153,8 @@ def parser() -> argparse.ArgumentParser:
         "--missing",
         action="append",
         default=[],
-        metavar="MARK",
-        help="a number or word that also means missing, such as -200; may be repeated",
+        metavar="[COLUMN=]MARK",
+        help="a number or word that also means missing, such as -200 or q2=98; may be repeated",
     )
     add(
         "--columns",

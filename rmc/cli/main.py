@@ -80,6 +80,7 @@ def _check(args: Namespace) -> None:
         raise ValueError(f"--method {args.method} needs --rank")
     if args.holdout is not None and not 0 < args.holdout < 1:
         raise ValueError(f"--holdout is a share between 0 and 1, not {args.holdout}")
+    check_count("--max-gap", args.max_gap or 0, least=0)
     check_count("--seed", args.seed, least=0)
     check_count("--decimals", args.decimals or 0, least=0)
     formats.extension(args.input, (*formats.writable(args.input), ".xls", ".ods"))

@@ -1,5 +1,6 @@
 """Fit a file's table as the options ask, and work out what to change in it."""
 
+import shlex
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
@@ -10,19 +11,26 @@ import numpy as np
 
 from rmc import Completion, Observations
 from rmc.api import make_solver, solve_checked
-from rmc.auto.columns.marks import MARK_ADVICE, ZERO_ADVICE, describe_marks, find_marks
+from rmc.auto.columns.marks import MARK_ADVICE, describe_marks, find_marks, marked, spelt
+from rmc.auto.fit import Fit
 from rmc.completion import suspect_cells
 from rmc.data.holdout import split
-from rmc.data.inputs import bounded
 from rmc.data.kinds import Columns
+from rmc.data.options import bounded, with_gaps
 from rmc.data.profile import Profile
 from rmc.data.progress import shown
 from rmc.data.summary import summarise
 from rmc.files.source import Edits, Source
-from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.arrays import Flags, Floats, Indices
 from rmc.kernels.caching import cached_property
 
 LEVEL = 0.9  # of the expected ranges
+ADVICE = {  # in a warning, and as the command gives it
+    "max_iter or tol": "--max-iter",
+    "name 0 in `missing` for those columns": "give --missing COLUMN=0",
+    'gaps={column: "keep"}': "--gaps COLUMN=keep",
+    'gaps="low"': "--gaps low",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,48 +44,65 @@ class Repair:
 
     @classmethod
     def of(cls, source: Source, args: Namespace) -> "Repair":
-        """Fit it. A limit such as <0.05 starts at half, and then goes where its row puts it."""
-        data, sides = source.data, source.sides
-        limits, start = np.flatnonzero(sides), data.values.copy()
-        start[(sides < 0) & (start > 0)] /= 2
-        fit, alerts = _fit(data.with_values(start), source, args)
-        if len(limits):
-            beyond = (
-                fit.predict(data.rows[limits], data.cols[limits]) - data.values[limits]
-            ) * sides[limits]
-            start = start.copy()
-            start[limits] = np.where(
-                beyond > 0, data.values[limits] + beyond * sides[limits], start[limits]
+        """Fit it."""
+        meanings: dict[Any, str] = {}
+        for text in args.gaps:
+            everywhere = dict.fromkeys(source.labels[1], text)
+            meanings |= (
+                _by_column([text], "--gaps", "MEANING", source, str) if "=" in text else everywhere
             )
-            fit, alerts = _fit(data.with_values(start), source, args)
-        return cls(source, fit, alerts + _marks(data), args)
+        fit, alerts = _fit(with_gaps(source.data, meanings, args.max_gap), source, args)
+        return cls(source, fit, alerts + _marks(source.data), args)
 
-    @cached_property
-    def flagged(self) -> Any:
-        """Whether each observation is judged wrong; a limit never is."""
-        return self.fit.flagged & (self.source.sides == 0)
+    @property
+    def flagged(self) -> Flags:
+        """Whether each observation is judged wrong."""
+        return self.fit.flagged
 
     @cached_property
     def gaps(self) -> tuple[Indices, Indices]:
         """The cells to fill."""
-        (rows, cols), data = self.source.gaps(), self.source.data
-        if not self.args.keep_empty:
-            return rows, cols
-        keep = (data.row_counts[rows] > 0) & (data.column_counts[cols] > 0)
-        return rows[keep], cols[keep]
+        (rows, cols), data = self.source.gaps(), self.fit.observations
+        wanted = ~np.isin(rows * data.shape[1] + cols, data.gaps.unfilled)
+        if self.args.keep_empty:
+            wanted &= (data.row_counts[rows] > 0) & (data.column_counts[cols] > 0)
+        return rows[wanted], cols[wanted]
 
     def estimates(self, rows: Indices, cols: Indices) -> Edits:
         """As the columns can hold them, unless ``--decimals`` asks for the expected values."""
-        values = self.fit.predict(rows, cols)
-        if self.fit.model and self.args.decimals is None:
-            values = self._bounded(self.fit.model.columns.valid(cols, values), cols)
-        return Edits(rows, cols, values, self.args.decimals)
+        values, model = self.fit.predict(rows, cols), self.fit.model
+        if model and self.args.decimals is None:
+            values = model.columns.valid(cols, values)
+        if self._ruled is not None:
+            ruled = self._ruled[rows, cols]
+            values = np.where(np.isnan(ruled), values, ruled)
+        return Edits(rows, cols, self._bounded(values, cols), self.args.decimals)
+
+    @cached_property
+    def _ruled(self) -> Floats | None:
+        """The estimates that rules bind, rounded so that they still hold; NaN in other cells."""
+        model, data = self.fit.model, self.fit.observations
+        if not (isinstance(model, Fit) and model.rows and model.rows.rules):
+            return None
+        places = [self.source.decimals(j) for j in range(data.shape[1])]
+        places = places if self.args.decimals is None else [self.args.decimals] * len(places)
+        grain = np.array([0 if own is None else 10.0**-own for own in places])
+        if self.args.decimals is None:
+            grain[model.columns.whole] = 1
+        sound = data.select(~self.flagged)
+        table = model.rounded(
+            np.where(sound.mask, sound.to_dense(), model.dense()), ~sound.mask, grain
+        )
+        bound = np.isin(range(len(grain)), model.rows.rules.columns)
+        bound[[j for j, levels in model.columns.levels.items() if np.any(np.diff(levels) != 1)]] = (
+            False
+        )
+        return np.where(~sound.mask & bound, table, np.nan)
 
     @cached_property
     def suspects(self) -> Any:
         """A DataFrame of the flagged and the doubtful cells, rounded like the file."""
-        cells = suspect_cells(self.fit)
-        cells = cells[self.source.sides[cells.index] == 0].round({"probability": 3})
+        cells = suspect_cells(self.fit).round({"probability": 3})
         rows, cols = cells["i"].to_numpy(), cells["j"].to_numpy()
         cells["expected"] = self.estimates(rows, cols).values
         for name in "expected", "low", "high":
@@ -109,9 +134,7 @@ class Repair:
     def held_out(self) -> Any:
         """The same table for a second fit, on a share of the sound readings that it did not see."""
         data, rng = self.fit.observations, np.random.default_rng(self.args.seed)
-        kept, hidden = split(
-            data.select(~self.flagged & (self.source.sides == 0)), self.args.holdout, rng
-        )
+        kept, hidden = split(data.select(~self.flagged), self.args.holdout, rng)
         misses = hidden.values - _fit(kept, self.source, self.args)[0].predict(
             hidden.rows, hidden.cols
         )
@@ -139,16 +162,17 @@ def _fit(data: Observations, source: Source, args: Namespace) -> tuple[Completio
         fit = solve_checked(data, args.rank, solver, args.seed)
     alerts = []
     for text in (str(alert.message) for alert in caught):
+        if text.startswith("no observations in row") and args.insert_rows:
+            continue
         if text.startswith("no observations in"):
             left = text.rpartition(": filled")[0] + ": left empty"
             alerts.append(
                 left if args.keep_empty else f"{text}; --keep-empty leaves such lines empty"
             )
         elif not text.endswith(MARK_ADVICE):
-            text = text.replace(
-                ZERO_ADVICE, ZERO_ADVICE.partition("name")[0] + "give --missing COLUMN=0"
-            )
-            alerts.append(text.replace("max_iter or tol", "--max-iter"))
+            for ours, theirs in ADVICE.items():
+                text = text.replace(ours, theirs)
+            alerts.append(text)
     return fit, alerts
 
 
@@ -156,7 +180,7 @@ def _by_column(
     given: list[str], flag: str, form: str, source: Source, parse: Callable[[str], Any]
 ) -> dict[Any, Any]:
     """The values of a flag that takes COLUMN=VALUE."""
-    values = {}
+    values: dict[Any, Any] = {}
     for text in given:
         column, equals, value = text.rpartition("=")
         try:
@@ -165,7 +189,8 @@ def _by_column(
             equals = ""
         if not equals:
             raise ValueError(f"{flag} takes COLUMN={form}, not {text!r}")
-        values[source.position(column, flag)] = parsed
+        named = [column] if column in source.labels[1] else column.split(",")
+        values |= {source.position(name, flag): parsed for name in named}
     return values
 
 
@@ -180,4 +205,10 @@ def _marks(data: Observations) -> list[str]:
         return []
     texts, where = describe_marks(data, found)
     options = " ".join(f"--missing {text}" for text in texts[:5])
+    among = marked(data.cols, data.values, found)
+    if np.isin(data.values[~among], data.values[among]).any():  # elsewhere it is a reading
+        pairs = np.unique([data.cols[among], data.values[among]], axis=1).T[:8]
+        names = data.form.labels(1, pairs[:, 0].astype(int))
+        marks = (f"{name}={spelt(x)}" for name, x in zip(names, pairs[:, 1], strict=True))
+        options = " ".join(f"--missing {shlex.quote(mark)}" for mark in marks)
     return [f"{where}; if that means missing, give {options} to have those cells filled"]

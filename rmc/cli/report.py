@@ -4,6 +4,7 @@ from typing import Any
 
 from rmc.cli.repair import Repair
 from rmc.data.alerts import listed
+from rmc.data.suspects import MARK
 from rmc.files.source import Rows
 
 MOST, STRETCHES = 60, 12  # columns, and stretches, that are named
@@ -33,7 +34,9 @@ def overview(repair: Repair, filled: int, replaced: int) -> list[str]:
 def stretches(repair: Repair) -> list[str]:
     """A line for each of the longest stretches that are flagged, or doubtful."""
     (rows, columns), titles, lines = repair.source.labels, repair.source.titles, []
-    groups = repair.suspects.groupby("group")
+    groups = repair.suspects[repair.suspects["fault"] != MARK].groupby(
+        "group"
+    )  # they are warned of
     sizes = groups.size().sort_values(ascending=False, kind="stable")
     for group in sizes.index[sizes > 1][:STRETCHES]:
         cells = groups.get_group(group)
@@ -51,9 +54,10 @@ def stretches(repair: Repair) -> list[str]:
 
 def remarks(repair: Repair) -> list[str]:
     """The notes from reading, and the warnings from fitting."""
-    return [f"Note: {note}" for note in repair.source.notes] + [
-        f"Warning: {alert}" for alert in repair.alerts
-    ]
+    notes = list(repair.source.notes)
+    if absent := len(repair.source.data.calendar.absent()[0]):
+        notes.append(f"{absent:,} row(s) are absent; --insert-rows adds and fills them")
+    return [f"Note: {note}" for note in notes] + [f"Warning: {alert}" for alert in repair.alerts]
 
 
 def cells_of(summary: Any) -> list[list[str]]:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc.data.state import stored
-from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.arrays import Flags, Floats, Indices
+
+DAY = 86400  # dates are in seconds
 
 
 @stored("calendar")
@@ -32,3 +34,52 @@ class Calendar:
             return self.groups is None
         steps = np.diff(self.times)
         return self.groups is None and bool(np.allclose(steps, steps[0], rtol=0.15, atol=0))
+
+    def gap_lengths(self, gaps: Flags) -> Floats:
+        """For each of the m x n ``gaps``, the steps of time that its run lasts, in its group."""
+        if self.times is None and self.columns is not None:
+            return Calendar(self.columns).gap_lengths(gaps.T).T
+        order, steps, first = self._steps(len(gaps))
+        own, lengths = gaps[order], np.zeros(gaps.shape, np.float32)
+        # Rows that are absent before a gap, or after it, are part of it.
+        before = np.where(first, 0, steps - 1).clip(0)
+        after = np.append(before[1:], 0)
+        for j, column in enumerate(own.T):
+            starts = first | np.append(True, column[1:] != column[:-1])
+            runs, ends = starts.cumsum(), np.append(starts[1:], True)
+            lengths[order, j] = np.bincount(runs, 1 + before + after * ends)[runs].round()
+        return lengths
+
+    def absent(self) -> tuple[Indices, Floats]:
+        """The rows that an evenly spaced series lacks: the row before each in time, and its time.
+
+        A time of the day or of the week at which there is never a row is not lacking.
+        """
+        nothing = np.zeros(0, int), np.zeros(0)
+        if self.times is None or len(self.times) < 8:
+            return nothing
+        order, steps, first = self._steps(len(self.times))
+        counts = np.where(first, 0, steps.round() - 1).astype(int)
+        even = np.abs(steps - steps.round()) < 0.11 * np.sqrt(steps)  # as months are
+        if even[~first].mean() < 0.98 or (counts < 0).any() or np.mean(counts > 0) > 0.3:
+            return nothing
+        if not 0 < counts.sum() <= 10 * len(counts):
+            return nothing
+        later, times = np.arange(len(counts)).repeat(counts), self.times[order]
+        share = (np.arange(len(later)) - later.searchsorted(later) + 1) / (counts[later] + 1)
+        lacking = times[later - 1] + share * (times[later] - times[later - 1])
+        step, usual = np.median(np.diff(times)[~first[1:]]), np.ones(len(later), bool)
+        for period in DAY, 7 * DAY:
+            if step < period < np.ptp(times) / 3:
+                usual &= np.isin((lacking % period).round(), (times % period).round())
+        return order[later - 1][usual], lacking[usual]
+
+    def _steps(self, count: int) -> tuple[Indices, Floats, Flags]:
+        """The rows in order, the usual steps up to each, and whether it is first in its group."""
+        times = np.arange(count, dtype=float) if self.times is None else self.times
+        groups = np.zeros(count, int) if self.groups is None else self.groups
+        order = np.lexsort((times, groups))
+        first, steps = np.diff(groups[order], prepend=-1) != 0, np.diff(times[order], prepend=0)
+        steps[first] = 0
+        usual = np.quantile(steps[steps > 0], 0.5, method="lower") if steps.any() else 1
+        return order, steps / usual, first

@@ -1,6 +1,7 @@
 """The cells of an array or of a frame's column as numbers."""
 
 import sys
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NoReturn
@@ -8,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from rmc.data.forms import Form
-from rmc.kernels.arrays import Flags
+from rmc.kernels.arrays import Flags, Floats
 
 
 def check_mask(mask: Any, shape: tuple[int, ...]) -> Flags:
@@ -49,3 +50,25 @@ def refuse(cell: Any, row: int, column: int, form: Form) -> NoReturn:
     if isinstance(cell, dict | list | tuple | set):
         raise TypeError(f"{where}, and each argument must be a string or a real number")
     raise ValueError(where)
+
+
+def marks_by_column(missing: Any, position: Callable[[Any], int], count: int) -> dict[int, list]:
+    """The option ``missing`` as a list of numbers and words for each column that has any."""
+    found: dict[int, Any] = dict.fromkeys(range(count), missing)
+    if isinstance(missing, Mapping):
+        found = {position(key): own for key, own in missing.items()}
+    for j, own in found.items():
+        found[j] = list(own) if np.iterable(own) and not isinstance(own, str) else [own]
+        if not all(isinstance(mark, str) or number(mark) is not None for mark in found[j]):
+            raise ValueError(f"a mark for missing is a number or a word, not {own!r}")
+    return found
+
+
+def mark_numbers(marks: list[Any]) -> Floats:
+    """Those of the marks that are numbers, in single precision too."""
+    values = np.array([x for x in map(number, marks) if x is not None], float)
+    with np.errstate(all="ignore"):
+        single = values.astype(np.float32)
+        return np.append(
+            values, single[np.isfinite(single) & ((values % 1 != 0) | (np.abs(values) > 2**53))]
+        )

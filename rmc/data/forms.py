@@ -46,6 +46,10 @@ class Form:
         """How a message refers to a row (axis 0) or a column (axis 1)."""
         return str(position)
 
+    def level(self, column: int, value: float) -> str:
+        """How a message refers to a value of a column that has levels."""
+        return f"{value:g}"
+
     def labels(self, axis: int, positions: Indices) -> Any:
         """What the caller calls these rows or columns."""
         return positions

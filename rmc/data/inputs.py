@@ -1,7 +1,5 @@
 """Check an array or a sparse matrix, and turn it into `Observations`."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +7,6 @@ import numpy as np
 from rmc.data.cells import check_mask, number, refuse
 from rmc.data.forms import Form
 from rmc.data.observations import Observations
-from rmc.kernels.arrays import Floats
 from rmc.kernels.vectors import copy_as
 
 LONGEST = 2**31 - 1  # positions are stored in 32 bits
@@ -27,48 +24,6 @@ def check_values(data: Observations, allow_empty: bool) -> None:
             f"{form.name(1, data.cols[first])}{f' and {len(others)} more' if others else ''}; "
             "mark such entries as missing"
         )
-
-
-def bounded(data: Observations, bounds: Any) -> Observations:
-    """The observations, with the lowest and the highest estimate allowed in each numeric column."""
-    if bounds is None:
-        return data
-    columns = data.shape[1]
-    try:
-        low, high = (
-            np.broadcast_to(np.array(default if bound is None else bound, float), columns)
-            for bound, default in zip(bounds, (-np.inf, np.inf), strict=True)
-        )
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"bounds must be (low, high), each None, a number or {columns} numbers, not {bounds!r}"
-        ) from None
-    if not (low <= high).all():
-        raise ValueError(f"bounds must have low <= high, not {bounds!r}")
-    coded = np.isin(range(columns), list(getattr(data.form, "categories", None) or ()))
-    return replace(data, bounds=(np.where(coded, -np.inf, low), np.where(coded, np.inf, high)))
-
-
-def by_column(option: Any, data: Observations) -> dict[int, Any]:
-    """An option's value for each column: those that a mapping names, or else all."""
-    if isinstance(option, Mapping):
-        return {data.form.position(key, data.shape[1]): own for key, own in option.items()}
-    return {} if option is None else dict.fromkeys(range(data.shape[1]), option)
-
-
-def valid_ranges(valid: Any, data: Observations) -> Floats | None:
-    """The option ``valid`` as the least and the greatest reading of each column."""
-    ranges = np.full((2, data.shape[1]), [[-np.inf], [np.inf]])
-    for j, own in by_column(valid, data).items():
-        try:
-            low, high = own
-            ranges[:, j] = -np.inf if low is None else low, np.inf if high is None else high
-        except (TypeError, ValueError):
-            ranges[:, j] = np.nan
-        if not ranges[0, j] <= ranges[1, j]:
-            raise ValueError(f"a valid range is (low, high), with low <= high, not {own!r}")
-    ranges[:, data.form.categorical] = [[-np.inf], [np.inf]]
-    return ranges if np.isfinite(ranges).any() else None
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:

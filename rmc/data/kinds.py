@@ -25,6 +25,7 @@ KINDS = (
     "category",
 )
 SYNONYMS = {"real": "unbounded", "levels": "ordinal", "categorical": "category"}
+LEVELLED = ("category", "binary")  # the kinds that text may be declared
 ENOUGH = 8  # readings; fewer say nothing about a column's kind or range
 STRAYS = 0.08  # the share of readings that may contradict a kind, since some are wrong
 MOST_LEVELS = 12

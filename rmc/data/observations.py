@@ -7,6 +7,7 @@ import numpy as np
 
 from rmc.data.calendar import Calendar
 from rmc.data.forms import Form
+from rmc.data.gaps import Gaps
 from rmc.data.state import load, public, save, stored
 from rmc.kernels.arrays import Flags, Floats, Indices
 from rmc.kernels.caching import cached_property
@@ -38,6 +39,10 @@ class Observations:
         What the labels say about time.
     context : ndarray, optional
         Further columns, of codes for text, that may inform the fit.
+    context_levels : tuple
+        The name of each of those, and the text of each of its codes.
+    gaps : Gaps
+        Those that stay empty, or lie beyond a limit.
     """
 
     shape: tuple[int, int]
@@ -48,6 +53,8 @@ class Observations:
     bounds: tuple[Floats, Floats] | None = field(default=None, kw_only=True)
     calendar: Calendar = field(default=Calendar(), kw_only=True)
     context: Floats | None = field(default=None, kw_only=True)
+    context_levels: tuple[tuple[Any, list[str]], ...] = field(default=(), kw_only=True)
+    gaps: Gaps = field(default=Gaps(), kw_only=True)
 
     def __getstate__(self) -> dict[str, Any]:
         return save({own.name: getattr(self, own.name) for own in fields(self)})
@@ -109,6 +116,18 @@ class Observations:
         """The observations for which ``keep`` is true."""
         kept = self.from_sorted(self.shape, self.rows[keep], self.cols[keep], self.values[keep])
         return replace(self, indptr=kept.indptr, cols=kept.cols, values=kept.values)
+
+    def places(self, rows: Indices) -> Indices:
+        """Of the observations in these rows."""
+        counts = self.row_counts[rows]
+        return np.repeat(self.indptr[rows] - counts.cumsum() + counts, counts) + np.arange(
+            counts.sum()
+        )
+
+    def of_rows(self, rows: Indices) -> "Observations":
+        """The bare matrix that has just these rows."""
+        at, indptr = self.places(rows), np.append(0, self.row_counts[rows].cumsum())
+        return Observations((len(rows), self.shape[1]), indptr, self.cols[at], self.values[at])
 
     def to_dense(self, missing: float = 0.0) -> Floats:
         """The m x n matrix, with ``missing`` wherever nothing was observed."""

@@ -36,10 +36,11 @@ def summarise(
         *errors[j], constant = _errors(tried.values[own], misses[own], columns, j)
         ours = errors[j, 0] if np.isnan(fills[0, j]) else fills[0, j]
         verdicts[j] = _verdict(ours, constant, fills[1, j])
+    unfilled = np.bincount(data.gaps.unfilled % n, minlength=n)
     table = pd.DataFrame(
         {
             "kind": columns.kinds.astype(object),
-            "filled": m - data.column_counts,
+            "filled": m - data.column_counts - unfilled,
             "flagged": np.bincount(data.cols[flagged], minlength=n),
             "error": errors[:, 0],
             "median_error": errors[:, 1],
@@ -51,7 +52,7 @@ def summarise(
     table.iloc[data.form.unused, [0, 1, 5, 6]] = "label", 0, "passed through", np.nan
     roles = getattr(data.form, "roles", None) or [("measurement", "numbers")] * n
     left = getattr(data.form, "left", None) or {}
-    table["left"] = [left.get(j, 0) for j in range(n)]
+    table["left"] = unfilled + [left.get(j, 0) for j in range(n)]
     table["role"], table["reason"] = zip(*roles[:n], strict=True)
     names = [*table.index, *["the index"] * len(roles)]
     table.attrs["time"] = [

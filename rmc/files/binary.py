@@ -12,6 +12,7 @@ import numpy as np
 import scipy.io
 from scipy.sparse import issparse
 
+from rmc.data.options import without_marks
 from rmc.files.cells import Notation
 from rmc.files.options import ReadOptions
 from rmc.files.source import Edits, Rows, Source, unreadable_as
@@ -45,6 +46,11 @@ class Matrix(Source):
             array.data = values
         super().__init__(array if issparse(array) else values, labels)
         self.left = dict.fromkeys(left, "as asked")
+        for name, _, own in (mark.rpartition("=") for mark in options.missing):
+            if name:
+                self.data = without_marks(
+                    self.data, {self.position(name, "--missing"): own.split(",")}
+                )
 
     def numbers(self, edits: Edits) -> Floats:
         if issparse(self.whole):

@@ -81,6 +81,21 @@ class Delimited(Grid):
             records[last] += "".join(self._rewritten(blank, row) for row in texts)
         return (self.before + "".join(records) + self.after).encode(self.codec)
 
+    def insert(self, rows: dict[int, Rows]) -> None:
+        end = _ending(self.texts[self.layout.body[0]])
+        blank = self.delimiter * (len(self.names) - 1) + end
+        empty = "NA" if self.delimiter == " " else ""
+        texts = []
+        for i, text in enumerate(self.texts):
+            texts.append(text)
+            for row in rows.get(i, ()):
+                cells = {j: empty if cell is None else str(cell) for j, cell in enumerate(row)}
+                line = " ".join(cells.values()) + end if empty else self._rewritten(blank, cells)
+                texts[-1] += end * (not _ending(texts[-1]))
+                texts.append(line)
+        self.texts = texts
+        super().insert(rows)
+
     def _untyped(self, cells: list[Any]) -> list[Any]:
         """As numbers, if each would be written again as it is; so not 007 or 250.10."""
         try:

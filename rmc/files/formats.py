@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rmc.files import binary, matlab
+from rmc.files.absent import with_absent_rows
 from rmc.files.delimited import Delimited, write_delimited
 from rmc.files.long import LongTable, is_long
 from rmc.files.options import ReadOptions
@@ -91,7 +92,9 @@ def read(path: Path, options: ReadOptions) -> Source:
             if suffix in GRIDS
             else Delimited(_unpacked(path, options), options)
         )
-        return LongTable(grid) if is_long(grid) else WideTable(grid)
+        if is_long(grid):
+            return LongTable(grid)
+        return with_absent_rows(WideTable(grid)) if options.insert_rows else WideTable(grid)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 

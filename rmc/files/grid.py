@@ -4,17 +4,20 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Container
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from rmc.data.alerts import listed
+from rmc.data.kinds import LEVELLED, SYNONYMS
 from rmc.files.cells import PLAIN, Column, Notation, find_decimal, text_of
 from rmc.files.layout import Layout, find_layout
 from rmc.files.options import ReadOptions
 from rmc.files.source import Rows
 from rmc.kernels.caching import cached_property
+from rmc.tables.frames import as_category, category_of
 
 # New content by row and column of the grid: each value, and its text in the file's notation.
 Changes = dict[int, dict[int, tuple[Any, str]]]
@@ -54,7 +57,12 @@ class Grid(ABC):
             raise ValueError(f"--decimal must be . or , not {decimal!r}")
         self.notation = Notation(decimal, tuple(options.missing))
         self.layout = layout or find_layout(rows, lines, self.notation, options.header)
-        self.names = self.layout.names
+        self.names, self.marks = self.layout.names, dict[int, tuple[str, ...]]()
+        for name, equals, marks in (own.rpartition("=") for own in options.missing):
+            if equals and name:
+                own = tuple(marks.split("," if decimal == "." else ";"))
+                for j in self.chosen([name], "--missing"):
+                    self.marks[j] = self.marks.get(j, ()) + own
         self.notes = [] if self.layout.header is not None else ["no header: columns are numbered"]
         if passed := [str(lines[i]) for i in self.layout.passed]:
             self.notes.append(
@@ -77,8 +85,40 @@ class Grid(ABC):
         ]
 
     def column(self, j: int) -> Column:
-        """Its cells as numbers."""
-        return self.notation.column(self.cells(j))
+        """Its cells as numbers; those of a category as the numbers of its levels."""
+        cells, marks = self.cells(j), self.notation.missing + self.marks.get(j, ())
+        column = Notation(self.notation.decimal, marks).column(cells)
+        if j in self._declared and column.words.any() and j not in self.categories:
+            known = np.fromiter(cells, object)
+            known[np.isnan(column.values) & ~column.words] = None
+            self.types[j], self.categories[j] = "category", category_of(as_category(known))
+        if j not in self.categories:
+            return column
+        dtype, numbers = self.categories[j]
+        levels = dict(zip(numbers[::-1].tolist(), dtype.categories.tolist()[::-1], strict=True))
+        values = np.append(numbers, np.nan)[
+            dtype.categories.get_indexer(np.fromiter(cells, object))
+        ]
+        return Column(values, np.zeros(len(values), bool), PLAIN, levels=levels)
+
+    @cached_property
+    def _declared(self) -> list[int]:
+        """The columns whose text, if they hold any, is to be filled."""
+        pairs = (own.rpartition("=") for own in self.options.kind)
+        wanted = [name for name, _, kind in pairs if SYNONYMS.get(kind, kind) in LEVELLED and name]
+        return self.chosen(wanted, "--kind")
+
+    def insert(self, rows: dict[int, list[list[Any]]]) -> None:
+        """Add rows of data after some rows. They are numbered like the row before them."""
+        counts = np.array([len(rows.get(i, ())) for i in range(len(self.rows))])
+        places = (np.arange(len(counts)) + counts.cumsum() - counts).tolist()
+        body = [places[i] + k for i in self.layout.body for k in range(counts[i] + 1)]
+        self.layout = replace(
+            self.layout, body=body, passed=[places[i] for i in self.layout.passed]
+        )
+        self.rows = [own for i, row in enumerate(self.rows) for own in (row, *rows.get(i, ()))]
+        self.lines = np.repeat(self.lines, counts + 1).tolist()
+        vars(self).pop("body_lines", None)
 
     def position(self, name: str, option: str) -> int:
         """The column that a user means by a name, or by a number from 1."""

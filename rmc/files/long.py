@@ -65,7 +65,7 @@ class LongTable(Source):
             raise ValueError(
                 "a long table needs three columns; name them with --columns ROW,COLUMN,VALUE"
             )
-        self.column = grid.notation.column(grid.cells(self.used[2]))
+        self.column = grid.column(self.used[2])
         grid.check_numbers(self.used[2], self.column)
         (rows, row_labels), (cols, column_labels) = (self._keys(j) for j in self.used[:2])
         self.shape = len(row_labels), len(column_labels)
@@ -88,7 +88,7 @@ class LongTable(Source):
             listed = self.listed.get_indexer(
                 pd.Index(self.data.rows.astype(np.int64) * self.shape[1] + self.data.cols)
             )
-            self.sides = self.column.sides[listed]
+            self.censor(self.column.sides[listed])
         roles = ", ".join(repr(grid.names[j]) for j in self.used)
         self.notes = grid.notes
         self.notes.append(f"read as a long table with row, column and value in {roles}")

@@ -20,6 +20,8 @@ class ReadOptions:
     listed_only: bool = False
     max_mib: float = 512
     group: str | None = None
+    kind: list[str] = field(default_factory=list)
+    insert_rows: bool = False
 
     def check_size(self, what: str, size: float, advice: str = "") -> None:
         """Refuse something of ``size`` bytes if that is over the limit."""

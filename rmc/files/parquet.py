@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rmc.files.cells import PLAIN, Column
 from rmc.files.grid import Changes, Grid
 from rmc.files.layout import Layout, distinct_names
 from rmc.files.options import ReadOptions
 from rmc.files.source import Rows, extra, unreadable_as
 from rmc.tables.foreign import index_columns
-from rmc.tables.frames import category_of, column_of
+from rmc.tables.frames import category_of
 
 PACKING = 2000  # the most by which a real table shrinks
 
@@ -43,13 +42,14 @@ class Parquet(Grid):
             elif str(own.type).startswith("dict") and (found := category_of(table[j].to_pandas())):
                 self.types[j], self.categories[j] = "category", found
 
-    def column(self, j: int) -> Column:
-        if j not in self.categories:
-            return super().column(j)
-        dtype, numbers = self.categories[j]
-        values = column_of("", self.table[j].to_pandas(), None, self.categories[j]).values
-        levels = dict(zip(numbers.tolist(), dtype.categories.tolist(), strict=True))
-        return Column(values, np.zeros(len(values), bool), PLAIN, levels=levels)
+    def insert(self, rows: dict[int, Rows]) -> None:
+        count, added = len(self.rows) - 1, [row for i in sorted(rows) for row in rows[i]]
+        cells = [dict(zip(self.table.column_names, row, strict=True)) for row in added]
+        arrow = extra("pyarrow", "parquet", ".parquet")
+        table = arrow.concat_tables([self.table, arrow.Table.from_pylist(cells, self.table.schema)])
+        after = [i - 1 for i in sorted(rows) for _ in rows[i]]
+        self.table = table.take(np.argsort([*range(count), *after], kind="stable"))
+        super().insert(rows)
 
     def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
         arrow, table = extra("pyarrow", "parquet", ".parquet"), self.table
@@ -63,9 +63,11 @@ class Parquet(Grid):
                         _typed(arrow, cells[j], kind) if isinstance(cells[j], tuple) else cells[j]
                     )
             try:
-                if j in self.categories:  # in the order that its levels have
+                if (
+                    coded := arrow.types.is_dictionary(kind) and j in self.categories
+                ):  # keep their order
                     values = pd.Categorical(values, dtype=self.categories[j][0])
-                columns[j] = arrow.array(values, None if j in self.categories else kind).cast(kind)
+                columns[j] = arrow.array(values, None if coded else kind).cast(kind)
             except (arrow.ArrowException, OverflowError) as error:
                 raise ValueError(
                     f"column {self.names[j]!r} cannot hold an estimate ({error}); give --max"

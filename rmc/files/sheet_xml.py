@@ -6,8 +6,10 @@ Loading and saving a workbook would drop whatever the library does not know, and
 import io
 import re
 import zipfile
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import accumulate
 from typing import Any
 from xml.sax.saxutils import escape
 
@@ -111,6 +113,18 @@ def edited(xml: str, changes: dict[int, dict[int, Any]]) -> str:
         before,
     )
     return before + body + xml[data.end("body") :]
+
+
+def spaced(xml: str, room: dict[int, int]) -> str:
+    """The sheet with so many empty rows after some of its rows, which are numbered from 1."""
+    after = sorted(room)
+    moves = [0, *accumulate(room[i] for i in after)]
+
+    def moved(found: re.Match[str]) -> str:
+        return f"{found[1]}{int(found[2]) + moves[bisect_left(after, int(found[2]))]}"
+
+    places = r"""(<(?:\w+:)?(?:row|c)\s(?:[^>]*?\s)?r=.[A-Z]*|\s(?:sq)?ref=.\w+:[A-Z]+)(\d+)"""
+    return re.sub(places, moved, xml)
 
 
 def legal(value: Any) -> str:

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from rmc.data.alerts import listed
+from rmc.data.gaps import Gaps
 from rmc.files.cells import text_of
 from rmc.kernels.arrays import Floats, Indices
 from rmc.tables.door import observe
@@ -52,8 +53,6 @@ class Source(ABC):
         The columns that are not in the matrix, each with the reason; ``gaps_left`` are in them.
     notes : list of str
         What was assumed or passed over in reading.
-    sides : ndarray
-        For each observation, -1 or 1 if it is only a limit below or above which the reading lies.
     titles : sequence of str, optional
         Each row's name or time, if the file gives one.
     """
@@ -63,7 +62,6 @@ class Source(ABC):
         self.left: dict[str, str] = {}
         self.gaps_left = 0
         self.notes: list[str] = []
-        self.sides = np.zeros(self.data.size, np.int8)
         self.titles: Sequence[str] | None = None
 
     def position(self, name: str, option: str) -> Any:
@@ -75,9 +73,18 @@ class Source(ABC):
             f"{option}: no column {name!r} is used; there are {listed(self.labels[1], 30)}"
         )
 
+    def censor(self, sides: Indices) -> None:
+        """Take the observations with a side of -1 or 1 for limits that the readings lie beyond."""
+        limits = self.data.select(sides != 0)
+        cells = limits.rows.astype(np.int64) * limits.shape[1] + limits.cols
+        gaps = Gaps(censored=cells, limits=limits.values, sides=sides[sides != 0])
+        self.data = replace(self.data.select(sides == 0), gaps=gaps)
+
     def gaps(self) -> tuple[Indices, Indices]:
-        """The entries to fill."""
-        rows, cols = np.nonzero(~self.data.mask)
+        """The entries to fill. A limit stays as it was typed."""
+        empty = ~self.data.mask
+        empty.flat[self.data.gaps.censored] = False
+        rows, cols = np.nonzero(empty)
         return rows, cols
 
     def editable(self, edits: Edits) -> Edits:
@@ -102,6 +109,7 @@ class Source(ABC):
     def numbers(self, edits: Edits) -> Floats:
         """The edited matrix."""
         matrix = self.data.to_dense(np.nan)
+        matrix.flat[self.data.gaps.censored] = self.data.gaps.limits
         matrix[edits.rows, edits.cols] = edits.values
         return matrix
 

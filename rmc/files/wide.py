@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rmc.data.summary import AS_TIME
 from rmc.files.cells import Column, text_of
 from rmc.files.grid import Changes, Grid
 from rmc.files.source import Edits, Rows, Source
@@ -52,6 +53,9 @@ class WideTable(Source):
             found[group] = roles.Role("group", "the groups")
         data, found = Table(columns, found, groups).described(self.data, names)
         self.notes, self._used = grid.notes, list(self.columns.values())
+        self.read_notes = list(grid.notes)
+        self.timed = [j for j, own in enumerate(found) if own.reason.endswith(AS_TIME)]
+        self.grouping = [j for j, own in enumerate(found) if own.name == "group"]
         categories = {
             k: grid.categories[j] for k, j in enumerate(self.columns) if j in grid.categories
         }
@@ -65,11 +69,14 @@ class WideTable(Source):
         self.titles = _titles(
             grid, [j for j, own in enumerate(found) if not own.fitted and own.reason != "empty"]
         )
-        for k, column in enumerate(self.columns.values()):
-            if column.sides is not None:
-                self.sides[self.data.cols == k] = column.sides[~np.isnan(column.values)]
+        if any(own.sides is not None and own.sides.any() for own in self._used):
+            none = np.zeros(len(values), np.int8)
+            sides = np.column_stack(
+                [none if own.sides is None else own.sides for own in self._used]
+            )
+            self.censor(sides[self.data.rows, self.data.cols])
         if remarked := sum(len(column.remarks) for column in self.columns.values()):
-            limits = int(np.count_nonzero(self.sides))
+            limits = len(self.data.gaps.censored)
             self.notes += [
                 f"{remarked - limits:,} cells have a flag or a remark, which is kept"
             ] * (remarked > limits)

@@ -50,6 +50,7 @@ class Sheet(Grid):
             options,
         )
         super().__init__(rows, list(range(1, len(rows) + 1)), options)
+        self.inserted: dict[int, dict[int, Any]] = {}
         self.epoch, self.part = book.epoch, book[title]._worksheet_path
         with unreadable_as(kind), zipfile.ZipFile(io.BytesIO(self.content)) as archive:
             self.xml = archive.read(self.part).decode()
@@ -64,8 +65,23 @@ class Sheet(Grid):
             lines = range((top or 1) - 1, min(bottom or MOST[0], len(rows)) if columns else 0)
             self.locked.update((i, j) for i in lines for j in columns)
 
+    def insert(self, rows: dict[int, Rows]) -> None:
+        if any(i > min(rows) for i, _ in self.locked):
+            raise ValueError(
+                "--insert-rows would move formulas or merged cells; save it as CSV first"
+            )
+        self.xml = sheet_xml.spaced(self.xml, {i + 1: len(own) for i, own in rows.items()})
+        new = {id(row) for own in rows.values() for row in own}
+        super().insert(rows)
+        self.inserted = {
+            i: {j: cell for j, cell in enumerate(row) if cell is not None}
+            for i, row in enumerate(self.rows)
+            if id(row) in new
+        }
+
     def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
         _check_fits(len(self.rows) + len(added), 1)
+        changes = changes | {i: own | changes.get(i, {}) for i, own in self.inserted.items()}
 
         def content(cell: Any) -> Any:
             if not isinstance(cell, tuple):

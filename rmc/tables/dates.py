@@ -97,7 +97,7 @@ def from_parts(parts: dict[int, Floats]) -> Floats:
         return months
     whole = np.nan_to_num(months - 12 * 1970).clip(-1e6, 1e6).astype(np.int64)
     start = whole.astype("M8[M]").astype("M8[s]").astype(float) + 0 * months
-    return start + sum(parts[k] * PARTS[k][2] for k in parts if k > 1)
+    return start + sum((parts[k] - (k == 2)) * PARTS[k][2] for k in parts if k > 1)
 
 
 def from_number(values: Floats) -> Floats:

@@ -15,8 +15,9 @@ from rmc.data.cells import check_mask
 from rmc.data.forms import Form, SparseForm
 from rmc.data.inputs import check_values, from_array, from_sparse
 from rmc.data.observations import Observations
+from rmc.data.options import without_marks
 from rmc.tables import foreign
-from rmc.tables.frames import from_frame
+from rmc.tables.frames import Told, from_frame
 from rmc.tables.table import codes
 
 
@@ -26,13 +27,11 @@ def observe(
     *,
     form: Form | None = None,
     allow_empty: bool = False,
-    groups: Any = None,
-    like: Any = None,
+    told: Told | None = None,
 ) -> tuple[Observations, Form]:
-    """The observed entries of ``X``, and the form, by default its own, that results take.
-
-    ``groups`` is as in `rmc.complete`, and ``like`` as in `rmc.tables.frames.from_frame`.
-    """
+    """The observed entries of ``X``, and the form, by default its own, that results take."""
+    told = told or Told()
+    groups = told.groups
     if _is(X, "polars", "LazyFrame"):
         raise ValueError("X is a lazy frame; collect it first")
     if np.ndim(groups) and np.shape(groups) != np.shape(X)[:1]:
@@ -42,7 +41,7 @@ def observe(
     if _names(X) is not None:
         seen = None if mask is None else check_mask(_aligned(mask, X), X.shape)
         read = from_frame if _is(X, "pandas", "DataFrame") else foreign.from_native
-        data = read(X, seen, groups, like)
+        data = read(X, seen, told)
     elif _is(X, "xarray", "DataArray"):
         mask = None if mask is None else _aligned(mask, X)
         data = foreign.labelled(from_array(X.values, mask, Form()), X, groups)
@@ -56,6 +55,8 @@ def observe(
         data = from_sparse(X, form) if sparse else from_array(X, mask, form)
         calendar = Calendar(groups=None if groups is None else codes(codes(groups)))
         data = replace(data, form=form, calendar=calendar)
+    if told.missing is not None and _names(X) is None:
+        data = without_marks(data, told.missing)
     check_values(data, allow_empty)
     return data, data.form
 

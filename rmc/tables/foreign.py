@@ -11,7 +11,7 @@ from rmc.data.observations import Observations
 from rmc.data.state import stored
 from rmc.kernels.arrays import Flags, Floats
 from rmc.tables.forms import FrameForm
-from rmc.tables.frames import column_of, from_frame
+from rmc.tables.frames import Told, column_of, from_frame
 from rmc.tables.roles import Role
 from rmc.tables.table import Table
 
@@ -31,8 +31,12 @@ class NativeForm(FrameForm):
             if j in (self.passive or ()):
                 continue
             cells: Any = self.column(j, matrix[:, j]) if j in (self.categories or ()) else None
+            if j in (self.spelt or ()):
+                cells = [own if isinstance(own, str) else None for own in cells]
             if cells is None:
-                changed = np.flatnonzero(matrix[:, j] != column_of("", _series(old)).values)
+                read = column_of("", _series(old))
+                same = (matrix[:, j] == read.values) | (np.isnan(matrix[:, j]) & read.gaps)
+                changed = np.flatnonzero(~same)
                 if not len(changed):
                     continue
                 if old.dtype == nw.Boolean or old.dtype == nw.Decimal or j in (self.kept or ()):
@@ -65,14 +69,14 @@ class LabelledForm(FrameForm):
         return self.template.copy(data=matrix)
 
 
-def from_native(native: Any, seen: Flags | None, groups: Any, like: Any) -> Observations:
+def from_native(native: Any, seen: Flags | None, told: Told) -> Observations:
     """The observations of a Polars or an Arrow table."""
     import narwhals as nw
     import pandas as pd
 
     frame = nw.from_native(native, eager_only=True)
     columns = pd.DataFrame({own.name: _series(own) for own in frame.iter_columns()})
-    data = from_frame(columns, seen, groups, like, index_columns(native.schema))
+    data = from_frame(columns, seen, told, index_columns(native.schema))
     return replace(data, form=NativeForm(**vars(data.form), original=frame.clone().to_native()))
 
 
@@ -90,7 +94,12 @@ def labelled(data: Observations, array: Any, groups: Any) -> Observations:
             raise ValueError(f"there is no coordinate {groups!r} to give the groups")
         groups = array[groups].values
     table = Table([column_of(array.dims[0], rows)], [Role("label", "the index")], groups)
-    return replace(table.described(data, list(map(str, columns)))[0], form=form, context=None)
+    return replace(
+        table.described(data, list(map(str, columns)))[0],
+        form=form,
+        context=None,
+        context_levels=(),
+    )
 
 
 def _series(own: Any) -> Any:
@@ -112,6 +121,8 @@ def _series(own: Any) -> Any:
 
 
 def _typed(value: float, dtype: Any) -> Any:
+    if value != value:
+        return None
     if not dtype.is_decimal():
         return round(value) if dtype.is_integer() else bool(value > 0.5)
     most = 10.0 ** (dtype.precision - dtype.scale) * (1 - 10.0 ** -min(dtype.precision, 15))
@@ -124,11 +135,12 @@ def _replaced(table: Any, j: int, cells: Any, same_type: bool) -> Any:
         old = table.to_series(j)
         if hasattr(cells, "categories"):
             cells = [None if cell != cell else cell for cell in cells]
-        return table.with_columns(type(old)(old.name, cells, old.dtype if same_type else None))
+        new = type(old)(old.name, cells, old.dtype if same_type else None, nan_to_null=True)
+        return table.with_columns(new)
     import pyarrow as pa
 
     column, field = (
-        pa.array(cells, table.field(j).type if type(cells) is list else None),
+        pa.array(cells, table.field(j).type if type(cells) is list else None, from_pandas=True),
         table.field(j),
     )
     if same_type:

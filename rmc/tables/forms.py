@@ -27,6 +27,8 @@ class FrameForm(Form):
         The values of each column that passes through, and how many of them are missing.
     kept : dict, optional
         For some columns: the rows that no number stands for exactly, their cells, and the numbers.
+    spelt : dict, optional
+        The dtype of each column of text that was declared a category.
     roles : list, optional
         The role and the reason of each column, and then of each level of the index.
     """
@@ -37,6 +39,7 @@ class FrameForm(Form):
     passive: dict[int, Any] | None = None
     left: dict[int, int] | None = field(default=None, kw_only=True)
     kept: dict[int, tuple[Indices, Any, Floats]] | None = field(default=None, kw_only=True)
+    spelt: dict[int, Any] | None = field(default=None, kw_only=True)
     roles: list[Any] | None = field(default=None, kw_only=True)
 
     def table(self, matrix: Floats) -> Any:
@@ -62,14 +65,18 @@ class FrameForm(Form):
             result = values.astype(object)
         else:
             dtype, levels = (self.categories or {})[j]
-            order = np.argsort(levels)
+            order = np.argsort(levels, kind="stable")
             codes = order[levels[order].searchsorted(nearest(levels[order], values))]
             result = pd.Categorical.from_codes(np.where(np.isnan(values), -1, codes), dtype=dtype)
-            if not same.any():
-                return result
-            result = result.add_categories(pd.unique(cells))  # type: ignore[attr-defined]
-        result[rows[same]] = cells[same]
-        return result
+            if new := [own for own in pd.unique(cells[same]) if own not in dtype.categories]:
+                result = result.add_categories(new)  # type: ignore[attr-defined]
+        if same.any():
+            result[rows[same]] = cells[same]
+        return (
+            pd.Series(result).astype(object).astype(self.spelt[j]).array
+            if self.spelt and j in self.spelt
+            else result
+        )
 
     def labelled(self, matrix: Any) -> Any:
         import pandas as pd
@@ -88,6 +95,12 @@ class FrameForm(Form):
     def name(self, axis: int, position: Any) -> str:
         label = (self.index, self.columns)[axis][position]
         return repr(str(label)) if isinstance(label, str) else str(label)
+
+    def level(self, column: int, value: float) -> str:
+        if column not in (self.categories or ()):
+            return super().level(column, value)
+        dtype, numbers = (self.categories or {})[column]
+        return repr(dtype.categories.tolist()[np.argmax(numbers == value)])
 
     def labels(self, axis: int, positions: Indices) -> Any:
         return list(map((self.index, self.columns)[axis].__getitem__, positions.tolist()))

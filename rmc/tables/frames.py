@@ -1,28 +1,47 @@
 """A pandas DataFrame as a `Table`. A column that passes through keeps its place, and is empty."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from rmc.data.cells import number, refuse
+from rmc.data.cells import mark_numbers, marks_by_column, number, refuse
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Flags, Floats
 from rmc.tables.dates import TIME
 from rmc.tables.forms import FrameForm
 from rmc.tables.roles import MEASUREMENT, Column, Role, find_roles
-from rmc.tables.table import Table
+from rmc.tables.table import Table, codes, plain
 
 
-def from_frame(
-    frame: Any, seen: Flags | None, groups: Any, like: FrameForm | None, row_names: Any = ()
-) -> Observations:
-    """The observations of a frame, of which the columns called ``row_names`` are an index.
-
-    Given ``like``, columns have the roles and the categories that they had in that frame.
+@dataclass(frozen=True)
+class Told:
+    """What the caller says of a table: ``groups`` and ``missing`` as in `rmc.complete`, and the
+    columns that are ``categorical``; or that its columns are ``like`` those of an earlier frame.
     """
-    series, names = [own for _, own in frame.items()], list(frame.columns)
+
+    groups: Any = None
+    missing: Any = None
+    categorical: tuple[Any, ...] = ()
+    like: FrameForm | None = None
+
+
+def from_frame(frame: Any, seen: Flags | None, told: Told, row_names: Any = ()) -> Observations:
+    """The observations of a frame, of which the columns called ``row_names`` are an index."""
+    series, names, like = [own for _, own in frame.items()], list(frame.columns), told.like
+    position = partial(FrameForm(frame.index, frame.columns).position, count=len(names))
+    if told.missing is not None:
+        marks = marks_by_column(told.missing, position, len(names))
+        seen = np.ones(frame.shape, bool) if seen is None else seen.copy()
+        for j, own in marks.items():
+            seen[:, j] &= ~_marked(series[j], own)
+    spelt = dict(like.spelt or {}) if like else {}
+    for j in () if like else map(position, told.categorical):
+        column = column_of("", series[j], None if seen is None else seen[:, j])
+        if column.words.any() and not category_of(series[j]):
+            spelt[j], series[j] = series[j].dtype, as_category(column.cells)
     categories = dict(like.categories or {}) if like else {}
     for j, own in enumerate(() if like else series):
         if (category := category_of(own)) and names[j] not in row_names:
@@ -32,7 +51,7 @@ def from_frame(
         for j, own in enumerate(series)
     ]
     columns = [_as_index(own) if own.name in row_names else own for own in columns]
-    groups, index, grouping = _index_labels(frame, groups)
+    groups, index, grouping = _index_labels(frame, told.groups)
     roles = find_roles(columns)
     if grouping is not None:
         roles[grouping] = Role("group", "the groups")
@@ -52,7 +71,7 @@ def from_frame(
 
     passive = {j: series[j].array.copy() for j, role in enumerate(roles) if not role.fitted}
     categories = {j: own for j, own in categories.items() if j not in passive}
-    form = FrameForm(frame.index.copy(), frame.columns.copy(), categories, passive)
+    form = FrameForm(frame.index.copy(), frame.columns.copy(), categories, passive, spelt=spelt)
     matrix, kept = np.full(frame.shape, np.nan, order="F"), dict[int, Any]()
     for j, column in enumerate(columns):
         if j not in passive:
@@ -60,7 +79,7 @@ def from_frame(
                 row = int(np.argmax(column.words))
                 refuse(series[j].iloc[row], row, j, form)
             matrix[:, j] = column.values
-            if len(rows := np.flatnonzero(column.words | _inexact(column))):
+            if len(rows := np.flatnonzero(column.words | _inexact(column, categories.get(j)))):
                 kept[j] = rows, column.cells[rows], column.values[rows]
     data = Observations.from_dense(matrix)
     if like or not data.size:
@@ -111,12 +130,35 @@ def category_of(series: Any) -> tuple[Any, Floats] | None:
     if not (hasattr(series, "cat") and len(levels := series.cat.categories)):
         return None
     numbers = levels.dtype.kind in "iuf" and levels.astype(float).is_unique
-    return series.dtype, np.array(levels if numbers else range(len(levels)), float)
+    return series.dtype, np.array(levels if numbers else codes(levels.astype(object)), float)
 
 
-def _inexact(column: Column) -> Any:
-    """The integers and decimals that a double would change."""
-    cells = () if column.cells is None or column.type == "category" else column.cells
+def as_category(cells: Any) -> Any:
+    """Text as a pandas category, with the commonest spellings first."""
+    import pandas as pd
+
+    own = pd.Series(cells, dtype=object)
+    return own.astype(pd.CategoricalDtype(pd.Index(own.value_counts().index, dtype=object)))
+
+
+def _marked(series: Any, marks: list[Any]) -> Flags:
+    """The cells that are one of these numbers or words."""
+    column, words = column_of("", series), {plain(own) for own in marks if isinstance(own, str)}
+    found = np.isin(column.values, mark_numbers(marks)) & (column.type != "time")
+    if words and column.words.any():
+        found[column.words] = [
+            isinstance(c, str) and plain(c) in words for c in column.cells[column.words]
+        ]
+    return found
+
+
+def _inexact(column: Column, category: Any) -> Any:
+    """The integers and decimals that a double would change, and second spellings of a level."""
+    if category:
+        second = np.ones(len(category[1]) + 1, bool)
+        second[[*np.unique(category[1], return_index=True)[1], -1]] = False
+        return second.any() and second[category[0].categories.get_indexer(column.cells)]
+    cells = () if column.cells is None else column.cells
     if Decimal not in set(map(type, cells)) and not (
         len(cells) and np.any(np.abs(column.values) >= 2**53)
     ):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rmc.data.calendar import Calendar
+from rmc.data.kinds import MOST_LEVELS
 from rmc.data.observations import Observations
 from rmc.data.summary import AS_TIME
 from rmc.kernels.arrays import Floats, Indices
@@ -13,7 +14,7 @@ from rmc.tables import dates
 from rmc.tables.roles import Column, Role
 
 UNREADABLE = "text that looks like dates, but cannot be read as such"
-FEW = 12  # distinct values, up to which text informs the fit
+MANY = 4  # the most labels with many levels that inform the fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,23 +52,50 @@ class Table:
                 if own.min() >= 0 and own.max() < len(own) / 3 and pairs == len(own):
                     groups, roles[j] = texts.pop(j), Role("group", "text, read as the groups")
                     break
-        few = [own for own in texts.values() if 0 < own.max() < min(FEW, len(own) / 5)]
-        context = (
-            np.column_stack([np.where(own < 0, np.nan, own) for own in few[:FEW]]) if few else None
-        )
+        coded = {j: own for j, own in enumerate(self.columns) if roles[j].name == "label"}
+        texts |= {j: codes(own.values) for j, own in coded.items() if not own.words.any()}
+        context = _context(texts, self.columns)
         calendar = Calendar(times, groups, _column_times(names))
-        return replace(data, calendar=calendar, context=context), roles
+        return replace(data, calendar=calendar, **context), roles
+
+
+def _context(labels: dict[int, Indices], columns: list[Column]) -> dict[str, Any]:
+    """The labels whose levels recur, with the first spelling of each level."""
+    few, many = [], []
+    for j, own in labels.items():
+        if MOST_LEVELS <= own.max() < np.sum(own >= 0) / 2:
+            many.append(j)
+        elif 0 < own.max() < min(MOST_LEVELS, len(own) / 5) and columns[j].words.any():
+            few.append(j)
+    if not (used := few[:MOST_LEVELS] + many[:MANY]):
+        return {}
+    levels = []
+    for j in used:
+        found, first = np.unique(labels[j], return_index=True)
+        cells = columns[j].cells if columns[j].words.any() else columns[j].values
+        levels.append((columns[j].name, [str(cell).strip() for cell in cells[first[found >= 0]]]))
+    context = np.column_stack([np.where(labels[j] < 0, np.nan, labels[j]) for j in used])
+    return {"context": context, "context_levels": tuple(levels)}
+
+
+def plain(text: Any) -> Any:
+    """A label without its case and its stray spaces."""
+    return " ".join(text.split()).casefold() if isinstance(text, str) else text
 
 
 def codes(values: Any) -> Indices:
-    """A number from 0 for each distinct label, and -1 for a missing one."""
+    """A number from 0 for each label, whatever its case and spaces, and -1 for a missing one."""
     import pandas as pd
 
     own = pd.Series(values)
     try:
-        return np.asarray(pd.factorize(own)[0])
+        found, levels = pd.factorize(own)
     except TypeError:  # lists and the like
-        return np.asarray(pd.factorize(own.astype(str))[0])
+        found, levels = pd.factorize(own.astype(str))
+    if levels.dtype.kind in "biufmM":
+        return np.asarray(found)
+    merged = pd.factorize(np.fromiter(map(plain, levels), object))[0]
+    return np.asarray(np.append(merged, -1)[found])
 
 
 def _dates(column: Column) -> Floats | None:

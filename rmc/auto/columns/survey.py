@@ -24,7 +24,7 @@ class Survey:
     Attributes
     ----------
     marks : ndarray
-        Each column's mark for a missing reading, or NaN.
+        Each column's marks for a missing reading, padded with NaN.
     valid : ndarray of shape (2, n), optional
         The range that the caller allows each column.
     aside : ndarray of bool
@@ -53,8 +53,8 @@ class Survey:
         """Survey a table, in which the kinds of some columns are ``declared``."""
         profile = Profile(data)
         marks = find_marks(profile)
-        levelled = [j for j, kind in declared.items() if kind in ("binary", "ordinal", "category")]
-        marks[levelled] = np.nan
+        marks[[j for j, kind in declared.items() if kind == "category"]] = np.nan
+        marks[[j for j, kind in declared.items() if kind in ("binary", "ordinal")], 0] = np.nan
         if (aside := refused(data, marks, valid) | faulty).all():
             raise ValueError("no reading lies within its column's valid range")
         if aside.any():

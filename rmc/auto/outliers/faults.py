@@ -61,7 +61,7 @@ def _rescaled(trace: Trace, fault: Fault) -> bool:
     start, stop, length = fault.start, fault.stop, fault.stop - fault.start
     flanks = np.append(trace.values[:start][-length:], trace.values[stop:][:length])
     inside, outside = (
-        np.array([own.mean(), np.abs(np.diff(running_median(own, 5))).mean()])
+        np.array([own.mean(), np.quantile(np.abs(np.diff(own)), 0.8)])
         for own in (trace.values[start:stop], flanks)
     )
     with np.errstate(all="ignore"):
@@ -162,7 +162,8 @@ def _stuck(trace: Trace) -> Iterator[Fault]:
         # Ice, a dry bed and saturation lie at an end of the range, and come and go gradually.
         beside = [own for own in (start - 3, stop + 2) if 0 <= own < len(z)]
         gradual = np.abs(z[beside] - z[start]).min(initial=np.inf) < 0.5
-        natural = common or (gradual and smooth[start] in (smooth.min(), smooth.max()))
+        beyond = min(np.mean(smooth < smooth[start]), np.mean(smooth > smooth[start]))
+        natural = common or (gradual and beyond <= RARE) or 2 * length > len(values)
         if inside > (1 - SPIKES) * length and not natural:
             yield from _faults(trace, "stuck", start, stop, *[length / yardstick] * 2)
 

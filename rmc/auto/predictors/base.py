@@ -25,6 +25,8 @@ class Readings:
     length, missing : int and float
         The rows of the whole table and the share of its cells that are gaps, by which a
         predictor can choose one size for all samples and folds.
+    labels : ndarray of shape (m, labels), optional
+        Each row's level of some labels that have many; -1 if it has none.
     """
 
     scales: Scales
@@ -32,6 +34,7 @@ class Readings:
     axes: tuple[Axis, ...] = ()
     length: int = 0
     missing: float = 0.0
+    labels: Indices | None = None
 
     @cached_property
     def z(self) -> Floats:
@@ -55,7 +58,9 @@ class Readings:
 
     def of_rows(self, rows: Indices) -> "Readings":
         """Of some rows only, in this order."""
-        return replace(self, x=self.x[rows], axes=tuple(axis.of_rows(rows) for axis in self.axes))
+        axes = tuple(axis.of_rows(rows) for axis in self.axes)
+        labels = None if self.labels is None else self.labels[rows]
+        return replace(self, x=self.x[rows], axes=axes, labels=labels)
 
     def without(self, cells: Flags) -> "Readings":
         """With gaps in these cells too."""

@@ -5,6 +5,7 @@ Each stage is given the blend of the stages before it, and its predictions are s
 
 from rmc.auto.predictors.base import Predictor
 from rmc.auto.predictors.centre import Centre
+from rmc.auto.predictors.groups import GroupEffects
 from rmc.auto.predictors.local.mixtures import MixtureModels
 from rmc.auto.predictors.local.neighbours import Neighbours
 from rmc.auto.predictors.lowrank.predictor import Factorisation
@@ -21,7 +22,8 @@ STAGES: Plan = [
     (ROW, [Factorisation]),
     (ROW, [MixtureModels, Centre]),
     (ROW, [Neighbours]),
+    (ROW, [GroupEffects]),
     (TIME, [Kriging, Interpolation, Seasons]),
     (GAPS, [Autoregression]),
 ]
-QUICK: Plan = [STAGES[0], STAGES[3]]  # enough to clear most false suspects before the validation
+QUICK: Plan = [STAGES[0], *STAGES[3:5]]  # enough to clear most false suspects at first

@@ -1,0 +1,52 @@
+"""What the equations between columns say of single readings. Tables are m x k, as in `Rules`."""
+
+import numpy as np
+
+from rmc.auto.columns.rules import Rules
+from rmc.kernels.arrays import Flags, Floats, Indices
+
+VOUCHED = 0.01  # the factor on the odds of an error in an equation that holds,
+POSSIBLE = 0.02  # and in one that a usual value in its only gap would make hold
+BLAME = 0.8  # the chance that a broken equation is the fault of just one cell
+
+
+def weigh_evidence(rules: Rules, readings: Floats, chances: Floats, ends: Floats) -> Indices:
+    """Revise the ``chances`` of errors in place, and return the rows that stay unexplained."""
+    breaches, terms = rules.breaches(readings), rules.weights != 0
+    sound = np.ma.masked_invalid(np.where(chances < 0.5, readings, np.nan))
+    vouched = (np.abs(breaches) <= rules.slack) @ terms
+    factor = np.where(_possible(rules, readings, sound, ends), POSSIBLE, 1)
+    odds = factor * chances / (1 - chances + 1e-9)
+    chances[:] = np.where(vouched, VOUCHED * chances, odds / (1 + odds))
+
+    centre, unexplained = sound.mean(axis=0).filled(0), np.zeros(len(readings), bool)
+    spread = np.abs(sound - centre).mean(axis=0).filled(1) + 1e-300
+    for k, own in enumerate(terms):
+        broken = np.abs(breaches[:, k]) > 2 * rules.slack[k]
+        rows = np.flatnonzero(broken & (chances[:, own].max(axis=1) <= 0.5))
+        cells = np.ix_(rows, own)
+        mended = readings[cells] - breaches[rows, k, None] / rules.weights[k, own]
+        allowed = (mended >= ends[0, own]) & (mended <= ends[1, own]) & ~vouched[cells]
+        # A term is as much to blame as the value that mends it is likelier, by Student's density.
+        before, after = (
+            np.log(np.hypot(2, (x - centre[own]) / spread[own])) for x in (readings[cells], mended)
+        )
+        odds = np.exp(5 * (before - after).clip(-20, 20)) * allowed + 1e-9
+        blame = BLAME * odds / odds.sum(axis=1, keepdims=True)
+        chances[cells] = np.maximum(chances[cells], blame)
+        unexplained[rows] |= blame.max(axis=1) <= 0.5
+    return np.flatnonzero(unexplained)
+
+
+def _possible(rules: Rules, readings: Floats, sound: Floats, ends: Floats) -> Flags:
+    """The terms of equations with one gap, if the value that they imply for it is no stranger."""
+    least, most = (own.filled(0) for own in (np.ma.min(sound, axis=0), np.ma.max(sound, axis=0)))
+    least, most = np.clip([2 * least - most, 2 * most - least], *ends)
+    gaps, terms = np.isnan(readings), rules.weights != 0
+    found = np.zeros(readings.shape, bool)
+    for weights, total, own in zip(rules.weights, rules.totals, terms, strict=True):
+        rows = np.flatnonzero(np.sum(gaps & own, axis=1) == 1)
+        k = np.argmax(gaps[rows] & own, axis=1)
+        implied = (total - np.nan_to_num(readings[rows]) @ weights) / weights[k]
+        found[rows[(least[k] <= implied) & (implied <= most[k])]] |= own
+    return found

@@ -1,0 +1,41 @@
+"""What the caller says of the gaps: which stay empty, and which lie beyond a limit."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rmc.data.state import stored
+from rmc.kernels.arrays import Floats, Indices
+
+MEANINGS = ("low", "keep")
+
+
+def _no_cells() -> Indices:
+    return np.zeros(0, np.int64)
+
+
+@stored("gaps")
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """Cells are numbered row by row, and ascend.
+
+    Attributes
+    ----------
+    unfilled : ndarray
+        The gaps that stay empty.
+    censored, limits, sides : ndarray
+        The gaps whose value lies below (side -1) or above (side 1) a limit.
+    meanings, longest : dict and int
+        The options ``gaps``, by position, and ``max_gap``.
+    """
+
+    unfilled: Indices = field(default_factory=_no_cells)
+    censored: Indices = field(default_factory=_no_cells)
+    limits: Floats = field(default_factory=lambda: np.zeros(0))
+    sides: Indices = field(default_factory=_no_cells)
+    meanings: dict[int, str] = field(default_factory=dict)
+    longest: int | None = None
+
+    def columns(self, meaning: str) -> list[int]:
+        """Those whose gaps have this meaning."""
+        return [j for j, own in self.meanings.items() if own == meaning]
