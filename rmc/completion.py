@@ -1,5 +1,6 @@
 """What every solver returns."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc import legacy
+from rmc.data.alerts import DataWarning
 from rmc.data.models import Factors, Model
 from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.settings import check_count, check_number
@@ -19,6 +21,8 @@ from rmc.data.summary import summarise
 from rmc.data.suspects import SCORE, by_cell, grouped
 from rmc.kernels.arrays import Flags, Floats, Indices
 from rmc.kernels.caching import cached_property
+from rmc.tables.further import Applier
+from rmc.tables.partitions import lazily
 
 BATCH = 1 << 11  # entries predicted at a time, which bounds the temporaries
 
@@ -198,6 +202,32 @@ class Completion:
             tables.append(self._overlaid(data, self._clipped(table, slice(None))))
         return tables
 
+    def apply(self, new_rows: Any, groups: Any = None) -> Any:
+        """Fill and check further rows with this model, which is not refitted (method "auto" only).
+
+        In a series they follow the fitted rows: by their dates, or else at once.
+
+        Parameters
+        ----------
+        new_rows : table with the same columns, or a Dask DataFrame
+        groups : label or array, optional
+            As in `rmc.complete`; it is needed only if the fitted groups were given as an array.
+
+        Returns
+        -------
+        Completion
+            For a Dask DataFrame a lazy one, whose tables are Dask DataFrames.
+        """
+        if not hasattr(self.model, "further"):
+            raise ValueError('new rows need method="auto"')
+        applier = Applier.of(self.model, self.observations, self.flagged)
+        if hasattr(new_rows, "to_delayed") and hasattr(new_rows, "columns"):
+            return lazily(applier, new_rows, groups)
+        fit = applier(new_rows, groups)
+        for message in fit.alerts:
+            warnings.warn(message, DataWarning, stacklevel=2)
+        return fit
+
     def suspects(self) -> Any:
         """A DataFrame with a row for each flagged cell or stretch, and each doubtful stretch.
 
@@ -242,7 +272,7 @@ class Completion:
         return self._clipped(self._model.dense(), slice(None))
 
     def _overlaid(self, kept: Observations, estimate: Floats) -> Any:
-        estimate[kept.rows, kept.cols] = kept.values
+        estimate[kept.mask] = kept.values
         estimate.flat[kept.gaps.unfilled] = np.nan
         return self.observations.form.table(estimate)
 

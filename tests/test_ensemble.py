@@ -105,7 +105,7 @@ def test_no_predictor_sees_the_cell_that_it_predicts():
     table = Readings(
         table.scales,
         table.x,
-        (Axis(Clock(*(np.arange(400),) * 2, np.zeros(400, int), 1, 400, (10,)), X.shape),),
+        (Axis(Clock(*(np.arange(400),) * 2, np.zeros(400, int), 1, 400, (80,)), X.shape),),
         labels=np.arange(400)[:, None] // 2,
     )
     whole = rmc.complete(X, rank=1, random_state=0).model.low_rank.model
@@ -135,13 +135,16 @@ def needs(name):
     if name == "Seasons":
         usual = rng.standard_normal((30, 4))[t % 30]
         return usual * (1 + e.T / 5), np.repeat((t // 150 == 2)[:, None], 4, axis=1)
+    if name == "Folded":  # each day is of one of three sorts, in no order
+        sorts = rng.standard_normal((3, 100, 4)) + 1.5 * rng.standard_normal((100, 4))
+        return sorts[rng.integers(3, size=9)].reshape(900, 4) + e.T / 20, scattered
     assert name == "Autoregression"  # a signal that passes from each series to the next
     source = lfilter([1], [1, -0.5], e[0])
     return np.column_stack([np.roll(source, lag) for lag in range(4)]) + e.T / 20, scattered
 
 
 @pytest.mark.parametrize(
-    "name", ["MixtureModels", "Neighbours", "Kriging", "Seasons", "Autoregression"]
+    "name", ["MixtureModels", "Neighbours", "Kriging", "Seasons", "Folded", "Autoregression"]
 )
 def test_each_predictor_earns_its_place(name, monkeypatch):
     truth, gaps = needs(name)

@@ -120,7 +120,7 @@ def test_equations_are_enforced_as_the_gaussians_conditional_mean():
     rng = np.random.default_rng(0)
     A, totals = np.array([[1.0, 1, -1, 0, 0], [0, 0, 1, 1, -1]]), np.array([0.0, 2])
     x, v = rng.standard_normal((1, 5)), rng.uniform(0.1, 3, (1, 5))
-    rules = Rules(np.arange(5), A, totals, 0 * totals, np.zeros((0, 2), int))
+    rules = Rules(np.arange(5), A, totals, 0 * totals, np.zeros((0, 2), int), np.zeros((4, 5)))
     expected = x[0] - (A * v).T @ np.linalg.solve((A * v) @ A.T, A @ x[0] - totals)
     ends = np.full((2, 5), [[-np.inf], [np.inf]])
     np.testing.assert_allclose(rules.enforce(x, v, ends)[0], expected)

@@ -1,48 +1,96 @@
-"""Learn from a sample of a long table, and work through the rest in blocks of rows."""
+"""Learn from a sample of a long table, and work through all of it in blocks of rows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
+from rmc.auto.outcome import Outcome, Results
+from rmc.auto.predictors.lowrank.factors import Gaussians
+from rmc.auto.predictors.lowrank.model import Posterior
 from rmc.auto.predictors.time.axis import Axis
-from rmc.kernels.arrays import Indices
+from rmc.auto.rows import RowModel
+from rmc.data.observations import Observations
+from rmc.data.progress import report
+from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.threads import run_all
 
-CELLS = 400_000  # in the rows that are learnt from, and in a block
-FEWEST = 2000  # rows in either, however wide they are
+CELLS = 400_000  # in the rows that are learnt from, and in a block of a series
+FEWEST, MOST = 2000, 40_000  # rows in either, whatever their width,
+LONG = 150_000  # rows, from which all tables get predictors of one size
+PERIODS = 16  # but enough for so many of the longest period
 STRETCHES = 4  # of time in the sample of a series
 MARGIN = 0.1  # of a block of a series, seen on each side of it
+PIECES = 8  # a table's blocks are smaller by this factor, so that they stay in the cache
+STEPS = 6  # of the low-rank model in a block, where it only names the first suspects
+
+Block = tuple[Indices, Indices]  # its rows, and which of them it is for; the others surround those
+Job = tuple[
+    Callable[[], Observations], Indices, Indices
+]  # its readings, that choice, and its place
+
+
+def size(width: int, axes: tuple[Axis, ...]) -> int:
+    """The rows in a sample."""
+    line = axes[0].line if axes and not axes[0].across else None
+    longest = max(line.periods, default=0) // line.step if line else 0
+    return int(np.clip(CELLS // width, FEWEST, max(MOST, PERIODS * longest)))
 
 
 def sample_rows(
     shape: tuple[int, ...], axes: tuple[Axis, ...], rng: np.random.Generator
-) -> Indices:
-    """All rows of a short table; else some at random, or in a series some stretches."""
-    m, size = shape[0], _size(shape)
-    if m <= size:
-        return np.arange(m)
+) -> Indices | None:
+    """Some at random, or in a series some stretches; None if the table is short."""
+    m, count = shape[0], size(shape[1], axes)
+    if m <= count:
+        return None
     if not axes or axes[0].across:
-        return rng.permutation(m)[:size]
-    length = size // STRETCHES
-    starts = np.linspace(0, m - length, STRETCHES).astype(int)
-    return axes[0].clock.order[(starts[:, None] + np.arange(length)).ravel()]
+        return np.sort(rng.choice(m, count, replace=False))
+    starts = np.linspace(0, m - count // STRETCHES, STRETCHES).astype(int)
+    return np.sort(axes[0].clock.order[starts[:, None] + np.arange(count // STRETCHES)], None)
 
 
-def blocks(
-    shape: tuple[int, ...], axes: tuple[Axis, ...], sample: Indices
-) -> Iterator[tuple[Indices, Indices]]:
-    """The rows of each block, and which of them it is for; the others are its surroundings."""
-    size, wanted = _size(shape), np.ones(shape[0], bool)
-    wanted[sample] = False
-    order: Indices = np.flatnonzero(wanted)
-    margin = 0
-    if axes and not axes[0].across:
-        order, margin = axes[0].clock.order, int(MARGIN * size)
-    for start in range(0, len(order), size):
-        points = np.arange(max(start - margin, 0), min(start + size + margin, len(order)))
-        inside = (points >= start) & (points < start + size) & wanted[order[points]]
-        if inside.any():
-            yield order[points], np.flatnonzero(inside)
+def surroundings(model: RowModel) -> tuple[int, int]:
+    """The rows in a block of a series, and in its margin; 0 and 0 for a table."""
+    count = size(len(model.marks), model.axes) * model.in_time
+    return count, int(MARGIN * count)
 
 
-def _size(shape: tuple[int, ...]) -> int:
-    return max(CELLS // shape[1], FEWEST)
+def cut(model: RowModel, order: Indices, before: int = 0, after: int = 0) -> list[Block]:
+    """The blocks of some rows, of which so many at each end are only their surroundings."""
+    (count, margin), blocks = surroundings(model), list[Block]()
+    count = count or size(len(model.marks), ()) // PIECES
+    for start in range(before, len(order) - after, count):
+        first, stop = (
+            max(start - margin, 0) * (start > before),
+            min(start + count, len(order) - after),
+        )
+        blocks.append((order[first : stop + margin], np.arange(start, stop) - first))
+    return blocks
+
+
+def predicted(
+    model: RowModel, jobs: list[Job], unfilled: Indices, results: Results, together: bool
+) -> Posterior:
+    """Add the results of these jobs, on all cores, and return their low-rank part.
+
+    Its rows share one covariance, since their own would outweigh the table.
+    """
+    scales, calibration, low_rank = model.scales, model.calibration, model.low_rank
+    assert scales and calibration
+    (m, n), rank = results.table.shape, low_rank.columns.size - 1
+    U = np.zeros((m, rank))
+
+    def work(number: int, read: Callable[[], Observations], inside: Indices, at: Indices) -> Floats:
+        report("block %d of %d", number + 1, len(jobs))
+        posterior, loo = low_rank.fit_rows(own := read(), STEPS)
+        probability = low_rank.outlier_probability(own, loo)
+        outcome = Outcome.of(*model.predict(own, probability > 0.5, together), calibration)
+        U[at], results.table[at] = posterior.U[inside], posterior.dense()[inside]
+        results.probability[at] = own.with_values(probability).to_dense()[inside]
+        wanted = ~np.isin(at[:, None] * n + np.arange(n), unfilled)
+        results.add(at, scales, outcome[inside], wanted)
+        return posterior.rows.covariance.mean(axis=0)
+
+    typical = run_all(work, [(number, *job) for number, job in enumerate(jobs)])[0]
+    rows = Gaussians(U, np.broadcast_to(typical, (m, rank, rank)))
+    return Posterior(U, *low_rank.factors(), rows, low_rank, 1.0)

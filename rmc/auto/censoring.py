@@ -37,16 +37,15 @@ def solve_censored(
             data.shape, *places, np.append(data.values, guesses)[order]
         )
         parts = {name: getattr(whole, name) for name in ("indptr", "cols", "values")}
-        fit = solve(replace(data, **parts, gaps=replace(data.gaps, censored=cells[:0])))
+        fit = solve(replace(data, **parts, gaps=data.gaps.uncensored()))
         if not isinstance(fit.model, Fit):
             return replace(fit, observations=data)
         model = truncated(fit.model, data.gaps, ends)
         guesses = model.reading(rows, cols, rng.standard_normal(len(cells)))
-    assert model.loo_residual is not None
     model = replace(
         model,
         probability=model.probability[real],
-        loo_residual=model.loo_residual[real],
+        loo_residual=None if model.loo_residual is None else model.loo_residual[real],
         stretches=tuple(
             replace(own, rows=own.rows[read])
             for own in model.stretches

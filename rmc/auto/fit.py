@@ -1,14 +1,18 @@
 """What the default solver leaves in a `Completion`."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from rmc.auto import blocks
 from rmc.auto.amendments import Amendment
 from rmc.auto.columns.survey import refusals
 from rmc.auto.ensemble.distribution import SCORES, Distribution, lookup
 from rmc.auto.ensemble.draws import low_rank_scores, row_scores
+from rmc.auto.predictors.lowrank.factors import Gaussians
 from rmc.auto.predictors.lowrank.model import Posterior
 from rmc.auto.rows import RowModel
 from rmc.data.holdout import some_gaps
@@ -18,6 +22,7 @@ from rmc.data.state import stored
 from rmc.data.suspects import Stretch
 from rmc.kernels.arrays import Flags, Floats, Indices
 
+COUNTED = re.compile(r"[\d,]+ (row|cell)")  # a finding about the rows, and not the model
 WIDEST = 400  # columns, beyond which draws take their dependence from the low-rank model
 
 
@@ -72,6 +77,33 @@ class Fit:
     def columns(self) -> Columns:
         """The columns' kinds and ranges."""
         return self.rows.columns if self.rows else Columns.unknown(self.low_rank.V.shape[1])
+
+    @property
+    def surroundings(self) -> tuple[int, int]:
+        """The rows in a block of a series, and in its margin; 0 and 0 if rows stand alone."""
+        return blocks.surroundings(self.rows) if self.rows else (0, 0)
+
+    def bare(self) -> "Fit":
+        """Without anything that belongs to the rows that it was fitted to."""
+        if not self.rows:
+            raise ValueError("this completion is from a release that kept no model for new rows")
+        own, none = self.low_rank, Gaussians(np.zeros((0, 0)), np.zeros((0, 0, 0)))
+        findings = tuple(text for text in self.findings if not COUNTED.match(text))
+        low_rank = replace(own, U=none.mean, rows=none)
+        return Fit(
+            low_rank,
+            np.zeros(0),
+            self.rows,
+            shape=self.shape,
+            findings=findings,
+            in_time=self.in_time,
+        )
+
+    def further(self, data: Observations, around: list[Observations]) -> Any:
+        """The `Completion` of further rows; see `rmc.auto.applying`."""
+        from rmc.auto.applying import applied  # which imports this module
+
+        return applied(self, data, around)
 
     def refusals(self, cols: Indices, values: Floats) -> dict[str, Flags]:
         """Which of some readings are wrong by their value alone, under each reason."""

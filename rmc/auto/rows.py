@@ -8,23 +8,35 @@ from rmc.auto import rounds
 from rmc.auto.columns.rules import Rules
 from rmc.auto.columns.scales import Scales
 from rmc.auto.columns.survey import refused
+from rmc.auto.ensemble.calibration import Calibration
 from rmc.auto.ensemble.cascade import Stage
 from rmc.auto.ensemble.classes import Situation, Support
 from rmc.auto.outliers.cells import Cells
 from rmc.auto.outliers.judge import Judge
 from rmc.auto.outliers.suspects import first_suspects
-from rmc.auto.predictors.base import Readings
+from rmc.auto.predictors.base import Prediction, Readings
 from rmc.auto.predictors.lowrank.model import ColumnModel
-from rmc.data.kinds import Columns
+from rmc.auto.predictors.time.axis import Axis
+from rmc.data.kinds import MOST_LEVELS, Columns
 from rmc.data.observations import Observations
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Flags, Floats, Indices
 
 
 @stored("rows")
 @dataclass(frozen=True, eq=False)
 class RowModel:
-    """All that was learnt of the columns; without ``stages``, the low-rank model is alone."""
+    """All that was learnt of the columns; without ``stages``, the low-rank model is alone.
+
+    Attributes
+    ----------
+    shapes : ndarray of shape (n, 25)
+        The quantiles of a reading about the ensemble's prediction, standardised.
+    grain : ndarray
+        The last decimal place of each column.
+    axes : tuple of Axis
+        They have no rows, and keep only the steps and the periods.
+    """
 
     low_rank: ColumnModel
     marks: Floats
@@ -35,21 +47,25 @@ class RowModel:
     support: Support | None = None
     valid: Floats | None = None
     rules: Rules | None = None
+    calibration: Calibration | None = None
+    shapes: Floats | None = None
+    grain: Floats | None = None
+    axes: tuple[Axis, ...] = ()
+
+    @property
+    def in_time(self) -> bool:
+        """Whether a row is predicted from the rows around it."""
+        return bool(self.axes) and not self.axes[0].across
 
     def fit_rows(self, data: Observations) -> tuple[Floats, Flags]:
         """Estimates of whole new rows, each fitted on its own, and flags for their outliers."""
         flagged = refused(data, self.marks, self.valid)
         readings = data.select(~flagged)
-        estimate, wrong = self.low_rank.fit_rows(readings)
+        posterior, loo = self.low_rank.fit_rows(readings)
+        estimate, wrong = posterior.dense(), self.low_rank.outlier_probability(readings, loo) > 0.5
         wrong &= ~self.columns.ordinary(readings.cols, readings.values)
-        if self.scales and self.stages and self.judge and self.support:
-            cells = Cells.of(self.scales, readings.to_dense(np.nan))
-            suspect = first_suspects(cells, readings.select(wrong).mask, ())
-            rows = Readings(self.scales, cells.x)
-            situation = Situation.of(rows.without(suspect), self.support)
-            verdict, prediction = rounds.apply(
-                self.stages, self.judge, cells, rows, situation, suspect, together=False
-            )
+        if self.scales and self.stages:
+            _, _, verdict, prediction = self.predict(readings, wrong, together=False)
             wrong = self.scales.collect(verdict.probability, readings, wrong) > 0.5
             self.scales.decode(prediction.mean, estimate)
         flagged[~flagged] = wrong
@@ -64,3 +80,35 @@ class RowModel:
             kept = rules.enforce(np.where(free, estimate[:, j], sound[:, j]), variance, ends)
             estimate[:, j] = np.where(free, kept, estimate[:, j])
         return estimate, flagged
+
+    def predict(
+        self, data: Observations, rejected: Flags, together: bool
+    ) -> tuple[Readings, Situation, rounds.Verdict, Prediction]:
+        """Run the ensemble on some readings, of which the low-rank model has ``rejected`` some."""
+        assert self.scales and self.stages and self.judge and self.support
+        axes = tuple(axis.over(data.shape[0], data.calendar) for axis in self.axes)
+        table, labels = with_context(data, axes)
+        cells = Cells.of(self.scales, table)
+        suspect = first_suspects(cells, cells_of(data, rejected, table), axes)
+        readings = Readings(self.scales, cells.x, axes, labels=labels)
+        situation = Situation.of(readings.without(suspect), self.support)
+        found = rounds.apply(self.stages, self.judge, cells, readings, situation, suspect, together)
+        return readings, situation, *found
+
+
+def with_context(data: Observations, axes: tuple[Axis, ...]) -> tuple[Floats, Indices | None]:
+    """The readings and then any text with few levels, as a table; and the labels with many."""
+    table = data.to_dense(np.nan)
+    if data.context is None:
+        return table, None
+    few = np.array([len(levels) <= MOST_LEVELS for _, levels in data.context_levels])
+    if not any(axis.across for axis in axes):  # more columns would break their order
+        table = np.hstack([table, data.context[:, few]])
+    return table, None if few.all() else np.nan_to_num(data.context[:, ~few], nan=-1).astype(int)
+
+
+def cells_of(data: Observations, chosen: Flags, table: Floats) -> Flags:
+    """Some of the observations, as booleans shaped like their table with its context."""
+    cells = np.zeros(table.shape, bool)
+    cells[data.rows[chosen], data.cols[chosen]] = True
+    return cells

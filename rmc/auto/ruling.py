@@ -71,6 +71,8 @@ def obeying(fit: Fit, data: Observations) -> Fit:
     readings[chances > 0.5] = np.nan
 
     gappy = np.flatnonzero(np.isnan(readings).any(axis=1))
+    # Where predictions conflict, it is deep in a gap that something unforeseen has happened.
+    lengths = data.calendar.gap_lengths(np.isnan(readings))[gappy] if fit.in_time else 1
     readings, alerts = readings[gappy], fit.alerts
     if len(broken):
         names = listed([data.form.name(0, i) for i in broken])
@@ -84,7 +86,7 @@ def obeying(fit: Fit, data: Observations) -> Fit:
     table[free], spreads = fit.at(rows, cols), _spreads(fit, rows, cols)
     variance[free] = spreads**2 + 1e-12 * (np.abs(table[free]) ** 2 + 1e-12)
     values, limits = (
-        rules.enforce(table, variance, ends)[free],
+        rules.enforce(table, variance * np.square(lengths), ends)[free],
         rules.possible(readings, ends)[:, free],
     )
     limits = np.array([np.minimum(limits[0], values), np.maximum(limits[1], values)])

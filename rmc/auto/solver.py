@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from rmc.auto import flags, ruling, steps
-from rmc.auto.alerts import gap_alerts
+from rmc.auto import blocks, flags, ruling, steps
+from rmc.auto.alerts import alerts, gap_alerts
 from rmc.auto.columns.survey import Survey
-from rmc.auto.predictors.lowrank.fitting import fit_lowrank
+from rmc.auto.fit import Fit
+from rmc.auto.predictors.local import WIDEST
+from rmc.auto.predictors.lowrank.fitting import LowRankFit, fit_lowrank
 from rmc.auto.predictors.lowrank.schedule import Limits
+from rmc.auto.predictors.time.axis import Axis
 from rmc.completion import Completion
 from rmc.data.kinds import check_kind
 from rmc.data.observations import Observations
 from rmc.data.options import valid_ranges
 from rmc.data.settings import check_count, check_positive
 from rmc.data.state import public
-from rmc.data.suspects import within
+from rmc.data.suspects import INVALID, MARK, within
 from rmc.kernels.threads import serial_blas
 
 
@@ -93,20 +96,18 @@ class Auto:
         alone = bool(rank) or not steps.affordable(survey)
         axes = () if alone else steps.time_axes(survey, lags)
         stretches = flags.stretches(data, survey, axes)
-        faulty = within(data, [own for own in stretches if own.flagged]) if stretches else None
-        if faulty is not None and (faulty & ~survey.aside).any():
-            survey = Survey.of(data, declared, survey.valid, faulty)
+        if faults := [own for own in stretches if own.flagged and own.fault not in (MARK, INVALID)]:
+            survey = Survey.of(data, declared, survey.valid, within(data, faults))
             axes = steps.time_axes(survey, lags)
-        chain = lags if alone and lags and data.calendar.is_plain else ()
         limits = Limits(rank, self.max_rank, self.tol, self.max_iter)
-        low = fit_lowrank(survey.readings, survey.units, chain, limits, rng)
-        fit = steps.alone(survey, low, in_time=bool(chain))
-        if not alone:
-            fit = steps.ensembled(fit, survey, low, axes, bool(lags), rng)
-        elif not rank:
-            fit = steps.averaged(fit, survey, rng)
-        fit = steps.finished(fit, data, survey, declared, limited=not rank)
-        fit = flags.with_stretches(fit, data, stretches)
+        if alone:
+            fit, low = _low_rank(survey, lags if data.calendar.is_plain else (), limits, rng)
+        else:
+            fit, low = _ensemble(survey, axes, bool(lags), limits, rng)
+        fit = steps.finished(fit, survey, declared, limited=not rank)
+        said = tuple(alerts(data, survey, fit.probability > 0.5, fit.structured))
+        fit = replace(fit, alerts=said + fit.alerts, findings=fit.findings + _remarks(survey, rank))
+        fit = flags.flagged(fit, data, survey, stretches)
         if not alone:
             fit = replace(fit, alerts=(*fit.alerts, *gap_alerts(data, fit)))
             fit = ruling.with_found_rules(fit, data, survey.varies)
@@ -118,3 +119,45 @@ class Auto:
         return Completion(
             data, U, V, low.converged, len(history), history, offset=matrix.offset, model=fit
         )
+
+
+def _low_rank(
+    survey: Survey, lags: tuple[int, ...] | None, limits: Limits, rng: np.random.Generator
+) -> tuple[Fit, LowRankFit]:
+    """The low-rank model by itself."""
+    low = fit_lowrank(survey.readings, survey.units, lags or (), limits, rng)
+    fit = steps.alone(survey, low, in_time=bool(lags))
+    return fit if limits.rank else steps.averaged(fit, survey, rng), low
+
+
+def _ensemble(
+    survey: Survey, axes: tuple[Axis, ...], lags: bool, limits: Limits, rng: np.random.Generator
+) -> tuple[Fit, LowRankFit]:
+    """Learnt from all rows of a short table, or from a sample of a long one."""
+    data, part, own = survey.readings, survey, axes
+    if (sample := blocks.sample_rows(data.shape, axes, rng)) is not None:
+        part = replace(survey, readings=data.of_rows(sample))
+        own = tuple(axis.of_rows(sample) for axis in axes)
+    low = fit_lowrank(part.readings, part.units, (), limits, rng)
+    fit = steps.alone(part, low, in_time=False)
+    # Too wide for the other predictors, as ratings are, it may gain more by averaging.
+    best = steps.averaged(fit, part, rng) if part.varies.sum() > WIDEST and not axes else fit
+    if best is fit:
+        best = steps.ensembled(fit, part, low, own, lags, min(data.shape[0], blocks.LONG), rng)
+    if sample is None:
+        return steps.with_empty_columns(best, survey), low
+    if best.distribution:
+        return steps.with_empty_columns(steps.extended(best, data, sample, axes), survey), low
+    return _low_rank(survey, (), limits, rng)
+
+
+def _remarks(survey: Survey, rank: int | None) -> tuple[str, ...]:
+    """Findings about the table's form: its absent rows, and any simpler model that it forced."""
+    found, width = [], survey.varies.sum()
+    if absent := len(survey.readings.calendar.absent()[0]):
+        found.append(f"{absent:,} row(s) are absent from the even steps of time")
+    if not rank and width and not steps.affordable(survey):
+        found.append("the table is too wide or too sparse for any but the low-rank model")
+    elif not rank and width > WIDEST:
+        found.append(f"with over {WIDEST} columns, no mixture models and no neighbours are used")
+    return tuple(found)

@@ -1,6 +1,6 @@
 """What a table's labels say about time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,11 +21,14 @@ class Calendar:
         The time of each row, and of each column, in any unit.
     groups : ndarray
         The group of each row in a panel, numbered from 0.
+    members : list of str
+        What each group is called.
     """
 
     times: Floats | None = None
     groups: Indices | None = None
     columns: Floats | None = None
+    members: list[str] | None = None
 
     @property
     def is_plain(self) -> bool:
@@ -34,6 +37,20 @@ class Calendar:
             return self.groups is None
         steps = np.diff(self.times)
         return self.groups is None and bool(np.allclose(steps, steps[0], rtol=0.15, atol=0))
+
+    @property
+    def ascends(self) -> bool:
+        """Whether the rows of each group stand in the order of time."""
+        if self.times is None:
+            return True
+        groups = np.zeros(len(self.times)) if self.groups is None else self.groups
+        order = np.argsort(groups, kind="stable")
+        return bool(np.all((np.diff(self.times[order]) >= 0) | (np.diff(groups[order]) > 0)))
+
+    def of_rows(self, rows: Indices) -> "Calendar":
+        """Of some rows only."""
+        times, groups = (None if own is None else own[rows] for own in (self.times, self.groups))
+        return replace(self, times=times, groups=groups)
 
     def gap_lengths(self, gaps: Flags) -> Floats:
         """For each of the m x n ``gaps``, the steps of time that its run lasts, in its group."""

@@ -1,6 +1,7 @@
 """What the caller says of the gaps: which stay empty, and which lie beyond a limit."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,8 +26,10 @@ class Gaps:
         The gaps that stay empty.
     censored, limits, sides : ndarray
         The gaps whose value lies below (side -1) or above (side 1) a limit.
-    meanings, longest : dict and int
-        The options ``gaps``, by position, and ``max_gap``.
+    meanings, longest, missing
+        The options ``gaps``, by position, ``max_gap`` and ``missing``.
+    floors : ndarray of shape (n,), optional
+        The limit below which the gaps of each column lie, if they are "low".
     """
 
     unfilled: Indices = field(default_factory=_no_cells)
@@ -35,6 +38,12 @@ class Gaps:
     sides: Indices = field(default_factory=_no_cells)
     meanings: dict[int, str] = field(default_factory=dict)
     longest: int | None = None
+    missing: Any = None
+    floors: Floats | None = None
+
+    def uncensored(self) -> "Gaps":
+        """Without the cells that lie beyond a limit."""
+        return replace(self, censored=_no_cells(), limits=np.zeros(0), sides=_no_cells())
 
     def columns(self, meaning: str) -> list[int]:
         """Those whose gaps have this meaning."""

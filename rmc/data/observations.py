@@ -125,14 +125,22 @@ class Observations:
         )
 
     def of_rows(self, rows: Indices) -> "Observations":
-        """The bare matrix that has just these rows."""
+        """The matrix that has just these rows. It keeps their calendar and their context."""
         at, indptr = self.places(rows), np.append(0, self.row_counts[rows].cumsum())
-        return Observations((len(rows), self.shape[1]), indptr, self.cols[at], self.values[at])
+        return Observations(
+            (len(rows), self.shape[1]),
+            indptr,
+            self.cols[at],
+            self.values[at],
+            calendar=self.calendar.of_rows(rows),
+            context=None if self.context is None else self.context[rows],
+            context_levels=self.context_levels,
+        )
 
     def to_dense(self, missing: float = 0.0) -> Floats:
         """The m x n matrix, with ``missing`` wherever nothing was observed."""
         matrix = np.full(self.shape, missing, np.float64)
-        matrix[self.rows, self.cols] = self.values
+        matrix[self.mask] = self.values
         return matrix
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rmc.data.cells import mark_numbers, marks_by_column
-from rmc.data.gaps import MEANINGS, Gaps
+from rmc.data.gaps import MEANINGS
 from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.settings import check_count
 from rmc.kernels.arrays import Floats
@@ -67,11 +67,8 @@ def without_marks(data: Observations, missing: Any) -> Observations:
 
 
 def with_gaps(data: Observations, gaps: Any, max_gap: int | None) -> Observations:
-    """The observations, with the options of those names.
-
-    Gaps that are "low" lie below their column's greatest stated limit, or else its least reading.
-    """
-    meanings, n = by_column(gaps, data), data.shape[1]
+    """The observations, with the options of those names."""
+    meanings, n = by_column(gaps, data) or data.gaps.meanings, data.shape[1]
     for own in meanings.values():
         if not (isinstance(own, str) and own in MEANINGS):
             raise ValueError(f'gaps are "low" or "keep", not {own!r}')
@@ -86,16 +83,19 @@ def with_gaps(data: Observations, gaps: Any, max_gap: int | None) -> Observation
     if max_gap is not None:
         unfilled |= empty & (data.calendar.gap_lengths(empty) > max_gap)
 
-    limits = np.full(n, np.inf)
-    np.minimum.at(limits, data.cols, data.values)
-    stated, below = np.full(n, -np.inf), said.sides < 0
-    np.maximum.at(stated, said.censored[below] % n, said.limits[below])
-    limits = np.where(np.isfinite(stated), stated, limits)
+    floors = _floors(data) if said.floors is None else said.floors
     low = np.isin(range(n), np.setdiff1d(said.columns("low"), data.form.categorical))
-    more = np.flatnonzero(empty & low & np.isfinite(limits))
+    more = np.flatnonzero(empty & low & np.isfinite(floors))
     order = np.argsort(cells := np.append(said.censored, more))
-    limits, sides = np.append(said.limits, limits[more % n]), np.append(said.sides, 0 * more - 1)
-    done = Gaps(
-        np.flatnonzero(unfilled), cells[order], limits[order], sides[order], meanings, max_gap
-    )
-    return replace(data, gaps=done)
+    said = replace(said, unfilled=np.flatnonzero(unfilled), censored=cells[order], floors=floors)
+    limits, sides = np.append(said.limits, floors[more % n]), np.append(said.sides, 0 * more - 1)
+    return replace(data, gaps=replace(said, limits=limits[order], sides=sides[order]))
+
+
+def _floors(data: Observations) -> Floats:
+    """Each column's greatest stated limit, or else its least reading."""
+    gaps, n = data.gaps, data.shape[1]
+    least, stated = np.full(n, np.inf), np.full(n, -np.inf)
+    np.minimum.at(least, data.cols, data.values)
+    np.maximum.at(stated, gaps.censored[gaps.sides < 0] % n, gaps.limits[gaps.sides < 0])
+    return np.where(np.isfinite(stated), stated, least)

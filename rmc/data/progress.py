@@ -8,6 +8,9 @@ from contextvars import ContextVar
 from logging import getLogger
 from typing import Any
 
+from rmc.kernels import jit
+
+COMPILING = "compiling its kernels, which is needed only once"
 DELAY = 2.0  # seconds of silence, within which most fits end
 
 _log = getLogger("rmc")
@@ -22,8 +25,8 @@ class _Line:
         self.start = time.monotonic()
         self.bar: Any = None
 
-    def show(self, text: str) -> None:
-        if (elapsed := time.monotonic() - self.start) < DELAY:
+    def show(self, text: str, at_once: bool = False) -> None:
+        if (elapsed := time.monotonic() - self.start) < DELAY and not at_once:
             return
         text = f"Fitting: {text} [{elapsed:.0f} s]"
         if self.bar is None:
@@ -32,7 +35,7 @@ class _Line:
             self.bar = tqdm(
                 desc=text, leave=False, bar_format="{desc}", mininterval=DELAY / 4, miniters=1
             )
-        self.bar.set_description_str(text, refresh=False)
+        self.bar.set_description_str(text, refresh=at_once)
         self.bar.update()
 
 
@@ -41,6 +44,15 @@ def report(message: str, *numbers: int) -> None:
     _log.debug(message, *numbers)
     if line := _line.get():
         line.show(message % numbers)
+
+
+def _compiling() -> None:
+    _log.debug(COMPILING)
+    if line := _line.get():
+        line.show(COMPILING, at_once=True)
+
+
+jit.before_compiling.append(_compiling)
 
 
 @contextmanager

@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
+import numpy as np
+
 FORMAT = 3
 T = TypeVar("T", bound=type)
 
@@ -47,6 +49,8 @@ _blank.__module__ = "rmc"
 
 def pack(value: Any) -> Any:
     """The value, with every `stored` object in it as a dictionary."""
+    if isinstance(value, np.ndarray) and value.ndim > 1 and len(value) > 1 and not value.strides[0]:
+        return {"@": "repeated", "array": value[0], "shape": value.shape}
     for tag, kind in _classes.items():
         if type(value) is kind:
             names = [own.name for own in fields(kind) if own.metadata.get("stored", True)]
@@ -69,7 +73,7 @@ def load(state: dict[str, Any], upgrade: Callable[[Any], Any] = dict) -> dict[st
     """The attributes in a state. Those of format 1, which had no number, go through ``upgrade``."""
     if state.get("format", 1) > FORMAT:
         raise ValueError(f"this pickle has format {state['format']}; upgrade rmc to read it")
-    makers = _classes if state.get("format", 1) >= 3 else _classes | _former
+    makers = _classes | (_former if state.get("format", 1) < 3 else {"repeated": np.broadcast_to})
     return unpack(state["attributes"] if "format" in state else upgrade(state), makers)
 
 

@@ -14,6 +14,8 @@ from rmc.kernels.arrays import Flags, Floats, Indices
 UNFLAGGED = 0.499  # the greatest probability of an error that raises no flag
 DOUBTFUL = 0.1  # the probability from which a stretch that is not flagged is listed for review
 SCORE = NormalDist().inv_cdf(0.95)  # of the ends of a 90% interval
+COLUMNS = ["column", "first", "last", "fault", "probability", "flagged", "cells"]
+COLUMNS += ["value", "expected", "low", "high"]
 MARK, INVALID = "a mark for missing", "outside the valid range"
 
 
@@ -96,7 +98,7 @@ def grouped(cells: Any, data: Observations) -> Any:
         probability=("probability", "min"),
         flagged=("flagged", "first"),
         cells=("i", "size"),
-        **{name: (name, "median") for name in ("value", "expected", "low", "high")},
+        **{name: (name, "median") for name in COLUMNS[-4:]},
     ).sort_values(["flagged", "cells", "probability"], ascending=False, ignore_index=True)
     if (times := data.form.times) is not None:
         table["first_time"], table["last_time"] = times[table["first"]], times[table["last"]]

@@ -23,6 +23,8 @@ _SHARED = [
 ]
 _STAMP = tuple((path.stat().st_mtime, path.stat().st_size) for path in _SHARED if path.exists())
 
+before_compiling: list[Callable[[], None]] = []  # called when the cache lacks a kernel
+
 
 class _Cache(FunctionCache):
     """Numba's cache, but it notices changes to the shared files, and is never a reason to fail."""
@@ -33,11 +35,14 @@ class _Cache(FunctionCache):
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
-            return super().load_overload(*arguments)
+            if (loaded := super().load_overload(*arguments)) is not None:
+                return loaded
         except Exception:  # a damaged file
             with suppress(OSError):
                 self.flush()
-            return None
+        for listener in before_compiling:
+            listener()
+        return None
 
     def save_overload(self, *arguments: Any) -> None:
         try:

@@ -58,12 +58,12 @@ def seconds(cells: Any) -> Floats | None:
     text = own.astype(str).str.strip().where(own.notna(), "")
     stamps = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     if stamps.notna().sum() > MOSTLY * own.count():
-        return _since_1970(stamps)
+        return since_1970(stamps)
     days = text.str.replace(rf"[\sT,]+(?=\d\d?:){_CLOCK}.*|^[A-Za-z]+day,? ", "", regex=True)
     days = days.str.replace(r"-?Q(\d)$", lambda found: f" {3 * int(found[1])}", regex=True)
     codes, days = pd.factorize(days.str.replace(r"[-/., ]+|(?<=\d)M", " ", regex=True))
     readings = [
-        _since_1970(pd.to_datetime(days, format="%" + " %".join(layout), errors="coerce", utc=True))
+        since_1970(pd.to_datetime(days, format="%" + " %".join(layout), errors="coerce", utc=True))
         for layout in LAYOUTS.split()
     ]
 
@@ -118,7 +118,8 @@ def column_times(names: Sequence[Any]) -> Floats | None:
     return times if np.isfinite(times).mean() >= 0.5 else None
 
 
-def _since_1970(stamps: Any) -> Floats:
+def since_1970(stamps: Any) -> Floats:
+    """Dates in UTC as seconds."""
     import pandas as pd
 
     return np.asarray(

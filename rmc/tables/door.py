@@ -13,12 +13,13 @@ import numpy as np
 from rmc.data.calendar import Calendar
 from rmc.data.cells import check_mask
 from rmc.data.forms import Form, SparseForm
+from rmc.data.gaps import Gaps
 from rmc.data.inputs import check_values, from_array, from_sparse
 from rmc.data.observations import Observations
 from rmc.data.options import without_marks
 from rmc.tables import foreign
 from rmc.tables.frames import Told, from_frame
-from rmc.tables.table import codes
+from rmc.tables.table import numbered_groups
 
 
 def observe(
@@ -38,7 +39,7 @@ def observe(
         raise ValueError(
             f"groups must name a column or label each row, but has shape {np.shape(groups)}"
         )
-    if _names(X) is not None:
+    if column_names(X) is not None:
         seen = None if mask is None else check_mask(_aligned(mask, X), X.shape)
         read = from_frame if _is(X, "pandas", "DataFrame") else foreign.from_native
         data = read(X, seen, told)
@@ -53,10 +54,13 @@ def observe(
             raise ValueError("for an array, groups must give the label of each row")
         form = form or (SparseForm() if sparse else Form())
         data = from_sparse(X, form) if sparse else from_array(X, mask, form)
-        calendar = Calendar(groups=None if groups is None else codes(codes(groups)))
+        numbers, members = numbered_groups(groups)
+        calendar = Calendar(groups=numbers, members=members)
         data = replace(data, form=form, calendar=calendar)
-    if told.missing is not None and _names(X) is None:
+    if told.missing is not None and column_names(X) is None:
         data = without_marks(data, told.missing)
+    if told.missing is not None:
+        data = replace(data, gaps=Gaps(missing=told.missing))
     check_values(data, allow_empty)
     return data, data.form
 
@@ -65,7 +69,7 @@ def _is(X: Any, module: str, *names: str) -> bool:
     return any(isinstance(X, getattr(sys.modules.get(module), name, ())) for name in names)
 
 
-def _names(X: Any) -> list[Any] | None:
+def column_names(X: Any) -> list[Any] | None:
     """Of the columns, if it is a frame."""
     if _is(X, "pyarrow", "Table"):
         return list(X.column_names)
@@ -92,7 +96,7 @@ def _aligned(mask: Any, X: Any) -> Any:
             ).values
         except (KeyError, ValueError):
             raise ValueError("mask must have the same coordinates as X") from None
-    ours, theirs = _names(X), _names(mask)
+    ours, theirs = column_names(X), column_names(mask)
     if _is(X, "pandas", "DataFrame") and _is(mask, "pandas", "DataFrame"):
         if not (mask.index.equals(X.index) and mask.columns.equals(X.columns)):
             raise ValueError("mask must have the same index and columns as X, in the same order")

@@ -29,6 +29,8 @@ class FrameForm(Form):
         For some columns: the rows that no number stands for exactly, their cells, and the numbers.
     spelt : dict, optional
         The dtype of each column of text that was declared a category.
+    grouping : label, optional
+        The column or the level of the index that gave a panel's groups.
     roles : list, optional
         The role and the reason of each column, and then of each level of the index.
     """
@@ -40,6 +42,7 @@ class FrameForm(Form):
     left: dict[int, int] | None = field(default=None, kw_only=True)
     kept: dict[int, tuple[Indices, Any, Floats]] | None = field(default=None, kw_only=True)
     spelt: dict[int, Any] | None = field(default=None, kw_only=True)
+    grouping: Any = field(default=None, kw_only=True)
     roles: list[Any] | None = field(default=None, kw_only=True)
 
     def table(self, matrix: Floats) -> Any:
@@ -106,9 +109,14 @@ class FrameForm(Form):
         return list(map((self.index, self.columns)[axis].__getitem__, positions.tolist()))
 
     @property
+    def timed(self) -> list[int]:
+        """The columns that gave the time."""
+        roles = (self.roles or [])[: 0 if self.columns is None else len(self.columns)]
+        return [j for j, (_, reason) in enumerate(roles) if reason.endswith(AS_TIME)]
+
+    @property
     def times(self) -> Any:
-        timed = [j for j, (_, reason) in enumerate(self.roles or ()) if reason.endswith(AS_TIME)]
-        return (self.passive or {}).get(timed[0]) if len(timed) == 1 else None
+        return (self.passive or {}).get(self.timed[0]) if len(self.timed) == 1 else None
 
     def position(self, key: Any, count: int) -> int:
         names = list(self.columns)

@@ -8,24 +8,28 @@ from typing import Any
 import numpy as np
 
 from rmc.data.cells import mark_numbers, marks_by_column, number, refuse
+from rmc.data.joining import plain
 from rmc.data.observations import Observations
+from rmc.data.summary import AS_TIME
 from rmc.kernels.arrays import Flags, Floats
-from rmc.tables.dates import TIME
+from rmc.tables.dates import TIME, since_1970
 from rmc.tables.forms import FrameForm
 from rmc.tables.roles import MEASUREMENT, Column, Role, find_roles
-from rmc.tables.table import Table, codes, plain
+from rmc.tables.table import Table, codes
 
 
 @dataclass(frozen=True)
 class Told:
     """What the caller says of a table: ``groups`` and ``missing`` as in `rmc.complete`, and the
-    columns that are ``categorical``; or that its columns are ``like`` those of an earlier frame.
+    columns that are ``categorical``; or that its columns are ``like`` those of an earlier frame,
+    in which some labels were the ``context``.
     """
 
     groups: Any = None
     missing: Any = None
     categorical: tuple[Any, ...] = ()
     like: FrameForm | None = None
+    context: tuple[Any, ...] | None = None
 
 
 def from_frame(frame: Any, seen: Flags | None, told: Told, row_names: Any = ()) -> Observations:
@@ -55,7 +59,9 @@ def from_frame(frame: Any, seen: Flags | None, told: Told, row_names: Any = ()) 
     roles = find_roles(columns)
     if grouping is not None:
         roles[grouping] = Role("group", "the groups")
-    if like:
+    if like and like.roles:
+        roles = [Role(name, why.removesuffix(AS_TIME)) for name, why in like.roles[: len(names)]]
+    elif like:
         roles = [
             Role("label", "") if j in (like.passive or ()) else MEASUREMENT
             for j in range(len(roles))
@@ -82,14 +88,17 @@ def from_frame(frame: Any, seen: Flags | None, told: Told, row_names: Any = ()) 
             if len(rows := np.flatnonzero(column.words | _inexact(column, categories.get(j)))):
                 kept[j] = rows, column.cells[rows], column.values[rows]
     data = Observations.from_dense(matrix)
-    if like or not data.size:
+    if (like and told.context is None) or not (like or data.size):
         return replace(data, form=replace(form, kept=kept))
     table = Table(columns + index, roles + [Role("label", "the index")] * len(index), groups)
     data, roles = table.described(
-        data, [None if j in passive else str(own) for j, own in enumerate(names)]
+        data, [None if j in passive else str(own) for j, own in enumerate(names)], told.context
     )
     left = {j: int(columns[j].gaps.sum()) for j in passive}
-    return replace(data, form=replace(form, kept=kept, roles=list(map(tuple, roles)), left=left))
+    found = [name for name, own in zip(names, roles, strict=False) if own.name == "group"]
+    key = found[0] if found else None if np.ndim(told.groups) else told.groups
+    form = replace(form, kept=kept, roles=list(map(tuple, roles)), left=left, grouping=key)
+    return replace(data, form=form)
 
 
 def column_of(name: Any, series: Any, seen: Flags | None = None, category: Any = None) -> Column:
@@ -110,8 +119,8 @@ def column_of(name: Any, series: Any, seen: Flags | None = None, category: Any =
         ]
         return Column(name, "category", values, known & np.isnan(values), cells)
     if kind in "Mm" and known.any():
-        since = series[known] - (series[known].dt.floor("D").min() if kind == "M" else series.min())
-        values[known] = (since / pd.Timedelta("1s")).to_numpy(float)
+        stamps = pd.to_datetime(series[known], utc=True) if kind == "M" else None
+        values[known] = series[known].dt.total_seconds() if stamps is None else since_1970(stamps)
     elif kind in "biuf":
         values[known] = series[known].to_numpy(float)
     elif cells is not None:

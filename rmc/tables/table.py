@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rmc.data.calendar import Calendar
+from rmc.data.joining import plain
 from rmc.data.kinds import MOST_LEVELS
 from rmc.data.observations import Observations
 from rmc.data.summary import AS_TIME
@@ -25,10 +26,13 @@ class Table:
     roles: list[Role]
     groups: Any = None
 
-    def described(self, data: Observations, names: list[Any]) -> tuple[Observations, list[Role]]:
+    def described(
+        self, data: Observations, names: list[Any], wanted: tuple[Any, ...] | None = None
+    ) -> tuple[Observations, list[Role]]:
         """The observations with their calendar and context, and the roles as they turned out.
 
         ``names`` head the columns of the observations, with None for any that passes through.
+        The labels that are ``wanted`` as context are by default those whose levels recur.
         """
         roles = list(self.roles)
         times, used = _row_times(
@@ -44,22 +48,32 @@ class Table:
             for j, own in enumerate(self.columns)
             if roles[j].name == "label" and own.words.any()
         }
-        groups = None if self.groups is None else codes(codes(self.groups))
-        if groups is None and times is not None and len(np.unique(times)) < 0.7 * len(times):
+        groups = self.groups
+        if (
+            groups is None
+            and wanted is None
+            and times is not None
+            and len(np.unique(times)) < 0.7 * len(times)
+        ):
             # The same times recur: a panel, if some label tells its members apart.
             for j, own in texts.items():
                 pairs = len(np.unique(own + 1j * times))
                 if own.min() >= 0 and own.max() < len(own) / 3 and pairs == len(own):
-                    groups, roles[j] = texts.pop(j), Role("group", "text, read as the groups")
+                    groups, roles[j] = (
+                        self.columns[j].cells,
+                        Role("group", "text, read as the groups"),
+                    )
+                    del texts[j]
                     break
         coded = {j: own for j, own in enumerate(self.columns) if roles[j].name == "label"}
         texts |= {j: codes(own.values) for j, own in coded.items() if not own.words.any()}
-        context = _context(texts, self.columns)
-        calendar = Calendar(times, groups, _column_times(names))
+        context = _context(texts, self.columns, wanted)
+        numbers, members = numbered_groups(groups)
+        calendar = Calendar(times, numbers, _column_times(names), members)
         return replace(data, calendar=calendar, **context), roles
 
 
-def _context(labels: dict[int, Indices], columns: list[Column]) -> dict[str, Any]:
+def _context(labels: dict[int, Indices], columns: list[Column], wanted: Any) -> dict[str, Any]:
     """The labels whose levels recur, with the first spelling of each level."""
     few, many = [], []
     for j, own in labels.items():
@@ -67,7 +81,8 @@ def _context(labels: dict[int, Indices], columns: list[Column]) -> dict[str, Any
             many.append(j)
         elif 0 < own.max() < min(MOST_LEVELS, len(own) / 5) and columns[j].words.any():
             few.append(j)
-    if not (used := few[:MOST_LEVELS] + many[:MANY]):
+    used = few[:MOST_LEVELS] + many[:MANY]
+    if not (used := used if wanted is None else [j for j in labels if columns[j].name in wanted]):
         return {}
     levels = []
     for j in used:
@@ -78,9 +93,15 @@ def _context(labels: dict[int, Indices], columns: list[Column]) -> dict[str, Any
     return {"context": context, "context_levels": tuple(levels)}
 
 
-def plain(text: Any) -> Any:
-    """A label without its case and its stray spaces."""
-    return " ".join(text.split()).casefold() if isinstance(text, str) else text
+def numbered_groups(groups: Any) -> tuple[Indices | None, list[str] | None]:
+    """Each row's group from 0, and what each is called. Rows without one are a group too."""
+    import pandas as pd
+
+    if groups is None:
+        return None, None
+    numbers = codes(codes(groups))
+    first = np.unique(numbers, return_index=True)[1]
+    return numbers, list(map(str, pd.Series(groups).iloc[first]))
 
 
 def codes(values: Any) -> Indices:

@@ -29,12 +29,12 @@ def find_rules(readings: Floats, filled: Floats, grain: Floats, usable: Flags) -
     totals, slack = np.reshape([own[1:] for own in equations], (-1, 2)).T
     orders = _orders(x, weights)
     used = weights.any(axis=0) | np.isin(range(len(columns)), orders)
-    places = used.cumsum() - 1
-    return (
-        Rules(columns[used], weights[:, used], totals, slack, places[orders])
-        if used.any()
-        else None
-    )
+    if not used.any():
+        return None
+    x, places = x[:, used], used.cumsum() - 1
+    mean = np.nanmean(x, axis=0)
+    usual = np.array([np.nanmin(x, 0), np.nanmax(x, 0), mean, np.nanmean(np.abs(x - mean), 0)])
+    return Rules(columns[used], weights[:, used], totals, slack, places[orders], usual)
 
 
 def _equations(x: Floats, filled: Floats, grain: Floats) -> Iterator[tuple[Floats, float, float]]:

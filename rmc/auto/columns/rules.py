@@ -21,6 +21,8 @@ class Rules:
         Each equation is weights · row = total, to within the slack that rounding needs.
     orders : ndarray of shape (s, 2)
         Places among the k, of which the first holds at most what the second does.
+    usual : ndarray of shape (4, k)
+        Of each column's sound readings: the least, the greatest, the mean and the mean deviation.
     """
 
     columns: Indices
@@ -28,6 +30,7 @@ class Rules:
     totals: Floats
     slack: Floats
     orders: Indices
+    usual: Floats
 
     def breaches(self, table: Floats) -> Floats:
         """What each row has too much in each equation, of shape (m, r); NaN if it lacks a term."""

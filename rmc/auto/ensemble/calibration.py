@@ -11,6 +11,7 @@ from rmc.auto.ensemble.spread import features, fit_spread, spread
 from rmc.auto.ensemble.validation import Trial
 from rmc.auto.predictors.base import Prediction, Readings
 from rmc.auto.predictors.time.interpolation import interpolate
+from rmc.data.state import stored
 from rmc.kernels.arrays import Flags, Floats, Indices
 
 ALIKE = 4.0  # the prior precision of a column's log spread, about that of all columns
@@ -20,6 +21,7 @@ MEMORY = 8  # steps, after which a miss must persist to count as a drift
 POOLED = 10  # cells' worth of all columns' ratio of real to predicted error in each column's
 
 
+@stored("calibration")
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """What the validation cells showed. The last five are by column of the table.
@@ -30,8 +32,8 @@ class Calibration:
         Of the regression for the spread.
     ends : ndarray of shape (2, working columns)
         The least and the greatest sound z.
-    tested : Situation
-        Of the validation cells.
+    tested : (float, float)
+        The `Situation.reach` of the validation cells.
     shapes : ndarray of shape (n, 25)
         The quantiles of the standardised misses.
     inflation : ndarray of shape (n,)
@@ -46,7 +48,7 @@ class Calibration:
 
     slopes: Floats
     ends: Floats
-    tested: Situation
+    tested: tuple[float, float]
     shapes: Floats
     inflation: Floats
     interpolation: Floats
@@ -66,12 +68,14 @@ class Calibration:
         anywhere = np.hypot(prediction.centre, 1)
         return np.where(situation.beyond(self.tested), np.hypot(width, anywhere), width)
 
-    def errors(self, scales: Scales, prediction: Prediction, width: Floats, gaps: Flags) -> Floats:
-        """The RMSE to expect of each column's fills; for a category, the share of wrong ones."""
-        squares = np.sum(deviations(scales, prediction, width) ** 2, axis=0, where=gaps)
-        errors = self.inflation * scales.by_column(np.sqrt(squares / gaps.sum(axis=0).clip(1)))
+    def errors(self, scales: Scales, squares: Floats, gaps: Floats) -> Floats:
+        """The RMSE to expect of each column's fills; for a category, the share of wrong ones.
+
+        For each working column, ``squares`` sums the squared `deviations` of so many ``gaps``.
+        """
+        errors = self.inflation * scales.by_column(np.sqrt(squares / gaps.clip(1)))
         errors = np.where(scales.columns.kinds == "category", errors**2, errors * _units(scales))
-        return np.where(scales.by_column(gaps.any(axis=0)), errors, np.nan)
+        return np.where(scales.by_column(gaps > 0), errors, np.nan)
 
 
 def calibrate(trial: Trial, table: Floats, wrong: Flags, gaps: Indices) -> Calibration:
@@ -125,7 +129,7 @@ def calibrate(trial: Trial, table: Floats, wrong: Flags, gaps: Indices) -> Calib
     return Calibration(
         slopes,
         ends,
-        situation[scored],
+        situation[scored].reach,
         shapes,
         inflation,
         interpolation,

@@ -9,7 +9,7 @@ import numpy as np
 from rmc.auto.ensemble.classes import Situation
 from rmc.auto.ensemble.stacking import Candidates, Stack
 from rmc.auto.predictors.base import Prediction, Predictor, Readings
-from rmc.auto.predictors.stages import Plan
+from rmc.auto.predictors.stages import TIME, Plan
 from rmc.data.state import stored
 
 
@@ -39,7 +39,9 @@ class Stage:
         """Of the base and this stage's predictions."""
         if len(candidates) == 1:
             return candidates[0]
-        return Candidates.of(readings.scales, candidates, situation).blend(self.stack)
+        return Candidates.of(readings.scales, candidates, situation, self.scope == TIME).blend(
+            self.stack
+        )
 
 
 def unfitted(plan: Plan, starts: Mapping[type, Predictor]) -> list[Stage]:

@@ -95,10 +95,15 @@ class Situation:
     def __getitem__(self, index: Any) -> "Situation":
         return Situation(self.held[index], self.distance[index], self.extrapolation[index])
 
-    def beyond(self, tested: "Situation") -> Flags:
-        """The cells that are a whole class further from the readings than any ``tested``."""
-        outside = self.extrapolation > max(RATIO * tested.extrapolation.max(initial=0), NEAR)
-        return outside | (self.distance > RATIO * tested.distance.max(initial=1))
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The greatest distance and the greatest extrapolation."""
+        return float(self.distance.max(initial=1)), float(self.extrapolation.max(initial=0))
+
+    def beyond(self, tested: tuple[float, float]) -> Flags:
+        """The cells that are a whole class further from the readings than the ``tested`` reach."""
+        outside = self.extrapolation > max(RATIO * tested[1], NEAR)
+        return outside | (self.distance > RATIO * tested[0])
 
     @cached_property
     def steps(self) -> Floats:

@@ -1,6 +1,6 @@
 """The predictive distribution of every cell, from which intervals, draws and errors follow."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -82,9 +82,9 @@ class Distribution:
         origin = np.where(skewed, scales.shift, scales.centre)[own]
         unit = np.where(skewed, 1 / scales.gain, scales.spread)[own]
         centres, widths = np.full((2, len(width), n), np.nan)
-        knee, chances = np.full(n, np.inf), {}
+        chances = {}
         centres[:, j] = origin + unit * prediction.centre[:, own]
-        widths[:, j], knee[j] = unit * width[:, own], scales.knee[own]
+        widths[:, j] = unit * width[:, own]
         for k in np.unique(scales.source[scales.encoded]).tolist():
             parts = scales.source == k
             means = scales.centre[parts] + scales.spread[parts] * prediction.mean[:, parts]
@@ -96,15 +96,14 @@ class Distribution:
             doubt, length = width[:, parts] @ scales.spread[parts] / 2, np.hypot(*means.T)
             centres[:, k] = scales.direction(k, means)
             widths[:, k] = np.arctan2(doubt, length) / scales.radians(k)
-        return cls(centres, widths, knee, np.tile(SCORES, (n, 1)), chances)
+        return cls(centres, widths, cls.knees(scales), np.tile(SCORES, (n, 1)), chances)
 
-    def of_first(self, n: int) -> "Distribution":
-        """Of the first n columns only."""
-        by_cell = {name: getattr(self, name)[:, :n] for name in ("centre", "width", "gaps")}
-        names = "knee", "shapes", "gap_shapes", "persistence"
-        by_column = {name: getattr(self, name)[:n] for name in names}
-        chances = {j: own for j, own in self.chances.items() if j < n}
-        return replace(self, chances=chances, **by_cell, **by_column)
+    @staticmethod
+    def knees(scales: Scales) -> Floats:
+        """By column of the table."""
+        knees = np.full(len(scales.columns.kinds), np.inf)
+        knees[scales.source[~scales.encoded]] = scales.knee[~scales.encoded]
+        return knees
 
     def at(self, rows: Indices, cols: Indices, scores: Floats | float) -> Floats:
         """The reading at each position that has this normal score."""

@@ -46,9 +46,9 @@ class Candidates:
 
     @classmethod
     def of(
-        cls, scales: Scales, predictions: list[Prediction], situation: Situation
+        cls, scales: Scales, predictions: list[Prediction], situation: Situation, vote: bool = False
     ) -> "Candidates":
-        """For cells in this situation."""
+        """For cells in this situation. If they may ``vote``, most of them can overrule the base."""
         base, least = predictions[0], scales.resolution**2
         logs, jacobian = (
             np.log([own.variance + least / 100 for own in predictions]),
@@ -57,7 +57,7 @@ class Candidates:
         room = PLAUSIBLE**2 * (base.variance + least) / jacobian**2
         means = np.array([own.mean for own in predictions])
         distances = np.abs(means - base.mean)
-        if len(means) > 4:  # where many others agree, it may be the base that is wrong
+        if vote and len(means) > 3:
             distances = np.minimum(distances, np.abs(means - np.median(means, axis=0)))
         plausibilities = -np.log1p(distances**2 / room)
         emphasis = jacobian**0.7 * np.exp(-logs.min(axis=0) / 4)

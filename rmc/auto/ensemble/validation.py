@@ -9,12 +9,14 @@ from rmc.auto.ensemble.classes import Situation, Support, resemblance
 from rmc.auto.ensemble.masks import validation_masks
 from rmc.auto.ensemble.stacking import Candidates, Stack
 from rmc.auto.predictors.base import Prediction, Readings
+from rmc.auto.predictors.stages import COSTLY, TIME
 from rmc.data.progress import report
 from rmc.kernels.arrays import Flags, Floats, Indices
 
 ENOUGH = 1000  # independent cells like the gaps, after which no more folds are needed
 # A blend must beat a simpler one by so many standard errors, and this share of the squared error.
 BEYOND_CHANCE, WORTHWHILE = 1.5, 0.05
+EARNS = 0.01  # of the squared error, which a costly predictor must save to be kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +67,17 @@ class Trial:
             effect = effect * np.concatenate([axis.cells(own) for own in lengths])
         return self.hidden / effect
 
-    def improves_on(self, name: str, columns: Flags | bool = True) -> bool:
-        """Whether the last blend predicts these columns better than an earlier one does."""
-        pair, scored = (self.prediction.mean, self.blends[name].mean), self.scored & columns
+    def losses(self, first: Prediction, second: Prediction, columns: Flags | bool = True) -> Floats:
+        """The squared errors of two predictions, in each column's usual ones, summed by row."""
+        pair, scored = (first.mean, second.mean), self.scored & columns
         jacobian = self.folds[0].scales.jacobian((pair[0] + pair[1]) / 2)
         squares = np.where(scored, [((mean - self.x) * jacobian) ** 2 for mean in pair], 0)
         squares /= squares.sum(axis=(0, 1)) / np.maximum(2 * scored.sum(axis=0), 1) + 1e-20
-        after, before = np.minimum(squares, 25).sum(axis=2)  # a row's cells go together
+        return np.minimum(squares, 25).sum(axis=2)
+
+    def improves_on(self, name: str, columns: Flags | bool = True) -> bool:
+        """Whether the last blend predicts these columns better than an earlier one does."""
+        after, before = self.losses(self.prediction, self.blends[name], columns)
         chance = BEYOND_CHANCE * np.linalg.norm(before - after)
         return bool(
             np.sum(before - after) > np.clip(chance, WORTHWHILE * before.sum(), before.sum() / 2)
@@ -96,10 +102,14 @@ def validate(
         predictions = [Prediction.concatenate(own) for own in zip(*by_fold, strict=True)]
         blend = predictions[0]
         if len(predictions) > 1:
-            tried = Candidates.of(table.scales, predictions, trial.situation)
+            tried = Candidates.of(table.scales, predictions, trial.situation, stage.scope == TIME)
             worth = trial.worth(trial.x - tried.blend(None).mean)
             stage = replace(stage, stack=Stack.fit(tried, trial.x, trial.scored, worth))
             blend = tried.blend(stage.stack)
+            if isinstance(stage.predictors[0], COSTLY):
+                after, before = trial.losses(blend, predictions[0]).sum(axis=1)
+                if after > (1 - EARNS) * before:
+                    continue
         trial.blends.update({"first": trial.blends.get("first", blend), stage.scope: blend})
         bases = [blend[rows] for rows in np.split(np.arange(len(trial.x)), len(bases))]
         kept.append(stage)

@@ -13,14 +13,12 @@ BLAME = 0.8  # the chance that a broken equation is the fault of just one cell
 def weigh_evidence(rules: Rules, readings: Floats, chances: Floats, ends: Floats) -> Indices:
     """Revise the ``chances`` of errors in place, and return the rows that stay unexplained."""
     breaches, terms = rules.breaches(readings), rules.weights != 0
-    sound = np.ma.masked_invalid(np.where(chances < 0.5, readings, np.nan))
     vouched = (np.abs(breaches) <= rules.slack) @ terms
-    factor = np.where(_possible(rules, readings, sound, ends), POSSIBLE, 1)
+    factor = np.where(_possible(rules, readings, ends), POSSIBLE, 1)
     odds = factor * chances / (1 - chances + 1e-9)
     chances[:] = np.where(vouched, VOUCHED * chances, odds / (1 + odds))
 
-    centre, unexplained = sound.mean(axis=0).filled(0), np.zeros(len(readings), bool)
-    spread = np.abs(sound - centre).mean(axis=0).filled(1) + 1e-300
+    (centre, spread), unexplained = rules.usual[2:], np.zeros(len(readings), bool)
     for k, own in enumerate(terms):
         broken = np.abs(breaches[:, k]) > 2 * rules.slack[k]
         rows = np.flatnonzero(broken & (chances[:, own].max(axis=1) <= 0.5))
@@ -38,9 +36,9 @@ def weigh_evidence(rules: Rules, readings: Floats, chances: Floats, ends: Floats
     return np.flatnonzero(unexplained)
 
 
-def _possible(rules: Rules, readings: Floats, sound: Floats, ends: Floats) -> Flags:
+def _possible(rules: Rules, readings: Floats, ends: Floats) -> Flags:
     """The terms of equations with one gap, if the value that they imply for it is no stranger."""
-    least, most = (own.filled(0) for own in (np.ma.min(sound, axis=0), np.ma.max(sound, axis=0)))
+    least, most = rules.usual[:2]
     least, most = np.clip([2 * least - most, 2 * most - least], *ends)
     gaps, terms = np.isnan(readings), rules.weights != 0
     found = np.zeros(readings.shape, bool)

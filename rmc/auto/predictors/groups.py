@@ -10,26 +10,34 @@ from typing import Any
 import numpy as np
 
 from rmc.auto.predictors.base import Prediction, Readings
+from rmc.auto.predictors.local import WIDEST
+from rmc.auto.predictors.local.em import Mixtures
 from rmc.data.state import stored
 from rmc.kernels.arrays import Floats, Indices
+
+STEPS = 6  # of EM for the regression within the levels
 
 
 @stored("group effects")
 @dataclass(frozen=True, eq=False)
 class GroupEffects:
-    """Two predictions: the base plus the effects on its residuals, and the effects alone.
+    """Two predictions: the base plus the effects on its residuals; and the effects on the
+    readings, plus what the rest of the row says of a reading's departure from them.
 
     Attributes
     ----------
     effects : list of list of ndarray
         For each of the two and each label, the effects and their variances, (2, levels + 1, n).
         The last level is any that is unknown.
-    noises : ndarray of shape (2, n)
-        The variance that the effects leave.
+    noise : ndarray of shape (n,)
+        The variance that the effects leave of the residuals.
+    within : Mixtures, optional
+        One Student distribution of the departures, unless the rows are too long for that.
     """
 
     effects: list[list[Floats]]
-    noises: Floats
+    noise: Floats
+    within: Mixtures | None
 
     @classmethod
     def fit(
@@ -37,30 +45,42 @@ class GroupEffects:
     ) -> tuple["GroupEffects", list[Prediction]] | None:
         if readings.labels is None:
             return None
-        effects, noises, predictions = [], [], []
-        for start in base.centre, np.zeros(readings.x.shape):
-            centre, variance, tables = start, 0.0, []
-            for codes in readings.labels.T:  # each label takes what those before it have left
-                table, left_out, noise = _shrunken(codes, readings.z - centre)
-                centre, variance = centre + left_out[0], variance + left_out[1]
-                tables.append(table)
-            effects.append(tables)
-            noises.append(noise)
-            predictions.append(Prediction.stabilised(readings.scales, centre, variance + noise))
-        return cls(effects, np.array(noises)), predictions
+        first, shift, noise = _in_turn(readings.labels, readings.z - base.centre)
+        second, usual, scatter = _in_turn(readings.labels, readings.z)
+        within, weights, departures = None, None, readings.z - usual[0]
+        if 1 < len(noise) <= WIDEST:
+            within, weights = Mixtures.start(np.nan_to_num(departures), scatter, [[(1, 0.5)]], rng)
+            for _ in range(STEPS):
+                within = within.step(departures, weights, scatter)
+        model = cls([first, second], noise, within)
+        return model, model._predictions(readings, base, shift, usual, weights)
 
     def predict(self, readings: Readings, base: Prediction) -> list[Prediction]:
         assert readings.labels is not None
-        predictions = []
-        for start, tables, noise in zip((base.centre, 0), self.effects, self.noises, strict=True):
-            pairs = zip(tables, readings.labels.T, strict=True)
-            shift, variance = np.sum(
-                [own[:, codes.clip(-1, len(own[0]) - 1)] for own, codes in pairs], 0
-            )
-            predictions.append(
-                Prediction.stabilised(readings.scales, start + shift, variance + noise)
-            )
-        return predictions
+        shift, usual = np.zeros((2, 2, *readings.x.shape))
+        for total, tables in zip((shift, usual), self.effects, strict=True):
+            for table, codes in zip(tables, readings.labels.T, strict=True):
+                total += table[:, codes.clip(max=table.shape[1] - 1)]
+        return self._predictions(readings, base, shift, usual, None)
+
+    def _predictions(
+        self, readings: Readings, base: Prediction, shift: Floats, usual: Floats, weights: Any
+    ) -> list[Prediction]:
+        moments = [(base.centre + shift[0], shift[1] + self.noise)]
+        if self.within:
+            mean, variance = self.within.predict(readings.z - usual[0], weights)[:, 0]
+            moments.append((usual[0] + mean, usual[1] + variance))
+        return [Prediction.stabilised(readings.scales, *own) for own in moments]
+
+
+def _in_turn(labels: Indices, y: Floats) -> tuple[list[Floats], Floats, Floats]:
+    """As `_shrunken`, for labels of which each takes what those before it have left."""
+    tables, total = [], np.zeros((2, *y.shape))
+    for codes in labels.T:
+        table, left_out, noise = _shrunken(codes, y - total[0])
+        tables.append(table)
+        total += left_out
+    return tables, total, noise
 
 
 def _shrunken(codes: Indices, y: Floats) -> tuple[Floats, Floats, Floats]:

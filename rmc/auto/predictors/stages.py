@@ -10,6 +10,7 @@ from rmc.auto.predictors.local.mixtures import MixtureModels
 from rmc.auto.predictors.local.neighbours import Neighbours
 from rmc.auto.predictors.lowrank.predictor import Factorisation
 from rmc.auto.predictors.time.autoregression import Autoregression
+from rmc.auto.predictors.time.folded import Folded
 from rmc.auto.predictors.time.interpolation import Interpolation
 from rmc.auto.predictors.time.kriging import Kriging
 from rmc.auto.predictors.time.seasons import Seasons
@@ -23,7 +24,9 @@ STAGES: Plan = [
     (ROW, [MixtureModels, Centre]),
     (ROW, [Neighbours]),
     (ROW, [GroupEffects]),
+    (TIME, [Folded]),
     (TIME, [Kriging, Interpolation, Seasons]),
     (GAPS, [Autoregression]),
 ]
-QUICK: Plan = [STAGES[0], *STAGES[3:5]]  # enough to clear most false suspects at first
+QUICK: Plan = [STAGES[0], STAGES[3], STAGES[5]]  # enough to clear most false suspects at first
+COSTLY = Neighbours, Folded  # their stages are dropped unless they earn their time

@@ -78,6 +78,10 @@ class Mixtures:
     def step(self, table: Floats, own: Floats, noise: Floats) -> "Mixtures":
         """One step of EM, which also updates the rows' weights ``own``."""
         n, size = self.means.shape
+        if 0 < len(rows := _holding(table)) < len(table):  # empty rows cost most, and say nothing
+            model = self.step(table[rows], weights := own[rows], noise)
+            own[:], own[rows] = 0, weights
+            return model
 
         def work(a: int, b: int) -> tuple[Floats, Floats, Floats]:
             scatters = padded(np.zeros((size // LANES * n * n, LANES))).reshape(-1, n * n, LANES)
@@ -95,6 +99,11 @@ class Mixtures:
     def predict(self, table: Floats, own: Floats | None = None) -> Floats:
         """Means and variances, of shape (2, predictions, m, n); without the ``own`` weights."""
         m, (n, size) = len(table), self.means.shape
+        if len(rows := _holding(table)) < m - 1:  # all empty rows are alike
+            places = np.full(m, len(rows))
+            places[rows] = np.arange(len(rows))
+            rows = np.append(rows, places.argmax())
+            return self.predict(table[rows], None if own is None else own[rows])[:, :, places]
 
         def work(a: int, b: int) -> Floats:
             out = np.empty((2, len(self.views) - 1, b - a, n))
@@ -139,3 +148,8 @@ class Mixtures:
             counts=counts,
             divisors=divisors / (1 + borrowed / rows),
         )
+
+
+def _holding(table: Floats) -> Indices:
+    """The rows that hold a reading."""
+    return np.flatnonzero(~np.isnan(table).all(axis=1))

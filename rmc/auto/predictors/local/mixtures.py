@@ -52,8 +52,7 @@ class MixtureModels:
                 models[k] = models[k].step(tables[k], weights, progress.noises[k])
         predictions = cls(models)._predict(readings, progress.weights)
         noises = _noises(readings, [base, *predictions])
-        steps = progress.steps if previous else max(progress.steps // 2, 1)
-        progress = _Progress(progress.weights, noises, steps)
+        progress = _Progress(progress.weights, noises, max(progress.steps // 2, 1))
         return cls(models, progress), predictions
 
     def predict(self, readings: Readings, base: Prediction) -> list[Prediction]:
@@ -71,7 +70,9 @@ class MixtureModels:
             model, own = Mixtures.start(filled, noise, plan, rng)
             models.append(model)
             weights.append(own)
-        return cls(models, _Progress(weights, noises, _steps(~readings.seen)))
+        return cls(
+            models, _Progress(weights, noises, _steps(~readings.seen[readings.seen.any(axis=1)]))
+        )
 
     def _predict(self, readings: Readings, weights: Sequence[Floats | None]) -> list[Prediction]:
         scales, predictions = readings.scales, []
@@ -98,11 +99,11 @@ def _noises(readings: Readings, predictions: list[Prediction]) -> list[Floats]:
 
 
 def _steps(gaps: Flags) -> int:
-    """Of EM from the start; later fits take half as many. The more is missing, the slower it is."""
-    (m, n), shares = gaps.shape, gaps.mean(axis=0)
+    """Of EM from the start; each later fit takes half. The more is missing, the slower it is."""
+    (m, n), shares = gaps.shape, gaps.sum(axis=0) / max(len(gaps), 1)
     steps = int(np.clip(50 * np.sum(shares**3) / (shares.sum() + 1e-9), 4, 14))
     # A wide table soon overfits. A tiny one converges slowly, and costs little.
-    return max(steps if m > 3 * n and n <= 100 else 2, min(2000 // (m * n), 50))
+    return max(steps if m > 3 * n and n <= 100 else 2, min(2000 // (m * n + 1), 50))
 
 
 def _plans(readings: Readings) -> list[Plan]:

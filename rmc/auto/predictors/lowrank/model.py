@@ -11,7 +11,7 @@ from rmc.data.low_rank import LowRank
 from rmc.data.observations import Observations
 from rmc.data.state import stored
 from rmc.data.units import Units
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +62,15 @@ class ColumnModel:
         certain = replace(rows, covariance=0 * rows.covariance).packed(size, np.float64)
         return np.maximum(by_row + certain @ spread.T, 0) + self.noise.scales
 
-    def fit_rows(self, data: Observations) -> tuple[Floats, Flags]:
-        """Estimates of whole new rows, each fitted on its own, and flags for their outliers."""
+    def fit_rows(self, data: Observations, steps: int = 60) -> tuple["Posterior", LeaveOneOut]:
+        """The posterior of new rows, each fitted on its own, and what it says of their readings."""
         z = self.units.standardise(data)
         weights = np.full(z.size, 1e-30)
         # A fixed schedule keeps rows independent. It starts with inflated noise, or one
         # outlier would make every reading of its row look wrong.
-        for done, extra in enumerate([0.0, *np.geomspace(0.3, 1e-12, 50), *[0.0] * 10]):
+        for done, extra in enumerate(
+            [0.0, *np.geomspace(0.3, 1e-12, 50)[:steps], *[0.0] * (steps - 50)]
+        ):
             rows = update_rows(z, weights, self.columns)
             fit = residuals(z, rows, self.columns, weights, seen=False)[0]
             scales = self.noise.scales + (extra if done else 0.3)
@@ -77,9 +79,8 @@ class ColumnModel:
                 damp(z, weights, np.ones(len(scales)), new, 0.5)
             else:
                 weights = new
-        V, offset = self.factors()
-        loo = LeaveOneOut.of(z, self.units, fit, self.noise)
-        return rows.mean @ V + offset, self.outlier_probability(data, loo) > 0.5
+        posterior = Posterior(rows.mean, *self.factors(), rows, self, 1.0)
+        return posterior, LeaveOneOut.of(z, self.units, fit, self.noise)
 
 
 @stored("posterior")

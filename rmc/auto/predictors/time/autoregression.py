@@ -11,6 +11,7 @@ import numpy as np
 
 from rmc.auto.predictors.base import Prediction, Readings
 from rmc.auto.predictors.time.clock import Clock
+from rmc.data.state import stored
 from rmc.kernels.arrays import Flags, Floats, Indices
 
 DRAWS = 3  # steps of stochastic EM
@@ -20,6 +21,7 @@ FREE = 1e-4  # the weight of a row whose past is not there
 WIDEST = 200  # series; the model costs their square
 
 
+@stored("autoregression")
 @dataclass(frozen=True, eq=False)
 class Autoregression:
     """Fills gaps only, starting from the base. It is fitted to the rows that it fills."""
@@ -38,6 +40,8 @@ class Autoregression:
 
     def predict(self, readings: Readings, base: Prediction) -> list[Prediction]:
         axis, seen = readings.axes[0], readings.seen
+        if len(seen) < 6 * seen.shape[1] + max(axis.clock.periods[:1], default=0):
+            return [base]
         start, gaps = axis.series(np.where(seen, readings.z, base.centre)), axis.series(~seen)
         start = start.clip(-30, 30)
         process = Process.of(axis.clock, start, gaps, np.random.default_rng(self.seed))

@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rmc.auto.predictors.time.clock import Clock
+from rmc.data.calendar import Calendar
+from rmc.data.state import stored
 from rmc.kernels.arrays import Flags, Floats, Indices
 from rmc.kernels.caching import cached_property
 
 
+@stored("axis")
 @dataclass(frozen=True, eq=False)
 class Axis:
     """Time down the rows, so that each column is a series, or ``across`` the columns.
@@ -43,6 +46,13 @@ class Axis:
         """For some rows of the table, taken in this order."""
         line = self.line if self.across else self.line.of_points(self.places[rows])
         return replace(self, line=line, shape=(len(rows), self.shape[1]))
+
+    def over(self, count: int, calendar: Calendar) -> "Axis":
+        """For so many other rows, with the same steps and periods."""
+        line = self.line
+        if not self.across:
+            line = Clock.of(count, calendar.times, calendar.groups, like=line)
+        return replace(self, line=line, shape=(count, self.shape[1]))
 
     def nearest(self, seen: Flags) -> tuple[Indices, Floats]:
         """The nearest other reading before each point of each series, and after it.

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rmc.data.state import stored
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.caching import cached_property
 
 SEASONS = (4, 2)  # periods on each side that a prediction looks at: of the short, and of the long
 
 
+@stored("clock")
 @dataclass(frozen=True, eq=False)
 class Clock:
     """Points in the order of their groups, and within each in the order of time.
@@ -26,6 +28,8 @@ class Clock:
         The ticks in the longest group.
     periods : tuple of int
         In ticks.
+    unit : float
+        The time of a usual step; 0 if the points just follow each other.
     """
 
     order: Indices
@@ -34,29 +38,39 @@ class Clock:
     step: int
     span: int
     periods: tuple[int, ...] = ()
+    unit: float = 0.0
 
     @classmethod
-    def of(cls, count: int, times: Floats | None = None, groups: Indices | None = None) -> "Clock":
-        """For ``count`` points, which by default are one group in equal steps."""
+    def of(
+        cls,
+        count: int,
+        times: Floats | None = None,
+        groups: Indices | None = None,
+        like: "Clock | None" = None,
+    ) -> "Clock":
+        """For ``count`` points, which by default are one group in equal steps.
+
+        The ticks and the periods may be ``like`` those of another clock.
+        """
         groups = np.zeros(count, np.int64) if groups is None else groups.astype(np.int64)
         order = np.lexsort((np.arange(count) if times is None else times, groups))
         groups = groups[order]
-        within = np.diff(groups) == 0
-        steps, step = np.ones(count - 1), 1
-        if times is not None:
+        within, (step, unit) = np.diff(groups) == 0, (like.step, like.unit) if like else (1, 0.0)
+        steps = np.ones(count - 1)
+        if times is not None and (unit or not like):
             steps = np.diff(times[order]) * within
-            if np.count_nonzero(steps) < 0.7 * within.sum() or not steps.any():
+            if not like and (np.count_nonzero(steps) < 0.7 * within.sum() or not steps.any()):
                 return cls.of(count, None, groups[np.argsort(order)])  # too coarse to order by
-            # A stray date must not stretch the grid without end.
-            steps = np.minimum(
-                steps / np.quantile(steps[steps > 0], 0.5, method="lower"), 2 * count
-            )
-            if np.mean(np.abs(steps - steps.round()) > 0.15) > 0.1:
-                step, steps = 4, np.diff(np.round(4 * steps.cumsum()), prepend=0)
+            unit = unit or float(np.quantile(steps[steps > 0], 0.5, method="lower"))
+            steps = np.minimum(steps / unit, 2 * count)  # or a stray date would stretch the grid
+            if not like and np.mean(np.abs(steps - steps.round()) > 0.15) > 0.1:
+                step = 4
+        if step > 1:
+            steps = np.diff(np.round(step * steps.cumsum()), prepend=0)
         ticks = np.append(0, np.cumsum(steps.round() * within)).astype(np.int64)
         ticks -= ticks[groups.searchsorted(groups)]
-        span = int(ticks.max()) + 1
-        return cls(order, ticks + 2 * span * groups, groups, step, span)
+        span, periods = int(ticks.max()) + 1, like.periods if like else ()
+        return cls(order, ticks + 2 * span * groups, groups, step, span, periods, unit)
 
     @cached_property
     def times(self) -> Indices:

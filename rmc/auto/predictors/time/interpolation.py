@@ -8,6 +8,7 @@ import numpy as np
 from rmc.auto.predictors.base import Prediction, Readings
 from rmc.auto.predictors.time.axis import Axis
 from rmc.auto.predictors.time.units import as_prediction, as_series
+from rmc.data.state import stored
 from rmc.kernels.arrays import Floats
 
 
@@ -24,6 +25,7 @@ def interpolate(axis: Axis, values: Floats) -> tuple[Floats, Floats]:
     return np.sum(nearness * ends, axis=0) / total, 1 / total
 
 
+@stored("interpolation")
 @dataclass(frozen=True, eq=False)
 class Interpolation:
     """The best prediction of a random walk. ``rates`` are the variances of a step, by axis."""

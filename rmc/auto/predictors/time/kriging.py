@@ -12,6 +12,7 @@ import numpy as np
 from rmc.auto.predictors.base import Prediction, Readings
 from rmc.auto.predictors.time.clock import Clock
 from rmc.auto.predictors.time.units import as_prediction, as_series
+from rmc.data.state import stored
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.kriging import krige, variogram
 from rmc.kernels.threads import run_split
@@ -20,6 +21,7 @@ PAIRS = 20_000  # the most that are compared at each lag
 HORIZON = 10**5  # ticks, beyond which a covariance is taken to stay as it is
 
 
+@stored("kriging")
 @dataclass(frozen=True, eq=False)
 class Kriging:
     """For each axis, the covariance of the readings, and that of the base's residuals.
@@ -56,6 +58,7 @@ class Kriging:
         return predictions
 
 
+@stored("covariance")
 @dataclass(frozen=True, eq=False)
 class Covariance:
     """Of stationary series: C(h) = nugget [h = 0] + Σₖ sillₖ ρₖ(h) + constant.

@@ -14,11 +14,13 @@ from rmc.auto.predictors.base import Prediction, Readings
 from rmc.auto.predictors.time.axis import Axis
 from rmc.auto.predictors.time.kriging import Covariance
 from rmc.auto.predictors.time.units import as_prediction, as_series
+from rmc.data.state import stored
 from rmc.kernels.arrays import Floats, Indices
 
 FLAT = 0.3  # of the mean variance is added to a phase's, which few readings show, unless it is 0
 
 
+@stored("seasons")
 @dataclass(frozen=True, eq=False)
 class Seasons:
     """The covariance of e. The means and spreads come from the rows that are predicted."""
