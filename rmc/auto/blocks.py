@@ -14,14 +14,14 @@ from rmc.data.progress import report
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.threads import run_all
 
-CELLS = 400_000  # in the rows that are learnt from, and in a block of a series
-FEWEST, MOST = 2000, 40_000  # rows in either, whatever their width,
-LONG = 150_000  # rows, from which all tables get predictors of one size
+CELLS = 200_000  # in the rows that are learnt from, and in a block of a series
+FEWEST, MOST = 1500, 20_000  # rows in either, whatever their width,
+LONG = 600_000  # rows, for which the predictors of the longest tables are sized
 PERIODS = 16  # but enough for so many of the longest period
 STRETCHES = 4  # of time in the sample of a series
 MARGIN = 0.1  # of a block of a series, seen on each side of it
-PIECES = 8  # a table's blocks are smaller by this factor, so that they stay in the cache
-STEPS = 6  # of the low-rank model in a block, where it only names the first suspects
+PIECES = 4  # a table's blocks are smaller by this factor, so that they stay in the cache
+STEPS = 3  # of the low-rank model in a block, where it only names the first suspects
 
 Block = tuple[Indices, Indices]  # its rows, and which of them it is for; the others surround those
 Job = tuple[
@@ -41,7 +41,7 @@ def sample_rows(
 ) -> Indices | None:
     """Some at random, or in a series some stretches; None if the table is short."""
     m, count = shape[0], size(shape[1], axes)
-    if m <= count:
+    if m <= 2 * count:
         return None
     if not axes or axes[0].across:
         return np.sort(rng.choice(m, count, replace=False))

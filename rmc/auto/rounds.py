@@ -90,7 +90,12 @@ def apply(
     prediction = predict(stages, TIME, sound, situation, by_row)
     for _ in range(ROUNDS):
         verdict = _judged(judge, cells, readings, prediction, suspect, together)
-        if not len(changed := np.flatnonzero((verdict.suspect != suspect).any(axis=1))):
+        changed = np.flatnonzero((verdict.suspect != suspect).any(axis=1))
+        cleared = np.mean(suspect & ~verdict.suspect)
+        # A series would be predicted again as a whole, which a few cleared suspects do not repay.
+        if not len(changed) or (
+            readings.axes and cleared <= SETTLED and not np.any(verdict.suspect & ~suspect)
+        ):
             break
         sound = readings.without(suspect := verdict.suspect)
         by_row[changed] = predict(stages, ROW, sound.of_rows(changed), situation[changed])

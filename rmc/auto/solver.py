@@ -134,16 +134,17 @@ def _ensemble(
     survey: Survey, axes: tuple[Axis, ...], lags: bool, limits: Limits, rng: np.random.Generator
 ) -> tuple[Fit, LowRankFit]:
     """Learnt from all rows of a short table, or from a sample of a long one."""
-    data, part, own = survey.readings, survey, axes
+    data, part, own, length = survey.readings, survey, axes, survey.readings.shape[0]
     if (sample := blocks.sample_rows(data.shape, axes, rng)) is not None:
         part = replace(survey, readings=data.of_rows(sample))
         own = tuple(axis.of_rows(sample) for axis in axes)
+        length = min(4 * length, blocks.LONG)  # lean ones, since they must go through it all
     low = fit_lowrank(part.readings, part.units, (), limits, rng)
     fit = steps.alone(part, low, in_time=False)
     # Too wide for the other predictors, as ratings are, it may gain more by averaging.
     best = steps.averaged(fit, part, rng) if part.varies.sum() > WIDEST and not axes else fit
     if best is fit:
-        best = steps.ensembled(fit, part, low, own, lags, min(data.shape[0], blocks.LONG), rng)
+        best = steps.ensembled(fit, part, low, own, lags, length, rng)
     if sample is None:
         return steps.with_empty_columns(best, survey), low
     if best.distribution:

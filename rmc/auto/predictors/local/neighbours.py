@@ -40,14 +40,15 @@ class Neighbours:
         if not 1 < n <= WIDEST:
             return None
         order = rng.permutation(m)
-        chosen = order[: max(int(EFFORT / ((readings.length or m) * n * (1 + n / 15))), 512)]
+        tiles = int(EFFORT / ((readings.length or m) * n * (1 + n / 15) * TILE))
+        chosen = order[: max(tiles, 2) * TILE]
         filled = np.where(seen, readings.z, base.centre)
         penalties = ~seen * (UNSURE * np.sqrt(base.variance) + 1e-6)
         parts = [filled, penalties, np.nan_to_num(readings.x), filled - base.centre]
         donors = np.array([part[chosen].clip(-LIMIT, LIMIT) for part in parts], np.float32)
         donors = np.pad(donors, [(0, 0), (0, -len(chosen) % TILE), (0, 0)], constant_values=1)
-        tiles = np.ascontiguousarray(donors.reshape(4, -1, TILE, n).transpose(1, 0, 3, 2))
-        model = cls(tiles, _relevance(filled, readings.scales.source))
+        tiled = np.ascontiguousarray(donors.reshape(4, -1, TILE, n).transpose(1, 0, 3, 2))
+        model = cls(tiled, _relevance(filled, readings.scales.source))
         return model, model._predict(readings, base, order)
 
     def predict(self, readings: Readings, base: Prediction) -> list[Prediction]:
