@@ -120,7 +120,32 @@ def test_equations_are_enforced_as_the_gaussians_conditional_mean():
     rng = np.random.default_rng(0)
     A, totals = np.array([[1.0, 1, -1, 0, 0], [0, 0, 1, 1, -1]]), np.array([0.0, 2])
     x, v = rng.standard_normal((1, 5)), rng.uniform(0.1, 3, (1, 5))
-    rules = Rules(np.arange(5), A, totals, 0 * totals, np.zeros((0, 2), int), np.zeros((4, 5)))
+    rules = Rules(
+        np.arange(5), A, totals, 0 * totals, np.zeros((0, 2), int), np.zeros((4, 5)), 0 * x[0]
+    )
     expected = x[0] - (A * v).T @ np.linalg.solve((A * v) @ A.T, A @ x[0] - totals)
     ends = np.full((2, 5), [[-np.inf], [np.inf]])
     np.testing.assert_allclose(rules.enforce(x, v, ends)[0], expected)
+
+
+def test_a_tail_that_thins_out_is_no_order():
+    rng = np.random.default_rng(0)
+    level = rng.lognormal(3, 0.5, 3000)
+    X = np.column_stack([level, level * (1 + 0.01 * rng.gamma(1.5, size=3000))])
+    assert len(rules_of(X, 0).orders) == 1
+    X[:, 1] -= 0.0003 * level
+    assert 0 < np.mean(X[:, 0] > X[:, 1]) < 0.01 and rules_of(X, 0) is None
+
+
+def test_a_row_may_be_an_exception_where_others_are():
+    rng = np.random.default_rng(0)
+    parts = rng.lognormal(6, 0.4, (400, 1)) * rng.lognormal([0, -0.2, -0.4], 0.04, (400, 3))
+    X = np.column_stack([parts.round(), parts.round().sum(axis=1)])
+    X[:30, 3] += rng.integers(5, 20, 30)  # too little to be blamed on any one cell
+    truth, X[100:140, 2] = X[:, 2].copy(), np.nan
+    X[100:110, 3] += np.linspace(60, 150, 10).round()
+    fit = complete(X)
+    exempt, misses = list(fit.model.exempt), np.abs(fit.filled()[:, 2] - truth)
+    assert exempt and set(exempt) <= set(range(100, 110)) and "exceptions" in fit.alerts[-1]
+    assert misses[exempt].max() < 60 and misses[110:].max() < 1e-3
+    assert np.abs(fit.draws(1, 0)[0] @ [1, 1, 1, -1])[exempt].min() > 0

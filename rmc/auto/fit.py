@@ -54,6 +54,8 @@ class Fit:
         The faults that last, doubtful ones too.
     amendments : tuple of Amendment
         Of the cells that obey rules or limits.
+    exempt : tuple of int
+        The rows whose estimates are left as exceptions to the rules.
     """
 
     low_rank: Posterior
@@ -72,6 +74,7 @@ class Fit:
     miss_factor: float = 1.0  # an old pickle's summary stays as it was
     stretches: tuple[Stretch, ...] = ()
     amendments: tuple[Amendment, ...] = ()
+    exempt: tuple[int, ...] = ()
 
     @property
     def columns(self) -> Columns:
@@ -176,7 +179,7 @@ class Fit:
         if self.rows and (rules := self.rows.rules):
             j = rules.columns
             ends = np.array([self.columns.low, self.columns.high])[:, j]
-            table[:, j] = rules.rounded(table[:, j], free[:, j], grain[j], ends)
+            table[:, j] = rules.rounded(table[:, j], free[:, j], grain[j], ends, self.exempt)
         return table
 
     def interval(self, rows: Indices, cols: Indices, score: float) -> tuple[Floats, Floats]:

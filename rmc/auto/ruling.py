@@ -21,6 +21,8 @@ from rmc.kernels.arrays import Flags, Floats, Indices
 
 SAMPLE = 20_000  # rows in which rules are sought
 ORDERS = 8  # that are named
+BROKEN = "an equation is broken in row {}, but no one cell is to blame"
+EXEMPT = "the rules have exceptions, and the fills in row {} are taken to be among them"
 
 
 def with_found_rules(fit: Fit, data: Observations, varies: Flags) -> Fit:
@@ -57,7 +59,7 @@ def obeying(fit: Fit, data: Observations) -> Fit:
     """With flags that follow from its rules, and with estimates that keep them."""
     if not (fit.rows and (rules := fit.rows.rules)):
         return fit
-    (m, n), columns = data.shape, rules.columns
+    m, columns = data.shape[0], rules.columns
     ruled = np.flatnonzero(np.isin(data.cols, columns))
     at = data.rows[ruled], columns.searchsorted(data.cols[ruled])
     readings, chances = np.full((m, len(columns)), np.nan), np.zeros((m, len(columns)))
@@ -69,29 +71,35 @@ def obeying(fit: Fit, data: Observations) -> Fit:
     probability = fit.probability.copy()
     probability[ruled] = chances[at] = np.where(settled[ruled], probability[ruled], chances[at])
     readings[chances > 0.5] = np.nan
+    fit = replace(fit, probability=probability)
+    if np.isnan(readings).any():
+        fit = _amended(fit, data, rules, readings, ends)
+    for rows, text in (broken, BROKEN), (fit.exempt, EXEMPT):
+        if len(rows):
+            names = listed([data.form.name(0, i) for i in rows])
+            fit = replace(fit, alerts=(*fit.alerts, text.format(names)))
+    return fit
 
-    gappy = np.flatnonzero(np.isnan(readings).any(axis=1))
+
+def _amended(fit: Fit, data: Observations, rules: Rules, readings: Floats, ends: Floats) -> Fit:
+    """With estimates that keep the rules, in the gaps of the m x k sound ``readings``."""
+    n, gappy = data.shape[1], np.flatnonzero(np.isnan(readings).any(axis=1))
     # Where predictions conflict, it is deep in a gap that something unforeseen has happened.
     lengths = data.calendar.gap_lengths(np.isnan(readings))[gappy] if fit.in_time else 1
-    readings, alerts = readings[gappy], fit.alerts
-    if len(broken):
-        names = listed([data.form.name(0, i) for i in broken])
-        alerts += (f"an equation is broken in row {names}, but no one cell is to blame",)
-    fit = replace(fit, probability=probability, alerts=alerts)
-    free = np.isnan(readings)
-    rows, cols = gappy[free.nonzero()[0]], columns[free.nonzero()[1]]
-    if not len(rows):
-        return fit
+    readings, free = readings[gappy], np.isnan(readings[gappy])
+    within_gappy, within_rules = free.nonzero()
+    rows, cols = gappy[within_gappy], rules.columns[within_rules]
     table, variance = readings.copy(), np.zeros(readings.shape)
     table[free], spreads = fit.at(rows, cols), _spreads(fit, rows, cols)
     variance[free] = spreads**2 + 1e-12 * (np.abs(table[free]) ** 2 + 1e-12)
-    values, limits = (
-        rules.enforce(table, variance * np.square(lengths), ends)[free],
-        rules.possible(readings, ends)[:, free],
-    )
-    limits = np.array([np.minimum(limits[0], values), np.maximum(limits[1], values)])
+    variance *= np.square(lengths)
+    moved, limits = rules.enforce(table, variance, ends), rules.possible(readings, ends)
+    exempt = rules.exempt(moved - table, variance)
+    moved[exempt], limits[:, exempt] = table[exempt], ends[:, None]
+    values, (low, high) = moved[free], limits[:, free]
+    limits = np.array([np.minimum(low, values), np.maximum(high, values)])
     amendment = Amendment(rows * n + cols, values, values - table[free], limits)
-    fit = replace(fit, amendments=(*fit.amendments, amendment))
+    fit = replace(fit, amendments=(*fit.amendments, amendment), exempt=(*gappy[exempt].tolist(),))
     if fit.errors is None:
         return fit
     before, after = (np.bincount(cols, own**2, n) for own in (spreads, _spreads(fit, rows, cols)))

@@ -1,6 +1,7 @@
 """Find the equations and the orders that hold in nearly all whole rows of a table."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ HOLDS, ORDERED = 0.9, 0.99  # the shares of whole rows in which an equation and 
 CLOSE = 0.05  # of a column's spread: a regression that misses by more hides no equation
 FEW = 3  # terms, up to which an equation may have any weights; a longer one only adds and subtracts
 CHANCE = 15  # rows that would break an order if its columns were independent
+CROSSING = 5e-4  # of the rows, which may break an order by as little as a tenth of them keep it
 
 
 def find_rules(readings: Floats, filled: Floats, grain: Floats, usable: Flags) -> Rules | None:
@@ -34,7 +36,16 @@ def find_rules(readings: Floats, filled: Floats, grain: Floats, usable: Flags) -
     x, places = x[:, used], used.cumsum() - 1
     mean = np.nanmean(x, axis=0)
     usual = np.array([np.nanmin(x, 0), np.nanmax(x, 0), mean, np.nanmean(np.abs(x - mean), 0)])
-    return Rules(columns[used], weights[:, used], totals, slack, places[orders], usual)
+    rules = Rules(columns[used], weights[:, used], totals, slack, places[orders], usual, 0 * mean)
+    return replace(rules, exceptions=_exceptions(rules, x))
+
+
+def _exceptions(rules: Rules, x: Floats) -> Floats:
+    lower, upper = rules.orders.T
+    excess = np.hstack([np.abs(rules.breaches(x)) - 2 * rules.slack, x[:, lower] - x[:, upper]])
+    shares = np.sum(excess > 0, axis=0) / np.sum(~np.isnan(excess), axis=0)
+    terms = np.vstack([rules.weights != 0, np.eye(x.shape[1])[rules.orders].any(axis=1)])
+    return np.max(terms * shares[:, None], axis=0)
 
 
 def _equations(x: Floats, filled: Floats, grain: Floats) -> Iterator[tuple[Floats, float, float]]:
@@ -131,12 +142,15 @@ def _binding(lower: Floats, upper: Floats) -> bool:
     """Whether the order is more than two things that rise together, and happen to lie apart.
 
     Either the readings press against it, or the lower is a part of a whole that varies widely.
+    And they stop at it: a tail that merely thins out crosses it by a little.
     """
     room = (upper - lower) / (np.abs(upper) + np.abs(lower) + 1e-300)
-    least, first, middle = np.quantile(room, [0.02, 0.25, 0.5])
+    least, near, first, middle = np.quantile(room, [0.02, 0.1, 0.25, 0.5])
+    if np.mean((-near <= room) & (room < 0)) > CROSSING:
+        return False
     small, large = np.quantile(upper, [0.05, 0.95])
     counted = lower.min() >= 0 and np.all(lower % 1 == 0) and large > 5 * small
-    approaches = np.sum(np.diff(room <= np.quantile(room, 0.1))) / 2  # two walks may meet by chance
+    approaches = np.sum(np.diff(room <= near)) / 2  # two walks may meet by chance
     return bool(
         (least <= 0.25 * first + 0.02 * middle and approaches > 0.03 * len(room)) or counted
     )

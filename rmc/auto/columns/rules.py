@@ -1,5 +1,6 @@
 """Rules that a table's rows obey, such as totals and orders, and how estimates are made to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from rmc.data.state import stored
 from rmc.kernels.arrays import Flags, Floats, Indices
 
 ROUNDS = 12  # of projections; they end sooner once all rules hold
+HARMLESS = 0.1  # of a column's mean deviation: no prediction counts as surer than this
 
 
 @stored("rules")
@@ -23,6 +25,8 @@ class Rules:
         Places among the k, of which the first holds at most what the second does.
     usual : ndarray of shape (4, k)
         Of each column's sound readings: the least, the greatest, the mean and the mean deviation.
+    exceptions : ndarray of shape (k,)
+        The greatest share of sound rows that break one of each column's rules.
     """
 
     columns: Indices
@@ -31,6 +35,7 @@ class Rules:
     slack: Floats
     orders: Indices
     usual: Floats
+    exceptions: Floats
 
     def breaches(self, table: Floats) -> Floats:
         """What each row has too much in each equation, of shape (m, r); NaN if it lacks a term."""
@@ -66,12 +71,27 @@ class Rules:
                 break
         return table
 
-    def rounded(self, table: Floats, free: Flags, grain: Floats, ends: Floats) -> Floats:
+    def exempt(self, moves: Floats, variance: Floats) -> Flags:
+        """The rows that are likelier to be exceptions than to be so badly predicted.
+
+        Under Student's t with three degrees of freedom, one of the ``moves`` that the rules
+        demand is rarer than the rows that break them. Rules without exceptions allow none.
+        """
+        from scipy.special import stdtr  # slow to import
+
+        scores = np.abs(moves) / np.sqrt(variance + (HARMLESS * self.usual[3]) ** 2 + 1e-300)
+        return np.any(2 * stdtr(3, -scores) < self.exceptions, axis=1)
+
+    def rounded(
+        self, table: Floats, free: Flags, grain: Floats, ends: Floats, exempt: Sequence[int]
+    ) -> Floats:
         """With the ``free`` cells on each column's ``grain``, and the rules kept.
 
         Columns are rounded in turn, the coarsest first, and the others make up for each.
+        The ``exempt`` rows are only rounded.
         """
         variance = free * (np.abs(table) + grain + 1e-9)
+        variance[list(exempt)] = 0
         table = self.enforce(table, variance, ends)
         for k in np.argsort(-grain, kind="stable"):
             if grain[k] and len(rows := np.flatnonzero(free[:, k])):
