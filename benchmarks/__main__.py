@@ -5,7 +5,7 @@ import json
 
 import pandas as pd
 
-from benchmarks import kernels, processes, solvers
+from benchmarks import kernels, partitions, processes, solvers
 from experiments.report.tables import markdown
 from experiments.runner.provenance import provenance
 
@@ -16,6 +16,7 @@ BENCHMARKS = {
     "sparse": processes.sparse,
     "startup": processes.startup,
     "table": processes.table,
+    "dask": partitions.dask,
 }
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
@@ -33,6 +34,7 @@ import numpy, rmc
 rmc.complete(numpy.load(sys.argv[1]), 5, sys.argv[2], random_state=0).to_dense()
 print(time.perf_counter() - start)
 """
+SPARSE = (10_000, 9), (100_000, 9), (1_000_000, 1)  # rows, and rounds
 COMMAND = "import sys, rmc.cli.main; assert not rmc.cli.main.main(['complete', sys.argv[1]])"
 
 
@@ -77,12 +79,12 @@ def _threads(path: Path, method: str, rounds: int) -> dict[str, str]:
     }
 
 
-def sparse() -> Table:
+def sparse(sizes: Sequence[tuple[int, int]] = SPARSE) -> Table:
     """m x 10,000, rank 10, 1% observed, from a CSR array; memory is the whole process's."""
     rows = []
     with TemporaryDirectory() as folder:
         path = Path(folder, "X.npz")
-        for m, rounds in (10_000, 9), (100_000, 9), (1_000_000, 1):
+        for m, rounds in sizes:
             problem = Synthetic(10, m=m, n=10_000, observed=0.01)
             data = problem.draw(np.random.default_rng(0)).observations
             indptr = data.indptr.astype(np.int32)  # as SciPy makes it for a matrix of this size

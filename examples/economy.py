@@ -30,6 +30,8 @@ def main(folder: str = ".") -> pd.Series:
         (damaged * 10.0 ** rng.choice([-1, 1], truth.shape)).round(2),
     )
 
+    damaged.loc["1992":"1998", "interest"] = truth.loc["1991-10-01", "interest"]  # a frozen feed
+
     table = Path(folder, "economy.csv")
     damaged.to_csv(table)
     rmc(["complete", str(table), "--report", str(table.with_suffix(".html"))])

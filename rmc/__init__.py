@@ -15,7 +15,7 @@ from rmc.paper.solver import RMC
 if TYPE_CHECKING:
     from rmc.imputer import RobustImputer
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "RMC",
     "Auto",

@@ -1,10 +1,12 @@
 """What every solver returns."""
 
+import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from statistics import NormalDist
 from typing import Any, Protocol
 
@@ -13,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from rmc import legacy
 from rmc.data.alerts import DataWarning
+from rmc.data.atomic import write_atomically
 from rmc.data.models import Factors, Model
 from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.settings import check_count, check_number
@@ -21,6 +24,7 @@ from rmc.data.summary import summarise
 from rmc.data.suspects import SCORE, by_cell, grouped
 from rmc.kernels.arrays import Flags, Floats, Indices
 from rmc.kernels.caching import cached_property
+from rmc.report.python import notebook_summary, report_of
 from rmc.tables.further import Applier
 from rmc.tables.partitions import lazily
 
@@ -77,6 +81,9 @@ class Completion:
             f"Completion(shape={self.shape}, rank={self.rank}, "
             f"converged={self.converged}, n_iter={self.n_iter})"
         )
+
+    def _repr_html_(self) -> str:
+        return notebook_summary(self)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -227,6 +234,12 @@ class Completion:
         for message in fit.alerts:
             warnings.warn(message, DataWarning, stacklevel=2)
         return fit
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write a page that shows what was done, and what needs a decision. It works offline."""
+        check_fits_in_memory(self.shape, "a report is for tables that can be filled")
+        content = report_of(self, suspect_cells(self), partial(ranges, self), Path(path).stem)
+        write_atomically(Path(path), content)
 
     def suspects(self) -> Any:
         """A DataFrame with a row for each flagged cell or stretch, and each doubtful stretch.

@@ -1,4 +1,4 @@
-"""Keep what was written for release 0.1.0 working: its module paths, and its pickles."""
+"""Keep what was written for the first release working: its module paths, and its pickles."""
 
 import sys
 from dataclasses import replace

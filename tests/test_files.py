@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rmc.files.atomic import write_atomically
+from rmc.data.atomic import write_atomically
 from rmc.files.formats import read, render
 from rmc.files.options import ReadOptions
 from rmc.files.source import Edits

@@ -71,6 +71,7 @@ ROOMS = [
         "rmc.legacy",
         "rmc.data",
         "rmc.tables",
+        "rmc.report",
         "rmc.losses",
         "rmc.completion",
         "rmc.paper",

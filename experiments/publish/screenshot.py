@@ -23,11 +23,11 @@ def browser_page() -> Iterator[Any]:
 
 
 def photograph(report: Path, target: Path) -> None:
-    """Save the report's map, its most doubtful rows, and two of its columns."""
+    """Save the report's first stretch, its longest gap, its map and its most doubtful rows."""
     with browser_page() as page:
         page.goto(report.resolve().as_uri())
-        hidden = "h1, h2, #facts, p:not(.key), .scroll:has(.sortable), "
-        hidden += "figure:is(:nth-of-type(-n+2), :nth-of-type(2n))"
+        hidden = "h1, h2, #done, #each, #decide :is(ul, p, .scroll), #decide h3, #gaps .key, "
+        hidden += "figure:nth-of-type(n+2)"
         page.add_style_tag(
             content=f"{hidden} {{ display: none }} body {{ margin: 0; padding: 1px 16px }}"
         )

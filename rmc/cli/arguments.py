@@ -21,6 +21,7 @@ EXAMPLES = """\
 examples:
   rmc complete log.csv -o filled.csv
   rmc complete log.csv -o clean.xlsx --missing -200 --replace-outliers --flagged suspects.csv
+  rmc complete log.csv -o clean.csv --replace suspects.csv
   rmc complete panel.csv --group country --kind rooms=count --report report.html
   rmc complete ratings.csv --long --columns user,film,stars --min 1 --max 5
 
@@ -67,6 +68,12 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--replace-outliers", action="store_true", help="replace the flagged cells too")
     add(
+        "--replace",
+        type=Path,
+        metavar="FILE",
+        help="replace just the cells in a reviewed --flagged list, each by its estimate there",
+    )
+    add(
         "--flagged",
         type=Path,
         metavar="FILE",
@@ -76,7 +83,7 @@ def parser() -> argparse.ArgumentParser:
         "--report",
         type=Path,
         metavar="FILE.html",
-        help="a page that shows what was done, and how far to trust it",
+        help="a page that shows what was done, on which flags can be accepted or rejected",
     )
     add("--keep-empty", action="store_true", help="leave rows and columns with no readings empty")
     add("--max-gap", type=int, metavar="N", help="leave gaps of more than N steps of time empty")

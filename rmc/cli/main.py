@@ -8,13 +8,15 @@ from pathlib import Path
 
 from rmc.cli import report
 from rmc.cli.arguments import parser
-from rmc.cli.page import page
 from rmc.cli.repair import Repair
+from rmc.data.atomic import write_all
 from rmc.data.settings import check_count
 from rmc.files import formats
-from rmc.files.atomic import write_all
 from rmc.files.options import ReadOptions
+from rmc.files.review import read_replacements
 from rmc.kernels.jit import interruptible
+from rmc.report.page import page
+from rmc.report.view import SUMMARY
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -43,32 +45,38 @@ def _run(args: Namespace) -> list[str]:
     _check(args)
     options = ReadOptions(**{f.name: getattr(args, f.name) for f in fields(ReadOptions)})
     source = formats.read(args.input, options)
+    reviewed = read_replacements(args.replace, source) if args.replace else None
     repair = Repair.of(source, args)
 
     wrong = source.data.select(repair.flagged & args.replace_outliers)
-    filled, replaced = repair.estimates(*repair.gaps), repair.estimates(wrong.rows, wrong.cols)
+    filled, replaced = (
+        repair.estimates(*repair.gaps),
+        reviewed or repair.estimates(wrong.rows, wrong.cols),
+    )
     if formats.keeps_format(args.input, args.output):
         filled, replaced = source.editable(filled), source.editable(replaced)
     files = {args.output: formats.render(source, filled + replaced, args.input, args.output)}
     lines = report.overview(repair, len(filled.values), len(replaced.values))
-    summary, remarks = repair.summary(filled), report.remarks(repair)
+    view, notes = repair.view(filled), report.notes(repair)
     if args.flagged:
-        files[args.flagged] = formats.render_rows(report.suspects(repair), args.flagged)
+        listed = view.listed(view.doubts[view.doubts["flagged"]])
+        files[args.flagged] = formats.render_rows(listed, args.flagged)
     if args.plot:
         from rmc.cli.picture import diagnostics  # Matplotlib is slow to import
 
         wrong = source.data.select(repair.flagged)
         files[args.plot] = diagnostics(source, repair.fit, wrong, args.plot.suffix.lower()[1:])
     if args.report:
-        files[args.report] = page(repair, args.input.name, lines + remarks, summary)
-    lines += report.aligned(summary)
+        files[args.report] = page(view, args.input.name, lines + notes, repair.alerts)
+    lines += report.stretches(view) + report.aligned(view.summary[SUMMARY])
     if args.holdout is not None:
         lines.append(
             f"Error on a held-out {args.holdout:.0%} of the readings, beside the column medians:"
         )
         lines += report.aligned(repair.held_out())
     write_all(files)  # last, so that a failure above leaves nothing behind
-    return [*lines, *remarks, f"Wrote: {', '.join(map(str, files))}"]
+    warnings = [f"Warning: {alert}" for alert in repair.alerts]
+    return [*lines, *notes, *warnings, f"Wrote: {', '.join(map(str, files))}"]
 
 
 def _check(args: Namespace) -> None:
@@ -76,6 +84,8 @@ def _check(args: Namespace) -> None:
     for option in "lags", "group", "kind", "valid":
         if getattr(args, option) and args.method != "auto":
             raise ValueError(f"--{option} needs --method auto")
+    if args.replace and args.replace_outliers:
+        raise ValueError("give --replace or --replace-outliers, not both")
     if args.rank is None and args.method != "auto":
         raise ValueError(f"--method {args.method} needs --rank")
     if args.holdout is not None and not 0 < args.holdout < 1:
@@ -84,7 +94,7 @@ def _check(args: Namespace) -> None:
     check_count("--seed", args.seed, least=0)
     check_count("--decimals", args.decimals or 0, least=0)
     formats.extension(args.input, (*formats.writable(args.input), ".xls", ".ods"))
-    taken = [] if args.overwrite_input else [args.input]
+    taken = [args.input] * (not args.overwrite_input)
     for path, allowed in (
         (args.output, formats.writable(args.input)),
         (args.flagged, formats.TABLES),
@@ -98,6 +108,8 @@ def _check(args: Namespace) -> None:
             raise ValueError(
                 f"{path}: {'this is a folder' if path.is_dir() else 'its folder does not exist'}"
             )
+        if args.replace and _same(path, args.replace):
+            raise ValueError(f"{path} is the reviewed list, which would be lost")
         if any(_same(path, other) for other in taken):
             if path is args.output:
                 raise ValueError(f"{path} is the input; to replace it, add --overwrite-input")

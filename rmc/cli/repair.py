@@ -5,6 +5,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from rmc import Completion, Observations
 from rmc.api import make_solver, solve_checked
 from rmc.auto.columns.marks import MARK_ADVICE, describe_marks, find_marks, marked, spelt
 from rmc.auto.fit import Fit
-from rmc.completion import suspect_cells
+from rmc.completion import ranges, suspect_cells
 from rmc.data.holdout import split
 from rmc.data.kinds import Columns
 from rmc.data.options import bounded, with_gaps
@@ -23,8 +24,8 @@ from rmc.data.summary import summarise
 from rmc.files.source import Edits, Source
 from rmc.kernels.arrays import Flags, Floats, Indices
 from rmc.kernels.caching import cached_property
+from rmc.report.view import View
 
-LEVEL = 0.9  # of the expected ranges
 ADVICE = {  # in a warning, and as the command gives it
     "max_iter or tol": "--max-iter",
     "name 0 in `missing` for those columns": "give --missing COLUMN=0",
@@ -110,26 +111,26 @@ class Repair:
             cells[name] = np.array(self.source.rounded(edits))
         return cells
 
-    @cached_property
-    def doubts(self) -> Any:
-        """The flagged ones, the most doubtful first; a stretch stays together."""
-        cells = self.suspects[self.suspects["flagged"]].rename(columns={"expected": "estimate"})
-        with np.errstate(all="ignore"):
-            distance = (cells["value"] - cells["estimate"]).abs() / (
-                cells["high"] - cells["low"]
-            ).fillna(1)
-        distance = distance.fillna(0).groupby(cells["group"]).transform("max")
-        return cells.iloc[np.lexsort((cells["group"], -distance, -cells["probability"]))]
+    def view(self, filled: Edits) -> View:
+        """In the file's terms, given the cells that were really filled."""
+        source, fit, n = self.source, self.fit, self.fit.shape[1]
 
-    def summary(self, filled: Edits) -> Any:
-        """`Completion.summary`, with the cells that were really filled and flagged."""
-        n, wrong = self.fit.shape[1], self.source.data.cols[self.flagged]
-        counts = {
-            "filled": np.bincount(filled.cols, minlength=n),
-            "flagged": np.bincount(wrong, minlength=n),
-        }
-        order = ["kind", "filled", "flagged", "fill_error", "error", "median_error", "verdict"]
-        return self.fit.summary().assign(**counts)[order]
+        def estimates(rows: Indices, cols: Indices) -> Floats:
+            return np.array(source.rounded(self.estimates(rows, cols)))
+
+        return View(
+            fit.observations,
+            fit.flagged,
+            bool(fit.model and fit.model.in_time),
+            source.labels[1],
+            source.labels[0],
+            source.titles.__getitem__ if source.titles else None,
+            self.suspects,
+            (filled.rows, filled.cols),
+            estimates,
+            partial(ranges, fit),
+            fit.summary().assign(filled=np.bincount(filled.cols, minlength=n), j=range(n)),
+        )
 
     def held_out(self) -> Any:
         """The same table for a second fit, on a share of the sound readings that it did not see."""

@@ -246,7 +246,7 @@ class Notation:
             return math.nan
 
     def write(
-        self, value: float, column: Column, decimals: int | None, row: int = -1
+        self, value: float, column: Column, decimals: int | None, row: int = -1, exact: bool = False
     ) -> tuple[Any, str]:
         """A value rounded like its column, or to ``decimals``; and that in this notation,
         with any flag that the cell in ``row`` had.
@@ -258,5 +258,7 @@ class Notation:
         if decimals and abs(value) >= 10.0 ** (15 - decimals):  # no more digits than a double has
             decimals = max(14 - int(math.log10(abs(value))), 0)
         text = f"{value:z.12g}" if decimals is None else f"{value:z.{decimals}f}"
+        if exact and float(text) != value:
+            text = repr(value)
         after = column.unit[1] + column.remarks.get(row, "")
         return float(text), column.unit[0] + text.replace(".", self.decimal) + after

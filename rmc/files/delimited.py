@@ -185,6 +185,13 @@ def _find_delimiter(lines: list[str]) -> str:
     return best if agreement(best) or not agreement(" ") else " "
 
 
+def read_delimited(content: bytes) -> tuple[Rows, str]:
+    """The bare cells of a small file, and its delimiter."""
+    text = re.sub(rf"^{BOM}*(sep=.\s+)?", "", decode(content, None)[0])
+    lines = list(io.StringIO(text, newline=""))
+    return _parse(lines, delimiter := _find_delimiter(lines))[0], delimiter
+
+
 def write_delimited(rows: Rows, delimiter: str) -> bytes:
     """A new file in UTF-8."""
     special = re.compile(rf'[{delimiter}"\r\n]|^ ')

@@ -90,7 +90,7 @@ def read(path: Path, options: ReadOptions) -> Source:
         grid = (
             GRIDS[suffix](path, options)
             if suffix in GRIDS
-            else Delimited(_unpacked(path, options), options)
+            else Delimited(unpacked(path, options), options)
         )
         if is_long(grid):
             return LongTable(grid)
@@ -141,7 +141,8 @@ def _packed(content: bytes, target: Path) -> bytes:
     return module.compress(content) if module else content
 
 
-def _unpacked(path: Path, options: ReadOptions) -> bytes:
+def unpacked(path: Path, options: ReadOptions) -> bytes:
+    """The content of a text file, which may be compressed."""
     if not (module := PACKED.get(path.suffix.lower())):
         return path.read_bytes()
     packed = path.stat().st_size

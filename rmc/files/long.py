@@ -144,10 +144,15 @@ class LongTable(Source):
     def _changes(self, edits: Edits) -> tuple[Changes, list[dict[int, Any]]]:
         changes: Changes = {}
         added = []
-        for k, i, j, value in zip(
-            self._find(edits), edits.rows, edits.cols, edits.values.tolist(), strict=True
+        for k, i, j, value, exact in zip(
+            self._find(edits),
+            edits.rows,
+            edits.cols,
+            edits.values.tolist(),
+            edits.exactly.tolist(),
+            strict=True,
         ):
-            new = self.grid.notation.write(value, self.column, edits.decimals, k)
+            new = self.grid.notation.write(value, self.column, edits.decimals, k, exact)
             if k < 0:
                 added.append(
                     dict(zip(self.used, (self.labels[0][i], self.labels[1][j], new), strict=True))

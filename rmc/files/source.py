@@ -12,7 +12,7 @@ import numpy as np
 from rmc.data.alerts import listed
 from rmc.data.gaps import Gaps
 from rmc.files.cells import text_of
-from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.arrays import Flags, Floats, Indices
 from rmc.tables.door import observe
 from rmc.tables.forms import FrameForm
 
@@ -23,22 +23,30 @@ Rows = list[list[Any]]  # cells are text, or in a workbook also numbers, dates a
 class Edits:
     """New values for entries of a source's matrix.
 
-    In a table they get ``decimals`` places, or by default as many as their column shows.
+    In a table they get ``decimals`` places, or by default as many as their column shows. Those
+    that are ``exact`` keep any more that they have.
     """
 
     rows: Indices
     cols: Indices
     values: Floats
     decimals: int | None = None
+    exact: Flags | None = None
 
     def __add__(self, other: "Edits") -> "Edits":
         rows, cols = np.append(self.rows, other.rows), np.append(self.cols, other.cols)
-        return Edits(rows, cols, np.append(self.values, other.values), self.decimals)
+        exact = np.append(self.exactly, other.exactly)
+        return Edits(rows, cols, np.append(self.values, other.values), self.decimals, exact)
+
+    @property
+    def exactly(self) -> Flags:
+        """Whether each is exact."""
+        return np.zeros(len(self.rows), bool) if self.exact is None else self.exact
 
     def select(self, keep: list[bool]) -> "Edits":
         """Some of the edits."""
-        chosen = np.flatnonzero(keep)
-        return Edits(self.rows[chosen], self.cols[chosen], self.values[chosen], self.decimals)
+        at = np.flatnonzero(keep)
+        return Edits(self.rows[at], self.cols[at], self.values[at], self.decimals, self.exactly[at])
 
 
 class Source(ABC):

@@ -108,12 +108,10 @@ class WideTable(Source):
 
     def _changes(self, edits: Edits) -> Changes:
         changes: Changes = {}
-        for i, j, k, value in zip(
-            *self._places(edits), edits.rows.tolist(), edits.values.tolist(), strict=True
-        ):
-            changes.setdefault(i, {})[j] = self.grid.notation.write(
-                value, self.columns[j], edits.decimals, k
-            )
+        cells = zip(edits.values.tolist(), edits.rows.tolist(), edits.exactly.tolist(), strict=True)
+        for i, j, (value, k, exact) in zip(*self._places(edits), cells, strict=True):
+            new = self.grid.notation.write(value, self.columns[j], edits.decimals, k, exact)
+            changes.setdefault(i, {})[j] = new
         return changes
 
 
