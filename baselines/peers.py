@@ -1,14 +1,15 @@
-"""What people fill tables and pictures with today. None needs a rank, and none flags a cell."""
+"""What people fill tables and pictures with today. None needs a rank, and only one flags cells."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rmc import Completion, Observations
-from rmc.kernels.arrays import Floats
+from rmc.data.models import Factors
+from rmc.kernels.arrays import Flags, Floats
 
 
 class _Peer:
@@ -46,6 +47,41 @@ class Interpolation(_Peer):
         import pandas as pd
 
         return pd.DataFrame(table).interpolate(limit_direction="both").to_numpy()
+
+
+@dataclass(frozen=True, eq=False)
+class Flagged(Factors):
+    """Factors, with flags that were raised in another way than by their residuals."""
+
+    flagged: Flags
+
+    @property
+    def probability(self) -> Floats:
+        return 1.0 * self.flagged
+
+
+@dataclass(frozen=True)
+class Hampel:
+    """Flag what lies over ``sigmas`` robust deviations from the median of the ``reach`` readings on
+    each side and itself, and interpolate between the rest. The settings are the customary ones.
+    """
+
+    reach: int = 3
+    sigmas: float = 3.0
+    needs_order: ClassVar[bool] = True
+
+    def solve(self, data: Observations, rank: int | None, rng: np.random.Generator) -> Completion:
+        """Down each column."""
+        flagged = np.zeros(data.size, bool)
+        for j in np.flatnonzero(data.column_counts):
+            own = np.flatnonzero(data.cols == j)
+            padded = np.pad(data.values[own], self.reach, constant_values=np.nan)
+            windows = sliding_window_view(padded, 2 * self.reach + 1)
+            apart = np.abs(windows - np.nanmedian(windows, axis=1, keepdims=True))
+            flagged[own] = apart[:, self.reach] > self.sigmas * 1.4826 * np.nanmedian(apart, axis=1)
+        fit = Interpolation().solve(data.select(~flagged), rank, rng)
+        model = Flagged(fit.U, fit.V, fit.offset, data, None, flagged)
+        return replace(fit, observations=data, cutoff=None, model=model)
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from baselines.peers import Flagged
 from rmc import Completion, Observations
 from rmc.completion import Solver
 from rmc.data.holdout import split
-from rmc.data.models import Factors
 from rmc.data.units import Units
-from rmc.kernels.arrays import Flags, Floats
 
 RANKS = (1, 2, 3, 4, 6, 8, 12)
 
@@ -35,18 +34,7 @@ class Tuned:
 
         ranks = [rank for rank in RANKS if 2 * rank <= min(data.shape)] or [1]
         fit = self.solver.solve(z, min(ranks, key=error), rng)
-        model = _Flags(
+        model = Flagged(
             fit.U, fit.V * spread, fit.offset * spread + units.centre, data, None, fit.flagged
         )
         return replace(fit, observations=data, V=model.V, offset=model.offset, model=model)
-
-
-@dataclass(frozen=True, eq=False)
-class _Flags(Factors):
-    """Factors in the data's units, with the flags that were raised in the standardised ones."""
-
-    flagged: Flags
-
-    @property
-    def probability(self) -> Floats:
-        return 1.0 * self.flagged

@@ -9,7 +9,7 @@ from helpers import ROOT
 from running import numbers, run
 
 import rmc
-from baselines.peers import MedianFilter
+from baselines.peers import Hampel, MedianFilter
 from experiments.problems.holdout import Holdout
 from experiments.problems.photo import Photo
 from experiments.problems.real import Real
@@ -112,7 +112,7 @@ def test_real_tables_score_in_standard_deviations_and_count_flags():
     instance = problem.draw(np.random.default_rng(0))
     data, truth = instance.observations, np.random.default_rng(0).permutation(load_wine().data)
     off = rmc.Completion(data, truth + 0.5 * truth.std(axis=0), np.eye(13), True, 1, cutoff=np.inf)
-    assert instance.score(off) == pytest.approx({"rmse": 0.5, "false_flags": 0, "f1": 0})
+    assert instance.score(off) == pytest.approx({"rmse": 0.5})  # it flags nothing, so has no F1
     assert instance.score(rmc.Completion(data, truth, np.eye(13), True, 1, cutoff=0))["f1"] == 1
 
 
@@ -125,6 +125,7 @@ def test_a_folder_of_ones_own_tables(tmp_path):
         f"problem.folder={tmp_path}",
         "trials=1",
         "methods=[rmc_auto,interpolation,rmc_how]",
+        "grid.damage=[scattered]",
     ]
     assert (
         run(tmp_path / "out", "experiment=real_tables", "grid.outlier_fraction=[0]", *arguments)
@@ -132,6 +133,33 @@ def test_a_folder_of_ones_own_tables(tmp_path):
     )
     errors = numbers(tmp_path / "out").set_index(["table", "method"])["rmse"]
     assert len(errors) == 5 and ("bare.csv", "interpolation") not in errors and errors.max() < 1.5
+
+
+@pytest.mark.parametrize("damage", ["rows", "blackouts", "dead", "faults"])
+def test_a_series_is_damaged_in_shapes(damage):
+    instance = Real(table="macrodata", damage=damage, outlier_fraction=0).draw(
+        np.random.default_rng(0)
+    )
+    data = instance.observations
+    empty, score = (
+        np.mean(data.row_counts == 0),
+        instance.score(Hampel().solve(data, None, np.random.default_rng(0))),
+    )
+    assert (0.2 <= empty < 0.35) == (damage in ("rows", "blackouts")) and ("f1" in score) == (
+        damage == "faults"
+    )
+    assert (np.sum(data.column_counts < 170) == 4) == (damage == "dead")
+    assert not Real(table="iris", damage=damage).suits(rmc.Auto())
+
+
+def test_the_hampel_filter_against_a_loop():
+    x = np.random.default_rng(0).standard_t(2, 60)
+    flagged = rmc.complete(x[:, None], 1, Hampel()).flagged
+    for i in range(60):
+        window = x[max(i - 3, 0) : i + 4]
+        apart = np.abs(window - np.median(window))
+        assert flagged[i] == (abs(x[i] - np.median(window)) > 3 * 1.4826 * np.median(apart))
+    assert flagged.any()
 
 
 def test_the_median_filter_against_a_loop():

@@ -10,7 +10,9 @@ import numpy as np
 
 from baselines.tuned import Tuned
 from experiments.problems.base import Instance, Problem, rms
+from experiments.problems.damage import DAMAGES, hide, with_faults
 from rmc import Completion, Observations
+from rmc.auto.fit import Fit
 from rmc.completion import Solver
 from rmc.files.formats import read
 from rmc.files.options import ReadOptions
@@ -44,6 +46,10 @@ class Real(Problem):
     ----------
     table : str
         One of `PUBLISHERS`, or a file in ``folder``. In a grid, "all" stands for all of them.
+    damage : str
+        "scattered" gaps. In a series also: empty "rows", in runs of up to three; "blackouts" of
+        all columns, for 6 to 48 rows; "dead" columns, a third of them, which lose that share at
+        their end; or scattered gaps and lasting "faults" in a quarter of the columns.
     folder : str, optional
         A folder of files that ``rmc complete`` reads; one with a time column counts as a series.
     read : dict
@@ -53,6 +59,7 @@ class Real(Problem):
     rank: int = field(default=1, metadata={"seeds": False})
     observed: float = 0.8
     table: str = "iris"
+    damage: str = field(default="scattered", kw_only=True)
     folder: str | None = field(default=None, metadata={"seeds": False})
     read: ReadOptions = field(default_factory=ReadOptions, metadata={"seeds": False})
 
@@ -60,6 +67,8 @@ class Real(Problem):
         super().check()
         if self.observed == 1:
             raise ValueError("observed must be below 1, or nothing is left to score")
+        if self.damage not in DAMAGES:
+            raise ValueError(f"damage must be one of {', '.join(DAMAGES)}, not {self.damage!r}")
 
     def choices(self, name: str, values: list[Any]) -> list[Any]:
         if name != "table" or values != ["all"]:
@@ -73,7 +82,9 @@ class Real(Problem):
         return found
 
     def suits(self, solver: Solver) -> bool:
-        return self._loaded[1] or not getattr(solver, "needs_order", False)
+        if not self._loaded[1]:
+            return self.damage == "scattered" and not getattr(solver, "needs_order", False)
+        return self.damage != "dead" or self.shape()[1] > 2
 
     def adapted(self, solver: Solver) -> Solver:
         return Tuned(solver)
@@ -87,22 +98,26 @@ class Real(Problem):
 
     def draw(self, rng: np.random.Generator) -> Instance:
         source, truth = self._loaded[0], self._loaded[0].to_dense(np.nan)
-        hidden = source.mask & (rng.random(truth.shape) >= self.observed)
+        hidden = source.mask & hide(self.damage, truth.shape, 1 - self.observed, rng)
         spread = np.nanstd(truth, axis=0)
         table, wrong = self._spoilt(np.where(hidden, np.nan, truth), spread, rng)
+        if self.damage == "faults":
+            table, lasting = with_faults(table, spread, rng)
+            wrong |= lasting
         data = replace(Observations.from_dense(table), calendar=source.calendar)
         wrong = wrong[data.mask]
 
         def score(fit: Completion) -> dict[str, Any]:
             errors = (fit.to_dense() - truth) / np.where(spread > 0, spread, 1)
-            scores = {
-                "rmse": rms(errors[hidden]),
-                "false_flags": 100 * float(fit.flagged[~wrong].mean()),
-            }
-            if wrong.any():
-                scores["f1"] = float(
-                    2 * fit.flagged[wrong].sum() / (fit.flagged.sum() + wrong.sum())
-                )
+            scores = {"rmse": rms(errors[hidden])}
+            if fit.cutoff != np.inf:  # or the method flags nothing
+                scores["false_flags"] = 100 * float(fit.flagged[~wrong].mean())
+                if wrong.any():
+                    hits = fit.flagged[wrong].sum()
+                    scores["f1"] = float(2 * hits / (fit.flagged.sum() + wrong.sum()))
+            if isinstance(fit.model, Fit):
+                low, high = fit.interval(0.9)
+                scores["covered"] = float(((low <= truth) & (truth <= high))[hidden].mean())
             return scores
 
         return Instance(data, {}, score)

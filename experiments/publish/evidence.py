@@ -1,25 +1,39 @@
 """The part of ``results/README.md`` on real tables."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from experiments.problems.real import PUBLISHERS
+from experiments.problems.damage import DAMAGES
+from experiments.problems.real import PUBLISHERS, SERIES
 from experiments.report.tables import markdown
 
-PEERS = ["missforest", "mice", "knn", "interpolation", "medians"]
+PEERS = ["missforest", "mice", "knn", "interpolation", "hampel", "medians"]
+MEASURES = ["rmse", "seconds", "false_flags", "f1", "covered"]
 
 SECTION = """\
 ## Real tables
 
-A fifth of each table's cells is hidden; "wrong" also spoils up to 5% of the rest. An error is the
-RMSE on the hidden cells, in each column's standard deviations. RMC gets standardised columns, and
-the rank that predicts a held-out tenth best; its time includes that search. Errors and seconds are
-geometric means over the tables, and for interpolation over the series only.
+A fifth of each table's cells is hidden at random; "wrong" also spoils up to 5% of the rest.
+An error is the RMSE on the hidden cells, in each column's standard deviations. RMC gets
+standardised columns, and the rank that predicts a held-out tenth best; its time includes that
+search. Errors and seconds are geometric means over the nine tables. A dash means that a method
+does not flag, or has no intervals.
 
 {overall}
 Table by table, Auto's error over that of the peer that does best on the same data:
 
 {by_table}
+### The two series
+
+Interpolation and the Hampel filter need an order, so they stand here. These are the errors without
+wrong single cells, by [the shape of the damage](../docs/experiments.md#keys); only `macrodata` has
+columns that can die. With two series, they are illustrations:
+[the benchmarks](../docs/benchmarks.md) have more.
+
+{shapes}
 ![real_tables](real_tables/real_tables.png)
 """
 
@@ -27,29 +41,48 @@ Table by table, Auto's error over that of the peer that does best on the same da
 def real_tables(trials: pd.DataFrame, labels: dict[str, str]) -> str:
     """The section, from the trials of ``real_tables``."""
     trials = trials.assign(case=np.where(trials["outlier_fraction"] > 0, "wrong", "clean"))
-    means = trials.groupby(["case", "method", "table"], sort=False)[
-        ["rmse", "seconds", "false_flags", "f1"]
-    ].mean()
-    geometric = np.exp(np.log(means[["rmse", "seconds"]]).groupby(["case", "method"]).mean())
-    plain = means.groupby(["case", "method"]).mean()
-    overall = pd.DataFrame(
-        {
-            "Error, clean": geometric["rmse"]["clean"].map("{:.3f}".format),
-            "Error, wrong": geometric["rmse"]["wrong"].map("{:.3f}".format),
-            "Sound cells flagged, clean": plain["false_flags"]["clean"].map("{:.2f}%".format),
-            "F1, wrong": plain["f1"]["wrong"].map("{:.2f}".format),
-            "Seconds": geometric["seconds"]["clean"].map("{:.2g}".format),
-        }
-    ).loc[list(labels)]
+    means = trials.groupby(["damage", "case", "method", "table"], sort=False)[MEASURES].mean()
+    clean, wrong = (means.xs(("scattered", case)) for case in ("clean", "wrong"))
+    overall = {
+        "Error, clean": _mean(clean["rmse"], "{:.3f}", _geometric),
+        "Error, wrong": _mean(wrong["rmse"], "{:.3f}", _geometric),
+        "Inside the 90% interval": _mean(clean["covered"], "{:.0%}"),
+        "Sound cells flagged, clean": _mean(clean["false_flags"], "{:.2f}%"),
+        "F1, wrong": _mean(wrong["f1"], "{:.2f}"),
+        "Seconds": _mean(clean["seconds"], "{:.2g}", _geometric),
+    }
+    everywhere = [name for name in labels if len(clean.loc[name]) == len(PUBLISHERS)]
     columns = {}
-    for case in "clean", "wrong":
-        errors = means["rmse"][case].unstack("method")
-        ratios = errors["rmc_auto"] / errors[PEERS].min(axis=1)
-        columns[case.capitalize()] = ratios.map("{:.2f} of ".format) + errors[PEERS].idxmin(
-            axis=1
-        ).map(labels)
+    for case, own in {"Clean": clean, "Wrong": wrong}.items():
+        errors = own["rmse"].unstack("method")
+        ratios, best = errors["rmc_auto"] / errors[PEERS].min(axis=1), errors[PEERS].idxmin(axis=1)
+        columns[case] = ratios.map("{:.2f} of ".format) + best.map(labels)
     by_table = pd.DataFrame(columns).loc[list(PUBLISHERS)].assign(Publisher=pd.Series(PUBLISHERS))
+
+    series = means[means.index.isin(SERIES, "table")]
+    by_shape = {name: series.xs((name, "clean")) for name in DAMAGES}
+    shapes = {name: _mean(own["rmse"], "{:.3f}", _geometric) for name, own in by_shape.items()}
+    shapes["F1, faults"] = _mean(by_shape["faults"]["f1"], "{:.2f}")
+    shapes["F1, wrong cells"] = _mean(series.xs(("scattered", "wrong"))["f1"], "{:.2f}")
+    shapes_table = pd.DataFrame(shapes).loc[["rmc_auto", *PEERS, "rmc_how"]]
+    covered = {name: _mean(own["covered"], "{:.0%}")["rmc_auto"] for name, own in by_shape.items()}
+    shapes_table.loc["Inside Auto's 90% interval"] = pd.Series(covered)
+
+    def shown(table: pd.DataFrame, corner: str = "") -> str:
+        return markdown(table.fillna("").rename(index=labels).rename_axis(corner).reset_index())
+
     return SECTION.format(
-        overall=markdown(overall.rename(index=labels).rename_axis("").reset_index()),
-        by_table=markdown(by_table.rename_axis("Table").reset_index()),
+        overall=shown(pd.DataFrame(overall).loc[everywhere]),
+        by_table=shown(by_table, "Table"),
+        shapes=shown(shapes_table),
     )
+
+
+def _geometric(values: pd.Series) -> float:
+    return float(np.exp(np.log(values).mean()))
+
+
+def _mean(values: pd.Series, form: str, how: Callable[..., Any] = pd.Series.mean) -> pd.Series:
+    """Each method's, over the tables, as text."""
+    means = values.groupby("method").agg(how)
+    return means.map(lambda mean: form.format(mean) if pd.notna(mean) else "-")

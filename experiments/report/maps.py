@@ -79,13 +79,17 @@ def ranking(summary: Summary, measure: str, label: str) -> Figure:
 
 def by_table(summary: Summary) -> Figure:
     """A row for each table and a mark for each method, in a panel for each point of the sweep."""
-    tables, others = list(summary.table[summary.axes[0]].unique()), summary.axes[1:]
-    points = list(summary.table.groupby(others, sort=False)) if others else [((), summary.table)]
+    table, others = summary.table, [name for name in summary.axes[1:] if name != "damage"]
+    table = table.assign(line=table[summary.axes[0]].astype(str))
+    if "damage" in summary.axes[1:]:
+        table["line"] += (", " + table["damage"]).replace(", scattered", "")
+    tables = list(table["line"].unique())
+    points = list(table.groupby(others, sort=False)) if others else [((), table)]
     figure, axes = panels(1, len(points), PAGE, 1.1 + 0.36 * len(tables), sharex=True, sharey=True)
     for panel, (point, rows) in zip(axes, points, strict=True):
         for k, (method, style) in enumerate(summary.styles.items()):
             own, shift = rows[rows["method"] == method], 0.7 * (k / len(summary.styles) - 0.45)
-            places = [tables.index(name) + shift for name in own[summary.axes[0]]]
+            places = [tables.index(name) + shift for name in own["line"]]
             pen = style.pen | {"linestyle": "", "label": style.label, "elinewidth": 0.5}
             panel.errorbar(own["rmse_mean"], places, xerr=own["rmse_sem"], **pen)
         for place in range(0, len(tables), 2):
@@ -98,7 +102,7 @@ def by_table(summary: Summary) -> Figure:
     axes[0].set_yticks(range(len(tables)), map(str, tables), parse_math=False)
     axes[0].set_ylim(len(tables) - 0.5, -0.5)
     figure.supxlabel("RMSE on the hidden cells (column standard deviations)", size=8)
-    legend(figure, 5)
+    legend(figure, 4)
     return figure
 
 

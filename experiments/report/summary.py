@@ -10,7 +10,7 @@ from experiments.report.style import Style, style_of
 
 MEASURES = [
     *("rmse", "relative_rmse", "oracle_rmse", "psnr", "objective", "fitted_rank"),
-    *("false_flags", "f1"),
+    *("false_flags", "f1", "covered"),
     *("medians_rmse", "median_error", "medians_median_error"),
     *("seconds", "iterations", "ms_per_iteration", "peak_mib", "observations"),
 ]

@@ -13,6 +13,7 @@ TITLES = {
     "median_error": "Median absolute error",
     "false_flags": "Sound cells flagged (%)",
     "f1": "F1 of the flags",
+    "covered": "Share of the hidden cells inside their 90% intervals",
     "psnr": "PSNR (dB)",
     "objective": "Objective",
     "seconds": "Seconds per solve",

@@ -14,7 +14,7 @@ from experiments.report.losses import CURVES, loss_figure, loss_table, styled_lo
 from experiments.report.style import RC, save, save_grey
 from experiments.report.summary import Summary, axes_of, styles_of, summarise
 from experiments.report.tables import latex, markdown, pivot
-from rmc.files.atomic import write_atomically
+from rmc.data.atomic import write_atomically
 
 # Each kind of figure, with the measures that its tables show.
 KINDS: dict[str, tuple[Callable[[Summary], Figure], list[str]]] = {
@@ -24,7 +24,7 @@ KINDS: dict[str, tuple[Callable[[Summary], Figure], list[str]]] = {
     "scaling": (curves.scaling, ["seconds", "peak_mib", "rmse"]),
     "heat_map": (maps.heat_map, ["rmse"]),
     "inpainting": (partial(maps.ranking, measure="psnr", label="PSNR (dB)"), ["psnr"]),
-    "tables": (maps.by_table, ["rmse", "false_flags", "f1", "seconds"]),
+    "tables": (maps.by_table, ["rmse", "false_flags", "f1", "covered", "seconds"]),
     "holdout": (
         partial(
             maps.ranking, measure="median_error", label="Median absolute error, hidden entries"
@@ -64,7 +64,10 @@ def write_report(trials: pd.DataFrame, settings: dict[str, Any], source: Path, f
         else:
             draw, measures = KINDS[kind]
             summary = summarise(trials, settings)
-            table, tables = summary.table, [pivot(summary, measure) for measure in measures]
+            table = summary.table
+            # An earlier release's run may not have measured the coverage.
+            measures = [own for own in measures if own != "covered" or own in trials]
+            tables = [pivot(summary, measure) for measure in measures]
             save(draw(summary), folder / name)
             for photo in trials["photo"].unique() if "photo" in trials else ():
                 if pictures := maps.gallery(trials, summary, source, photo):

@@ -1,0 +1,5 @@
+_target_: baselines.peers.Hampel
+reach: 3
+sigmas: 3
+finds_rank: true  # it needs none
+plot: {label: "Hampel filter", color: "#882255", marker: "<", line: "--"}
