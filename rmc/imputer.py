@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from rmc import legacy
 from rmc.api import declared_categories, solve_checked
 from rmc.auto import Auto
+from rmc.auto.migration import row_model
 from rmc.data.inputs import check_positions
 from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.options import bounded
@@ -154,6 +155,8 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(load(state, legacy.imputer))
+        if "_model" in self.__dict__:
+            self._model = row_model(self._model)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

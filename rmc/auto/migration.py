@@ -9,9 +9,11 @@ from rmc.auto.ensemble.classes import FEATURES, Support
 from rmc.auto.ensemble.stacking import Stack
 from rmc.auto.fit import Fit
 from rmc.auto.predictors.local.mixtures import MixtureModels
+from rmc.auto.predictors.lowrank.model import ColumnModel
 from rmc.auto.predictors.lowrank.predictor import Factorisation
 from rmc.auto.predictors.stages import ROW
 from rmc.auto.rows import RowModel
+from rmc.data.kinds import Columns
 from rmc.data.state import formerly
 from rmc.kernels.arrays import Floats
 
@@ -38,6 +40,14 @@ def _rows(plane: Any, marks: Any, columns: Any, **old: Any) -> RowModel:
         stages += old["local"] or []
     anywhere = Support(np.arange(n), np.zeros(n), np.zeros(n))
     return RowModel(plane, marks, columns, scales, stages, old["judge"], anywhere)
+
+
+def row_model(model: RowModel | ColumnModel) -> RowModel:
+    """An imputer that was fitted with format 1 has only the low-rank model."""
+    if isinstance(model, RowModel):
+        return model
+    n = len(model.units.centre)
+    return RowModel(model, np.full((n, 1), np.nan), Columns.unknown(n))
 
 
 def _fixed(shares: Floats) -> Stack:
