@@ -136,7 +136,7 @@ def needs(name):
         usual = rng.standard_normal((30, 4))[t % 30]
         return usual * (1 + e.T / 5), np.repeat((t // 150 == 2)[:, None], 4, axis=1)
     if name == "Folded":  # each day is of one of three sorts, in no order
-        sorts = rng.standard_normal((3, 100, 4)) + 1.5 * rng.standard_normal((100, 4))
+        sorts = rng.standard_normal((3, 100, 4)) + 3 * np.sin(t[:100, None] * np.pi / 50)
         return sorts[rng.integers(3, size=9)].reshape(900, 4) + e.T / 20, scattered
     assert name == "Autoregression"  # a signal that passes from each series to the next
     source = lfilter([1], [1, -0.5], e[0])

@@ -10,7 +10,9 @@ from scipy.signal import lfilter
 
 import rmc
 from rmc.auto.columns.survey import Survey
+from rmc.auto.outliers.faults import Jumps
 from rmc.auto.outliers.stretches import find_stretches
+from rmc.auto.outliers.traces import Trace
 from rmc.auto.predictors.time.clock import Clock
 
 SPAN, T = slice(600, 720), np.arange(1500)
@@ -63,6 +65,37 @@ def test_a_lone_sensor_with_spikes_too(fault):
     X[SPAN, 0] = FAULTS[fault](X[SPAN, 0])
     X[::97] += 9
     assert [(own.fault, 90 < len(own.rows) < 150) for own in found(X)] == [(fault, True)]
+
+
+def test_a_jump_across_a_gap_counts_unless_the_column_wanders():
+    ticks, noise = T + 63.0 * (T >= 700), np.random.default_rng(0).standard_normal(1500)
+    steady, walk = (lfilter([1], [1, -memory], noise) for memory in (0.5, 1))
+    for x, size, seen in (steady, 9, True), (walk, 9, False), (walk, 60, True):
+        x = x + size * (T >= 700)
+        assert (700 in Jumps.of(Trace(T, ticks, x, x, x)).at) == seen
+
+
+def test_a_brief_dropout_is_a_fault_and_a_brief_jam_is_none():
+    X = station()
+    X[300:302, 0] = 0.1, 0
+    X[900:910, 1] -= [5, 10, 15, 20, 25, 25, 20, 15, 10, 5]
+    assert [(own.column, own.rows.tolist()) for own in found(X)] == [(0, [300, 301])]
+
+
+def test_a_long_log_with_heavy_tails_keeps_its_spikes():
+    rng = np.random.default_rng(0)
+    X = 50 + lfilter([1], [1, -0.99], rng.standard_normal((8000, 2)), axis=0)
+    X += rng.standard_t(2.5, X.shape)
+    X[4000, 0] += 30
+    assert complete(X).outliers[4000, 0]
+
+
+def test_the_fills_error_does_not_count_a_flagged_stretch():
+    X = station()[:, :1]
+    X[5::20] = np.nan
+    sound = complete(X).summary()["fill_error"].iloc[0]
+    X[SPAN] = 3
+    assert complete(X).summary()["fill_error"].iloc[0] < 1.5 * sound
 
 
 EVENTS = {

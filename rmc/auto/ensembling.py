@@ -69,9 +69,12 @@ def validated(
 
 
 def finished(
-    known: Validated, model: RowModel, rng: np.random.Generator
+    known: Validated, model: RowModel, wanted: Flags, rng: np.random.Generator
 ) -> tuple[RowModel, Outcome]:
-    """Show the predictors the validation cells too, find the outliers, and predict without them."""
+    """Show the predictors the validation cells too, find the outliers, and predict without them.
+
+    The calibration is for the gaps among the table's ``wanted`` cells.
+    """
     readings, situation, scales = known.readings, known.situation, known.readings.scales
     cells = Cells.of(scales, known.table)
     stages, judge, verdict = rounds.learn(
@@ -79,7 +82,7 @@ def finished(
     )
     sound = readings.without(verdict.suspect)
     stages, prediction = refit(stages, (ROW, TIME, GAPS), sound, situation, rng)
-    gaps = situation[~readings.seen].classes
+    gaps = situation[~readings.seen & scales.working(wanted)].classes
     calibration = calibrate(known.trial, known.table, verdict.probability > 0.5, gaps)
     model = replace(
         model,

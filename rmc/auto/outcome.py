@@ -104,6 +104,6 @@ class Results:
         self.centre[rows], self.width[rows] = distribution.centre[:, :n], distribution.width[:, :n]
         for j, (_, chances) in self.chances.items():
             chances[rows] = distribution.chances[j][1]
-        gaps = ~outcome.seen & own & wanted[:, scales.source.clip(max=n - 1)]
+        gaps = ~outcome.seen & scales.working(wanted)
         squares = deviations(scales, outcome.prediction, outcome.width) ** 2
         self.tallies.append(np.sum([gaps, gaps * squares, gaps & outcome.untested], axis=1))

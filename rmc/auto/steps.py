@@ -135,15 +135,15 @@ def _adopted(
     fit: Fit, data: Observations, known: ensembling.Validated, rng: np.random.Generator
 ) -> Fit:
     assert fit.rows
-    model, outcome = ensembling.finished(known, fit.rows, rng)
     scales, wanted = known.readings.scales, np.ones(data.shape, bool)
+    wanted.flat[data.gaps.unfilled] = False
+    model, outcome = ensembling.finished(known, fit.rows, wanted, rng)
     sound = scales.by_column(outcome.seen & (outcome.probability < 0.5))
     distribution = Distribution.of(scales, outcome.prediction, outcome.width)
     misses = distribution.standardised(np.where(sound, known.table, np.nan), scales.columns)
     shapes = column_quantiles(misses, 1.0 * sound, sound.sum(axis=0))[: data.shape[1]]
     results = Results.empty(data.shape, scales)
     results.table[:], results.probability[data.mask] = fit.low_rank.dense(), fit.probability
-    wanted.flat[data.gaps.unfilled] = False
     results.add(np.arange(data.shape[0]), scales, outcome, wanted)
     return gathered(replace(fit, rows=replace(model, shapes=shapes)), data, results)
 

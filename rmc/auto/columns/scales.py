@@ -155,6 +155,11 @@ class Scales:
                 table[:, j] = self.level[self.source == j][parts.argmax(axis=1)]
         return table
 
+    def working(self, cells: Flags) -> Flags:
+        """Some cells of the table, in working columns; none in those of its context."""
+        n = cells.shape[1]
+        return cells[:, self.source.clip(max=n - 1)] & (self.source < n)
+
     def by_column(self, values: Any) -> Any:
         """Values by working column (the last axis) as values by column; 0 for a constant one."""
         result = np.zeros((*values.shape[:-1], len(self.columns.kinds)), values.dtype)

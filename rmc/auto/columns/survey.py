@@ -58,7 +58,10 @@ class Survey:
         if (aside := refused(data, marks, valid) | faulty).all():
             raise ValueError("no reading lies within its column's valid range")
         if aside.any():
-            data = data.select(~aside)
+            # They are predicted like gaps, but what is said of the fills must not count them.
+            cells = data.rows[aside].astype(np.int64) * data.shape[1] + data.cols[aside]
+            gaps = replace(data.gaps, unfilled=np.union1d(data.gaps.unfilled, cells))
+            data = replace(data.select(~aside), gaps=gaps)
             profile = Profile(data)
         columns, units = Columns.of(profile, declared), Units.of(data, profile)
         varies = (profile.distinct > 1) & (units.spread > 0)

@@ -108,7 +108,12 @@ def calibrate(trial: Trial, table: Floats, wrong: Flags, gaps: Indices) -> Calib
     shapes = column_quantiles(standardised, weights, worth) * margin[:, None] ** tails
 
     def size(misses: Floats) -> Floats:
-        return np.sqrt(np.nansum(weights * misses**2, axis=0)) + 1e-30
+        squares = np.nan_to_num(weights * misses**2)
+        worst, total = squares.max(axis=0), squares.sum(axis=0)
+        # One freak miss counts for no more than all the others together.
+        return (
+            np.sqrt(np.where(worth > POOLED, np.minimum(total, 2 * (total - worst)), total)) + 1e-30
+        )
 
     def error(x: Floats) -> Floats:
         misses = scales.columns.wrapped(values - scales.decode(x, np.zeros(values.shape)))

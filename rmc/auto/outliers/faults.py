@@ -5,6 +5,8 @@ stillness or a roughness. Each is a ratio to what its column rarely exceeds else
 recurs is no fault. Such ratios have tails like a power's, and for L of a column's N readings
 
     log odds = EDGE asinh(2 edge) + BODY asinh(2 body) - 2 log(N / L + CROWDED) - RARITY
+
+which is less by BRIEF for a shift of fewer than LEAST readings.
 """
 
 from collections.abc import Iterator
@@ -13,7 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rmc.auto.outliers.traces import Trace, running_median
+from rmc.auto.outliers.suspects import REMOTE
+from rmc.auto.outliers.traces import SAMPLE, Trace, running_median
 from rmc.kernels.arrays import Floats, Indices
 
 # Rounded from a logistic regression on shifts, planted and real, against all other pairs of jumps
@@ -21,8 +24,10 @@ EDGE, BODY, RARITY = 3.0, 4.0, 7.0
 CROWDED = 8  # a long stretch leaves few others to compare it with
 FAINT = -5.0  # log odds, below which a candidate is forgotten
 LEAST, MOST = 24, 1 / 3  # readings in a fault, and its share of the column
+BRIEF = 6.0  # off the log odds of a shorter shift: so are most events, such as traffic jams
 RARE, SPARED = 0.01, 12  # a yardstick is exceeded by this share of a column, and at least so often
 NEARBY = 50  # steps on each side, among which a jump must stand out too
+SHARP = 1.35  # the least ratio of an edge; a busy holiday has fainter ones
 PAIRED = 30  # later jumps, with which a jump is tried
 WINDOWS = 100  # with which a stretch's level is compared
 LONE = 3.0  # the most that one jump counts for: it may as well be a lasting change of level
@@ -47,6 +52,7 @@ def find_faults(trace: Trace, circular: bool) -> list[Fault]:
     if not circular:
         jumps = Jumps.of(trace)
         found += [*_shifted(trace, jumps), *_drifting(trace, jumps), *_erratic(trace)]
+        found += _brief(trace)
     kept: list[Fault] = []
     for own in sorted(found, key=lambda own: -own.log_odds):
         if all(own.start > other.stop or own.stop < other.start for other in kept):
@@ -73,6 +79,7 @@ def _faults(trace: Trace, kind: str, start: Any, stop: Any, edge: Any, body: Any
     """Those of some candidates that are worth remembering."""
     evidence = EDGE * np.arcsinh(2 * edge) + BODY * np.arcsinh(2 * body)
     log_odds = evidence - 2 * np.log(len(trace.z) / (stop - start) + CROWDED) - RARITY
+    log_odds -= BRIEF * (stop - start < LEAST)
     candidates = np.atleast_2d(np.transpose([start, stop, log_odds]))
     return [
         Fault(int(a), int(b), kind, odds) for a, b, odds in candidates[candidates[:, 2] > FAINT]
@@ -90,7 +97,7 @@ class Jumps:
     @classmethod
     def of(cls, trace: Trace) -> "Jumps":
         """A jump of the residual counts as far as the column shares it: a witness may be wrong."""
-        (steps, smooth), span = np.diff(trace.views), np.sqrt(np.maximum(np.diff(trace.ticks), 1))
+        (steps, smooth), span = np.diff(trace.views), _growth(trace)
         sign, sizes = np.sign(steps), np.abs(steps) / span
         own = np.maximum(sign * smooth, sign * np.diff(trace.z))
         size = sign * np.minimum(own, np.abs(steps)) * (4 * own > np.abs(steps))
@@ -99,7 +106,19 @@ class Jumps:
         around = np.pad(sizes, NEARBY)[at[:, None] + np.arange(2 * NEARBY + 1)]
         nearby = np.partition(around, -3, axis=1)[:, -3] + TINY  # but for a fault's own two
         ratio = np.abs(size[at]) / span[at] / np.sqrt(usual * nearby)
-        return cls(at[ratio > 1.2] + 1, size[at[ratio > 1.2]], ratio[ratio > 1.2])
+        return cls(at[ratio > SHARP] + 1, size[at[ratio > SHARP]], ratio[ratio > SHARP])
+
+
+def _growth(trace: Trace) -> Floats:
+    """For each step, how much more the residual changes over its time than over a usual one.
+
+    Across a gap a random walk's change grows as the root of the time; a steady residual's stops.
+    """
+    spans, residual = np.maximum(np.diff(trace.ticks), 1), trace.views[0]
+    lags = 4 ** np.arange(1 + int(np.log(min(4 * spans.max(), len(residual) / 4)) / np.log(4)))
+    changes = ((residual[lag:] - residual[:-lag])[:: len(residual) // SAMPLE + 1] for lag in lags)
+    sizes = [np.quantile(np.abs(own), 0.9) + TINY for own in changes]
+    return np.clip(np.interp(spans, lags, sizes) / sizes[0], 1, np.sqrt(spans))
 
 
 def _shifted(trace: Trace, jumps: Jumps) -> list[Fault]:
@@ -126,6 +145,21 @@ def _shifted(trace: Trace, jumps: Jumps) -> list[Fault]:
     start, stop, edge, level = (own[hopeful] for own in (start, stop, edge, level))
     body = level / _usual_change(trace, start, stop, (stop - start) / 2)
     return _faults(trace, "shifted", start, stop, edge, body)
+
+
+def _brief(trace: Trace) -> list[Fault]:
+    """A few readings in a row that are remote from those around, with a sharp step at each end."""
+    both = np.array([trace.residual, trace.z])
+    apart = both - [running_median(own, 2 * LEAST + 1) for own in both]
+    sizes, steps = np.abs(apart).min(axis=0), np.abs(np.diff(both)).min(axis=0)
+    start, stop = _runs(np.sign(apart[1]) * (sizes > REMOTE)).T
+    ends, steps = np.array([start, stop - 1]), np.pad(steps, 1)
+    edges = steps[[start, stop]]
+    # One step goes most of the way, where an event's peak is only its tip.
+    sharp = np.all((sizes[ends] > REMOTE) & (edges > sizes[ends] / 2), axis=0) & (stop - start > 1)
+    edge = edges.min(axis=0)[sharp] / (_yardstick(steps, SPARED) + TINY)
+    body = sizes[ends].min(axis=0)[sharp] / (_yardstick(sizes, LEAST) + TINY)
+    return _faults(trace, "shifted", start[sharp], stop[sharp], edge, body)
 
 
 def _drifting(trace: Trace, jumps: Jumps) -> Iterator[Fault]:

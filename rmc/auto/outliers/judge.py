@@ -151,7 +151,8 @@ def learn_judge(cells: Cells, prediction: Prediction, suspect: Flags, in_time: b
         4 * prior,
         glitch=GLITCH if in_time else math.inf,
     )
-    weights = 1.0 * seen
+    # In a long log, EM would take ever more of the spikes for a heavy tail, until none were left.
+    weights, least = 1.0 * seen, prior * in_time
     for _ in range(2):
         slopes = fit_spread(scales, terms, residuals, weights)
         degrees, stretch = _tail(
@@ -163,13 +164,14 @@ def learn_judge(cells: Cells, prediction: Prediction, suspect: Flags, in_time: b
         for _ in range(4):
             sound, wrong, unusual = judge._explain(cells, densities)
             weights, errors = sound.sum(axis=0), wrong.sum(axis=0)
+            shares = (_evened(wrong.sum(axis=1), count) + DOUBT * prior) / (count.sum() + DOUBT)
             judge = replace(
                 judge,
                 lapses=lapsing * (sound[1].sum(axis=0) + 0.5) / (count + 1),
                 off_grid=cells.gridded
                 * (np.sum(weights * cells.off_grid, axis=0) + 0.1)
                 / (count + 1),
-                shares=(_evened(wrong.sum(axis=1), count) + DOUBT * prior) / (count.sum() + DOUBT),
+                shares=np.maximum(shares, least),
                 rough=float(
                     (errors[cells.off_grid].sum() + 0.5) / (errors[:, cells.gridded].sum() + 2)
                 ),
