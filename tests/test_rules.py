@@ -149,3 +149,11 @@ def test_a_row_may_be_an_exception_where_others_are():
     assert exempt and set(exempt) <= set(range(100, 110)) and "exceptions" in fit.alerts[-1]
     assert misses[exempt].max() < 60 and misses[110:].max() < 1e-3
     assert np.abs(fit.draws(1, 0)[0] @ [1, 1, 1, -1])[exempt].min() > 0
+
+
+def test_a_sure_prediction_is_not_moved_by_the_rounding_of_other_columns():
+    weights, none = np.array([[0.01, 1, -1]]), np.zeros((0, 2), int)
+    rules = Rules(np.arange(3), weights, np.zeros(1), np.array([0.1]), none, np.ones((4, 3)), 0)
+    x, ends = np.array([[20, 1, 1.15], [20, 1, 1.05]]), np.full((2, 3), [[-np.inf], [np.inf]])
+    sure, unsure = (rules.enforce(x, np.tile([v, 0, 0], (2, 1)), ends)[:, 0] for v in (1e-4, 1e8))
+    np.testing.assert_allclose([sure, unsure], [[20, 15], [15, 5]], atol=1e-3)

@@ -71,13 +71,12 @@ class RowModel:
         flagged[~flagged] = wrong
         estimate = self.columns.within(estimate, slice(None))
         if rules := self.rules:
-            j, sound = rules.columns, data.select(~flagged).to_dense(np.nan)
-            free, ends = (
-                np.isnan(sound[:, j]),
-                np.array([self.columns.low, self.columns.high])[:, j],
-            )
-            variance = free * self.low_rank.units.spread[j] ** 2
-            kept = rules.enforce(np.where(free, estimate[:, j], sound[:, j]), variance, ends)
+            j, sound = rules.columns, data.select(~flagged)
+            table, free = np.where(sound.mask, sound.to_dense(), estimate)[:, j], ~sound.mask[:, j]
+            variance = self.low_rank.variances(posterior.rows) * self.low_rank.units.spread**2
+            variance, ends = free * variance[:, j], np.array([self.columns.low, self.columns.high])
+            kept = rules.enforce(table, variance, ends[:, j])
+            free[rules.exempt(kept - table, variance)] = False
             estimate[:, j] = np.where(free, kept, estimate[:, j])
         return estimate, flagged
 

@@ -22,7 +22,7 @@ from rmc.kernels.arrays import Flags, Floats, Indices
 SAMPLE = 20_000  # rows in which rules are sought
 ORDERS = 8  # that are named
 BROKEN = "an equation is broken in row {}, but no one cell is to blame"
-EXEMPT = "the rules have exceptions, and the fills in row {} are taken to be among them"
+EXEMPT = "the rules have exceptions, and row {} may be among them, so they are not enforced there"
 
 
 def with_found_rules(fit: Fit, data: Observations, varies: Flags) -> Fit:
@@ -71,9 +71,12 @@ def obeying(fit: Fit, data: Observations) -> Fit:
     probability = fit.probability.copy()
     probability[ruled] = chances[at] = np.where(settled[ruled], probability[ruled], chances[at])
     readings[chances > 0.5] = np.nan
-    fit = replace(fit, probability=probability)
     if np.isnan(readings).any():
         fit = _amended(fit, data, rules, readings, ends)
+    # No cell is to blame for an exception.
+    excused = ruled[np.isin(at[0], fit.exempt)]
+    probability[excused] = np.minimum(probability[excused], fit.probability[excused])
+    fit = replace(fit, probability=probability)
     for rows, text in (broken, BROKEN), (fit.exempt, EXEMPT):
         if len(rows):
             names = listed([data.form.name(0, i) for i in rows])

@@ -52,13 +52,7 @@ class Rules:
         for _ in range(ROUNDS):
             x, v = table[rows], variance[rows]
             if len(self.totals):
-                pulls = self.weights * v[:, None]  # (rows, r, k)
-                gram = pulls @ self.weights.T
-                unit = np.sqrt(gram.diagonal(axis1=1, axis2=2))[:, :, None]
-                unit = np.where(unit > 0, unit, 1)
-                gram = gram / unit / unit.transpose(0, 2, 1) + 1e-13 * np.eye(len(self.totals))
-                steps = np.linalg.solve(gram, self.breaches(x)[:, :, None] / unit) / unit
-                x -= np.sum(steps * pulls, axis=1)
+                x -= self._excess(x, v)
             before = x.copy()
             for lower, upper in self.orders:
                 both = v[:, lower] + v[:, upper]
@@ -70,6 +64,17 @@ class Rules:
             if not len(rows := rows[(x != before).any(axis=1)]):
                 break
         return table
+
+    def _excess(self, table: Floats, variance: Floats) -> Floats:
+        """Each cell's share of the breaches b: V Wᵀ (W V Wᵀ)⁻¹ b, less what rounding explains."""
+        pulls = self.weights * variance[:, None]  # (m, r, k)
+        gram, breaches, rounding = pulls @ self.weights.T, self.breaches(table), self.slack**2 / 3
+        unsure = gram.diagonal(axis1=1, axis2=2)
+        explained = breaches * rounding / (rounding + unsure + 1e-300)
+        breaches -= explained.clip(-self.slack, self.slack)
+        unit = np.sqrt(np.where(unsure > 0, unsure, 1))[:, :, None]
+        gram = gram / unit / unit.transpose(0, 2, 1) + 1e-13 * np.eye(len(self.totals))
+        return np.sum(np.linalg.solve(gram, breaches[:, :, None] / unit) / unit * pulls, axis=1)
 
     def exempt(self, moves: Floats, variance: Floats) -> Flags:
         """The rows that are likelier to be exceptions than to be so badly predicted.
