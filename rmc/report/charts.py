@@ -68,9 +68,9 @@ def column_chart(view: View, j: int) -> str:
             strokes("fill", x[gaps], *[y(fills)] * 2),
         ]
     lasting, lone = flags[flags["size"] > 1], flags[flags["size"] == 1].iloc[:FLAGS]
-    marks.append(
-        strokes("wrong dense", *extents(x[lasting["i"]], *[y(lasting["value"].to_numpy())] * 2))
-    )
+    for high_side, own in lasting.groupby(lasting["value"] > lasting["estimate"]):
+        spans = extents(x[own["i"]], *[y(own["value"].to_numpy())] * 2)
+        marks.append(strokes("wrong dense" if high_side else "low dense", *spans))
     for i, value, estimate in lone[["i", "value", "estimate"]].itertuples(index=False):
         tip = escape(f"{view.title(i)}: {value:.15g}, expected {estimate:.15g}")
         dot = f'class="{"high" if value > estimate else "low"}" cx="{x[i]:.0f}" cy="{y(value):.0f}"'

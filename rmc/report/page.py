@@ -181,7 +181,8 @@ def _doubtful_rows(view: View) -> str:
     if not (rows := doubts["i"].drop_duplicates().iloc[:CLOSE_ROWS].tolist()):
         return ""
     doubts = doubts[doubts["i"].isin(rows)]
-    cols = np.sort(list(dict.fromkeys([*doubts["j"], *view.summary["j"]]))[:CLOSE_COLUMNS])
+    cols = np.array([*dict.fromkeys([*doubts["j"], *view.summary["j"]])])
+    cols = np.sort(cols) if len(cols) <= CLOSE_COLUMNS else cols[:CLOSE_COLUMNS]  # the flags first
     lines = ["<th></th>" + "".join(f"<th>{escape(str(view.names[j]))}</th>" for j in cols)]
     for i in rows:
         own, text = slice(data.indptr[i], data.indptr[i + 1]), ""
