@@ -58,8 +58,9 @@ class Survey:
         if (aside := refused(data, marks, valid) | faulty).all():
             raise ValueError("no reading lies within its column's valid range")
         if aside.any():
-            # They are predicted like gaps, but what is said of the fills must not count them.
-            cells = data.rows[aside].astype(np.int64) * data.shape[1] + data.cols[aside]
+            # Faults are predicted like gaps, but what is said of the fills must not count them.
+            at = np.flatnonzero(faulty)
+            cells = data.rows[at].astype(np.int64) * data.shape[1] + data.cols[at]
             gaps = replace(data.gaps, unfilled=np.union1d(data.gaps.unfilled, cells))
             data = replace(data.select(~aside), gaps=gaps)
             profile = Profile(data)

@@ -16,6 +16,8 @@ DOUBT = 300  # and the cells that it takes to halve that belief
 ASTRAY = 0.3  # the share of an unusual row's cells that miss their prediction widely
 SPIKE, WILD = 6.0, 10.0  # the scales of those errors, in deviations of x and of z
 GLITCH = 20.0  # in a smooth series, a spike of so many spreads is plain to see, however small
+# Degrees of freedom, the scale that goes with them, and the log likelihood that they must gain
+TAILS = (TAIL, 1.0, 0), (5.5, 1.05, 2), (8.0, 1.1, 5), (20.0, 1.17, 10)
 
 
 def student(r: Floats, scale: Floats | float, degrees: float = TAIL) -> Floats:
@@ -193,12 +195,11 @@ def _evened(errors: Floats, count: Floats) -> Floats:
 def _tail(misses: Floats, widths: Floats, errors: float) -> tuple[float, float]:
     """Lighter tails, and the wider scale that goes with them, if the misses clearly have those."""
     misses, widths = (part[:: len(part) // 10_000 + 1] for part in (misses, widths))
-    choices = [(TAIL, 1.0), (8.0, 1.1), (20.0, 1.17)]
     wrong = max(errors, PRESUMED) * student(misses, 1.0, 1)
     fits = np.array(
-        [np.log(student(misses, k * widths, degrees) + wrong).sum() for degrees, k in choices]
+        [np.log(student(misses, k * widths, degrees) + wrong).sum() for degrees, k, _ in TAILS]
     )
-    return choices[np.argmax(fits - [0, 5, 10])]
+    return TAILS[np.argmax(fits - [price for *_, price in TAILS])][:2]
 
 
 def _usual(cells: Cells, k: int) -> tuple[float, float, float]:
