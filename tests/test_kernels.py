@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -109,6 +111,25 @@ def test_threads_change_only_the_rounding(eager_threads, method, observed):
             assert threads.thread_count(10_000) == count
             results.append(rmc.complete(X, 3, method, random_state=0).to_dense())
     assert relative(*results) < 1e-5
+
+
+def test_work_within_work_leaves_no_array_in_the_queue(eager_threads):
+    both = threading.Barrier(2, timeout=30)
+
+    def inner():
+        array = np.zeros(3)
+        threads.run_all(array.__getitem__, [(0,), (1,)])
+        return weakref.ref(array)
+
+    def outer():
+        both.wait()  # so the pool is busy
+        freed = inner()() is None
+        both.wait()
+        return freed
+
+    with pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor(1) as one, threadpool_limits(2):
+        patch.setattr(threads, "_pool", lambda process: one)
+        assert threads.run_all(outer, [(), ()]) == [True, True]
 
 
 def test_columns_are_sorted_and_their_ends_counted_across_threads(eager_threads):

@@ -87,7 +87,7 @@ class Results:
             np.empty(shape),
             np.zeros(shape, np.float32),
             np.empty(shape),
-            np.empty(shape),
+            np.empty(shape, np.float32),
             chances,
             [],
         )

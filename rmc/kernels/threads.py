@@ -7,6 +7,7 @@ these compile quickly, survive a fork and may be entered from several threads at
 import os
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -128,7 +129,9 @@ def run_all(work: Callable[..., T], jobs: Sequence[tuple[Any, ...]]) -> list[T]:
             _stay_awake(until=lambda: _rounds != this_round)
 
     threads = thread_count(len(jobs) * ENTRIES_PER_THREAD)
-    helpers = [_pool(os.getpid()).submit(serve) for _ in range(threads - 1)]
+    # A busy pool keeps even cancelled tasks in its queue, so they must not keep the jobs' arrays.
+    task = weakref.proxy(serve)
+    helpers = [_pool(os.getpid()).submit(task) for _ in range(threads - 1)]
     this_round = _rounds = _rounds + 1
     caller = threading.get_ident()
     for helper in helpers:
