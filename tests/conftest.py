@@ -3,7 +3,21 @@ import os
 # Test processes already fill the cores. The tests of threading raise their own limits.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import pytest
 from hypothesis import settings
+
+from rmc.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        assert main(["complete", *line.split()]) == status
+        return "".join(capsys.readouterr())
+
+    return run

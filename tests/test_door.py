@@ -17,7 +17,6 @@ import pytest
 import xarray as xr
 
 import rmc
-from rmc.cli.main import main
 from rmc.files.formats import read
 from rmc.files.options import ReadOptions
 from rmc.kernels.caching import cached_property
@@ -30,17 +29,6 @@ WHOLE = pd.DataFrame(
 )
 TABLE = WHOLE.mask(np.arange(144).reshape(48, 3) % 25 == 7)
 STAMPS = pd.Timestamp("2023-01-05 09:00") + pd.to_timedelta(RNG.integers(5, 99, 48).cumsum(), "h")
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, status=0):
-        assert main(["complete", *line.split()]) == status
-        return "".join(capsys.readouterr())
-
-    return run
 
 
 def complete(X, **options):

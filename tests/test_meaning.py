@@ -11,7 +11,6 @@ import pyarrow as pa
 import pytest
 
 import rmc
-from rmc.cli.main import main
 from rmc.data.calendar import Calendar
 
 pytestmark = pytest.mark.filterwarnings("ignore::rmc.DataWarning")
@@ -19,17 +18,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::rmc.DataWarning")
 
 def complete(X, **options):
     return rmc.complete(X, random_state=0, **options)
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, status=0):
-        assert main(["complete", *line.split()]) == status
-        return "".join(capsys.readouterr())
-
-    return run
 
 
 def survey():
