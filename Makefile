@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 ARGS ?= experiment=rmse_vs_snr
+# The tests start many processes, and each would otherwise compile all our modules again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test install wheel bench results
 
@@ -10,7 +12,8 @@ run: install
 test: .venv/.extras
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	@# While mypy runs, compile once the kernels that both test processes need.
+	$(BIN)/mypy & $(BIN)/rmc complete examples/sensors.csv -o .venv/sensors.csv >/dev/null; wait $$!
 	$(BIN)/pytest -q -n 2 -rsfE
 
 install: .venv/.installed

@@ -21,6 +21,14 @@ if data.shape == (40, 30) and (HERE / "hold").exists():
 """
 
 
+@pytest.fixture(autouse=True)
+def figures(monkeypatch):
+    """Those of the runs in this process, which are kept instead of being drawn."""
+    kept = []
+    monkeypatch.setattr("experiments.report.write.save", lambda figure, _: kept.append(figure))
+    return kept
+
+
 def held(folder):
     return [int(log.stem) for log in folder.glob("*.log") if len(log.read_text()) > 2]
 
@@ -104,9 +112,7 @@ def test_changed_code_is_never_reused(tmp_path):
         ("always", "raise RuntimeError('never works')", "never works"),
     ],
 )
-def test_a_failing_method_costs_its_trial_only(tmp_path, capsys, monkeypatch, name, body, error):
-    figures = []
-    monkeypatch.setattr("experiments.report.write.save", lambda figure, _: figures.append(figure))
+def test_a_failing_method_costs_its_trial_only(tmp_path, capsys, figures, name, body, error):
     assert run(tmp_path, *SMALL, "trials=4", *own_method(tmp_path / "own", name, body)) == 1
     trials = numbers(tmp_path)
     doomed = (trials["method"] == name) & ((trials["observations"] % 2 == 1) | (name == "always"))

@@ -105,7 +105,7 @@ def _imports(source: str, package: str) -> list[str]:
 
 
 def _imported(tree: ast.AST, package: str) -> Iterator[str]:
-    for node in ast.walk(tree):
+    for node in ast.iter_child_nodes(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -114,3 +114,5 @@ def _imported(tree: ast.AST, package: str) -> Iterator[str]:
                 base,
                 *(f"{base}.{alias.name}" for alias in node.names if alias.name != "*"),
             )
+        elif not isinstance(node, ast.expr):  # most of the tree, and no import stands in one
+            yield from _imported(node, package)
