@@ -191,9 +191,10 @@ def test_a_kernel_with_nowhere_to_cache_still_runs():
     assert jit.kernel(scope["double"])(21) == 42
 
 
-def test_importing_rmc_loads_nothing_heavy():
+def test_an_array_needs_nothing_heavy():
     heavy = {"matplotlib", "hydra", "sklearn", "pandas", "baselines", "experiments"}
-    code = f"import sys, rmc; print(*{heavy} & set(sys.modules), end='')"
+    solve = "rmc.complete([[1, 2], [2, None], [3, 6], [4, 8]], 1)"
+    code = f"import sys, rmc; {solve}; print(*{heavy} & set(sys.modules), end='')"
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=ROOT, env=os.environ, capture_output=True
     )

@@ -13,14 +13,9 @@ from rmc.data.observations import Observations
 from rmc.kernels.arrays import Flags, Floats, Indices
 
 PLAUSIBLE = 0.15  # a larger share of a column is seldom wrong, and more often a second regime
-SAMPLE, LEVELLED = (
-    5000,
-    30,
-)  # the most rows, and the most columns and levels, that gaps are set beside
+SAMPLE, LEVELLED = 5000, 30  # the most rows, and columns and levels, that gaps are set beside
 FEWEST = 5  # gaps that can show a pattern
-PLAIN = (
-    0.3  # the ROC area, above a half, with which low predictions plainly tell gaps from readings
-)
+PLAIN = 0.3  # the ROC area, above a half, with which low predictions tell gaps from readings
 KEEP_ADVICE = '; if nothing applies there, gaps={column: "keep"} leaves them empty'
 LOW_ADVICE = '; if they mean "too low to measure", gaps="low" fits them so'
 
@@ -56,6 +51,8 @@ def unvalidated(data: Observations, counts: Indices) -> tuple[str, ...]:
 
 def gap_alerts(data: Observations, fit: Fit) -> Iterator[str]:
     """Warnings about gaps that are no accidents, in columns of which the caller has not spoken."""
+    if not (fit.columns.levels or data.context_levels or np.any(fit.columns.low == 0)):
+        return
     rows = np.arange(0, data.shape[0], data.shape[0] // SAMPLE + 1)
     table = data.of_rows(rows).to_dense(np.nan)
     gaps = np.isnan(table)

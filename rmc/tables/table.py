@@ -95,10 +95,10 @@ def _context(labels: dict[int, Indices], columns: list[Column], wanted: Any) -> 
 
 def numbered_groups(groups: Any) -> tuple[Indices | None, list[str] | None]:
     """Each row's group from 0, and what each is called. Rows without one are a group too."""
-    import pandas as pd
-
     if groups is None:
         return None, None
+    import pandas as pd  # which an array does not need
+
     numbers = codes(codes(groups))
     first = np.unique(numbers, return_index=True)[1]
     return numbers, list(map(str, pd.Series(groups).iloc[first]))

@@ -11,6 +11,7 @@ from rmc.data.calendar import Calendar
 from rmc.kernels.arrays import Floats
 
 SHORTEST = 8  # points; fewer show no order
+GLANCE = 8  # columns searched for a period where neighbouring rows are not alike, which is rare
 
 
 def find_axes(
@@ -60,13 +61,13 @@ def _row_clock(
     seen = np.abs(signs)
     ones = np.ones(len(signs), np.float32)
     signs -= seen * (ones @ signs / np.maximum(ones @ seen, 1))
-    periods = find_periods(table, clock)
     alike = signs[1:] * signs[:-1]
     alike[clock.groups[1:] != clock.groups[:-1]] = 0
     by_row, by_column = alike.sum(axis=1), alike.sum(axis=0)
     ordered = by_row.sum() > 3.5 * np.linalg.norm(by_row) or np.any(
         by_column**2 * np.sign(by_column) > 25 * np.einsum("ij,ij->j", alike, alike)
     )
+    periods = find_periods(table if ordered else table[:, :: table.shape[1] // GLANCE + 1], clock)
     return replace(clock, periods=periods) if ordered or periods else None
 
 

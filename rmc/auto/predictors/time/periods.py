@@ -26,8 +26,7 @@ def find_periods(table: Floats, clock: Clock) -> tuple[int, ...]:
     ratios = _line_ratios(series)
     # Whittle's likelihood gains this much from a line where the periodogram has this ratio.
     gains = np.maximum(ratios, 1) - 1 - np.log(np.maximum(ratios, 1))
-    evidence = _evidence(gains, periods, clock.step)
-    if evidence.max() < EVIDENCE:
+    if gains.max() < PRICE or (evidence := _evidence(gains, periods, clock.step)).max() < EVIDENCE:
         return ()
     # Every multiple of a period has its lines too, so a divisor that has nearly all is taken.
     # A cycle's own shape seldom makes a fifth or higher harmonic strong, as a day in a week does.
@@ -52,17 +51,19 @@ def _multiple(series: Floats, period: int) -> list[int]:
 
 def _even_ranks(table: Floats, clock: Clock) -> Floats:
     """Some series by ticks, as ranks, which no outlier sways, and with their gaps interpolated."""
-    from scipy.stats import rankdata  # slow to import
-
-    edges = np.flatnonzero(np.diff(clock.groups, prepend=-1, append=-1))
+    edges, ticks = (
+        np.flatnonzero(np.diff(clock.groups, prepend=-1, append=-1)),
+        np.arange(clock.span),
+    )
     count, found = (len(edges) - 1) * table.shape[1], []
     for k in range(0, count, count // SERIES + 1):
         group, j = divmod(k, table.shape[1])
-        points = np.arange(edges[group], edges[group + 1])
+        points = slice(edges[group], edges[group + 1])
         values = table[clock.order[points], j]
-        if (seen := ~np.isnan(values)).sum() >= 4 * CYCLES:
-            ranks = rankdata(values[seen]) / seen.sum()
-            found.append(np.interp(np.arange(clock.span), clock.times[points[seen]], ranks))
+        if len(values := values[seen := ~np.isnan(values)]) >= 4 * CYCLES:
+            ordered = np.sort(values)  # ties share the mean of their ranks
+            ranks = (ordered.searchsorted(values) + ordered.searchsorted(values, "right") + 1) / 2
+            found.append(np.interp(ticks, clock.times[points][seen], ranks / len(values)))
     return np.array(found)
 
 
@@ -78,8 +79,8 @@ def _line_ratios(series: Floats) -> Floats:
     edges[-1] = len(bins)
     bands = list(pairwise(edges[:-2] + edges[-1:] if len(edges) > 2 else edges))
     middles = np.log([(a + b) / 2 for a, b in bands])
-    levels = np.log([np.median(power[:, a:b], axis=1) / np.log(2) for a, b in bands])
-    logs = np.array([np.interp(np.log(bins), middles, own) for own in levels.T])
+    levels = np.log([np.sort(power[:, a:b])[:, (b - a) // 2] / np.log(2) for a, b in bands])
+    logs = levels.T @ [np.interp(np.log(bins), middles, own) for own in np.eye(len(bands))]
     # Below the first band the level may rise as a random walk's does, if it falls after it.
     slopes = (levels[0] - levels[1]) / (middles[1] - middles[0]) if bands[1:] else 2
     logs += np.clip(slopes, 0, 3)[..., None] * np.maximum(middles[0] - np.log(bins), 0)
