@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import tomllib
 
 import pytest
 from helpers import ROOT
@@ -62,6 +63,14 @@ def test_the_published_page_follows_from_the_published_trials():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_package_is_shipped():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    found = [
+        path for top in ("rmc", "baselines", "experiments") for path in (ROOT / top).rglob("*.py")
+    ]
+    assert {".".join(path.relative_to(ROOT).parts[:-1]) for path in found} <= {*listed["packages"]}
 
 
 # Each room may import those before it, and its own modules.
