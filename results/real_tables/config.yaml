@@ -5,6 +5,7 @@ problem:
   observed: 0.8
   outlier_fraction: 0.1
   table: iris
+  damage: scattered
   folder: null
   read:
     missing: []
@@ -20,10 +21,18 @@ problem:
     listed_only: false
     max_mib: 512.0
     group: null
+    kind: []
+    insert_rows: false
 cases: []
 grid:
   table:
   - all
+  damage:
+  - scattered
+  - rows
+  - blackouts
+  - dead
+  - faults
   outlier_fraction:
   - 0
   - 0.05
@@ -34,6 +43,7 @@ methods:
 - mice
 - knn
 - interpolation
+- hampel
 - medians
 - rmc_how
 - rmc_hoc
@@ -88,6 +98,16 @@ method:
       label: Interpolation
       color: '#AA4499'
       marker: '>'
+      line: --
+  hampel:
+    _target_: baselines.peers.Hampel
+    reach: 3
+    sigmas: 3
+    finds_rank: true
+    plot:
+      label: Hampel filter
+      color: '#882255'
+      marker: <
       line: --
   medians:
     _target_: baselines.peers.Medians
