@@ -118,6 +118,21 @@ def test_an_event_is_no_fault(event):
     assert [own for seed in range(4) for own in found(EVENTS[event](station(seed)))] == []
 
 
+def test_the_trait_of_a_large_group_in_a_sorted_table_is_no_fault():
+    rng, X = np.random.default_rng(0), station()
+    sizes = np.insert(rng.geometric(0.2, 400), 100, 300)
+    X[:, 0] = np.repeat(rng.normal(20, 3, len(sizes)), sizes)[: len(X)]
+    assert not found(X)
+
+
+@pytest.mark.parametrize("repeated", [np.round, lambda x: np.repeat(x[::4], 4)])
+def test_a_rounded_or_copied_reading_can_stick(repeated):
+    X = station()
+    X[:, 1] = repeated(np.random.default_rng(0).normal(0, 0.4, len(X)).cumsum())
+    X[SPAN, 1] = X[SPAN.start, 1]
+    assert [(own.column, own.fault) for own in found(X)] == [(1, "stuck")]
+
+
 def test_a_dropout_to_the_end_and_a_fault_in_one_group():
     X = station()
     X[1100:, 2] = 0

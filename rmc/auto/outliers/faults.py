@@ -34,6 +34,7 @@ LONE = 3.0  # the most that one jump counts for: it may as well be a lasting cha
 CROOKED = 0.22  # of the jump: a climb that strays so far from a straight line explains none of it
 COMMON = 0.1  # a value that this share of the other readings have is a state, such as night
 SPIKES = 0.07  # the share of a stuck stretch that may differ
+LEAP = 3  # steps between neighbouring levels; a rounded reading that repeats moves on by one
 TINY = 1e-3  # of a column's spread; no yardstick is finer
 
 
@@ -48,6 +49,8 @@ class Fault(NamedTuple):
 
 def find_faults(trace: Trace, circular: bool) -> list[Fault]:
     """The likeliest that do not touch. A ``circular`` column jumps by nature, and only sticks."""
+    if _is_setting(trace.values):
+        return []
     found = list(_stuck(trace))
     if not circular:
         jumps = Jumps.of(trace)
@@ -58,6 +61,20 @@ def find_faults(trace: Trace, circular: bool) -> list[Fault]:
         if all(own.start > other.stop or own.stop < other.start for other in kept):
             kept.append(own._replace(kind="in another unit") if _rescaled(trace, own) else own)
     return kept
+
+
+def _is_setting(values: Floats) -> bool:
+    """Whether a column holds still and leaps by nature: a setting, or a trait of sorted groups.
+
+    A measurement repeats too if it is copied down, but then for equal spells; or if it is rounded,
+    but then it moves on by its finest step.
+    """
+    runs = _runs(values)
+    short, usual, long = np.quantile(np.diff(runs), [0.25, 0.5, 0.75])
+    if len(runs) < LEAST or usual == 1 or long <= 2 * short:
+        return len(runs) < LEAST
+    levels = values[runs[:, 0]]
+    return bool(np.median(np.abs(np.diff(levels))) > LEAP * np.median(np.diff(np.unique(levels))))
 
 
 def _rescaled(trace: Trace, fault: Fault) -> bool:
@@ -186,8 +203,6 @@ def _stuck(trace: Trace) -> Iterator[Fault]:
     """A run of one value, but for a few spikes, that is far longer than the column's other runs."""
     values, smooth, z = trace.values, running_median(trace.values, 5), trace.views[1]
     runs, lengths = _runs(smooth), np.diff(_runs(values))[:, 0]
-    if len(lengths) < LEAST:  # a setting, not a measurement
-        return
     yardstick = 3 * max(_yardstick(lengths, 3), 2)
     for start, stop in runs[np.diff(runs)[:, 0] >= max(LEAST, yardstick)].tolist():
         same, length = values == smooth[start], stop - start
