@@ -125,6 +125,14 @@ def test_the_trait_of_a_large_group_in_a_sorted_table_is_no_fault():
     assert not found(X)
 
 
+def test_a_sorted_table_is_no_log_unless_its_columns_have_memory():
+    for X, faults in (np.random.default_rng(0).normal(20, 1, (1500, 4)), 0), (station(), 1):
+        X[SPAN, 1] = X[SPAN.start, 1]
+        assert len(found(X)) == 1
+        X[:, 0] = np.sort(X[:, 0])
+        assert len([own for own in found(X) if own.column == 1]) == faults
+
+
 @pytest.mark.parametrize("repeated", [np.round, lambda x: np.repeat(x[::4], 4)])
 def test_a_rounded_or_copied_reading_can_stick(repeated):
     X = station()

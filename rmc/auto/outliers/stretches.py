@@ -11,6 +11,9 @@ from rmc.data.kinds import Columns
 from rmc.data.suspects import Stretch
 from rmc.kernels.arrays import Floats, Indices
 
+ONE_WAY = 10  # a column that rises this many times as often as it falls is sorted, but for errors
+LAG, MEMORY = 8, 0.8  # a log's columns move less than this share as far in one step as in LAG
+
 
 def find_stretches(table: Floats, columns: Columns, clock: Clock) -> list[Stretch]:
     """Within each group of the m x n ``table``, whose rows have this clock; doubtful ones too."""
@@ -25,6 +28,8 @@ def _in_group(table: Floats, rows: Indices, columns: Columns, clock: Clock) -> l
     """If there are faults, it looks again, with witnesses that are free of them."""
     wanted = np.flatnonzero(~np.isin(columns.kinds, ("binary", "ordinal", "category")))
     z = np.array([_stabilised(table[rows, j], knee) for j, knee in enumerate(columns.knee)])
+    if not (clock.unit or clock.periods) and _merely_sorted(z):
+        return []
 
     def search(trusted: Floats) -> Iterator[tuple[Indices, Stretch]]:
         for j, trace in traces(lambda j: table[rows, j], z, trusted, clock, wanted):
@@ -39,6 +44,20 @@ def _in_group(table: Floats, rows: Indices, columns: Columns, clock: Clock) -> l
             trusted[cells] = np.nan
         found = list(search(trusted))
     return [own for _, own in found]
+
+
+def _merely_sorted(z: Floats) -> bool:
+    """Whether one column orders the rows, and the others have no memory: a table, and no log."""
+    keyed, memories = False, []
+    for column in z:
+        known = column[~np.isnan(column)]
+        steps, leaps = np.diff(known), known[LAG:] - known[:-LAG]
+        fewer, more = sorted([np.sum(steps > 0), np.sum(steps < 0)])
+        if more > ONE_WAY * fewer:
+            keyed = True
+        elif leaps.any():
+            memories.append(np.abs(steps).mean() / np.abs(leaps).mean())
+    return keyed and bool(memories) and bool(np.median(memories) > MEMORY)
 
 
 def _stabilised(values: Floats, knee: float) -> Floats:
