@@ -41,7 +41,7 @@ columns that can die. With two series, they are illustrations:
 def real_tables(trials: pd.DataFrame, labels: dict[str, str]) -> str:
     """The section, from the trials of ``real_tables``."""
     trials = trials.assign(case=np.where(trials["outlier_fraction"] > 0, "wrong", "clean"))
-    means = trials.groupby(["damage", "case", "method", "table"], sort=False)[MEASURES].mean()
+    means = trials.groupby(["damage", "case", "method", "table"])[MEASURES].mean()
     clean, wrong = (means.xs(("scattered", case)) for case in ("clean", "wrong"))
     overall = {
         "Error, clean": _mean(clean["rmse"], "{:.3f}", _geometric),
