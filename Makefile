@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 ARGS ?= experiment=rmse_vs_snr
-# The tests start many processes, and each would otherwise compile all our modules again.
+# Bytecode is written on first import: most installed modules are never used, and the rest often.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test install wheel bench results
@@ -32,9 +32,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml requirements.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
 
 .venv/.extras: pyproject.toml requirements.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[test,cluster,hdf5,parquet,peers,photos,sheets,tables]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[test,cluster,hdf5,parquet,peers,photos,sheets,tables]'
 	touch $@ .venv/.installed

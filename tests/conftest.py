@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Test processes already fill the cores. The tests of threading raise their own limits.
@@ -10,6 +11,11 @@ from rmc.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every collection would walk all the imported libraries
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture

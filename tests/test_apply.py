@@ -14,7 +14,8 @@ from scipy.signal import lfilter
 
 import rmc
 from rmc.auto import blocks
-from rmc.kernels.jit import kernel
+from rmc.data import progress
+from rmc.kernels.jit import before_compiling, kernel
 
 pytestmark = pytest.mark.filterwarnings("ignore::rmc.DataWarning")
 
@@ -166,9 +167,11 @@ def test_a_table_too_wide_for_some_predictors_says_so():
     assert "no mixture models" in complete(damaged(30, 450).X).findings[-1]
 
 
-def test_compiling_is_reported(caplog, tmp_path):
+def test_compiling_is_reported(caplog, capsys, tmp_path):
     (source := tmp_path / "fresh.py").write_text("def double(x):\n    return 2 * x\n")
     exec(compile(source.read_text(), str(source), "exec"), names := {"__name__": "__main__"})
-    with caplog.at_level(logging.DEBUG, "rmc"):
+    with caplog.at_level(logging.DEBUG, "rmc"), progress.shown(True):
         assert kernel(names["double"])(2) == 4
-    assert "compiling" in caplog.text
+        for listener in 100 * before_compiling:
+            listener()
+    assert "compiling" in caplog.text and 0 < capsys.readouterr().err.count("compiling") < 20

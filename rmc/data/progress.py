@@ -35,6 +35,8 @@ class _Line:
             self.bar = tqdm(
                 desc=text, leave=False, bar_format="{desc}", mininterval=DELAY / 4, miniters=1
             )
+        elif text == self.bar.desc:  # one kernel's compilation starts many more
+            return
         self.bar.set_description_str(text, refresh=at_once)
         self.bar.update()
 
