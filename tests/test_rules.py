@@ -42,6 +42,16 @@ def test_fills_and_draws_add_up(seed):
     assert (high - low)[alone].max().max() < 1e-3 > (filled - truth)[alone].abs().max().max()
 
 
+def test_growth_from_year_to_year_is_no_rule():
+    rng = np.random.default_rng(0)
+    sizes = np.exp(np.cumsum(rng.normal(0, 0.2, (150, 1)), axis=0) + 8)  # neighbours are alike
+    X = pd.DataFrame((sizes * np.cumprod(1 + rng.exponential(0.05, (150, 6)), axis=1)).round())
+    X = X.mask(rng.random(X.shape) < 0.1)
+    assert "<=" in str(complete(X).findings)
+    fit = complete(X.rename(columns=lambda j: str(2000 + j)))
+    assert "<=" not in str(fit.findings) and fit.filled().notna().all().all()
+
+
 def test_the_imputer_and_the_commands_rounded_values_add_up(tmp_path):
     X = freight(missing=0.25)[1] / 10
     filled = rmc.RobustImputer(random_state=0).fit(X).transform(freight(1)[1] / 10)

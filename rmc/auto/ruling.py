@@ -29,7 +29,8 @@ def with_found_rules(fit: Fit, data: Observations, varies: Flags) -> Fit:
     """With any rules between the columns that vary."""
     assert fit.rows
     usable = varies & ~np.isin(fit.columns.kinds, ("angle", "category"))
-    if not 1 < usable.sum() <= WIDEST or fit.in_order:
+    # Where columns are times, their order is a trend and no rule.
+    if not 1 < usable.sum() <= WIDEST or fit.in_order or data.calendar.columns is not None:
         return fit
     (m, n), step = data.shape, data.shape[0] // SAMPLE + 1
     some = np.arange(0, m, step)
@@ -88,7 +89,8 @@ def _amended(fit: Fit, data: Observations, rules: Rules, readings: Floats, ends:
     """With estimates that keep the rules, in the gaps of the m x k sound ``readings``."""
     n, gappy = data.shape[1], np.flatnonzero(np.isnan(readings).any(axis=1))
     # Where predictions conflict, it is deep in a gap that something unforeseen has happened.
-    lengths = data.calendar.gap_lengths(np.isnan(readings))[gappy] if fit.in_time else 1
+    down = replace(data.calendar, columns=None)
+    lengths = down.gap_lengths(np.isnan(readings))[gappy] if fit.in_time else 1
     readings, free = readings[gappy], np.isnan(readings[gappy])
     within_gappy, within_rules = free.nonzero()
     rows, cols = gappy[within_gappy], rules.columns[within_rules]
