@@ -39,6 +39,7 @@ class WideTable(Source):
         left = {grid.names[j]: found[j].reason for j in range(len(found)) if j not in self.columns}
         if not self.columns or (len(self.columns) == 1 and len(grid.body_lines) < 8):
             told = "; ".join(f"{name}: {reason}" for name, reason in list(left.items())[:10])
+            told = told or f"{len(grid.body_lines)} rows"
             raise ValueError(
                 f"too few numbers, in {len(self.columns)} column(s) ({told}); name the columns "
                 "with --columns, or use --long for row, column, value"
