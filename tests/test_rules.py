@@ -9,6 +9,7 @@ import pytest
 import rmc
 from rmc.auto.columns.rule_search import find_rules
 from rmc.auto.columns.rules import Rules
+from rmc.auto.outliers.breaches import weigh_evidence
 from rmc.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -167,3 +168,13 @@ def test_a_sure_prediction_is_not_moved_by_the_rounding_of_other_columns():
     x, ends = np.array([[20, 1, 1.15], [20, 1, 1.05]]), np.full((2, 3), [[-np.inf], [np.inf]])
     sure, unsure = (rules.enforce(x, np.tile([v, 0, 0], (2, 1)), ends)[:, 0] for v in (1e-4, 1e8))
     np.testing.assert_allclose([sure, unsure], [[20, 15], [15, 5]], atol=1e-3)
+
+
+def test_an_equation_that_usual_values_could_mend_eases_a_doubt():
+    usual = np.array([[0, 0, 0], [100, 100, 200], [50, 50, 100], [20, 20, 30]], float)
+    none = np.zeros((0, 2), int)
+    rules = Rules(np.arange(3), np.array([[1.0, 1, -1]]), *np.zeros((2, 1)), none, usual, usual[0])
+    readings = np.array([[np.nan, np.nan, 250], [50, np.nan, 250], [np.nan, np.nan, 2500]])
+    chances = 0.9 * (readings > 200)
+    weigh_evidence(rules, readings, chances, np.array([[0] * 3, [np.inf] * 3]))
+    assert (chances[:, 2] > 0.5).tolist() == [False, False, True]

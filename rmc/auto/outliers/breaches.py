@@ -6,7 +6,7 @@ from rmc.auto.columns.rules import Rules
 from rmc.kernels.arrays import Flags, Floats, Indices
 
 VOUCHED = 0.01  # the factor on the odds of an error in an equation that holds,
-POSSIBLE = 0.02  # and in one that a usual value in its only gap would make hold
+POSSIBLE = 0.02  # and in one that usual values in its gaps would make hold
 BLAME = 0.8  # the chance that a broken equation is the fault of just one cell
 
 
@@ -37,14 +37,10 @@ def weigh_evidence(rules: Rules, readings: Floats, chances: Floats, ends: Floats
 
 
 def _possible(rules: Rules, readings: Floats, ends: Floats) -> Flags:
-    """The terms of equations with one gap, if the value that they imply for it is no stranger."""
+    """The terms of equations with gaps, if values that are no strangers there would mend them."""
     least, most = rules.usual[:2]
-    least, most = np.clip([2 * least - most, 2 * most - least], *ends)
+    usual = np.clip([2 * least - most, 2 * most - least], *ends)
     gaps, terms = np.isnan(readings), rules.weights != 0
-    found = np.zeros(readings.shape, bool)
-    for weights, total, own in zip(rules.weights, rules.totals, terms, strict=True):
-        rows = np.flatnonzero(np.sum(gaps & own, axis=1) == 1)
-        k = np.argmax(gaps[rows] & own, axis=1)
-        implied = (total - np.nan_to_num(readings[rows]) @ weights) / weights[k]
-        found[rows[(least[k] <= implied) & (implied <= most[k])]] |= own
-    return found
+    low, high = (gaps @ own.T for own in np.sort(usual[:, None] * rules.weights, axis=0))
+    wanting = rules.totals - np.nan_to_num(readings) @ rules.weights.T  # (m, r)
+    return np.asarray(((gaps @ terms.T) & (low <= wanting) & (wanting <= high)) @ terms)
