@@ -42,5 +42,5 @@ def _possible(rules: Rules, readings: Floats, ends: Floats) -> Flags:
     usual = np.clip([2 * least - most, 2 * most - least], *ends)
     gaps, terms = np.isnan(readings), rules.weights != 0
     low, high = (gaps @ own.T for own in np.sort(usual[:, None] * rules.weights, axis=0))
-    wanting = rules.totals - np.nan_to_num(readings) @ rules.weights.T  # (m, r)
+    wanting = -rules.breaches(np.nan_to_num(readings))  # (m, r)
     return np.asarray(((gaps @ terms.T) & (low <= wanting) & (wanting <= high)) @ terms)

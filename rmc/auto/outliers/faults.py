@@ -70,9 +70,11 @@ def _is_setting(values: Floats) -> bool:
     but then it moves on by its finest step.
     """
     runs = _runs(values)
+    if len(runs) < LEAST:
+        return True
     short, usual, long = np.quantile(np.diff(runs), [0.25, 0.5, 0.75])
-    if len(runs) < LEAST or usual == 1 or long <= 2 * short:
-        return len(runs) < LEAST
+    if usual == 1 or long <= 2 * short:
+        return False
     levels = values[runs[:, 0]]
     return bool(np.median(np.abs(np.diff(levels))) > LEAP * np.median(np.diff(np.unique(levels))))
 
