@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rmc import Completion, Observations
-from rmc.data.models import Factors
-from rmc.kernels.arrays import Flags, Floats
+from rmc.estimates.base import Factors
+from rmc.kernels.arrays import Floats, Mask
 
 
 class _Peer:
@@ -53,7 +53,7 @@ class Interpolation(_Peer):
 class Flagged(Factors):
     """Factors, with flags that were raised in another way than by their residuals."""
 
-    flagged: Flags
+    flagged: Mask
 
     @property
     def probability(self) -> Floats:

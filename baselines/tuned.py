@@ -6,9 +6,9 @@ import numpy as np
 
 from baselines.peers import Flagged
 from rmc import Completion, Observations
+from rmc.columns.units import Units
 from rmc.completion import Solver
-from rmc.data.holdout import split
-from rmc.data.units import Units
+from rmc.estimates.holdout import split
 
 RANKS = (1, 2, 3, 4, 6, 8, 12)
 
@@ -21,7 +21,7 @@ class Tuned:
 
     def solve(self, data: Observations, rank: int | None, rng: np.random.Generator) -> Completion:
         """Fit at the best of `RANKS`, whatever ``rank`` is."""
-        units = Units.of(data)
+        units = Units.fit(data)
         spread = np.where(units.spread > 0, units.spread, 1)
         z = data.with_values((data.values - units.centre[data.cols]) / spread[data.cols])
         kept, hidden = split(z, 0.1, rng)

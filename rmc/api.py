@@ -9,18 +9,18 @@ import numpy as np
 
 from rmc.auto import Auto
 from rmc.auto.censoring import solve_censored
+from rmc.columns.kinds import LEVELLED, check_kind
 from rmc.completion import Completion, Solver
 from rmc.data.alerts import ConvergenceWarning, DataWarning, listed
-from rmc.data.kinds import LEVELLED, check_kind
 from rmc.data.low_rank import LowRank
 from rmc.data.observations import Observations
-from rmc.data.options import bounded, with_gaps
 from rmc.data.progress import shown
 from rmc.data.settings import check_count
 from rmc.losses import HOC, HOP, HOW, Huber
 from rmc.paper.solver import RMC
 from rmc.tables.door import observe
 from rmc.tables.frames import Told
+from rmc.tables.options import bounded, with_gaps
 from rmc.tables.table import UNREADABLE
 
 LOSSES: dict[str, Any] = {"how": HOW, "hoc": HOC, "hop": HOP, "huber": Huber}
@@ -149,7 +149,9 @@ def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: An
     if fit.model:
         return fit
     # Other solvers need not think of empty lines, nor hand on the caller's form.
-    return replace(fit, observations=data, **vars(LowRank(fit.U, fit.V, fit.offset).settled(data)))
+    return replace(
+        fit, observations=data, **vars(LowRank(fit.U, fit.V, fit.offset).fill_empty_lines(data))
+    )
 
 
 def check_rank(rank: int, data: Observations) -> None:

@@ -15,14 +15,14 @@ from numpy.typing import ArrayLike
 
 from rmc import legacy
 from rmc.data.alerts import DataWarning
-from rmc.data.atomic import write_atomically
-from rmc.data.models import Factors, Model
 from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.settings import check_count, check_number
 from rmc.data.state import load, public, save
-from rmc.data.summary import summarise
-from rmc.data.suspects import SCORE, by_cell, grouped
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.estimates.base import Factors, Model
+from rmc.estimates.summary import summarise
+from rmc.estimates.suspects import SCORE, by_cell, grouped
+from rmc.files.atomic import write_atomically
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
 from rmc.report.python import notebook_summary, report_of
 from rmc.tables.further import Applier
@@ -101,7 +101,7 @@ class Completion:
         return self.observations.form.flags(self.observations.select(self.flagged))
 
     @property
-    def flagged(self) -> Flags:
+    def flagged(self) -> Mask:
         """The same booleans as a vector, with one for each of ``observations``."""
         return self._model.probability > 0.5
 

@@ -13,15 +13,15 @@ from rmc import legacy
 from rmc.api import declared_categories, solve_checked
 from rmc.auto import Auto
 from rmc.auto.migration import row_model
-from rmc.data.inputs import check_positions
 from rmc.data.observations import Observations, check_fits_in_memory
-from rmc.data.options import bounded
 from rmc.data.state import load, public, save
 from rmc.kernels.arrays import Floats
 from rmc.kernels.threads import serial_blas
 from rmc.tables.door import observe
 from rmc.tables.forms import FrameForm
 from rmc.tables.frames import Told
+from rmc.tables.inputs import check_positions
+from rmc.tables.options import bounded
 from rmc.tables.roles import NAMED
 
 

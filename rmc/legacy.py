@@ -1,4 +1,4 @@
-"""Keep what was written for the first release working: its module paths, and its pickles."""
+"""Keep what was written for earlier releases working: their module paths, and the first pickles."""
 
 import sys
 from dataclasses import replace
@@ -17,11 +17,18 @@ MOVED = {
     "rmc.descent": "rmc.paper.sweep",
     "rmc.reference": "rmc.paper.plain",
     "rmc.sasd": "rmc.paper.solver",
-    **_into("rmc.data", "rmc", "alerts holdout observations settings"),
+    **_into("rmc.data", "rmc", "alerts observations settings"),
+    "rmc.holdout": "rmc.estimates.holdout",
     "rmc.forms": "rmc.tables.forms",
     "rmc.inputs": "rmc.tables.door",
-    **_into("rmc.data", "rmc.auto", "units"),
-    **_into("rmc.auto.predictors.lowrank", "rmc.auto", "factors model noise"),
+    **_into("rmc.columns", "rmc.auto", "units"),
+    **_into("rmc.columns", "rmc.data", "kinds profile units"),
+    **_into("rmc.estimates", "rmc.data", "holdout summary suspects"),
+    **_into("rmc.tables", "rmc.data", "cells inputs joining options"),
+    "rmc.data.atomic": "rmc.files.atomic",
+    "rmc.data.models": "rmc.estimates.base",
+    "rmc.data.pooling": "rmc.stats.shrinkage",
+    **_into("rmc.lowrank", "rmc.auto", "factors model noise"),
     **_into("experiments.publish", "experiments", "claims paired"),
     **_into("experiments.report", "experiments", "paper"),
     **_into("experiments.runner", "experiments", "config fingerprint folder methods plan"),

@@ -75,18 +75,11 @@ def test_every_package_is_shipped():
 
 # Each room may import those before it, and its own modules.
 ROOMS = [
-    *(
-        "rmc.kernels",
-        "rmc.legacy",
-        "rmc.data",
-        "rmc.tables",
-        "rmc.report",
-        "rmc.losses",
-        "rmc.completion",
-        "rmc.paper",
-    ),
+    *("rmc.kernels", "rmc.legacy", "rmc.data", "rmc.stats", "rmc.columns", "rmc.estimates"),
+    *("rmc.tables", "rmc.files", "rmc.report", "rmc.losses", "rmc.completion"),
+    *("rmc.paper", "rmc.lowrank"),
     *("rmc.auto.columns", "rmc.auto.predictors", "rmc.auto.ensemble", "rmc.auto.outliers"),
-    *("rmc.auto", "rmc.api", "rmc.imputer", "rmc.files", "rmc.cli"),
+    *("rmc.auto", "rmc.api", "rmc.imputer", "rmc.cli"),
     *("baselines", "hydra", "experiments.problems", "experiments.runner", "experiments.report"),
     *("experiments.main", "experiments.publish"),
 ]

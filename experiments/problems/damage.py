@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Floats, Mask
 
 DAMAGES = "scattered", "rows", "blackouts", "dead", "faults"
 RUNS = {"rows": (1, 3), "blackouts": (6, 48)}  # the shortest and the longest
 
 
-def hide(damage: str, shape: tuple[int, ...], share: float, rng: np.random.Generator) -> Flags:
+def hide(damage: str, shape: tuple[int, ...], share: float, rng: np.random.Generator) -> Mask:
     """About this share of the cells; of "dead" columns, that share of a third of them."""
     (m, n), hidden = shape, np.zeros(shape, bool)
     if damage in RUNS:
@@ -23,7 +23,7 @@ def hide(damage: str, shape: tuple[int, ...], share: float, rng: np.random.Gener
     return hidden
 
 
-def with_faults(table: Floats, spread: Floats, rng: np.random.Generator) -> tuple[Floats, Flags]:
+def with_faults(table: Floats, spread: Floats, rng: np.random.Generator) -> tuple[Floats, Mask]:
     """The table, and its wrong cells. A quarter of its columns stick, shift by three deviations,
     or go into another unit, for a twentieth of the rows, and at least 40.
     """

@@ -11,7 +11,7 @@ from omegaconf import MISSING
 
 from experiments.problems.base import Instance, Problem, rms
 from rmc import Completion, Observations
-from rmc.data.holdout import column_medians, split
+from rmc.estimates.holdout import column_medians, split
 from rmc.files.formats import read
 from rmc.files.options import ReadOptions
 

@@ -16,7 +16,7 @@ from rmc.auto.fit import Fit
 from rmc.completion import Solver
 from rmc.files.formats import read
 from rmc.files.options import ReadOptions
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Floats, Mask
 
 # The tables that scikit-learn and statsmodels ship, and whose they are.
 PUBLISHERS = {
@@ -124,7 +124,7 @@ class Real(Problem):
 
     def _spoilt(
         self, table: Floats, spread: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, Flags]:
+    ) -> tuple[Floats, Mask]:
         shape, whole = table.shape, self._loaded[0].to_dense(np.nan)
         slips = table * 10.0 ** rng.choice([-1, 1], shape)
         spikes = table + spread * rng.choice([-1, 1], shape) * rng.uniform(3, 10, shape)

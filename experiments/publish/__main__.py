@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from experiments.publish import screenshot
 from experiments.publish.claims import claims_page
 from experiments.runner.config import CONFIGS
-from rmc.data.atomic import write_atomically
+from rmc.files.atomic import write_atomically
 
 RESULTS = Path("results")
 OVERRIDES = {

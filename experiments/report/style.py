@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from PIL import Image
 
-from rmc.data.atomic import write_atomically
+from rmc.files.atomic import write_atomically
 
 COLUMN, PAGE = 3.5, 7.16  # inches
 RC: Any = {

@@ -14,7 +14,7 @@ from experiments.report.losses import CURVES, loss_figure, loss_table, styled_lo
 from experiments.report.style import RC, save, save_grey
 from experiments.report.summary import Summary, axes_of, styles_of, summarise
 from experiments.report.tables import latex, markdown, pivot
-from rmc.data.atomic import write_atomically
+from rmc.files.atomic import write_atomically
 
 # Each kind of figure, with the measures that its tables show.
 KINDS: dict[str, tuple[Callable[[Summary], Figure], list[str]]] = {

@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 from experiments.runner.config import Config
 from experiments.runner.methods import Method
 from experiments.runner.provenance import provenance
-from rmc.data.atomic import write_atomically
+from rmc.files.atomic import write_atomically
 
 FORMAT = 1
 

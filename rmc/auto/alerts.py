@@ -10,7 +10,7 @@ from rmc.auto.columns.survey import Survey
 from rmc.auto.fit import Fit
 from rmc.data.alerts import NO_STRUCTURE, listed
 from rmc.data.observations import Observations
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 PLAUSIBLE = 0.15  # a larger share of a column is seldom wrong, and more often a second regime
 SAMPLE, LEVELLED = 5000, 30  # the most rows, and columns and levels, that gaps are set beside
@@ -20,7 +20,7 @@ KEEP_ADVICE = '; if nothing applies there, gaps={column: "keep"} leaves them emp
 LOW_ADVICE = '; if they mean "too low to measure", gaps="low" fits them so'
 
 
-def alerts(data: Observations, survey: Survey, wrong: Flags, structured: bool) -> Iterator[str]:
+def alerts(data: Observations, survey: Survey, wrong: Mask, structured: bool) -> Iterator[str]:
     """Warnings about marks, columns with too many flags, and a table without structure."""
     if not np.isnan(survey.marks).all():
         yield describe_marks(data, survey.marks)[1] + MARK_ADVICE
@@ -89,7 +89,7 @@ def _levelled(
             yield data.context[rows, k], f"column {name!r}", dict(enumerate(map(repr, spellings)))
 
 
-def _low(gaps: Flags, rows: Indices, fit: Fit) -> Indices:
+def _low(gaps: Mask, rows: Indices, fit: Fit) -> Indices:
     """The columns whose gaps have low ranks among their predictions; or all that lean that way,
     if together they plainly do. A run of gaps counts about once.
     """

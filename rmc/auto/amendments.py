@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 
 @stored("amendment")
@@ -28,7 +28,7 @@ class Amendment:
     ends: Floats
     shares: Floats | None = None
 
-    def find(self, cells: Indices) -> tuple[Flags, Indices]:
+    def find(self, cells: Indices) -> tuple[Mask, Indices]:
         """Which of some cells are amended, and their places here."""
         places = self.cells.searchsorted(cells).clip(max=len(self.cells) - 1)
         among = self.cells[places] == cells

@@ -12,14 +12,14 @@ from rmc.auto.columns.survey import Survey, refused
 from rmc.auto.fit import Fit
 from rmc.auto.outcome import Results
 from rmc.auto.outliers.stretches import find_stretches
-from rmc.auto.predictors.lowrank.fitting import LowRankFit
 from rmc.auto.rows import RowModel
 from rmc.completion import Completion
-from rmc.data.joining import joined
 from rmc.data.observations import Observations
-from rmc.data.suspects import Stretch, within
+from rmc.estimates.suspects import Stretch, within
 from rmc.kernels.arrays import Indices
 from rmc.kernels.threads import serial_blas
+from rmc.lowrank.fitting import LowRankFit
+from rmc.tables.joining import joined
 
 
 @serial_blas()

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from rmc.auto.outcome import Outcome, Results
-from rmc.auto.predictors.lowrank.factors import Gaussians
-from rmc.auto.predictors.lowrank.model import Posterior
 from rmc.auto.predictors.time.axis import Axis
 from rmc.auto.rows import RowModel
 from rmc.data.observations import Observations
 from rmc.data.progress import report
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.threads import run_all
+from rmc.lowrank.factors import Gaussians
+from rmc.lowrank.model import Posterior
 
 CELLS = 200_000  # in the rows that are learnt from, and in a block of a series
 FEWEST, MOST = 1500, 20_000  # rows in either, whatever their width,

@@ -13,12 +13,12 @@ from rmc.auto.outcome import Outcome
 from rmc.auto.outliers.cells import Cells
 from rmc.auto.outliers.suspects import first_suspects
 from rmc.auto.predictors.base import Readings
-from rmc.auto.predictors.lowrank.model import ColumnModel
-from rmc.auto.predictors.lowrank.predictor import Factorisation
+from rmc.auto.predictors.factorisation import Factorisation
 from rmc.auto.predictors.stages import GAPS, QUICK, ROW, STAGES, TIME, Plan
 from rmc.auto.rows import RowModel
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.caching import cached_property
+from rmc.lowrank.model import ColumnModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Validated:
 
     table: Floats
     readings: Readings
-    suspect: Flags
+    suspect: Mask
     support: Support
     stages: list[Stage]
     trial: Trial
@@ -38,7 +38,7 @@ class Validated:
         return Situation.of(self.readings.without(self.suspect), self.support)
 
     @property
-    def untested(self) -> Flags:
+    def untested(self) -> Mask:
         """The gaps that no validation cell resembled."""
         reach = self.trial.situation[self.trial.scored].reach
         return self.situation.beyond(reach) & ~self.readings.seen
@@ -48,7 +48,7 @@ def validated(
     table: Floats,
     readings: Readings,
     low_rank: ColumnModel,
-    rejected: Flags,
+    rejected: Mask,
     rng: np.random.Generator,
 ) -> Validated:
     """Set the likely errors aside, and validate. The ``low_rank`` model has ``rejected`` some."""
@@ -69,7 +69,7 @@ def validated(
 
 
 def finished(
-    known: Validated, model: RowModel, wanted: Flags, rng: np.random.Generator
+    known: Validated, model: RowModel, wanted: Mask, rng: np.random.Generator
 ) -> tuple[RowModel, Outcome]:
     """Show the predictors the validation cells too, find the outliers, and predict without them.
 

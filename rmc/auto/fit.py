@@ -12,15 +12,15 @@ from rmc.auto.amendments import Amendment
 from rmc.auto.columns.survey import refusals
 from rmc.auto.ensemble.distribution import SCORES, Distribution, lookup
 from rmc.auto.ensemble.draws import low_rank_scores, row_scores
-from rmc.auto.predictors.lowrank.factors import Gaussians
-from rmc.auto.predictors.lowrank.model import Posterior
 from rmc.auto.rows import RowModel
-from rmc.data.holdout import some_gaps
-from rmc.data.kinds import Columns
+from rmc.columns.kinds import Columns
 from rmc.data.observations import Observations
 from rmc.data.state import stored
-from rmc.data.suspects import Stretch
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.estimates.holdout import some_gaps
+from rmc.estimates.suspects import Stretch
+from rmc.kernels.arrays import Floats, Indices, Mask
+from rmc.lowrank.factors import Gaussians
+from rmc.lowrank.model import Posterior
 
 COUNTED = re.compile(r"[\d,]+ (row|cell)")  # a finding about the rows, and not the model
 WIDEST = 400  # columns, beyond which draws take their dependence from the low-rank model
@@ -108,14 +108,14 @@ class Fit:
 
         return applied(self, data, around)
 
-    def refusals(self, cols: Indices, values: Floats) -> dict[str, Flags]:
+    def refusals(self, cols: Indices, values: Floats) -> dict[str, Mask]:
         """Which of some readings are wrong by their value alone, under each reason."""
         return refusals(cols, values, self.rows.marks, self.rows.valid) if self.rows else {}
 
     def at(self, rows: Indices, cols: Indices) -> Floats:
         """The estimate at each position."""
         values = self.low_rank.at(rows, cols) if self.table is None else self.table[rows, cols]
-        values = self.columns.within(values, cols)
+        values = self.columns.clip(values, cols)
         for own in self.amendments:
             among, places = own.find(self._cells(rows, cols))
             values[among] = own.values[places]
@@ -124,7 +124,7 @@ class Fit:
     def dense(self) -> Floats:
         """The estimate of every entry."""
         values = self.low_rank.dense() if self.table is None else self.table.copy()
-        values = self.columns.within(values, slice(None))
+        values = self.columns.clip(values, slice(None))
         for own in self.amendments:
             values.flat[own.cells] = own.values
         return values
@@ -174,7 +174,7 @@ class Fit:
             values = own.readings(cells, values)
         return values
 
-    def rounded(self, table: Floats, free: Flags, grain: Floats) -> Floats:
+    def rounded(self, table: Floats, free: Mask, grain: Floats) -> Floats:
         """Make the ``free`` cells of an m x n table keep the rules on each column's ``grain``."""
         if self.rows and (rules := self.rows.rules):
             j = rules.columns
@@ -213,7 +213,7 @@ class Fit:
                 chances[j] = levels, np.column_stack([1 - share, share])
         while True:
             scores = sample()[rows, cols]
-            values = columns.valid(cols, columns.within(self.reading(rows, cols, scores), cols))
+            values = columns.snap(cols, columns.clip(self.reading(rows, cols, scores), cols))
             for j, (levels, odds) in chances.items():
                 below = odds[rows[cols == j], :-1].cumsum(axis=1) < ndtr(scores[cols == j, None])
                 values[cols == j] = levels[below.sum(axis=1)]

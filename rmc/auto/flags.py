@@ -10,8 +10,8 @@ from rmc.auto.outliers.stretches import find_stretches
 from rmc.auto.predictors.time.axis import Axis
 from rmc.data.observations import Observations
 from rmc.data.progress import report
-from rmc.data.suspects import DOUBTFUL, SCORE, UNFLAGGED, Stretch, locate
-from rmc.kernels.arrays import Flags, Floats
+from rmc.estimates.suspects import DOUBTFUL, SCORE, UNFLAGGED, Stretch, locate
+from rmc.kernels.arrays import Floats, Mask
 
 
 def stretches(data: Observations, survey: Survey, axes: tuple[Axis, ...]) -> list[Stretch]:
@@ -51,7 +51,7 @@ def flagged(fit: Fit, data: Observations, survey: Survey, found: list[Stretch]) 
     return replace(fit, probability=probability, loo_residual=residual, stretches=listed)
 
 
-def scattered(values: Floats, where: Flags, otherwise: float) -> Floats:
+def scattered(values: Floats, where: Mask, otherwise: float) -> Floats:
     """The values at the places ``where``, and another between them."""
     result = np.full(len(where), otherwise, np.float32)
     result[where] = values

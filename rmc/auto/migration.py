@@ -8,14 +8,14 @@ from rmc.auto.ensemble.cascade import Stage
 from rmc.auto.ensemble.classes import FEATURES, Support
 from rmc.auto.ensemble.stacking import Stack
 from rmc.auto.fit import Fit
+from rmc.auto.predictors.factorisation import Factorisation
 from rmc.auto.predictors.local.mixtures import MixtureModels
-from rmc.auto.predictors.lowrank.model import ColumnModel
-from rmc.auto.predictors.lowrank.predictor import Factorisation
 from rmc.auto.predictors.stages import ROW
 from rmc.auto.rows import RowModel
-from rmc.data.kinds import Columns
+from rmc.columns.kinds import Columns
 from rmc.data.state import formerly
 from rmc.kernels.arrays import Floats
+from rmc.lowrank.model import ColumnModel
 
 
 @formerly("auto")

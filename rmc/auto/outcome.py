@@ -10,7 +10,7 @@ from rmc.auto.ensemble.classes import Situation
 from rmc.auto.ensemble.distribution import Distribution
 from rmc.auto.predictors.base import Prediction, Readings
 from rmc.auto.rounds import Verdict
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +30,8 @@ class Outcome:
     prediction: Prediction
     width: Floats
     probability: Floats
-    seen: Flags
-    untested: Flags
+    seen: Mask
+    untested: Mask
 
     @classmethod
     def of(
@@ -92,7 +92,7 @@ class Results:
             [],
         )
 
-    def add(self, rows: Indices, scales: Scales, outcome: Outcome, wanted: Flags) -> None:
+    def add(self, rows: Indices, scales: Scales, outcome: Outcome, wanted: Mask) -> None:
         """For these rows, which already hold the low-rank model's estimates and probabilities.
 
         ``wanted`` (rows, n) marks the cells that are to be filled if they are gaps.

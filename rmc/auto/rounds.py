@@ -15,8 +15,8 @@ from rmc.auto.outliers.suspects import next_suspects, scattered
 from rmc.auto.predictors.base import Prediction, Readings
 from rmc.auto.predictors.stages import GAPS, ROW, TIME
 from rmc.data.progress import report
-from rmc.data.suspects import UNFLAGGED
-from rmc.kernels.arrays import Flags, Floats
+from rmc.estimates.suspects import UNFLAGGED
+from rmc.kernels.arrays import Floats, Mask
 
 ROUNDS = 3
 SETTLED = 2e-3  # the share of cells that may still become suspects in the last round
@@ -28,7 +28,7 @@ class Verdict:
 
     width: Floats
     odds: Floats
-    suspect: Flags
+    suspect: Mask
 
     @property
     def probability(self) -> Floats:
@@ -42,9 +42,9 @@ def screen(
     cells: Cells,
     readings: Readings,
     situation: Situation,
-    suspect: Flags,
+    suspect: Mask,
     rng: np.random.Generator,
-) -> Flags:
+) -> Mask:
     """Better suspects than the first, of which too many are sound to learn much from them."""
     prediction = refit(stages, (ROW, TIME), readings.without(suspect), situation, rng)[1]
     judge = learn_judge(cells, prediction, suspect, readings.in_time)
@@ -57,7 +57,7 @@ def learn(
     cells: Cells,
     readings: Readings,
     situation: Situation,
-    suspect: Flags,
+    suspect: Mask,
     rng: np.random.Generator,
 ) -> tuple[list[Stage], Judge, Verdict]:
     """Fit the predictors and the judge in turn, until the suspects hardly change."""
@@ -78,7 +78,7 @@ def apply(
     cells: Cells,
     readings: Readings,
     situation: Situation,
-    suspect: Flags,
+    suspect: Mask,
     together: bool,
 ) -> tuple[Verdict, Prediction]:
     """The same rounds for other rows, with nothing refitted, and their final prediction.
@@ -108,7 +108,7 @@ def _judged(
     cells: Cells,
     readings: Readings,
     prediction: Prediction,
-    suspect: Flags,
+    suspect: Mask,
     together: bool,
 ) -> Verdict:
     width = spread(cells.scales, features(cells.scales, cells.x, prediction), judge.slopes)

@@ -15,12 +15,12 @@ from rmc.auto.outliers.cells import Cells
 from rmc.auto.outliers.judge import Judge
 from rmc.auto.outliers.suspects import first_suspects
 from rmc.auto.predictors.base import Prediction, Readings
-from rmc.auto.predictors.lowrank.model import ColumnModel
 from rmc.auto.predictors.time.axis import Axis
-from rmc.data.kinds import MOST_LEVELS, Columns
+from rmc.columns.kinds import MOST_LEVELS, Columns
 from rmc.data.observations import Observations
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
+from rmc.lowrank.model import ColumnModel
 
 
 @stored("rows")
@@ -57,19 +57,19 @@ class RowModel:
         """Whether a row is predicted from the rows around it."""
         return bool(self.axes) and not self.axes[0].across
 
-    def fit_rows(self, data: Observations) -> tuple[Floats, Flags]:
+    def fit_rows(self, data: Observations) -> tuple[Floats, Mask]:
         """Estimates of whole new rows, each fitted on its own, and flags for their outliers."""
         flagged = refused(data, self.marks, self.valid)
         readings = data.select(~flagged)
         posterior, loo = self.low_rank.fit_rows(readings)
         estimate, wrong = posterior.dense(), self.low_rank.outlier_probability(readings, loo) > 0.5
-        wrong &= ~self.columns.ordinary(readings.cols, readings.values)
+        wrong &= ~self.columns.is_ordinary(readings.cols, readings.values)
         if self.scales and self.stages:
             _, _, verdict, prediction = self.predict(readings, wrong, together=False)
             wrong = self.scales.collect(verdict.probability, readings, wrong) > 0.5
             self.scales.decode(prediction.mean, estimate)
         flagged[~flagged] = wrong
-        estimate = self.columns.within(estimate, slice(None))
+        estimate = self.columns.clip(estimate, slice(None))
         if rules := self.rules:
             j, sound = rules.columns, data.select(~flagged)
             table, free = np.where(sound.mask, sound.to_dense(), estimate)[:, j], ~sound.mask[:, j]
@@ -81,7 +81,7 @@ class RowModel:
         return estimate, flagged
 
     def predict(
-        self, data: Observations, rejected: Flags, together: bool
+        self, data: Observations, rejected: Mask, together: bool
     ) -> tuple[Readings, Situation, rounds.Verdict, Prediction]:
         """Run the ensemble on some readings, of which the low-rank model has ``rejected`` some."""
         assert self.scales and self.stages and self.judge and self.support
@@ -106,7 +106,7 @@ def with_context(data: Observations, axes: tuple[Axis, ...]) -> tuple[Floats, In
     return table, None if few.all() else np.nan_to_num(data.context[:, ~few], nan=-1).astype(int)
 
 
-def cells_of(data: Observations, chosen: Flags, table: Floats) -> Flags:
+def cells_of(data: Observations, chosen: Mask, table: Floats) -> Mask:
     """Some of the observations, as booleans shaped like their table with its context."""
     cells = np.zeros(table.shape, bool)
     cells[data.rows[chosen], data.cols[chosen]] = True

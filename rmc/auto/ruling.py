@@ -12,12 +12,12 @@ from rmc.auto.columns.survey import refused
 from rmc.auto.fit import Fit
 from rmc.auto.outliers.breaches import weigh_evidence
 from rmc.auto.rows import RowModel
+from rmc.columns.kinds import Columns
+from rmc.columns.profile import find_resolutions
 from rmc.data.alerts import listed
-from rmc.data.kinds import Columns
 from rmc.data.observations import Observations
-from rmc.data.profile import grains
-from rmc.data.suspects import within
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.estimates.suspects import within
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 SAMPLE = 20_000  # rows in which rules are sought
 ORDERS = 8  # that are named
@@ -25,7 +25,7 @@ BROKEN = "an equation is broken in row {}, but no one cell is to blame"
 EXEMPT = "the rules have exceptions, and row {} may be among them, so they are not enforced there"
 
 
-def with_found_rules(fit: Fit, data: Observations, varies: Flags) -> Fit:
+def with_found_rules(fit: Fit, data: Observations, varies: Mask) -> Fit:
     """With any rules between the columns that vary."""
     assert fit.rows
     usable = varies & ~np.isin(fit.columns.kinds, ("angle", "category"))
@@ -38,7 +38,7 @@ def with_found_rules(fit: Fit, data: Observations, varies: Flags) -> Fit:
     estimates = fit.at(*np.indices((len(some), n)).reshape(2, -1) * [[step], [1]]).reshape(-1, n)
     filled = np.where(np.isnan(readings), estimates, readings)
     if np.abs(filled).max() > 1e100 or not (
-        rules := find_rules(readings, filled, grains(data), usable)
+        rules := find_rules(readings, filled, find_resolutions(data), usable)
     ):
         return fit
     findings = (*fit.findings, *_described(rules, data))

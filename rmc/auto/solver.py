@@ -11,17 +11,17 @@ from rmc.auto.alerts import alerts, gap_alerts
 from rmc.auto.columns.survey import Survey
 from rmc.auto.fit import Fit
 from rmc.auto.predictors.local import WIDEST
-from rmc.auto.predictors.lowrank.fitting import LowRankFit, fit_lowrank
-from rmc.auto.predictors.lowrank.schedule import Limits
 from rmc.auto.predictors.time.axis import Axis
+from rmc.columns.kinds import check_kind
 from rmc.completion import Completion
-from rmc.data.kinds import check_kind
 from rmc.data.observations import Observations
-from rmc.data.options import valid_ranges
 from rmc.data.settings import check_count, check_positive
 from rmc.data.state import public
-from rmc.data.suspects import INVALID, MARK, within
+from rmc.estimates.suspects import INVALID, MARK, within
 from rmc.kernels.threads import serial_blas
+from rmc.lowrank.fitting import LowRankFit, fit_lowrank
+from rmc.lowrank.schedule import Limits
+from rmc.tables.options import valid_ranges
 
 
 @public

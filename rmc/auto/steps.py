@@ -14,16 +14,16 @@ from rmc.auto.fit import Fit
 from rmc.auto.flags import scattered
 from rmc.auto.outcome import Results
 from rmc.auto.predictors.base import Readings
-from rmc.auto.predictors.lowrank.averaging import average
-from rmc.auto.predictors.lowrank.fitting import LowRankFit
 from rmc.auto.predictors.stages import ROW
 from rmc.auto.predictors.time.axis import Axis
 from rmc.auto.predictors.time.clock import Clock
 from rmc.auto.predictors.time.finding import describe, find_axes
 from rmc.auto.rows import RowModel, cells_of, with_context
+from rmc.columns.profile import find_resolutions
 from rmc.data.observations import Observations
-from rmc.data.profile import grains
 from rmc.kernels.arrays import Indices
+from rmc.lowrank.averaging import average
+from rmc.lowrank.fitting import LowRankFit
 
 SMALL, SPARSEST = 10**5, 0.05  # the ensemble forms whole tables, so they must be small or this full
 LONGEST_ROW = 2000  # it also learns several things about each column, one column at a time
@@ -58,7 +58,7 @@ def alone(survey: Survey, low: LowRankFit, in_time: bool) -> Fit:
     data, model, loo = survey.readings, low.posterior.model, low.loo
     probability = model.outlier_probability(data, loo).copy()
     odd = np.flatnonzero(probability > 0.01)
-    probability[odd[survey.columns.ordinary(data.cols[odd], data.values[odd])]] = 0
+    probability[odd[survey.columns.is_ordinary(data.cols[odd], data.values[odd])]] = 0
     some = slice(None, None, loo.z.size // 10_000 + 1)
     misses = (loo.residual[some] / np.sqrt(loo.variance[some]))[loo.probability[some] < 0.5]
     residual = loo.residual
@@ -197,16 +197,16 @@ def gathered(fit: Fit, data: Observations, results: Results) -> Fit:
 def finished(fit: Fit, survey: Survey, declared: dict[int, str], limited: bool) -> Fit:
     """With the range of the sound readings."""
     assert fit.rows
-    columns = survey.columns.unlimited()
+    columns = survey.columns.drop_limits()
     if limited:
         wrong = fit.probability > 0.5
-        columns = survey.columns.narrowed(survey.readings, wrong, declared, not fit.distribution)
+        columns = survey.columns.narrow(survey.readings, wrong, declared, not fit.distribution)
     if survey.valid is not None:
         low, high = np.clip([columns.low, columns.high], *survey.valid)
         angles = columns.kinds == "angle"  # their range is a turn
         low[angles], high[angles] = columns.low[angles], columns.high[angles]
         columns = replace(columns, low=low, high=high)
-    grain = grains(survey.readings) if fit.distribution else None
+    grain = find_resolutions(survey.readings) if fit.distribution else None
     return replace(fit, rows=replace(fit.rows, columns=columns, grain=grain))
 
 

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import rmc
 from rmc.api import METHODS
-from rmc.data.kinds import KINDS
+from rmc.columns.kinds import KINDS
 from rmc.files.options import ReadOptions
 
 DESCRIPTION = """\

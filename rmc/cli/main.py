@@ -9,9 +9,9 @@ from pathlib import Path
 from rmc.cli import report
 from rmc.cli.arguments import parser
 from rmc.cli.repair import Repair
-from rmc.data.atomic import write_all
 from rmc.data.settings import check_count
 from rmc.files import formats
+from rmc.files.atomic import write_all
 from rmc.files.options import ReadOptions
 from rmc.files.review import read_replacements
 from rmc.kernels.jit import interruptible

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from rmc import Completion, Observations
-from rmc.data.units import Units
+from rmc.columns.units import Units
 from rmc.files.source import Source
 
 OBSERVED, FLAGGED = "#9DB8CC", "#C1300A"
@@ -67,7 +67,7 @@ def _map(axes: Axes, source: Source, data: Observations, wrong: Observations) ->
 def _residuals(axes: Axes, fit: Completion) -> None:
     data = fit.observations
     residual = data.values - fit.predict(data.rows, data.cols)
-    spread = Units.of(data.with_values(residual)).spread[data.cols]
+    spread = Units.fit(data.with_values(residual)).spread[data.cols]
     scaled = np.clip(residual / np.where(spread > 0, spread, np.inf), -15, 15)
     groups = [scaled[~fit.flagged], scaled[fit.flagged]]
     axes.hist(groups, 75, range=(-15, 15), stacked=True, log=True, color=[OBSERVED, FLAGGED])

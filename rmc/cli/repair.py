@@ -14,17 +14,17 @@ from rmc import Completion, Observations
 from rmc.api import make_solver, solve_checked
 from rmc.auto.columns.marks import MARK_ADVICE, describe_marks, find_marks, marked, spelt
 from rmc.auto.fit import Fit
+from rmc.columns.kinds import Columns
+from rmc.columns.profile import Profile
 from rmc.completion import ranges, suspect_cells
-from rmc.data.holdout import split
-from rmc.data.kinds import Columns
-from rmc.data.options import bounded, with_gaps
-from rmc.data.profile import Profile
 from rmc.data.progress import shown
-from rmc.data.summary import summarise
+from rmc.estimates.holdout import split
+from rmc.estimates.summary import summarise
 from rmc.files.source import Edits, Source
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
 from rmc.report.view import View
+from rmc.tables.options import bounded, with_gaps
 
 ADVICE = {  # in a warning, and as the command gives it
     "max_iter or tol": "--max-iter",
@@ -56,7 +56,7 @@ class Repair:
         return cls(source, fit, alerts + _marks(source.data), args)
 
     @property
-    def flagged(self) -> Flags:
+    def flagged(self) -> Mask:
         """Whether each observation is judged wrong."""
         return self.fit.flagged
 
@@ -73,7 +73,7 @@ class Repair:
         """As the columns can hold them, unless ``--decimals`` asks for the expected values."""
         values, model = self.fit.predict(rows, cols), self.fit.model
         if model and self.args.decimals is None:
-            values = model.columns.valid(cols, values)
+            values = model.columns.snap(cols, values)
         if self._ruled is not None:
             ruled = self._ruled[rows, cols]
             values = np.where(np.isnan(ruled), values, ruled)

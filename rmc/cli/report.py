@@ -4,7 +4,7 @@ from typing import Any
 
 from rmc.cli.repair import Repair
 from rmc.data.alerts import listed
-from rmc.data.suspects import MARK
+from rmc.estimates.suspects import MARK
 from rmc.report.view import View, cells_of
 
 MOST, STRETCHES = 60, 12  # columns, and stretches, that are named

@@ -1,1 +1,1 @@
-"""Any input to `Observations`, and the way back to the caller's form."""
+"""`Observations`, what they carry, and what every solver needs."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 DAY = 86400  # dates are in seconds
 
@@ -52,7 +52,7 @@ class Calendar:
         times, groups = (None if own is None else own[rows] for own in (self.times, self.groups))
         return replace(self, times=times, groups=groups)
 
-    def gap_lengths(self, gaps: Flags) -> Floats:
+    def gap_lengths(self, gaps: Mask) -> Floats:
         """For each of the m x n ``gaps``, the steps of time that its run lasts, in its group."""
         if self.times is None and self.columns is not None:
             return Calendar(self.columns).gap_lengths(gaps.T).T
@@ -91,7 +91,7 @@ class Calendar:
                 usual &= np.isin((lacking % period).round(), (times % period).round())
         return order[later - 1][usual], lacking[usual]
 
-    def _steps(self, count: int) -> tuple[Indices, Floats, Flags]:
+    def _steps(self, count: int) -> tuple[Indices, Floats, Mask]:
         """The rows in order, the usual steps up to each, and whether it is first in its group."""
         times = np.arange(count, dtype=float) if self.times is None else self.times
         groups = np.zeros(count, int) if self.groups is None else self.groups

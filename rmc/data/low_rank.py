@@ -28,7 +28,7 @@ class LowRank:
             matrix += self.offset
         return matrix
 
-    def settled(self, data: Observations, rows: bool = True) -> "LowRank":
+    def fill_empty_lines(self, data: Observations, rows: bool = True) -> "LowRank":
         """With the mean of the others for empty columns, and unless told not to, empty rows."""
         U, V, offset = self.U, self.V, self.offset
         if rows and (empty := data.row_counts == 0).any():

@@ -9,7 +9,7 @@ from rmc.data.calendar import Calendar
 from rmc.data.forms import Form
 from rmc.data.gaps import Gaps
 from rmc.data.state import load, public, save, stored
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
 from rmc.kernels.columns import count_columns
 from rmc.kernels.jit import interruptible, kernel
@@ -100,7 +100,7 @@ class Observations:
         return count_columns(self.shape[1], self.cols)
 
     @cached_property
-    def mask(self) -> Flags:
+    def mask(self) -> Mask:
         """The m x n booleans that are true where an entry is observed."""
         mask = np.zeros(self.shape, bool)
         _mark(self.indptr, self.cols, mask)
@@ -112,7 +112,7 @@ class Observations:
         vars(other).update(vars(self), values=values)  # with what is cached of the positions
         return other
 
-    def select(self, keep: Flags) -> "Observations":
+    def select(self, keep: Mask) -> "Observations":
         """The observations for which ``keep`` is true."""
         kept = self.from_sorted(self.shape, self.rows[keep], self.cols[keep], self.values[keep])
         return replace(self, indptr=kept.indptr, cols=kept.cols, values=kept.values)
@@ -145,7 +145,7 @@ class Observations:
 
 
 @kernel
-def _mark(indptr: Indices, cols: Indices, mask: Flags) -> None:
+def _mark(indptr: Indices, cols: Indices, mask: Mask) -> None:
     for i in range(len(mask)):
         for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
             mask[i, np.uint32(cols[p])] = True

@@ -12,11 +12,11 @@ import numpy as np
 import scipy.io
 from scipy.sparse import issparse
 
-from rmc.data.options import without_marks
 from rmc.files.cells import Notation
 from rmc.files.options import ReadOptions
 from rmc.files.source import Edits, Rows, Source, unreadable_as
 from rmc.kernels.arrays import Floats
+from rmc.tables.options import without_marks
 
 
 class Matrix(Source):

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from rmc.files import remarks
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.caching import cached_property
 
 BLANKS = {"", "-", "--", "–", "—", ".", "?", "\\n", "nan", "-nan", "null", "none"}
@@ -101,7 +101,7 @@ class Column:
     """
 
     values: Floats
-    words: Flags
+    words: Mask
     unit: Unit
     sides: Floats | None = None
     remarks: dict[int, str] = field(default_factory=dict)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from rmc.columns.kinds import LEVELLED, SYNONYMS
 from rmc.data.alerts import listed
-from rmc.data.kinds import LEVELLED, SYNONYMS
 from rmc.files.cells import PLAIN, Column, Notation, find_decimal, text_of
 from rmc.files.layout import Layout, find_layout
 from rmc.files.options import ReadOptions

@@ -12,7 +12,7 @@ import numpy as np
 from rmc.data.alerts import listed
 from rmc.data.gaps import Gaps
 from rmc.files.cells import text_of
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.tables.door import observe
 from rmc.tables.forms import FrameForm
 
@@ -31,7 +31,7 @@ class Edits:
     cols: Indices
     values: Floats
     decimals: int | None = None
-    exact: Flags | None = None
+    exact: Mask | None = None
 
     def __add__(self, other: "Edits") -> "Edits":
         rows, cols = np.append(self.rows, other.rows), np.append(self.cols, other.cols)
@@ -39,7 +39,7 @@ class Edits:
         return Edits(rows, cols, np.append(self.values, other.values), self.decimals, exact)
 
     @property
-    def exactly(self) -> Flags:
+    def exactly(self) -> Mask:
         """Whether each is exact."""
         return np.zeros(len(self.rows), bool) if self.exact is None else self.exact
 

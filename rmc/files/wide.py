@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rmc.data.summary import AS_TIME
+from rmc.estimates.summary import AS_TIME
 from rmc.files.cells import Column, text_of
 from rmc.files.grid import Changes, Grid
 from rmc.files.source import Edits, Rows, Source

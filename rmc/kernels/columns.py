@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.jit import kernel
 from rmc.kernels.threads import run_all, run_along
 
@@ -77,7 +77,7 @@ def tally(values: Floats, edges: Indices, out: Floats) -> None:
         out[j, 4], out[j, 5], out[j, 6], out[j, 7] = recurring, cells, mode, most
 
 
-def extremes(n: int, cols: Indices, values: Floats, skip: Flags) -> tuple[Floats, ...]:
+def extremes(n: int, cols: Indices, values: Floats, skip: Mask) -> tuple[Floats, ...]:
     """Each column's least value and its count, and its greatest value and its count."""
 
     def work(*span: Floats) -> Floats:
@@ -95,7 +95,7 @@ def extremes(n: int, cols: Indices, values: Floats, skip: Flags) -> tuple[Floats
 
 
 @kernel
-def _extremes(cols: Indices, values: Floats, skip: Flags, out: Floats) -> None:
+def _extremes(cols: Indices, values: Floats, skip: Mask, out: Floats) -> None:
     for p in range(len(values)):
         own, x = out[np.uint32(cols[p])], values[p]
         if x <= own[0] and not skip[p]:

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
 
-from rmc.kernels.arrays import Flags, Floats, Indices, Omega
+from rmc.kernels.arrays import Floats, Indices, Mask, Omega
 from rmc.kernels.jit import intrinsic, kernel
 from rmc.kernels.memory import LINE, aligned
 
@@ -22,7 +22,7 @@ SMALL_PRODUCT = 10**6  # OpenBLAS does not repack a product of up to this many m
 # Ask Numba rather than the processor, because its target can be overridden.
 AVX512 = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
 
-Pattern = tuple[Indices, Indices, Flags]  # indptr, cols and mask of the observations
+Pattern = tuple[Indices, Indices, Mask]  # indptr, cols and mask of the observations
 
 
 @intrinsic(prefer_literal=True)

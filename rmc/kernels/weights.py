@@ -1,6 +1,6 @@
 """The default solver's passes over the observations.
 
-`rmc.auto.predictors.lowrank.weights` has the formulas.
+`rmc.lowrank.weights` has the formulas.
 
 Each first copies what it needs of the columns to its output, so that its main loop vectorises.
 """

@@ -10,11 +10,11 @@ import numpy as np
 
 from rmc.completion import Completion
 from rmc.data.observations import Observations
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Floats, Mask
 from rmc.paper.solver import RMC
 
 
-def _sweep(H: Floats, W: Flags, U: Floats, V: Floats) -> tuple[Floats, Floats]:
+def _sweep(H: Floats, W: Mask, U: Floats, V: Floats) -> tuple[Floats, Floats]:
     R = W * (H - U @ V)
     G = R @ V.T
     P = G @ np.linalg.inv(V @ V.T)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rmc.data.suspects import MARK
+from rmc.estimates.suspects import MARK
 from rmc.report import charts
 from rmc.report.closeups import close_up, longest_gaps
 from rmc.report.view import SUMMARY, View, cells_of

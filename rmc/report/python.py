@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rmc.data.profile import grains
+from rmc.columns.profile import find_resolutions
 from rmc.kernels.arrays import Floats, Indices
 from rmc.report.page import page
 from rmc.report.view import SUMMARY, View
@@ -15,7 +15,7 @@ from rmc.report.view import SUMMARY, View
 def report_of(fit: Any, suspects: Any, ranges: Callable[..., Floats], name: str) -> bytes:
     """Rows are numbered as in a CSV file with one line of headings."""
     data, (m, n), summary = fit.observations, fit.shape, fit.summary()
-    form, grain = data.form, grains(data)
+    form, grain = data.form, find_resolutions(data)
 
     def rounded(values: Floats, cols: Indices) -> Floats:
         steps = np.where(grain[cols] > 0, grain[cols], np.nan)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rmc.data.observations import Observations
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
 
 LISTED = ["row", "column", "value", "estimate", "low", "high", "probability"]
@@ -26,7 +26,7 @@ class View:
     label : callable, optional
         From a row to its name or its time.
     suspects : DataFrame
-        As `rmc.data.suspects.by_cell` gives it, rounded for the reader.
+        As `rmc.estimates.suspects.by_cell` gives it, rounded for the reader.
     gaps : (ndarray, ndarray)
         The cells that were filled.
     estimates, ranges : callable
@@ -36,7 +36,7 @@ class View:
     """
 
     data: Observations
-    flagged: Flags
+    flagged: Mask
     in_time: bool
     names: Sequence[Any]
     numbers: Sequence[Any]

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from rmc.data.calendar import Calendar
-from rmc.data.cells import check_mask
 from rmc.data.forms import Form, SparseForm
 from rmc.data.gaps import Gaps
-from rmc.data.inputs import check_values, from_array, from_sparse
 from rmc.data.observations import Observations
-from rmc.data.options import without_marks
 from rmc.tables import foreign
+from rmc.tables.cells import check_mask
 from rmc.tables.frames import Told, from_frame
+from rmc.tables.inputs import check_values, from_array, from_sparse
+from rmc.tables.options import without_marks
 from rmc.tables.table import numbered_groups
 
 

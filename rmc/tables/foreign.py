@@ -9,7 +9,7 @@ import numpy as np
 
 from rmc.data.observations import Observations
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Floats, Mask
 from rmc.tables.forms import FrameForm
 from rmc.tables.frames import Told, column_of, from_frame
 from rmc.tables.roles import Role
@@ -69,7 +69,7 @@ class LabelledForm(FrameForm):
         return self.template.copy(data=matrix)
 
 
-def from_native(native: Any, seen: Flags | None, told: Told) -> Observations:
+def from_native(native: Any, seen: Mask | None, told: Told) -> Observations:
     """The observations of a Polars or an Arrow table."""
     import narwhals as nw
     import pandas as pd

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from rmc.columns.kinds import nearest
 from rmc.data.forms import Form, SparseForm
-from rmc.data.kinds import nearest
 from rmc.data.state import stored
-from rmc.data.summary import AS_TIME
+from rmc.estimates.summary import AS_TIME
 from rmc.kernels.arrays import Floats, Indices
 
 __all__ = ["Form", "FrameForm", "SparseForm"]  # where the first release's pickles look for them

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from rmc.data.cells import mark_numbers, marks_by_column, number, refuse
-from rmc.data.joining import plain
 from rmc.data.observations import Observations
-from rmc.data.summary import AS_TIME
-from rmc.kernels.arrays import Flags, Floats
+from rmc.estimates.summary import AS_TIME
+from rmc.kernels.arrays import Floats, Mask
+from rmc.tables.cells import mark_numbers, marks_by_column, number, refuse
 from rmc.tables.dates import TIME, since_1970
 from rmc.tables.forms import FrameForm
+from rmc.tables.joining import plain
 from rmc.tables.roles import MEASUREMENT, Column, Role, find_roles
 from rmc.tables.table import Table, codes
 
@@ -32,7 +32,7 @@ class Told:
     context: tuple[Any, ...] | None = None
 
 
-def from_frame(frame: Any, seen: Flags | None, told: Told, row_names: Any = ()) -> Observations:
+def from_frame(frame: Any, seen: Mask | None, told: Told, row_names: Any = ()) -> Observations:
     """The observations of a frame, of which the columns called ``row_names`` are an index."""
     series, names, like = [own for _, own in frame.items()], list(frame.columns), told.like
     position = partial(FrameForm(frame.index, frame.columns).position, count=len(names))
@@ -101,7 +101,7 @@ def from_frame(frame: Any, seen: Flags | None, told: Told, row_names: Any = ()) 
     return replace(data, form=form)
 
 
-def column_of(name: Any, series: Any, seen: Flags | None = None, category: Any = None) -> Column:
+def column_of(name: Any, series: Any, seen: Mask | None = None, category: Any = None) -> Column:
     """Any pandas column or index. What is not ``seen`` is never read."""
     import pandas as pd
 
@@ -150,7 +150,7 @@ def as_category(cells: Any) -> Any:
     return own.astype(pd.CategoricalDtype(pd.Index(own.value_counts().index, dtype=object)))
 
 
-def _marked(series: Any, marks: list[Any]) -> Flags:
+def _marked(series: Any, marks: list[Any]) -> Mask:
     """The cells that are one of these numbers or words."""
     column, words = column_of("", series), {plain(own) for own in marks if isinstance(own, str)}
     found = np.isin(column.values, mark_numbers(marks)) & (column.type != "time")

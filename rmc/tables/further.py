@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from rmc.data.joining import aligned, tail
 from rmc.data.observations import Observations
-from rmc.data.options import with_gaps
-from rmc.kernels.arrays import Flags
+from rmc.kernels.arrays import Mask
 from rmc.tables.door import column_names, observe
 from rmc.tables.forms import FrameForm
 from rmc.tables.frames import Told
+from rmc.tables.joining import aligned, tail
+from rmc.tables.options import with_gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Applier:
     told: Told
 
     @classmethod
-    def of(cls, model: Any, data: Observations, flagged: Flags) -> "Applier":
+    def of(cls, model: Any, data: Observations, flagged: Mask) -> "Applier":
         """For a model that was fitted to these observations."""
         form, like, groups = data.form, FrameForm(None, None), None
         if isinstance(form, FrameForm):

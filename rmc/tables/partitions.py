@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from operator import attrgetter, methodcaller
 from typing import Any
 
-from rmc.data.suspects import COLUMNS
+from rmc.estimates.suspects import COLUMNS
 from rmc.tables.further import Applier
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Floats, Mask
 from rmc.tables.dates import TIME, coordinates, look_like_dates
 
 IDENTIFIER = re.compile(
@@ -35,11 +35,11 @@ class Column:
     name: Any
     type: str
     values: Floats
-    words: Flags
+    words: Mask
     cells: Any = None
 
     @property
-    def gaps(self) -> Flags:
+    def gaps(self) -> Mask:
         """The cells that are missing."""
         return np.isnan(self.values) & ~self.words
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from rmc.columns.kinds import MOST_LEVELS
 from rmc.data.calendar import Calendar
-from rmc.data.joining import plain
-from rmc.data.kinds import MOST_LEVELS
 from rmc.data.observations import Observations
-from rmc.data.summary import AS_TIME
+from rmc.estimates.summary import AS_TIME
 from rmc.kernels.arrays import Floats, Indices
 from rmc.tables import dates
+from rmc.tables.joining import plain
 from rmc.tables.roles import Column, Role
 
 UNREADABLE = "text that looks like dates, but cannot be read as such"

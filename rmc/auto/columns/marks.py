@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
+from rmc.columns.kinds import MOST_LEVELS
+from rmc.columns.profile import Profile
 from rmc.data.alerts import listed
-from rmc.data.kinds import MOST_LEVELS
 from rmc.data.observations import Observations
-from rmc.data.profile import Profile
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 LEAST = 5  # times that a value must stand in a column to be taken for a mark
 # Nines, negative round hundreds, the ends of integer types, and huge powers of ten
@@ -32,7 +32,7 @@ def find_marks(profile: Profile) -> Floats:
     return marks
 
 
-def _coded(profile: Profile) -> Flags:
+def _coded(profile: Profile) -> Mask:
     ends = np.isin([profile.quantile(0), profile.quantile(1)], CODES)
     return ends.any(axis=0) & (profile.count >= ANSWERS)
 
@@ -101,7 +101,7 @@ def _apart(value: float, rest: Floats, customary: bool) -> bool:
     return bool(gap > 10 * width and (value < 0 <= low or gap > 10 * max(abs(low), abs(high))))
 
 
-def odd_zeros(profile: Profile) -> Flags:
+def odd_zeros(profile: Profile) -> Mask:
     """The columns with some zeros, well below where a bell of positive readings ends.
 
     They may be true, as of a thing that is absent or else used in bulk, so they are only named.
@@ -114,7 +114,7 @@ def odd_zeros(profile: Profile) -> Flags:
     return some & (2 * profile.zero < profile.count) & (least > (upper - lower) / 2)
 
 
-def marked(cols: Indices, values: Floats, marks: Floats) -> Flags:
+def marked(cols: Indices, values: Floats, marks: Floats) -> Mask:
     """Whether each value is one of its column's marks."""
     if np.isnan(marks).all():
         return np.zeros(len(values), bool)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rmc.auto.columns.rules import Rules
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 WIDEST, WIDEST_FOR_ORDERS = 100, 30  # columns; more have orders by the thousand
 ROWS = 600  # with the fewest gaps, in which equations are sought
@@ -17,7 +17,7 @@ CHANCE = 15  # rows that would break an order if its columns were independent
 CROSSING = 5e-4  # of the rows, which may break an order by as little as a tenth of them keep it
 
 
-def find_rules(readings: Floats, filled: Floats, grain: Floats, usable: Flags) -> Rules | None:
+def find_rules(readings: Floats, filled: Floats, grain: Floats, usable: Mask) -> Rules | None:
     """Among the ``usable`` columns of m x n readings, which have NaN in the gaps.
 
     The ``filled`` table only suggests equations. All are tested on the readings alone.

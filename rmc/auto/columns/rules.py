@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 ROUNDS = 12  # of projections; they end sooner once all rules hold
 HARMLESS = 0.1  # of a column's mean deviation: no prediction counts as surer than this
@@ -76,7 +76,7 @@ class Rules:
         gram = gram / unit / unit.transpose(0, 2, 1) + 1e-13 * np.eye(len(self.totals))
         return np.sum(np.linalg.solve(gram, breaches[:, :, None] / unit) / unit * pulls, axis=1)
 
-    def exempt(self, moves: Floats, variance: Floats) -> Flags:
+    def exempt(self, moves: Floats, variance: Floats) -> Mask:
         """The rows that are likelier to be exceptions than to be so badly predicted.
 
         Under Student's t with three degrees of freedom, one of the ``moves`` that the rules
@@ -88,7 +88,7 @@ class Rules:
         return np.any(2 * stdtr(3, -scores) < self.exceptions, axis=1)
 
     def rounded(
-        self, table: Floats, free: Flags, grain: Floats, ends: Floats, exempt: Sequence[int]
+        self, table: Floats, free: Mask, grain: Floats, ends: Floats, exempt: Sequence[int]
     ) -> Floats:
         """With the ``free`` cells on each column's ``grain``, and the rules kept.
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from rmc.data.kinds import Columns
+from rmc.columns.kinds import Columns
+from rmc.columns.units import FAR, Units
 from rmc.data.observations import Observations
 from rmc.data.state import stored
-from rmc.data.units import FAR, Units
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
 
 MOST_CATEGORIES = 30  # rarer ones than these are told apart from them, but not from each other
@@ -53,7 +53,7 @@ class Scales:
     reach: Floats
 
     @classmethod
-    def of(cls, table: Floats, columns: Columns, units: Units, varies: Flags) -> "Scales":
+    def of(cls, table: Floats, columns: Columns, units: Units, varies: Mask) -> "Scales":
         """Learn the scales from some rows of a table."""
         parts = [_parts(table[:, j], columns, j) for j in np.flatnonzero(varies)]
         source, level = (
@@ -105,7 +105,7 @@ class Scales:
         )
 
     @cached_property
-    def encoded(self) -> Flags:
+    def encoded(self) -> Mask:
         """Whether each working column is a part of an angle or of a category."""
         return ~np.isnan(self.level)
 
@@ -155,7 +155,7 @@ class Scales:
                 table[:, j] = self.level[self.source == j][parts.argmax(axis=1)]
         return table
 
-    def working(self, cells: Flags) -> Flags:
+    def working(self, cells: Mask) -> Mask:
         """Some cells of the table, in working columns; none in those of its context."""
         n = cells.shape[1]
         return cells[:, self.source.clip(max=n - 1)] & (self.source < n)

@@ -9,12 +9,12 @@ import numpy as np
 
 from rmc.auto.columns.marks import find_marks, marked, odd_zeros
 from rmc.auto.columns.scales import Scales
-from rmc.data.kinds import Columns
+from rmc.columns.kinds import Columns
+from rmc.columns.profile import Profile
+from rmc.columns.units import Units
 from rmc.data.observations import Observations
-from rmc.data.profile import Profile
-from rmc.data.suspects import INVALID, MARK
-from rmc.data.units import Units
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.estimates.suspects import INVALID, MARK
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +36,11 @@ class Survey:
     readings: Observations
     marks: Floats
     valid: Floats | None
-    aside: Flags
+    aside: Mask
     columns: Columns
     units: Units
-    varies: Flags
-    odd_zeros: Flags
+    varies: Mask
+    odd_zeros: Mask
 
     @classmethod
     def of(
@@ -48,7 +48,7 @@ class Survey:
         data: Observations,
         declared: Mapping[int, str],
         valid: Floats | None = None,
-        faulty: Flags | bool = False,
+        faulty: Mask | bool = False,
     ) -> "Survey":
         """Survey a table, in which the kinds of some columns are ``declared``."""
         profile = Profile(data)
@@ -64,7 +64,7 @@ class Survey:
             gaps = replace(data.gaps, unfilled=np.union1d(data.gaps.unfilled, cells))
             data = replace(data.select(~aside), gaps=gaps)
             profile = Profile(data)
-        columns, units = Columns.of(profile, declared), Units.of(data, profile)
+        columns, units = Columns.infer(profile, declared), Units.fit(data, profile)
         varies = (profile.distinct > 1) & (units.spread > 0)
         return cls(data, marks, valid, aside, columns, units, varies, odd_zeros(profile))
 
@@ -94,9 +94,7 @@ class Survey:
         return Scales.of(table, columns, units, padded(self.varies, True))
 
 
-def refusals(
-    cols: Indices, values: Floats, marks: Floats, valid: Floats | None
-) -> dict[str, Flags]:
+def refusals(cols: Indices, values: Floats, marks: Floats, valid: Floats | None) -> dict[str, Mask]:
     """Which values are wrong whatever the rest of the table holds, under each reason."""
     reasons = {MARK: marked(cols, values, marks)}
     if valid is not None:
@@ -104,6 +102,6 @@ def refusals(
     return reasons
 
 
-def refused(data: Observations, marks: Floats, valid: Floats | None) -> Flags:
+def refused(data: Observations, marks: Floats, valid: Floats | None) -> Mask:
     """Whether each observation is wrong for any of those reasons."""
     return reduce(np.logical_or, refusals(data.cols, data.values, marks, valid).values())

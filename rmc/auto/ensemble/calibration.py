@@ -12,7 +12,7 @@ from rmc.auto.ensemble.validation import Trial
 from rmc.auto.predictors.base import Prediction, Readings
 from rmc.auto.predictors.time.interpolation import interpolate
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 ALIKE = 4.0  # the prior precision of a column's log spread, about that of all columns
 FEW = 2  # an interval that rests on this many independent cells is made twice as wide
@@ -78,7 +78,7 @@ class Calibration:
         return np.where(scales.by_column(gaps > 0), errors, np.nan)
 
 
-def calibrate(trial: Trial, table: Floats, wrong: Flags, gaps: Indices) -> Calibration:
+def calibrate(trial: Trial, table: Floats, wrong: Mask, gaps: Indices) -> Calibration:
     """From the hidden cells that are not ``wrong``, weighted to the classes of the ``gaps``."""
     scales, prediction, situation = trial.folds[0].scales, trial.prediction, trial.situation
     scored, residuals = (
@@ -116,7 +116,7 @@ def calibrate(trial: Trial, table: Floats, wrong: Flags, gaps: Indices) -> Calib
         )
 
     def error(x: Floats) -> Floats:
-        misses = scales.columns.wrapped(values - scales.decode(x, np.zeros(values.shape)))
+        misses = scales.columns.wrap(values - scales.decode(x, np.zeros(values.shape)))
         return size(
             np.where(scales.columns.kinds == "category", np.sign(misses), misses / _units(scales))
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from rmc.auto.predictors.base import Readings
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
 
 RATIO = 4  # between the distances in neighbouring classes
@@ -100,7 +100,7 @@ class Situation:
         """The greatest distance and the greatest extrapolation."""
         return float(self.distance.max(initial=1)), float(self.extrapolation.max(initial=0))
 
-    def beyond(self, tested: tuple[float, float]) -> Flags:
+    def beyond(self, tested: tuple[float, float]) -> Mask:
         """The cells that are a whole class further from the readings than the ``tested`` reach."""
         outside = self.extrapolation > max(RATIO * tested[1], NEAR)
         return outside | (self.distance > RATIO * tested[0])

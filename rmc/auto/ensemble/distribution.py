@@ -6,9 +6,9 @@ import numpy as np
 
 from rmc.auto.columns.scales import Scales
 from rmc.auto.predictors.base import Prediction
-from rmc.data.kinds import Columns
+from rmc.columns.kinds import Columns
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 SCORES = np.linspace(-3, 3, 25)  # the normal scores at which quantiles are kept
 POOLED = 100  # cells' worth of all columns' quantiles in each column's
@@ -69,7 +69,7 @@ class Distribution:
     knee: Floats
     shapes: Floats
     chances: dict[int, tuple[Floats, Floats]]
-    gaps: Flags | None = None
+    gaps: Mask | None = None
     gap_shapes: Floats | None = None
     persistence: Floats | None = None
     order: Indices | None = None
@@ -123,4 +123,4 @@ class Distribution:
 
     def standardised(self, table: Floats, columns: Columns) -> Floats:
         """The u of each reading in a table."""
-        return columns.wrapped(self.stabilised(table) - self.centre) / self.width
+        return columns.wrap(self.stabilised(table) - self.centre) / self.width

@@ -6,10 +6,10 @@ import numpy as np
 
 from rmc.auto.ensemble.distribution import Distribution
 from rmc.auto.predictors.local.em import Mixtures
-from rmc.auto.predictors.lowrank.factors import Gaussians
-from rmc.auto.predictors.lowrank.model import Posterior
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.jit import kernel
+from rmc.lowrank.factors import Gaussians
+from rmc.lowrank.model import Posterior
 
 Sampler = Callable[[], Floats]
 
@@ -83,7 +83,7 @@ def row_scores(distribution: Distribution, table: Floats, rng: np.random.Generat
 
 
 @kernel
-def _persist(scores: Floats, order: Indices, correlations: Floats, gaps: Flags) -> None:
+def _persist(scores: Floats, order: Indices, correlations: Floats, gaps: Mask) -> None:
     """Turn independent scores into a first-order autoregression within each gap, in place."""
     for t in range(1, len(order)):
         last, row = order[t - 1], order[t]

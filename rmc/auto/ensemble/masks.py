@@ -6,7 +6,7 @@ import numpy as np
 
 from rmc.auto.predictors.base import Readings
 from rmc.auto.predictors.time.axis import Axis
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 SHAPED = 0.14  # the share of a column's readings to hide in such shapes,
 SINGLE = 0.06  # and one by one, as the judge of outliers will meet them
@@ -16,7 +16,7 @@ CANDIDATES = 8  # rows, among which a row with gaps seeks one like itself
 SHIFTS = 20  # the most copies of a series' gaps
 
 
-def validation_masks(readings: Readings, rng: np.random.Generator) -> Iterator[Flags]:
+def validation_masks(readings: Readings, rng: np.random.Generator) -> Iterator[Mask]:
     """The m x n cells to hide, in as many folds as may be worth trying."""
     source = readings.scales.source
     first = source.searchsorted(source)  # the parts of an encoded cell go together
@@ -25,7 +25,7 @@ def validation_masks(readings: Readings, rng: np.random.Generator) -> Iterator[F
         yield (hidden & (3 * hidden.sum(axis=0) <= 2 * readings.seen.sum(axis=0)))[:, first]
 
 
-def _in_turn(readings: Readings, rng: np.random.Generator) -> Iterator[Flags]:
+def _in_turn(readings: Readings, rng: np.random.Generator) -> Iterator[Mask]:
     """A tiny table can spare only a few readings at a time, so each gets its turn."""
     telling = readings.seen & (~readings.alone | bool(readings.axes) | readings.alone.all())
     turns = np.full(telling.shape, -1)
@@ -33,14 +33,14 @@ def _in_turn(readings: Readings, rng: np.random.Generator) -> Iterator[Flags]:
     return (turns == turn for turn in range(max(turns.max(), 0) + 1))
 
 
-def _shaped(readings: Readings, rng: np.random.Generator) -> Iterator[Flags]:
+def _shaped(readings: Readings, rng: np.random.Generator) -> Iterator[Mask]:
     seen, down = readings.seen, [axis for axis in readings.axes if not axis.across]
     for fold in range(len(ENDS)):
         shaped = _in_time(down[0], seen, fold, rng) if down else _from_similar_rows(readings, rng)
         yield seen & (shaped | (rng.random(seen.shape) < np.clip(30 / seen.sum(), SINGLE, SHAPED)))
 
 
-def _from_similar_rows(readings: Readings, rng: np.random.Generator) -> Flags:
+def _from_similar_rows(readings: Readings, rng: np.random.Generator) -> Mask:
     """Each row with gaps lends them to a row that is like it in the columns that it holds.
 
     So columns go missing together as they do in the table, and in the same sorts of row.
@@ -61,12 +61,12 @@ def _from_similar_rows(readings: Readings, rng: np.random.Generator) -> Flags:
     return hidden
 
 
-def _in_time(axis: Axis, seen: Flags, fold: int, rng: np.random.Generator) -> Flags:
+def _in_time(axis: Axis, seen: Mask, fold: int, rng: np.random.Generator) -> Mask:
     """Empty rows and each series' other gaps are copied to other times; gaps at the ends grow."""
     steps, seen = axis.nearest(seen)[1], axis.series(seen)
     outer = np.isinf(steps) & ~seen  # with no reading before them, and with none after
     inner = ~seen & ~outer.any(axis=0)
-    empty: Flags = np.asarray(~seen.any(axis=1) & inner.any(axis=1))[:, None]
+    empty: Mask = np.asarray(~seen.any(axis=1) & inner.any(axis=1))[:, None]
     # A column's gap goes on through empty rows.
     own = inner[_latest(~empty)[:, 0]]
     shares = np.array([(inner & empty).sum(axis=0), (inner & ~empty).sum(axis=0)])
@@ -76,7 +76,7 @@ def _in_time(axis: Axis, seen: Flags, fold: int, rng: np.random.Generator) -> Fl
     return axis.cells(hidden | _at_ends(axis.clock.groups, seen, outer, fold, rng))
 
 
-def _shifted(gaps: Flags, seen: Flags, share: Floats, rng: np.random.Generator) -> Flags:
+def _shifted(gaps: Mask, seen: Mask, share: Floats, rng: np.random.Generator) -> Mask:
     """Copies of whole runs of gaps at random shifts, until a share of each series is hidden."""
     hidden, starts, count = np.zeros_like(gaps), _latest(~gaps), seen.sum(axis=0)
     for shift in rng.integers(len(gaps), size=SHIFTS):
@@ -90,9 +90,7 @@ def _shifted(gaps: Flags, seen: Flags, share: Floats, rng: np.random.Generator) 
     return hidden & (2 * hidden.cumsum(axis=0) <= count)
 
 
-def _at_ends(
-    groups: Indices, seen: Flags, outer: Flags, fold: int, rng: np.random.Generator
-) -> Flags:
+def _at_ends(groups: Indices, seen: Mask, outer: Mask, fold: int, rng: np.random.Generator) -> Mask:
     """A series that starts late loses as many readings again, within `ENDS`; likewise one
     that ends early. Odd folds take them from its other end. If some groups of a panel lack a
     column altogether, some others lose it too.
@@ -109,6 +107,6 @@ def _at_ends(
     return ends | (unlucky & (count == 0).any(axis=0))
 
 
-def _latest(marked: Flags) -> Indices:
+def _latest(marked: Mask) -> Indices:
     """For each cell, the last marked row of its column up to there; or 0."""
     return np.maximum.accumulate(marked * np.arange(len(marked))[:, None])

@@ -17,7 +17,7 @@ from rmc.auto.ensemble.classes import Situation
 from rmc.auto.ensemble.gate import SHARPNESS, Gate
 from rmc.auto.predictors.base import Prediction
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 PLAUSIBLE = 3.0  # the base's deviations, at which a prediction's distance halves its weight
 SCATTER = 4.0  # about the variance of the log ratio of two predictions' squared errors
@@ -91,7 +91,7 @@ class Stack:
     powers: Floats
 
     @classmethod
-    def fit(cls, tried: Candidates, x: Floats, scored: Flags, worth: Floats) -> "Stack":
+    def fit(cls, tried: Candidates, x: Floats, scored: Mask, worth: Floats) -> "Stack":
         """Learn it from the ``scored`` readings in ``x``, each worth so many independent cells.
 
         First the weights are matched to the inverse squared errors (Bates and Granger), which

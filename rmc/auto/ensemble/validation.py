@@ -11,7 +11,7 @@ from rmc.auto.ensemble.stacking import Candidates, Stack
 from rmc.auto.predictors.base import Prediction, Readings
 from rmc.auto.predictors.stages import COSTLY, TIME
 from rmc.data.progress import report
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 ENOUGH = 1000  # independent cells like the gaps, after which no more folds are needed
 # A blend must beat a simpler one by so many standard errors, and this share of the squared error.
@@ -37,8 +37,8 @@ class Trial:
 
     folds: list[Readings]
     x: Floats
-    hidden: Flags
-    scored: Flags
+    hidden: Mask
+    scored: Mask
     situation: Situation
     blends: dict[str, Prediction]
 
@@ -67,7 +67,7 @@ class Trial:
             effect = effect * np.concatenate([axis.cells(own) for own in lengths])
         return self.hidden / effect
 
-    def losses(self, first: Prediction, second: Prediction, columns: Flags | bool = True) -> Floats:
+    def losses(self, first: Prediction, second: Prediction, columns: Mask | bool = True) -> Floats:
         """The squared errors of two predictions, in each column's usual ones, summed by row."""
         pair, scored = (first.mean, second.mean), self.scored & columns
         jacobian = self.folds[0].scales.jacobian((pair[0] + pair[1]) / 2)
@@ -75,7 +75,7 @@ class Trial:
         squares /= squares.sum(axis=(0, 1)) / np.maximum(2 * scored.sum(axis=0), 1) + 1e-20
         return np.minimum(squares, 25).sum(axis=2)
 
-    def improves_on(self, name: str, columns: Flags | bool = True) -> bool:
+    def improves_on(self, name: str, columns: Mask | bool = True) -> bool:
         """Whether the last blend predicts these columns better than an earlier one does."""
         after, before = self.losses(self.prediction, self.blends[name], columns)
         chance = BEYOND_CHANCE * np.linalg.norm(before - after)
@@ -85,7 +85,7 @@ class Trial:
 
 
 def validate(
-    stages: list[Stage], table: Readings, suspect: Flags, drivers: Indices, rng: np.random.Generator
+    stages: list[Stage], table: Readings, suspect: Mask, drivers: Indices, rng: np.random.Generator
 ) -> tuple[list[Stage], Trial]:
     """Hide readings in the shapes of the table's gaps, and stack the stages on them in turn.
 
@@ -116,7 +116,7 @@ def validate(
     return kept, trial
 
 
-def _folds(table: Readings, suspect: Flags, drivers: Indices, rng: np.random.Generator) -> Trial:
+def _folds(table: Readings, suspect: Mask, drivers: Indices, rng: np.random.Generator) -> Trial:
     """A trial in which nothing is predicted yet. No fold is shown the suspects."""
     gaps = Situation.of(table, Support.of(table, drivers)).classes[~table.seen]
     masks, folds, situations, independent = [], [], [], 0.0

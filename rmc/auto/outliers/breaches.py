@@ -3,7 +3,7 @@
 import numpy as np
 
 from rmc.auto.columns.rules import Rules
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 VOUCHED = 0.01  # the factor on the odds of an error in an equation that holds,
 POSSIBLE = 0.02  # and in one that usual values in its gaps would make hold
@@ -36,7 +36,7 @@ def weigh_evidence(rules: Rules, readings: Floats, chances: Floats, ends: Floats
     return np.flatnonzero(unexplained)
 
 
-def _possible(rules: Rules, readings: Floats, ends: Floats) -> Flags:
+def _possible(rules: Rules, readings: Floats, ends: Floats) -> Mask:
     """The terms of equations with gaps, if values that are no strangers there would mend them."""
     least, most = rules.usual[:2]
     usual = np.clip([2 * least - most, 2 * most - least], *ends)

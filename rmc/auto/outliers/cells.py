@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc.auto.columns.scales import Scales
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.caching import cached_property
 
 
@@ -25,16 +25,16 @@ class Cells:
     scales: Scales
     x: Floats
     z: Floats
-    ordinary: Flags
-    off_grid: Flags
-    gridded: Flags
+    ordinary: Mask
+    off_grid: Mask
+    gridded: Mask
 
     @classmethod
     def of(cls, scales: Scales, table: Floats) -> "Cells":
         """From rows of the table."""
         columns, values, x = scales.columns, table[:, scales.source], scales.encode(table)
         seen, ordinary = ~np.isnan(x), np.zeros(x.shape, bool)
-        ordinary[seen] = columns.ordinary(
+        ordinary[seen] = columns.is_ordinary(
             np.broadcast_to(scales.source, x.shape)[seen], values[seen]
         )
         whole, levelled = columns.whole[scales.source], np.isin(scales.source, list(columns.levels))
@@ -42,6 +42,6 @@ class Cells:
         return cls(scales, x, scales.stabilise(x), ordinary, off_grid, whole | levelled)
 
     @cached_property
-    def judged(self) -> Flags:
+    def judged(self) -> Mask:
         """The readings that may be called wrong."""
         return ~np.isnan(self.x) & ~self.ordinary & ~self.scales.encoded

@@ -5,7 +5,7 @@ import numpy as np
 from rmc.auto.outliers.judge import student
 from rmc.auto.outliers.suspects import REMOTE
 from rmc.auto.predictors.time.axis import Axis
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 LASTING = 3e-4  # the chance that an event starts in a given cell, until the table says otherwise,
 SHARED = 3e-4  # and that one strikes a given row
@@ -17,7 +17,7 @@ def temper(
     z: Floats,
     miss: Floats,
     width: Floats,
-    suspect: Flags,
+    suspect: Mask,
     errors: float,
     learn: bool,
 ) -> Floats:
@@ -71,8 +71,8 @@ def _rate(evidence: Floats, probability: Floats, count: int) -> float:
 
 
 def _neighbours(
-    axis: Axis, seen: Flags, rows: Indices, cols: Indices
-) -> list[tuple[Indices, Indices, Flags]]:
+    axis: Axis, seen: Mask, rows: Indices, cols: Indices
+) -> list[tuple[Indices, Indices, Mask]]:
     """For each side: the row and the column of the next reading, and whether it is close by."""
     points, steps = axis.nearest(seen)
     cells = axis.series(np.arange(seen.size).reshape(seen.shape))

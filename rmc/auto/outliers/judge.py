@@ -9,7 +9,7 @@ from rmc.auto.ensemble.spread import TAIL, features, fit_spread, spread
 from rmc.auto.outliers.cells import Cells
 from rmc.auto.predictors.base import Prediction
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Floats, Mask
 
 PRESUMED = 0.002  # the share of wrong cells in a table of which nothing is known,
 DOUBT = 300  # and the cells that it takes to halve that belief
@@ -134,7 +134,7 @@ class Judge:
         return sound * total, wrong * total, unusual.min(axis=1)
 
 
-def learn_judge(cells: Cells, prediction: Prediction, suspect: Flags, in_time: bool) -> Judge:
+def learn_judge(cells: Cells, prediction: Prediction, suspect: Mask, in_time: bool) -> Judge:
     """Fit the spread and the shares by EM, from the belief that few readings are wrong."""
     scales, seen, residuals = cells.scales, ~np.isnan(cells.x), cells.z - prediction.centre
     terms = features(scales, cells.x, prediction)

@@ -7,8 +7,8 @@ import numpy as np
 from rmc.auto.outliers.faults import find_faults
 from rmc.auto.outliers.traces import SAMPLE, SHORTEST, traces
 from rmc.auto.predictors.time.clock import Clock
-from rmc.data.kinds import Columns
-from rmc.data.suspects import Stretch
+from rmc.columns.kinds import Columns
+from rmc.estimates.suspects import Stretch
 from rmc.kernels.arrays import Floats, Indices
 
 ONE_WAY = 10  # a column that rises this many times as often as it falls is sorted, but for errors

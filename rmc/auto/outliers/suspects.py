@@ -5,13 +5,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rmc.auto.outliers.cells import Cells
 from rmc.auto.predictors.time.axis import Axis
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Floats, Mask
 
 REMOTE = 6.0  # deviations on the stabilised scale, beyond which a reading starts as a suspect
 MOST = 0.7  # of a row's readings that may start as suspects
 
 
-def first_suspects(cells: Cells, rejected: Flags, axes: tuple[Axis, ...]) -> Flags:
+def first_suspects(cells: Cells, rejected: Mask, axes: tuple[Axis, ...]) -> Mask:
     """Readings that are remote or off their grid, or that the low-rank model has ``rejected``."""
     scales, remote = cells.scales, np.abs(cells.z) > REMOTE
     smooth = scales.columns.kinds[scales.source] != "zeros"
@@ -21,7 +21,7 @@ def first_suspects(cells: Cells, rejected: Flags, axes: tuple[Axis, ...]) -> Fla
     return scattered(suspect & cells.judged, cells)
 
 
-def scattered(suspect: Flags, cells: Cells) -> Flags:
+def scattered(suspect: Mask, cells: Cells) -> Mask:
     """Without the rows in which most readings are suspect, and more than one.
 
     Errors strike one by one. Such rows may be a second regime, which must be seen to be learnt.
@@ -30,7 +30,7 @@ def scattered(suspect: Flags, cells: Cells) -> Flags:
     return suspect & (count <= np.maximum(cells.judged.sum(axis=1, keepdims=True) * MOST, 1))
 
 
-def _in_time(axis: Axis, z: Floats, suspect: Flags) -> Flags:
+def _in_time(axis: Axis, z: Floats, suspect: Mask) -> Mask:
     """The suspects, revised by how far each reading lies from the median of the five around it.
 
     Spikes join them, or a series that its row says little about would be taken for a noisy
@@ -46,7 +46,7 @@ def _in_time(axis: Axis, z: Floats, suspect: Flags) -> Flags:
     return axis.cells(series)
 
 
-def next_suspects(odds: Floats, suspect: Flags) -> Flags:
+def next_suspects(odds: Floats, suspect: Mask) -> Mask:
     """Those that are likelier wrong than not. One wrong cell makes its row's others look wrong, so
     of the new ones only the worst of each row is taken, and one more in every 25 cells.
     """

@@ -8,7 +8,7 @@ import numpy as np
 
 from rmc.auto.columns.scales import Scales
 from rmc.auto.predictors.time.axis import Axis
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
 
 
@@ -42,12 +42,12 @@ class Readings:
         return self.scales.stabilise(self.x)
 
     @cached_property
-    def seen(self) -> Flags:
+    def seen(self) -> Mask:
         """Whether each cell has a reading."""
         return ~np.isnan(self.x)
 
     @cached_property
-    def alone(self) -> Flags:
+    def alone(self) -> Mask:
         """Whether the rest of each cell's row is empty."""
         return np.equal(self.seen.sum(axis=1, keepdims=True), self.seen)
 
@@ -62,7 +62,7 @@ class Readings:
         labels = None if self.labels is None else self.labels[rows]
         return replace(self, x=self.x[rows], axes=axes, labels=labels)
 
-    def without(self, cells: Flags) -> "Readings":
+    def without(self, cells: Mask) -> "Readings":
         """With gaps in these cells too."""
         return replace(self, x=np.where(cells, np.nan, self.x))
 

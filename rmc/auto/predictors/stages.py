@@ -5,10 +5,10 @@ Each stage is given the blend of the stages before it, and its predictions are s
 
 from rmc.auto.predictors.base import Predictor
 from rmc.auto.predictors.centre import Centre
+from rmc.auto.predictors.factorisation import Factorisation
 from rmc.auto.predictors.groups import GroupEffects
 from rmc.auto.predictors.local.mixtures import MixtureModels
 from rmc.auto.predictors.local.neighbours import Neighbours
-from rmc.auto.predictors.lowrank.predictor import Factorisation
 from rmc.auto.predictors.time.autoregression import Autoregression
 from rmc.auto.predictors.time.folded import Folded
 from rmc.auto.predictors.time.interpolation import Interpolation

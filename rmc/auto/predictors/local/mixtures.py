@@ -9,7 +9,7 @@ from rmc.auto.predictors.base import Prediction, Readings
 from rmc.auto.predictors.local import EFFORT, WIDEST
 from rmc.auto.predictors.local.em import Mixtures, Plan
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats
+from rmc.kernels.arrays import Floats, Mask
 
 RIDGES = (0.5, 2.0, 6.0)  # of the single distributions; the stack chooses among them
 MOST = 24  # components in a mixture
@@ -98,7 +98,7 @@ def _noises(readings: Readings, predictions: list[Prediction]) -> list[Floats]:
     return list(variances.clip(readings.scales.resolution**2, 2))
 
 
-def _steps(gaps: Flags) -> int:
+def _steps(gaps: Mask) -> int:
     """Of EM from the start; each later fit takes half. The more is missing, the slower it is."""
     (m, n), shares = gaps.shape, gaps.sum(axis=0) / max(len(gaps), 1)
     steps = int(np.clip(50 * np.sum(shares**3) / (shares.sum() + 1e-9), 4, 14))

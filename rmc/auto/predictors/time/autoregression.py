@@ -12,7 +12,7 @@ import numpy as np
 from rmc.auto.predictors.base import Prediction, Readings
 from rmc.auto.predictors.time.clock import Clock
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 
 DRAWS = 3  # steps of stochastic EM
 STEPS = 25  # of conjugate gradients for a draw; the mean gets more
@@ -68,10 +68,10 @@ class Process:
     filters: Floats
     level: Floats
     weights: Floats
-    adrift: Flags
+    adrift: Mask
 
     @classmethod
-    def of(cls, clock: Clock, start: Floats, gaps: Flags, rng: np.random.Generator) -> "Process":
+    def of(cls, clock: Clock, start: Floats, gaps: Mask, rng: np.random.Generator) -> "Process":
         """Fit it to a filled table, drawing the gaps anew in each step."""
         count, lags = len(start), [0, 1, 2]
         period = clock.periods[0] // clock.step if clock.periods else 1
@@ -92,7 +92,7 @@ class Process:
             model = _fit(start, lags, phases, model.weights, present)
         return model
 
-    def fill(self, z: Floats, gaps: Flags, rng: np.random.Generator | None = None) -> Floats:
+    def fill(self, z: Floats, gaps: Mask, rng: np.random.Generator | None = None) -> Floats:
         """The most probable values of the gaps, starting from ``z``; given ``rng``, a draw."""
         real, (m, n), gaps = np.float32, z.shape, gaps & ~self.adrift[:, None]
         filters, weights = self.filters.astype(real), self.weights.astype(real)[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 from rmc.auto.predictors.time.clock import Clock
 from rmc.data.calendar import Calendar
 from rmc.data.state import stored
-from rmc.kernels.arrays import Flags, Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
 
 
@@ -54,7 +54,7 @@ class Axis:
             line = Clock.of(count, calendar.times, calendar.groups, like=line)
         return replace(self, line=line, shape=(count, self.shape[1]))
 
-    def nearest(self, seen: Flags) -> tuple[Indices, Floats]:
+    def nearest(self, seen: Mask) -> tuple[Indices, Floats]:
         """The nearest other reading before each point of each series, and after it.
 
         Returns their points and their distances in steps, both of shape (2, points, series).

@@ -1,0 +1,1 @@
+"""What each column holds: its kind, its range, and its robust centre and spread."""

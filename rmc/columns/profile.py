@@ -1,0 +1,72 @@
+"""Each column's readings in order, and the counts that follow from them."""
+
+import numpy as np
+
+from rmc.data.observations import Observations
+from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.caching import cached_property
+from rmc.kernels.columns import by_column, median_deviations, tally
+from rmc.kernels.threads import run_split
+
+
+class Profile:
+    """Sorted columns. Every attribute has one element for each.
+
+    Attributes
+    ----------
+    count, negative, zero, whole, distinct : ndarray
+        How many readings there are, and how many of each sort.
+    levels, on_levels : ndarray
+        The distinct values that recur, and the readings that have one of them.
+    mode, on_mode : ndarray
+        The commonest value, and the readings that have it.
+    """
+
+    def __init__(self, data: Observations) -> None:
+        self.count = data.column_counts
+        self._edges = edges = np.append(0, self.count.cumsum())
+        self._values = values = np.zeros(data.size + 1)  # an empty last column can be indexed
+        by_column(data.cols, data.values, edges, values)
+        table = np.zeros((len(self.count), 8))
+
+        def work(a: int, b: int) -> None:
+            for j in (a + np.flatnonzero(self.count[a:b] > 1)).tolist():
+                self.column(j).sort()
+            tally(values, edges[a : b + 1], table[a:b])
+
+        run_split(work, len(self.count), data.size // len(self.count))
+        self.negative, self.zero, self.whole, self.distinct = table.T[:4]
+        self.levels, self.on_levels, self.mode, self.on_mode = table.T[4:]
+
+    def column(self, j: int) -> Floats:
+        """The readings of one column, ascending."""
+        return self._values[self._edges[j] : self._edges[j + 1]]
+
+    def quantile(self, share: float, skip: Floats | Indices | int = 0) -> Floats:
+        """The lower quantile of each column, once its ``skip`` least readings are set aside."""
+        last = np.maximum(self.count - 1, 0)
+        place = np.minimum(skip + share * np.maximum(last - skip, 0), last).astype(int)
+        return np.where(self.count > 0, self._values[self._edges[:-1] + place], 0)
+
+    @cached_property
+    def deviation(self) -> Floats:
+        """The median distance from the median. Readings that tie with it are left out."""
+        out, centre = np.empty(n := len(self.count)), self.quantile(0.5)
+
+        def work(a: int, b: int) -> None:
+            median_deviations(self._values, self._edges[a:], centre[a:b], out[a:b])
+
+        run_split(work, n, len(self._values) // n)
+        return out
+
+
+def find_resolutions(data: Observations) -> Floats:
+    """The last decimal place that each column's readings show, such as 0.01; or 0."""
+    n, some = data.shape[1], slice(None, 500 * data.shape[1])
+    cols, values, grain = data.cols[some], data.values[some].clip(-1e15, 1e15), np.zeros(n)
+    for step in 10.0 ** np.arange(-6, 1):
+        off = np.abs(values / step - np.round(values / step)) > 1e-4
+        # A few may be wrong. Values that are all below a step say nothing of it.
+        fits = np.bincount(cols, off, n) <= 0.08 * np.bincount(cols, np.abs(values) >= step / 2, n)
+        grain[fits & (np.bincount(cols, np.abs(values) >= step / 2, n) > 0)] = step
+    return grain

@@ -1,0 +1,1 @@
+"""Statistics of plain arrays that several parts of the package need."""
