@@ -93,4 +93,4 @@ def predicted(
 
     typical = run_all(work, [(number, *job) for number, job in enumerate(jobs)])[0]
     rows = Gaussians(U, np.broadcast_to(typical, (m, rank, rank)))
-    return Posterior(U, *low_rank.factors(), rows, low_rank, 1.0)
+    return Posterior(U, *low_rank.to_factors(), rows, low_rank, 1.0)

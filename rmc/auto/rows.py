@@ -73,7 +73,9 @@ class RowModel:
         if rules := self.rules:
             j, sound = rules.columns, data.select(~flagged)
             table, free = np.where(sound.mask, sound.to_dense(), estimate)[:, j], ~sound.mask[:, j]
-            variance = self.low_rank.variances(posterior.rows) * self.low_rank.units.spread**2
+            variance = (
+                self.low_rank.predict_variances(posterior.rows) * self.low_rank.units.spread**2
+            )
             variance, ends = free * variance[:, j], np.array([self.columns.low, self.columns.high])
             kept = rules.enforce(table, variance, ends[:, j])
             free[rules.exempt(kept - table, variance)] = False

@@ -19,8 +19,8 @@ from rmc.data.settings import check_count, check_positive
 from rmc.data.state import public
 from rmc.estimates.suspects import INVALID, MARK, within
 from rmc.kernels.threads import serial_blas
-from rmc.lowrank.fitting import LowRankFit, fit_lowrank
-from rmc.lowrank.schedule import Limits
+from rmc.lowrank.fitting import LowRankFit, fit_low_rank
+from rmc.lowrank.schedule import Budget
 from rmc.tables.options import valid_ranges
 
 
@@ -99,7 +99,7 @@ class Auto:
         if faults := [own for own in stretches if own.flagged and own.fault not in (MARK, INVALID)]:
             survey = Survey.of(data, declared, survey.valid, within(data, faults))
             axes = steps.time_axes(survey, lags)
-        limits = Limits(rank, self.max_rank, self.tol, self.max_iter)
+        limits = Budget(rank, self.max_rank, self.tol, self.max_iter)
         if alone:
             fit, low = _low_rank(survey, lags if data.calendar.is_plain else (), limits, rng)
         else:
@@ -122,16 +122,16 @@ class Auto:
 
 
 def _low_rank(
-    survey: Survey, lags: tuple[int, ...] | None, limits: Limits, rng: np.random.Generator
+    survey: Survey, lags: tuple[int, ...] | None, limits: Budget, rng: np.random.Generator
 ) -> tuple[Fit, LowRankFit]:
     """The low-rank model by itself."""
-    low = fit_lowrank(survey.readings, survey.units, lags or (), limits, rng)
+    low = fit_low_rank(survey.readings, survey.units, lags or (), limits, rng)
     fit = steps.alone(survey, low, in_time=bool(lags))
     return fit if limits.rank else steps.averaged(fit, survey, rng), low
 
 
 def _ensemble(
-    survey: Survey, axes: tuple[Axis, ...], lags: bool, limits: Limits, rng: np.random.Generator
+    survey: Survey, axes: tuple[Axis, ...], lags: bool, limits: Budget, rng: np.random.Generator
 ) -> tuple[Fit, LowRankFit]:
     """Learnt from all rows of a short table, or from a sample of a long one."""
     data, part, own, length = survey.readings, survey, axes, survey.readings.shape[0]
@@ -139,7 +139,7 @@ def _ensemble(
         part = replace(survey, readings=data.of_rows(sample))
         own = tuple(axis.of_rows(sample) for axis in axes)
         length = min(4 * length, blocks.LONG)  # lean ones, since they must go through it all
-    low = fit_lowrank(part.readings, part.units, (), limits, rng)
+    low = fit_low_rank(part.readings, part.units, (), limits, rng)
     fit = steps.alone(part, low, in_time=False)
     # Too wide for the other predictors, as ratings are, it may gain more by averaging.
     best = steps.averaged(fit, part, rng) if part.varies.sum() > WIDEST and not axes else fit

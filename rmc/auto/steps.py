@@ -22,7 +22,7 @@ from rmc.auto.rows import RowModel, cells_of, with_context
 from rmc.columns.profile import find_resolutions
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Indices
-from rmc.lowrank.averaging import average
+from rmc.lowrank.averaging import average_posterior
 from rmc.lowrank.fitting import LowRankFit
 
 SMALL, SPARSEST = 10**5, 0.05  # the ensemble forms whole tables, so they must be small or this full
@@ -84,7 +84,7 @@ def averaged(fit: Fit, survey: Survey, rng: np.random.Generator) -> Fit:
     narrow, wide = np.quantile(spreads, [0.1, 0.9])
     if np.median(fit.low_rank.model.noise.scales[survey.varies]) <= 0.2 or wide >= 4 * narrow:
         return fit
-    mean = average(data, fit.probability < 0.99, fit.misses(data), rng)
+    mean = average_posterior(data, fit.probability < 0.99, fit.misses(data), rng)
     return (
         replace(fit, low_rank=replace(fit.low_rank, **vars(mean)), structured=True) if mean else fit
     )
@@ -107,7 +107,7 @@ def ensembled(
     data = survey.readings
     stepped = np.isin(survey.columns.kinds, ("zeros", "binary", "ordinal", "angle", "category"))
     doubtful = survey.varies.sum() < WIDE or data.context is not None or stepped.any()
-    if not (axes or doubtful) and low.adequate:
+    if not (axes or doubtful) and low.is_adequate:
         return fit
     table, labels = with_context(data, axes)
     scales, rejected = survey.scales(table), cells_of(data, fit.probability > 0.5, table)
@@ -120,7 +120,7 @@ def ensembled(
     # Without components its residuals cannot show whether it is adequate.
     # Alone, it would know nothing of drifts, of empty columns, or of what cannot be tested.
     timed = axes and not (axes[0].across and data.column_counts.all())
-    if low.adequate and fit.low_rank.V.any() and not (better or timed or known.untested.any()):
+    if low.is_adequate and fit.low_rank.V.any() and not (better or timed or known.untested.any()):
         return fit
     fit = replace(fit, structured=fit.structured or bool(better))
     if not (fit.structured or lags):  # whatever else was learnt is noise

@@ -1,6 +1,6 @@
 """Average over the posterior by Gibbs sampling, for sparse and noisy data such as ratings.
 
-There, many faint components together predict well, though none would earn its place alone.
+There, many weak components together predict well, though each alone would be pruned.
 """
 
 import numpy as np
@@ -11,68 +11,93 @@ from rmc.data.progress import report
 from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.cholesky import gaussians
 from rmc.kernels.products import column_sums, row_sums, sample
-from rmc.lowrank.factors import with_ones
+from rmc.lowrank.factors import append_ones
 
 RANK = 12  # of each draw
-KEPT = 40  # components of their mean
-BURN, TRIAL, DRAWS = 25, 15, 80  # sweeps: to forget the start, to try the mean, and to use it
+MEAN_RANK = 40  # components kept of the draws' mean
+BURN_IN, VALIDATION_DRAWS, DRAWS = 25, 15, 80  # sweeps: to forget the start, to test, and to use
+HELD_OUT = 0.05  # the share of the inliers on which the mean is tested
+MAX_ERROR_RATIO = 0.99  # of held-out squared errors; a smaller gain is not worth the sweeps
 
 
-class _Sampler:
-    """xᵢⱼ = aᵢ + bⱼ + uᵢ·vⱼ + noise, where the mean and covariance of each side are drawn too."""
+class _GibbsSampler:
+    """xᵢⱼ = aᵢ + bⱼ + uᵢ·vⱼ + noise, where the mean and covariance of each side are learned too."""
 
     def __init__(self, data: Observations, rng: np.random.Generator) -> None:
-        self.data, self.rng, self.precision = data, rng, 1.5
+        self.data, self.rng = data, rng
+        self.noise_precision = 1.5
         self.sides = [0.1 * rng.standard_normal((count, RANK + 1)) for count in data.shape]
 
     def sweep(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Draw both sides and the noise. Return factors of the mean given the rows."""
-        data, rng, (i, j) = self.data, self.rng, np.tril_indices(RANK + 1)
-        for side, (sums, index) in enumerate(((row_sums, data.cols), (column_sums, data.rows))):
-            own, other = self.sides[side], self.sides[1 - side]
-            basis, exact = with_ones(other[:, :-1]), np.float32(self.precision) * weights
-            centre = own.mean(axis=0)
-            prior = np.linalg.inv(
-                ((own - centre).T @ (own - centre) + np.eye(RANK + 1)) / (len(own) + RANK)
-            )
-            pull = sums(data, exact * (data.values - other[index, -1]).astype(np.float32), basis)
-            mean, covariance = gaussians(
-                sums(data, exact, basis[:, i] * basis[:, j]), prior[None], pull + prior @ centre
-            )
-            kick = np.linalg.cholesky(covariance) @ rng.standard_normal((*own.shape, 1))
-            self.sides[side] = mean + kick[:, :, 0]
-        left, swap = with_ones(self.sides[0]), [*range(RANK), -1, -2]
-        misses = data.values - sample(data, left, with_ones(self.sides[1])[:, swap], np.float32)
-        self.precision = float(weights.sum() / (weights @ misses**2 + 1e-9))
-        return left, with_ones(mean)[:, swap]
+        """Draw both sides and update the noise. Return factors of the mean given the rows."""
+        data = self.data
+        i, j = np.tril_indices(RANK + 1)
+        precisions = np.float32(self.noise_precision) * weights
+        for axis, (sums, index) in enumerate(((row_sums, data.cols), (column_sums, data.rows))):
+            side, other = self.sides[axis], self.sides[1 - axis]
+            basis = append_ones(other[:, :-1])
+            centre = side.mean(axis=0)
+            scatter = (side - centre).T @ (side - centre) + np.eye(RANK + 1)
+            prior = np.linalg.inv(scatter / (len(side) + RANK))
+            targets = (data.values - other[index, -1]).astype(np.float32)
+            shift = sums(data, precisions * targets, basis) + prior @ centre
+            gram = sums(data, precisions, basis[:, i] * basis[:, j])
+            mean, covariance = gaussians(gram, prior[None], shift)
+            deviation = np.linalg.cholesky(covariance) @ self.rng.standard_normal((*side.shape, 1))
+            self.sides[axis] = mean + deviation[:, :, 0]
+        left, right = map(append_ones, self.sides)
+        swap = [*range(RANK), -1, -2]  # so that each side's bias meets the other's 1
+        residuals = data.values - sample(data, left, right[:, swap], np.float32)
+        self.noise_precision = float(weights.sum() / (weights @ residuals**2 + 1e-9))
+        return left, append_ones(mean)[:, swap]
 
 
-def average(
-    data: Observations, sound: Mask, misses: Floats, rng: np.random.Generator
+def average_posterior(
+    data: Observations, inliers: Mask, residuals: Floats, rng: np.random.Generator
 ) -> LowRank | None:
-    """The posterior mean, if it beats the variational fit's ``misses`` on held-out readings."""
-    level, unit = data.values[sound].mean(), data.values[sound].std()
-    z = data.with_values(np.where(sound, (data.values - level) / unit, 0))
-    held = sound & (rng.random(data.size) < 0.05)
-    sampler, tried, guess = _Sampler(z, rng), z.select(held), np.zeros(held.sum())
-    for sweep in range(BURN + TRIAL):
+    """Estimate the posterior mean by Gibbs sampling, if it beats the variational fit.
+
+    Parameters
+    ----------
+    data : Observations, m x n
+    inliers : bool ndarray of shape (data.size,)
+        The observations to fit.
+    residuals : ndarray of shape (data.size,)
+        The variational fit's leave-one-out residuals, in the units of the data.
+    rng : Generator
+
+    Returns
+    -------
+    LowRank or None
+        The mean's leading components, or None if it predicts held-out inliers no better.
+    """
+    mean, std = data.values[inliers].mean(), data.values[inliers].std()
+    z = data.with_values(np.where(inliers, (data.values - mean) / std, 0))
+    held_out = inliers & (rng.random(data.size) < HELD_OUT)
+    sampler = _GibbsSampler(z, rng)
+    validation = z.select(held_out)
+    prediction = np.zeros(validation.size)
+    for sweep in range(BURN_IN + VALIDATION_DRAWS):
         report("averaging, sweep %d", sweep + 1)
-        factors = sampler.sweep((sound & ~held).astype(np.float32))
-        guess = guess + sample(tried, *factors) / TRIAL * (sweep >= BURN)
-    if np.mean((tried.values - guess) ** 2) > 0.99 * np.mean((misses[held] / unit) ** 2):
+        factors = sampler.sweep((inliers & ~held_out).astype(np.float32))
+        if sweep >= BURN_IN:
+            prediction += sample(validation, *factors) / VALIDATION_DRAWS
+    variational_error = np.mean((residuals[held_out] / std) ** 2)
+    if np.mean((validation.values - prediction) ** 2) > MAX_ERROR_RATIO * variational_error:
         return None
     U, V = (np.zeros((count, 0)) for count in data.shape)
     for sweep in range(DRAWS):
-        report("averaging, sweep %d", BURN + TRIAL + sweep + 1)
-        left, right = sampler.sweep(sound.astype(np.float32))
+        report("averaging, sweep %d", BURN_IN + VALIDATION_DRAWS + sweep + 1)
+        left, right = sampler.sweep(inliers.astype(np.float32))
         U, V = np.hstack([U, left / DRAWS]), np.hstack([V, right])
         if sweep % 5 == 4:
-            U, V = _truncated(U, V)
-    return LowRank(U * unit, V.T, np.full(data.shape[1], level))
+            U, V = _truncate(U, V)
+    return LowRank(U * std, V.T, np.full(data.shape[1], mean))
 
 
-def _truncated(U: Floats, V: Floats) -> tuple[Floats, Floats]:
+def _truncate(U: Floats, V: Floats) -> tuple[Floats, Floats]:
+    """Keep the `MEAN_RANK` leading singular components of UVᵀ."""
     basis, triangle = np.linalg.qr(U)
     V = V @ triangle.T
-    leading = np.linalg.eigh(V.T @ V)[1][:, ::-1][:, :KEPT]
+    leading = np.linalg.eigh(V.T @ V)[1][:, ::-1][:, :MEAN_RANK]
     return basis @ leading, V @ leading

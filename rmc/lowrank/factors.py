@@ -1,7 +1,8 @@
 """Gaussian posteriors of the row and column factors, and their updates.
 
 Row i has r factors uᵢ, with prior N(0, I). Column j has r loadings vⱼ followed by its
-offset bⱼ, and the estimate is uᵢ·vⱼ + bⱼ.
+offset bⱼ, and the estimate is uᵢ·vⱼ + bⱼ. A *line* is a row or a column, and a *side* is all
+rows or all columns. A Gaussian's *shift* is its precision times its mean.
 """
 
 from dataclasses import dataclass
@@ -22,7 +23,13 @@ from rmc.kernels.threads import run_along, run_split
 @stored("gaussians")
 @dataclass(frozen=True, eq=False)
 class Gaussians:
-    """One Gaussian vector for each row, or for each column."""
+    """Independent Gaussian vectors: one for each row, or for each column.
+
+    Parameters
+    ----------
+    mean : ndarray of shape (count, size)
+    covariance : ndarray of shape (count, size, size)
+    """
 
     mean: Floats
     covariance: Floats
@@ -37,43 +44,44 @@ class Gaussians:
         """The diagonal of each covariance."""
         return self.covariance.diagonal(0, 1, 2)
 
-    def scatter(self, live: Mask) -> Floats:
-        """The sum of the covariances of the lines that have observations."""
+    def sum_covariances(self, nonempty: Mask) -> Floats:
+        """Sum the covariances of the lines that have observations."""
         size = self.size
-        return (live @ self.covariance.reshape(len(live), size * size)).reshape(size, size)
+        return (nonempty @ self.covariance.reshape(len(nonempty), size * size)).reshape(size, size)
 
-    def after(self, new: Floats) -> "Gaussians":
-        """With some elements that are certain put before the present ones."""
+    def prepend(self, new: Floats) -> "Gaussians":
+        """Put elements with no variance before the present ones."""
         count, added = new.shape
         covariance = np.zeros((count, added + self.size, added + self.size))
         covariance[:, added:, added:] = self.covariance
         return Gaussians(np.hstack([new, self.mean]), covariance)
 
-    def exact(self) -> "Gaussians":
-        """These, which have whole covariances already."""
+    def to_full(self) -> "Gaussians":
+        """Return these, which have full covariances already."""
         return self
 
-    def transformed(self, T: Floats) -> "Gaussians":
-        """The distribution of T x."""
-        count, (new, old) = len(self.mean), T.shape
-        result, right = np.empty((count, new, new)), np.ascontiguousarray(T.T)
+    def transform(self, T: Floats) -> "Gaussians":
+        """Return the distribution of T x."""
+        count = len(self.mean)
+        new, old = T.shape
+        result = np.empty((count, new, new))
+        right = np.ascontiguousarray(T.T)
         step = 20_000 // (old * old + 1) + 1  # so that the first product stays in the cache
 
         def work(start: int, stop: int) -> None:
-            for a in range(start, stop, step):
-                part = self.covariance[a : min(a + step, stop)]
+            for first in range(start, stop, step):
+                part = self.covariance[first : min(first + step, stop)]
                 half = (part.reshape(len(part) * old, old) @ right).reshape(len(part), old, new)
-                np.matmul(
-                    half.transpose(0, 2, 1).reshape(len(part) * new, old),
-                    right,
-                    out=result[a : a + len(part)].reshape(len(part) * new, new),
-                )
+                out = result[first : first + len(part)].reshape(len(part) * new, new)
+                np.matmul(half.transpose(0, 2, 1).reshape(len(part) * new, old), right, out=out)
 
         run_split(work, count, old * old)
         return Gaussians(times(self.mean, T.T), result)
 
-    def packed(self, size: int, dtype: Any, twice: bool = False, centred: bool = False) -> Floats:
-        """Lower triangles of E[x xᵀ], with x extended by a 1 if it is shorter than ``size``.
+    def pack_moments(
+        self, size: int, dtype: Any, twice: bool = False, centred: bool = False
+    ) -> Floats:
+        """Pack the lower triangles of E[x xᵀ], with x extended by a 1 if shorter than ``size``.
 
         Off the diagonal they may be taken ``twice``, and x may be ``centred`` on its mean.
         """
@@ -84,105 +92,141 @@ class Gaussians:
 
 
 @dataclass(frozen=True, eq=False)
-class Diagonal:
-    """`Gaussians` of which only the variances are kept, and the ``total`` of `scatter`."""
+class DiagonalGaussians:
+    """`Gaussians` that keep only their variances, and the sum of their covariances."""
 
     mean: Floats
     variances: Floats
-    total: Floats
-
-    @classmethod
-    def of(cls, side: "Side", live: Mask) -> "Diagonal":
-        """From either kind."""
-        return cls(side.mean, np.ascontiguousarray(side.variances), side.scatter(live))
+    covariance_sum: Floats
 
     @property
     def size(self) -> int:
         """The length of each vector."""
         return int(self.mean.shape[1])
 
-    def scatter(self, live: Mask) -> Floats:
-        """The sum of the covariances of the lines that have observations."""
-        return self.total
+    def sum_covariances(self, nonempty: Mask) -> Floats:
+        """Sum the covariances of the lines that have observations."""
+        return self.covariance_sum
 
-    def after(self, new: Floats) -> "Diagonal":
-        """With some elements that are certain put before the present ones."""
-        variances, total = (
-            np.hstack([0 * new, self.variances]),
-            np.zeros([new.shape[1] + self.size] * 2),
-        )
-        total[new.shape[1] :, new.shape[1] :] = self.total
-        return Diagonal(np.hstack([new, self.mean]), variances, total)
+    def prepend(self, new: Floats) -> "DiagonalGaussians":
+        """Put elements with no variance before the present ones."""
+        variances = np.hstack([np.zeros_like(new), self.variances])
+        covariance_sum = np.pad(self.covariance_sum, (new.shape[1], 0))
+        return DiagonalGaussians(np.hstack([new, self.mean]), variances, covariance_sum)
 
-    def exact(self) -> Gaussians:
-        """With whole covariances, which are diagonal."""
+    def to_full(self) -> Gaussians:
+        """Expand the variances to covariance matrices."""
         return Gaussians(self.mean, self.variances[:, :, None] * np.eye(self.size))
 
-    def transformed(self, T: Floats) -> "Diagonal":
-        """The distribution of T x."""
-        return Diagonal(times(self.mean, T.T), times(self.variances, T.T**2), T @ self.total @ T.T)
+    def transform(self, T: Floats) -> "DiagonalGaussians":
+        """Return the distribution of T x."""
+        mean, variances = times(self.mean, T.T), times(self.variances, T.T**2)
+        return DiagonalGaussians(mean, variances, T @ self.covariance_sum @ T.T)
 
 
-Side = Gaussians | Diagonal
+Side = Gaussians | DiagonalGaussians
 
 
-def among(lines: Floats, live: Mask) -> Floats:
-    """``lines[live]``, with no copy if that is all of them."""
-    return lines if live.all() else lines[live]
+def select_lines(lines: Floats, mask: Mask) -> Floats:
+    """Return ``lines[mask]``, with no copy if that is all of them."""
+    return lines if mask.all() else lines[mask]
 
 
-def moment(side: Side, live: Mask) -> Floats:
-    """The average of E[x xᵀ] over the lines that have observations."""
-    mean = among(side.mean, live)
-    return (gram(mean, mean) + side.scatter(live)) / len(mean)
+def average_second_moment(side: Side, nonempty: Mask) -> Floats:
+    """Average E[x xᵀ] over the lines that have observations."""
+    mean = select_lines(side.mean, nonempty)
+    return (gram(mean, mean) + side.sum_covariances(nonempty)) / len(mean)
 
 
-def with_ones(U: Floats, dtype: Any = np.float64) -> Floats:
-    """The row factors, followed by the constant that multiplies the offsets."""
+def append_ones(U: Floats, dtype: Any = np.float64) -> Floats:
+    """Append to the row factors the constant that multiplies the offsets."""
     result = np.ones((len(U), U.shape[1] + 1), dtype)
     result[:, :-1] = U
     return result
 
 
-def row_evidence(data: Observations, weights: Floats, columns: Gaussians) -> tuple[Floats, Floats]:
-    """What its observations say of each uᵢ: Σⱼ w E[vvᵀ], packed, and Σⱼ w E[(z - b) v]."""
+def compute_row_likelihoods(
+    data: Observations, weights: Floats, columns: Gaussians
+) -> tuple[Floats, Floats]:
+    """Compute each uᵢ's precision Σⱼ w E[vvᵀ], packed, and its shift Σⱼ w E[(z - b) v]."""
     rank = columns.size - 1
-    pull = row_sums(data, _weighted(data, weights), columns.mean)
-    packed = row_sums(data, weights, columns.packed(columns.size, weights.dtype))
-    return packed, pull[:, :rank] - packed[:, -rank - 1 : -1]
+    shift = row_sums(data, _weight_values(data, weights), columns.mean)
+    packed = row_sums(data, weights, columns.pack_moments(columns.size, weights.dtype))
+    return packed, shift[:, :rank] - packed[:, -rank - 1 : -1]
 
 
 def update_rows(data: Observations, weights: Floats, columns: Gaussians) -> Gaussians:
-    """The posterior of independent rows, given the columns."""
-    packed, pull = row_evidence(data, weights, columns)
-    return Gaussians(*gaussians(packed, np.eye(columns.size - 1)[None], pull))
+    """Compute the posterior of independent rows, given that of the columns.
+
+    Σᵢ = (I + Σⱼ wᵢⱼ E[vⱼvⱼᵀ])⁻¹ and ūᵢ = Σᵢ Σⱼ wᵢⱼ E[(zᵢⱼ - bⱼ) vⱼ].
+
+    Parameters
+    ----------
+    data : Observations, m x n
+        The standardised values z.
+    weights : ndarray of shape (data.size,)
+        The precision w of each observation.
+    columns : Gaussians with means of shape (n, r + 1)
+
+    Returns
+    -------
+    Gaussians with means of shape (m, r)
+    """
+    packed, shift = compute_row_likelihoods(data, weights, columns)
+    return Gaussians(*gaussians(packed, np.eye(columns.size - 1)[None], shift))
 
 
 def update_columns(
     data: Observations, weights: Floats, rows: Gaussians, precision: Floats, shift: Floats
 ) -> Gaussians:
-    """The posterior of the columns, given the rows and a prior with mean precision⁻¹ shift."""
-    pull = column_sums(data, _weighted(data, weights), with_ones(rows.mean, weights.dtype))
-    packed = column_sums(data, weights, rows.packed(rows.size + 1, weights.dtype))
-    return Gaussians(*gaussians(packed, precision[None], pull + shift))
+    """Compute the posterior of the columns' loadings and offsets, given that of the rows.
+
+    With xᵢ = (uᵢ, 1), Σⱼ = (precision + Σᵢ wᵢⱼ E[xᵢxᵢᵀ])⁻¹, and the mean is
+    Σⱼ (shiftⱼ + Σᵢ wᵢⱼ zᵢⱼ E[xᵢ]).
+
+    Parameters
+    ----------
+    data, weights
+        As in `update_rows`.
+    rows : Gaussians with means of shape (m, r)
+    precision, shift : ndarrays of shape (r + 1, r + 1) and (n, r + 1)
+        The prior, from `Prior.to_natural`.
+
+    Returns
+    -------
+    Gaussians with means of shape (n, r + 1)
+    """
+    dtype = weights.dtype
+    data_shift = column_sums(data, _weight_values(data, weights), append_ones(rows.mean, dtype))
+    packed = column_sums(data, weights, rows.pack_moments(rows.size + 1, dtype))
+    return Gaussians(*gaussians(packed, precision[None], data_shift + shift))
 
 
-def _weighted(data: Observations, weights: Floats) -> Floats:
-    run_along(np.multiply, weights, data.values, out := np.empty_like(weights))
+def _weight_values(data: Observations, weights: Floats) -> Floats:
+    out = np.empty_like(weights)
+    run_along(np.multiply, weights, data.values, out)
     return out
 
 
-def variance_on(data: Observations, rows: Side, columns: Side, dtype: Any) -> tuple[Floats, Floats]:
-    """The variance of the estimate on Ω, in two parts: due to the rows, and to the columns."""
+def compute_estimate(data: Observations, rows: Side, columns: Side, dtype: Any) -> Floats:
+    """Compute the mean of uᵢ·vⱼ + bⱼ on Ω, the observed cells."""
+    return sample(data, append_ones(rows.mean, dtype), columns.mean, dtype)
+
+
+def compute_variance_parts(
+    data: Observations, rows: Side, columns: Side, dtype: Any
+) -> tuple[Floats, Floats]:
+    """Compute the estimate's variance on Ω, in two parts: due to the rows, and to the columns."""
     rank, size = rows.size, columns.size
-    if isinstance(rows, Diagonal) or isinstance(columns, Diagonal):
+    if isinstance(rows, DiagonalGaussians) or isinstance(columns, DiagonalGaussians):
         loadings = (columns.mean**2 + columns.variances)[:, :rank]
-        by_row, squares = sample(data, rows.variances, loadings, dtype), with_ones(rows.mean, dtype)
+        by_row = sample(data, rows.variances, loadings, dtype)
+        squares = append_ones(rows.mean, dtype)
         squares *= squares
         squares[:, :rank] += rows.variances
         return by_row, sample(data, squares, columns.variances, dtype)
     # A packed triangle starts with that of its leading block, which leaves out the offset.
-    loadings = columns.packed(size, dtype, twice=True)[:, : rank * (rank + 1) // 2]
-    by_row = sample(data, rows.packed(rank, dtype, centred=True), loadings, dtype)
-    spread = columns.packed(size, dtype, twice=True, centred=True)
-    return by_row, sample(data, rows.packed(size, dtype), spread, dtype)
+    loadings = columns.pack_moments(size, dtype, twice=True)[:, : rank * (rank + 1) // 2]
+    by_row = sample(data, rows.pack_moments(rank, dtype, centred=True), loadings, dtype)
+    covariances = columns.pack_moments(size, dtype, twice=True, centred=True)
+    return by_row, sample(data, rows.pack_moments(size, dtype), covariances, dtype)

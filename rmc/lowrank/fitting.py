@@ -8,16 +8,28 @@ from rmc.columns.units import Units
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats
 from rmc.kernels.caching import cached_property
-from rmc.lowrank.hard import second_opinion
 from rmc.lowrank.model import LeaveOneOut, Posterior
-from rmc.lowrank.schedule import Limits, settle
+from rmc.lowrank.restart import restart_by_projection
+from rmc.lowrank.schedule import Budget, iterate_to_convergence
 from rmc.lowrank.state import State
 from rmc.stats.shrinkage import median
+
+TESTED_RESIDUALS = 200_000  # the first so many are plenty for the tests of adequacy
+SHORT_RUN = 20  # iterations; an unconverged run this short was cut off, and is not restarted
 
 
 @dataclass(frozen=True, eq=False)
 class LowRankFit:
-    """The posterior, what it says of each reading, and how the iterations went."""
+    """The result of `fit_low_rank`.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    loo : LeaveOneOut
+    converged : bool
+    history : list of float
+        The change at each iteration, which ``Budget.tol`` limits.
+    """
 
     posterior: Posterior
     loo: LeaveOneOut
@@ -25,26 +37,24 @@ class LowRankFit:
     history: list[float]
 
     @cached_property
-    def adequate(self) -> bool:
-        """Whether the residuals look as the model says: alike in all rows and at all levels.
+    def is_adequate(self) -> bool:
+        """Whether the residuals are homoscedastic: alike in all rows and at all fitted values.
 
         Curves, clusters and skewed noise all break that. Each test allows five standard errors,
-        and short rows more, since one doubtful reading sways all the others there.
+        and short rows more, since one possible outlier sways all the other residuals there.
         """
         loo = self.loo
         if not loo.z.size or median(self.posterior.model.noise.scales) < 1e-10:
             return True
-        edges = loo.z.indptr[: loo.z.indptr.searchsorted(200_000) + 1]
-        first = slice(edges[-1])
-        misses, counts = loo.residual[first], np.diff(edges)
-        sizes = _standardised(np.minimum(np.abs(misses) / np.sqrt(loo.variance[first]), 2))
+        edges = loo.z.indptr[: loo.z.indptr.searchsorted(TESTED_RESIDUALS) + 1]
+        tested, counts = slice(edges[-1]), np.diff(edges)
+        residuals = loo.residual[tested]
+        sizes = _standardised(np.minimum(np.abs(residuals) / np.sqrt(loo.variance[tested]), 2))
         by_row = np.add.reduceat(sizes, edges[:-1][counts > 0]) ** 2 / counts[counts > 0]
-        level = np.clip(loo.z.values[first] - misses, -3, 3)
-        trends = [abs(sizes @ _standardised(term)) / len(sizes) for term in (level, np.abs(level))]
-        return bool(
-            by_row.mean() < 1.02 + 4 * len(by_row) / len(sizes) + 5 * np.sqrt(2 / len(by_row))
-            and max(trends) < 0.02 + 5 / np.sqrt(len(sizes))
-        )
+        row_limit = 1.02 + 4 * len(by_row) / len(sizes) + 5 * np.sqrt(2 / len(by_row))
+        fitted = np.clip(loo.z.values[tested] - residuals, -3, 3)
+        correlation = max(abs(sizes @ _standardised(x)) / len(sizes) for x in (fitted, abs(fitted)))
+        return bool(by_row.mean() < row_limit and correlation < 0.02 + 5 / np.sqrt(len(sizes)))
 
 
 def _standardised(x: Floats) -> Floats:
@@ -52,17 +62,36 @@ def _standardised(x: Floats) -> Floats:
     return centred / (float(centred @ centred / len(x)) ** 0.5 + 1e-9)
 
 
-def fit_lowrank(
+def fit_low_rank(
     data: Observations,
     units: Units,
     lags: tuple[int, ...],
-    limits: Limits,
+    budget: Budget,
     rng: np.random.Generator,
 ) -> LowRankFit:
-    """Iterate to the end; and where that end cannot be trusted, again from a second-order fit."""
-    state, history = State(data, units, lags), list[float]()
-    converged = settle(state, limits, history, rng, -1)
-    if converged or len(history) > 20:
-        other, sure = second_opinion(state, limits, history, rng)
-        state, converged = other or state, sure and (converged or other is not None)
-    return LowRankFit(*state.posterior(rng), bool(converged), history)
+    """Fit the low-rank model of `docs/lowrank.md` by variational Bayes.
+
+    On staggered or thin patterns of observations, the fit is restarted by variable projection.
+
+    Parameters
+    ----------
+    data : Observations, m x n
+    units : Units
+        The centre and the spread of each of the n columns.
+    lags : tuple of int
+        The lags of the rows' autoregressive prior; empty for independent rows.
+    budget : Budget
+    rng : Generator
+
+    Returns
+    -------
+    LowRankFit
+    """
+    state = State(data, units, lags)
+    history: list[float] = []
+    converged = iterate_to_convergence(state, budget, history, rng)
+    if converged or len(history) > SHORT_RUN:
+        restarted, is_reliable = restart_by_projection(state, budget, history, rng)
+        state = restarted or state
+        converged = is_reliable and (converged or restarted is not None)
+    return LowRankFit(*state.finish(rng), bool(converged), history)

@@ -1,6 +1,6 @@
 """A start for staggered observations: fit one well-observed patch, and extend it line by line.
 
-From any other start, distant patches settle in bases that disagree, and no local step mends that.
+From any other start, distant patches end in bases that disagree, and no local step mends that.
 """
 
 import itertools
@@ -14,29 +14,30 @@ from rmc.kernels.products import column_sums, row_sums, sample
 from rmc.kernels.vectors import copy_as
 from rmc.lowrank.projection import regress
 
-WARM_UP = 10  # turns of the rows or the columns, on the patch alone
-READY = 0.8  # a line joins once its known share is this large beside the best
+PATCH_TURNS = 10  # updates of the rows or the columns, on the patch alone
+JOIN_SHARE = 0.8  # a line joins once its known share is this large relative to the best
+MIN_PER_LINE = 3  # observations for each line of a patch that is worth fitting
 
 
-def looseness(data: Observations, rng: np.random.Generator) -> float:
-    """The second singular value of the normalised pattern; near 1 if it is a chain of patches."""
-    rows, columns = (
-        np.maximum(counts, 1)[:, None] for counts in (data.row_counts, data.column_counts)
-    )
+def measure_staggering(data: Observations, rng: np.random.Generator) -> float:
+    """Estimate the normalised pattern's second singular value; near 1 for a chain of patches."""
+    row_counts = np.maximum(data.row_counts, 1)[:, None]
+    column_counts = np.maximum(data.column_counts, 1)[:, None]
     ones = copy_as(np.broadcast_to(np.float32(1), data.size), np.float32)
-    vector, mass = rng.standard_normal(columns.shape), columns[:, 0].astype(float)
-    for step in range(8):
+    mass = column_counts[:, 0].astype(float)
+    vector = rng.standard_normal(column_counts.shape)
+    for step in range(8):  # power iteration, without the constant first singular vector
         vector -= mass @ vector / mass.sum()
         vector /= np.sqrt(mass @ vector**2) + 1e-30
-        vector = column_sums(data, ones, row_sums(data, ones, vector) / rows) / columns
+        vector = column_sums(data, ones, row_sums(data, ones, vector) / row_counts) / column_counts
         value = float(mass @ vector[:, 0] ** 2) ** 0.25
         if step >= 2 and value < 0.2:  # a much larger one would have shown by now
             break
     return value
 
 
-def densest(data: Observations) -> Mask:
-    """The observations of a well-observed patch; none, if the pattern has no such patch."""
+def find_dense_patch(data: Observations) -> Mask:
+    """Mark the observations of a well-observed patch; none, if the pattern has no such patch."""
     lines, others = data.rows, data.cols
     if data.row_counts.max() < data.column_counts.max():
         lines, others = others, lines
@@ -46,53 +47,59 @@ def densest(data: Observations) -> Mask:
     for index in (lines, others) * 4:  # where stretches have holes, the patch must grow to its size
         counts = np.bincount(index, near, 2)
         keep = 2 * counts >= max(np.sort(counts)[-2], 1)  # the first line is always full
-        inside, near = near & keep[index], keep[index]
-    size = len(np.unique(lines[inside])) + len(np.unique(others[inside]))
-    return inside & (inside.sum() >= 3 * size)
+        inside = near & keep[index]
+        near = keep[index]
+    line_count = len(np.unique(lines[inside])) + len(np.unique(others[inside]))
+    return inside if inside.sum() >= MIN_PER_LINE * line_count else np.zeros_like(inside)
 
 
-def extend(data: Observations, V: Floats, trust: Floats, noise: float) -> tuple[Floats, Floats]:
-    """V for all columns that can be reached from those in which it is not zero.
+def extend_patch(
+    data: Observations, V: Floats, weights: Floats, noise_std: float
+) -> tuple[Floats, Floats]:
+    """Extend V to all columns that can be reached from those in which it is not zero.
 
-    ``trust`` weighs each observation at first. Cauchy weights take over, and are returned too.
+    Cauchy weights take over from the given ``weights``, and are returned too.
     """
-    rank, weights, index = V.shape[1], trust.copy(), (data.rows, data.cols)
+    rank = V.shape[1]
+    weights = weights.copy()
+    index, counts = (data.rows, data.cols), (data.row_counts, data.column_counts)
     known: list[Mask] = [np.zeros(data.shape[0], bool), np.asarray(V.any(axis=1))]
-    factor, idle = V, 0
+    factor, idle_turns = V, 0
     for turn in itertools.count():
-        side = turn % 2
-        usable, counts = (
-            known[1 - side][index[1 - side]],
-            (data.row_counts, data.column_counts)[side],
+        axis = turn % 2
+        usable = known[1 - axis][index[1 - axis]]
+        support = np.bincount(index[axis][usable], minlength=len(counts[axis]))
+        share = np.where(known[axis] | (support < rank), 0, support / np.maximum(counts[axis], 1))
+        if turn == 0 or turn >= PATCH_TURNS:
+            joining = (share > 0) & (share >= JOIN_SHARE * share.max())
+            known[axis] |= joining
+            idle_turns = 0 if joining.any() else idle_turns + 1
+        usable &= known[axis][index[axis]]
+        basis = np.linalg.qr(factor)[0] * np.sqrt(known[1 - axis].sum() / rank)
+        factor, weights[usable] = _regress_robustly(
+            data.select(usable), weights[usable], basis, noise_std, axis
         )
-        support = np.bincount(index[side][usable], minlength=len(counts))
-        share = np.where(known[side] | (support < rank), 0, support / np.maximum(counts, 1))
-        if not 0 < turn < WARM_UP:
-            joining = (share > 0) & (share >= READY * share.max())
-            known[side], idle = known[side] | joining, 0 if joining.any() else idle + 1
-        usable &= known[side][index[side]]
-        basis = np.linalg.qr(factor)[0] * np.sqrt(known[1 - side].sum() / rank)
-        factor, weights[usable] = _robust(data.select(usable), weights[usable], basis, noise, side)
         report("extending a patch, %d lines", sum(map(np.sum, known)))
-        if side and idle > 1:
+        if axis == 1 and idle_turns > 1:
             break
     return factor, weights
 
 
-def _robust(
-    data: Observations, weights: Floats, basis: Floats, noise: float, side: int
+def _regress_robustly(
+    data: Observations, weights: Floats, basis: Floats, noise_std: float, axis: int
 ) -> tuple[Floats, Floats]:
-    """Each line's regression by Cauchy weights, whose scale falls from its misses to the noise."""
-    own, sums = (data.cols, column_sums) if side else (data.rows, row_sums)
+    """Regress each line with Cauchy weights, whose scale falls from its residuals to the noise."""
+    lines, sums = (data.cols, column_sums) if axis else (data.rows, row_sums)
     i, j = np.tril_indices(basis.shape[1])
+    multiplicity = np.where(i == j, 1, 2)
 
-    def product(ours: Floats, theirs: Floats) -> Floats:
-        return sample(data, theirs, ours) if side else sample(data, ours, theirs)
+    def multiply(by_line: Floats, by_other: Floats) -> Floats:
+        return sample(data, by_other, by_line) if axis else sample(data, by_line, by_other)
 
     for _ in range(5):
-        factor, inverses = regress(data, weights, basis, 0.1 * noise**2, sums)
-        leverage = weights * product(inverses[:, i, j] * (2 - (i == j)), basis[:, i] * basis[:, j])
-        squares = (data.values - product(factor, basis)) ** 2 / np.maximum(1 - leverage, 1e-3)
-        scales = np.bincount(own, weights * squares) / (np.bincount(own, weights) + 1e-30)
-        weights = 1 / (1 + squares / np.maximum(scales / 2, 9 * noise**2)[own])
+        factor, inverses = regress(data, weights, basis, 0.1 * noise_std**2, sums)
+        leverage = weights * multiply(inverses[:, i, j] * multiplicity, basis[:, i] * basis[:, j])
+        squares = (data.values - multiply(factor, basis)) ** 2 / np.maximum(1 - leverage, 1e-3)
+        scales = np.bincount(lines, weights * squares) / (np.bincount(lines, weights) + 1e-30)
+        weights = 1 / (1 + squares / np.maximum(scales / 2, 9 * noise_std**2)[lines])
     return factor, weights

@@ -10,59 +10,94 @@ from rmc.kernels.cholesky import inverse_root
 from rmc.lowrank.factors import Side
 from rmc.stats.shrinkage import median
 
-FREE = 1e4  # a variance, in squared spreads, that leaves an offset unconstrained
+FREE_VARIANCE = 1e4  # in squared spreads; it leaves an offset unconstrained
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """Vector j has the precisions ``diagonal`` about 0, and contrast·xⱼ ~ N(levels[j], slack)."""
+    """A Gaussian prior of vectors xⱼ: independent elements about 0, and one linear contrast.
+
+    Parameters
+    ----------
+    diagonal : ndarray of shape (size,)
+        The precision of each element.
+    contrast, contrast_mean, contrast_variance : ndarrays of shape (size,) and (count,), and float
+        contrast·xⱼ ~ N(contrast_mean[j], contrast_variance).
+    """
 
     diagonal: Floats
     contrast: Floats
-    levels: Floats
-    slack: float
+    contrast_mean: Floats
+    contrast_variance: float
 
-    @classmethod
-    def white(cls, count: int, size: int) -> "Prior":
-        """N(0, I), the prior of the rows."""
-        return cls(np.ones(size), np.zeros(size), np.zeros(count), 1.0)
+    def to_natural(self) -> tuple[Floats, Floats]:
+        """Convert to the natural parameters, which `update_columns` takes.
 
-    def natural(self) -> tuple[Floats, Floats]:
-        """The precision matrix, and that times each vector's mean."""
-        tie = self.contrast / self.slack
-        return np.diag(self.diagonal) + tie[:, None] * self.contrast, self.levels[:, None] * tie
+        Returns
+        -------
+        precision : ndarray of shape (size, size)
+        shift : ndarray of shape (count, size)
+            The precision times each vector's mean.
+        """
+        scaled = self.contrast / self.contrast_variance
+        precision = np.diag(self.diagonal) + scaled[:, None] * self.contrast
+        return precision, self.contrast_mean[:, None] * scaled
 
 
-def column_prior(columns: Side, live: Mask, units: Units, slack: float | None) -> Prior:
-    """Learn vⱼ ~ N(0, Λ) and bⱼ ~ N(zeroⱼ + a·vⱼ, ω²) from the posterior.
+def fit_column_prior(
+    columns: Side, nonempty: Mask, units: Units, offset_variance: float | None
+) -> Prior:
+    """Learn the prior vⱼ ~ N(0, Λ) and bⱼ ~ N(zeroⱼ + a·vⱼ, ω²) from the columns' posterior.
 
     zeroⱼ is where a level common to all columns lies in column j's units, and a is the mean
     that the row factors would have without offsets. So ω = 0 is a plain low-rank matrix.
-    ω² is updated from ``slack`` by MacKay's rule. Given None, offsets are left free.
+
+    Parameters
+    ----------
+    columns : Gaussians or DiagonalGaussians with means of shape (n, r + 1)
+    nonempty : bool ndarray of shape (n,)
+        The columns that have observations.
+    units : Units
+    offset_variance : float or None
+        The last ω², which MacKay's rule updates. None leaves the offsets free.
+
+    Returns
+    -------
+    Prior
+        Its contrast is bⱼ - a·vⱼ, with mean zeroⱼ and variance ω².
     """
-    mean, covariance, spread = columns.mean[live], columns.scatter(live), units.spread[live]
+    mean, covariance = columns.mean[nonempty], columns.sum_covariances(nonempty)
+    centre, spread = units.centre[nonempty], units.spread[nonempty]
     count, rank = len(mean), columns.size - 1
     gram = mean.T @ mean + covariance
-    diagonal, contrast, levels = np.zeros(rank + 1), np.zeros(rank + 1), np.zeros(len(live))
-    diagonal[:rank], contrast[rank] = count / gram.diagonal()[:rank], 1
-    centre = units.centre[live]
+    diagonal = np.append(count / gram.diagonal()[:rank], 0)
+    contrast = np.append(np.zeros(rank), 1)
+    contrast_mean = np.zeros(len(nonempty))
     distance = median(centre) - centre
-    # A few columns are too few to learn from, and their offsets cost little. Columns that lie
-    # a billion spreads apart plainly need theirs.
-    if slack is None or count < 4 * (rank + 2) or (np.abs(distance) / 1e9 > spread).any():
-        return Prior(diagonal, contrast, levels, FREE)
+    has_few_columns = count < 4 * (rank + 2)  # too few to learn from, and their offsets cost little
+    needs_offsets = (np.abs(distance) / 1e9 > spread).any()  # they lie a billion spreads apart
+    if offset_variance is None or has_few_columns or needs_offsets:
+        return Prior(diagonal, contrast, contrast_mean, FREE_VARIANCE)
 
+    # Regress the offsets on the loadings, and on a level common to all columns.
     origin, common = distance / spread, spread.min() / spread
-    design, target = mean, mean[:, rank] - origin
+    target = mean[:, rank] - origin
+    design = mean
     design[:, rank] = common
-    pull = design.T @ target
-    pull[:rank] += covariance[:rank, rank]
+    cross = design.T @ target
+    cross[:rank] += covariance[:rank, rank]
     gram[rank] = gram[:, rank] = common @ design
     root = inverse_root(gram)
-    slopes = root @ pull @ root
-    contrast[:rank] = -slopes[:rank]  # picks out bⱼ - a·vⱼ
-    doubt, misses = contrast @ covariance @ contrast, target - design @ slopes
-    determined, scatter = count - doubt / slack, misses @ misses
-    slack = scatter / determined if determined > 1e-3 * count else (scatter + doubt) / count
-    levels[live] = origin + slopes[rank] * common
-    return Prior(diagonal, contrast, levels, max(slack, 1e-14))
+    slopes = root @ cross @ root
+    contrast[:rank] = -slopes[:rank]
+    contrast_mean[nonempty] = origin + slopes[rank] * common
+
+    residuals = target - design @ slopes
+    squares = residuals @ residuals
+    posterior_variance = contrast @ covariance @ contrast
+    determined = count - posterior_variance / offset_variance  # the effective number of offsets
+    if determined > 1e-3 * count:
+        variance = squares / determined
+    else:  # MacKay's rule would divide by nearly nothing, so take an EM step
+        variance = (squares + posterior_variance) / count
+    return Prior(diagonal, contrast, contrast_mean, max(variance, 1e-14))

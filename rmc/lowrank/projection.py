@@ -14,107 +14,115 @@ from rmc.data.progress import report
 from rmc.kernels.arrays import Floats
 from rmc.kernels.cholesky import gaussians
 from rmc.kernels.products import column_sums, row_sums, sample
-from rmc.lowrank.linear import conjugate_gradients, each
-from rmc.lowrank.noise import LEAST_VARIANCE
+from rmc.lowrank.linear import multiply_blocks, solve_conjugate_gradients
+from rmc.lowrank.noise import MIN_VARIANCE
 from rmc.stats.shrinkage import median
 
-EXACT = 1e-10  # a noise this small beside the spread is rounding
+EXACT = 1e-10  # a noise this small relative to the spread is rounding
+SAME_MINIMUM = 0.01  # fits whose log noise differs by less have found the same minimum
 
 Sums = Callable[[Observations, Floats, Floats], Floats]  # `row_sums` or `column_sums`
 
 
 @dataclass(frozen=True, eq=False)
-class Projected:
+class ProjectionFit:
     """A fit UVᵀ, with a robust estimate of its noise, and its weights between 0 and 1."""
 
     U: Floats
     V: Floats
-    noise: float
+    noise_std: float
     weights: Floats
 
+    @property
+    def rank(self) -> int:
+        """The number of components."""
+        return int(self.V.shape[1])
 
-def project(
-    data: Observations, V: Floats, weights: Floats, steps: int, trust: Floats | None = None
-) -> Projected:
-    """Fit UVᵀ from the start V. Given how far to ``trust`` large misses, weights are learnt anew.
 
+def fit_by_projection(
+    data: Observations, V: Floats, weights: Floats, steps: int, tail_weights: Floats | None = None
+) -> ProjectionFit:
+    """Fit UVᵀ by variable projection from the start V.
+
+    Given ``tail_weights``, the weights become Cauchy's, times those beyond three deviations.
     A ridge of the size of the noise keeps poorly observed lines in bounds, and fades with it.
     """
     (m, n), rank = data.shape, V.shape[1]
-    freedom = max(1 - rank * (m + n - rank) / data.size, 0.05)
-    noise, damping = 1.0, 0.1
+    free_share = max(1 - rank * (m + n - rank) / data.size, 0.05)  # of the degrees of freedom
+    noise_std, damping = 1.0, 0.1
 
-    def solved(V: Floats, ridge: float) -> tuple[Floats, Floats, Floats, float]:
+    def eliminate_rows(V: Floats, ridge: float) -> tuple[Floats, Floats, Floats, float]:
         U, inverses = regress(data, weights, V, ridge, row_sums)
-        misses = data.values - sample(data, U, V)
-        return U, inverses, misses, weights @ misses**2
+        residuals = data.values - sample(data, U, V)
+        return U, inverses, residuals, weights @ residuals**2 + ridge * np.vdot(U, U)
 
     for step in range(steps):
         V = np.linalg.qr(V)[0] * np.sqrt(n / rank)
-        ridge = 0.1 * min(noise, 1) ** 2
-        U, inverses, misses, cost = solved(V, ridge)
-        cost += ridge * np.vdot(U, U)
-        gradient = column_sums(data, weights * misses, U)
+        ridge = 0.1 * min(noise_std, 1) ** 2
+        U, inverses, residuals, cost = eliminate_rows(V, ridge)
+        gradient = column_sums(data, weights * residuals, U)
         gradient -= V @ (V.T @ gradient) * (rank / n)  # rescaling V would only dodge the ridge
         for _ in range(12):
-            moved = V + _step(data, weights, U, V, inverses, gradient, damping)
-            moved = np.linalg.qr(moved)[0] * np.sqrt(n / rank)
-            new_U, _, new_misses, new_cost = solved(moved, ridge)
-            if (new_cost := new_cost + ridge * np.vdot(new_U, new_U)) <= cost:
-                U, V, misses, damping = new_U, moved, new_misses, max(damping / 5, 1e-9)
+            new_V = V + _solve_step(data, weights, U, V, inverses, gradient, damping)
+            new_V = np.linalg.qr(new_V)[0] * np.sqrt(n / rank)
+            new_U, _, new_residuals, new_cost = eliminate_rows(new_V, ridge)
+            if new_cost <= cost:
+                U, V, residuals = new_U, new_V, new_residuals
+                damping = max(damping / 5, 1e-9)
                 break
             damping *= 6
-        before = noise
-        if trust is None:
-            size = np.sqrt(np.average(misses**2, weights=weights))
+        last_noise_std = noise_std
+        if tail_weights is None:
+            residual_std = np.sqrt(np.average(residuals**2, weights=weights))
         else:  # with a floor, or the lines that converge last would be rejected
-            size = max(1.4826 * median(np.abs(misses)), LEAST_VARIANCE**0.5)
-        noise = float(size / np.sqrt(freedom) + 1e-14)
+            residual_std = max(1.4826 * median(np.abs(residuals)), MIN_VARIANCE**0.5)
+        noise_std = float(residual_std / np.sqrt(free_share) + 1e-14)
         report("second-order step %d, rank %d", step + 1, rank)
-        if noise < EXACT or (new_cost > (1 - 3e-4) * cost and noise > 0.99 * before):
+        has_stalled = new_cost > (1 - 3e-4) * cost and noise_std > 0.99 * last_noise_std
+        if noise_std < EXACT or has_stalled:
             break
-        if trust is not None and (new_cost > 0.9 * cost or noise < 0.1):
-            squares = (misses / (3 * noise)) ** 2
-            weights = np.where(squares < 1, 1, trust) / (1 + squares)
-    return Projected(U, V, noise, weights)
+        is_near_minimum = new_cost > 0.9 * cost or noise_std < 0.1
+        if tail_weights is not None and is_near_minimum:
+            squares = (residuals / (3 * noise_std)) ** 2
+            weights = np.where(squares < 1, 1, tail_weights) / (1 + squares)
+    return ProjectionFit(U, V, noise_std, weights)
 
 
-def escape(
-    data: Observations, fit: Projected, rank: int, most: int, rng: np.random.Generator
-) -> tuple[Projected, bool]:
-    """Leave a local minimum by way of a spare component, if ``most`` allows one.
+def escape_local_minimum(
+    data: Observations, fit: ProjectionFit, rank: int, max_rank: int, rng: np.random.Generator
+) -> tuple[ProjectionFit, bool]:
+    """Add a spare component, if ``max_rank`` allows one, and drop it again.
 
-    Returns the best fit of this rank, and whether it is exact or was reached twice.
+    Return the best fit of this rank, and whether it is exact or was reached twice.
     """
     for _ in range(3):
-        wider, fair = fit, fit.V.shape[1] == rank
-        if fair and fit.noise < EXACT:
+        has_rank = fit.rank == rank  # otherwise it has a spare component already
+        if has_rank and fit.noise_std < EXACT:
             break
-        if fair:
-            spare = rng.standard_normal((len(fit.V), min(most - rank, 1)))
-            wider = project(data, np.hstack([fit.V, spare]), fit.weights, 80)
+        wider = fit
+        if has_rank:
+            spare = rng.standard_normal((len(fit.V), min(max_rank - rank, 1)))
+            wider = fit_by_projection(data, np.hstack([fit.V, spare]), fit.weights, 80)
         leading = np.linalg.svd(wider.U, full_matrices=False)[2][:rank].T
-        other = project(data, wider.V @ leading, fit.weights, 80)
-        if fair and abs(np.log(other.noise / fit.noise)) < 0.01:
+        refit = fit_by_projection(data, wider.V @ leading, fit.weights, 80)
+        if has_rank and abs(np.log(refit.noise_std / fit.noise_std)) < SAME_MINIMUM:
             return fit, True
-        fit = fit if fair and fit.noise < other.noise else other
-    return fit, fit.noise < EXACT
+        fit = fit if has_rank and fit.noise_std < refit.noise_std else refit
+    return fit, fit.noise_std < EXACT
 
 
 def regress(
     data: Observations, weights: Floats, basis: Floats, ridge: Floats | float, sums: Sums
 ) -> tuple[Floats, Floats]:
-    """Each row's or column's ridge regression on the other factor, and its inverse Gram matrix."""
+    """Ridge-regress each line on ``basis``. Return the coefficients and inverse Gram matrices."""
     rank = basis.shape[1]
     i, j = np.tril_indices(rank)
-    gram, pull = (
-        sums(data, weights, basis[:, i] * basis[:, j]),
-        sums(data, weights * data.values, basis),
-    )
-    return gaussians(gram, (ridge * np.eye(rank))[None], pull)
+    gram = sums(data, weights, basis[:, i] * basis[:, j])
+    shift = sums(data, weights * data.values, basis)
+    return gaussians(gram, (ridge * np.eye(rank))[None], shift)
 
 
-def _step(
+def _solve_step(
     data: Observations,
     weights: Floats,
     U: Floats,
@@ -125,11 +133,11 @@ def _step(
 ) -> Floats:
     """Solve with the damped Gauss-Newton matrix Σᵢ (Wᵢ - WᵢV Gᵢ⁻¹ VᵀWᵢ) ⊗ uᵢuᵢᵀ, never formed."""
     ridge = damping * (row_sums(data, weights, np.ones((len(V), 1))).T @ U**2 / len(V) + 1e-30)
-    blocks = regress(data, weights, U, ridge, column_sums)[1]
+    inverse_blocks = regress(data, weights, U, ridge, column_sums)[1]
 
-    def times(D: Floats) -> Floats:
+    def multiply(D: Floats) -> Floats:
         change = sample(data, U, D)
-        change -= sample(data, each(inverses, row_sums(data, weights * change, V)), V)
+        change -= sample(data, multiply_blocks(inverses, row_sums(data, weights * change, V)), V)
         return column_sums(data, weights * change, U) + ridge * D
 
-    return conjugate_gradients(times, blocks, gradient, 0.03, 200)
+    return solve_conjugate_gradients(multiply, inverse_blocks, gradient, rtol=0.03, max_iter=200)

@@ -1,4 +1,4 @@
-"""When to iterate, when to look for more components, and when to stop."""
+"""When to iterate, when to search for more components, and when to stop."""
 
 from dataclasses import dataclass
 
@@ -7,14 +7,27 @@ import numpy as np
 from rmc.data.progress import report
 from rmc.lowrank.state import BLOCK, Phase, State
 
-SETTLED = 1e-2  # a change this small is the cue to look for more components,
+SEARCH_CHANGE = 1e-2  # a change this small is the cue to search for more components,
 PATIENCE = 8  # as are this many iterations since the last were added
-CLEARER = 0.01  # the fall in the loss after which a search that found nothing is worth repeating
+RETRY_GAIN = 0.01  # the fall in the loss after which a search that found nothing is worth repeating
+# Multiplications in an iteration: below the first, components cost nothing; above the second, a
+# slow approach is not waited for; above the third, nor are weak components.
+SMALL_WORK, LARGE_WORK, HUGE_WORK = 1e6, 2e7, 5e8
 
 
 @dataclass(frozen=True)
-class Limits:
-    """The rank if it is given, and the settings of `rmc.Auto` that bound the work."""
+class Budget:
+    """The rank if it is given, and the settings of `rmc.Auto` that bound the work.
+
+    Parameters
+    ----------
+    rank : int or None
+        None has the rank found from the data, up to ``max_rank``.
+    max_rank : int
+    tol : float
+        Stop when the estimate's mean squared change is below this share of the predictive variance.
+    max_iter : int
+    """
 
     rank: int | None
     max_rank: int
@@ -22,62 +35,66 @@ class Limits:
     max_iter: int
 
 
-def settle(
-    state: State, limits: Limits, history: list[float], rng: np.random.Generator, best: int
+def iterate_to_convergence(
+    state: State,
+    budget: Budget,
+    history: list[float],
+    rng: np.random.Generator,
+    grow_above: int = -1,
 ) -> bool:
-    """Iterate, adding components while they lower the leave-one-out error; true if it converged.
+    """Iterate, adding components while they lower the leave-one-out loss; true if it converged.
 
-    Components are sought only while the rank is above ``best``.
+    Each change is appended to ``history``. Components are sought only while the rank is above
+    ``grow_above``, which follows the rank before each addition: once every new component has
+    been pruned again, there is nothing more to find.
     """
-    change, growing, losses = np.inf, True, list[float]()
-    before_growth = searched = np.inf
-    while state.z.size and len(history) < limits.max_iter:
-        tried = state.phase in (Phase.FORMED, Phase.SETTLING)
-        still = (tried and change < limits.tol and not state.wary) or _stalled(
-            state, history, limits.tol, losses
-        )
-        ripe = not state.iterations or (tried and (change < SETTLED or state.age >= PATIENCE))
-        if still or (growing and ripe):
-            # Once every new component has died again, there is nothing more to find.
-            size, loss = state.rows.size, state.loss()
-            pays = bool(limits.rank) or loss < before_growth - _price(state, size - best)
-            if growing := size > best and pays and loss < searched - CLEARER:
-                growing = state.grow(limits.rank or limits.max_rank, bool(limits.rank), rng)
-                searched = np.inf if growing else loss
-            if growing:
-                best, before_growth, losses = size, loss, []
-            elif still and not state.diagonal:
+    change = loss_before_growth = loss_at_failed_search = np.inf
+    losses: list[float] = []
+    is_growing, has_given_rank = True, bool(budget.rank)
+    while state.z.size and len(history) < budget.max_iter:
+        is_formed = state.phase in (Phase.FORMED, Phase.REFINING)
+        is_within_tol = is_formed and change < budget.tol and not state.is_warming_up
+        is_stationary = is_within_tol or _has_stalled(state, history, losses, budget.tol)
+        has_slowed = is_formed and (change < SEARCH_CHANGE or state.age >= PATIENCE)
+        is_search_due = is_growing and (has_slowed or not state.iterations)
+        if is_stationary or is_search_due:
+            rank, loss = state.rank, state.compute_loss()
+            required_gain = _compute_required_gain(state, rank - grow_above)
+            has_gained = has_given_rank or loss < loss_before_growth - required_gain
+            is_worth_retrying = loss < loss_at_failed_search - RETRY_GAIN
+            is_growing = False
+            if rank > grow_above and has_gained and is_worth_retrying:
+                is_growing = state.grow(budget.rank or budget.max_rank, has_given_rank, rng)
+                loss_at_failed_search = np.inf if is_growing else loss
+            if is_growing:
+                grow_above, loss_before_growth = rank, loss
+                losses = []
+            elif is_stationary and not state.is_mean_field:
                 return True
-            elif still:
-                history.append(state.sharpen())
-                if history[-1] < limits.tol or len(history) == limits.max_iter:
-                    return history[-1] < limits.tol
+            elif is_stationary:
+                history.append(state.update_exactly())
+                if history[-1] < budget.tol or len(history) == budget.max_iter:
+                    return history[-1] < budget.tol
         change = state.iterate()
         history.append(change)
-        losses.append(state.loss() if state.age > PATIENCE else np.inf)
-        report("iteration %d, rank %d", len(history), state.rows.size)
+        losses.append(state.compute_loss() if state.age > PATIENCE else np.inf)
+        report("iteration %d, rank %d", len(history), state.rank)
     return not state.z.size
 
 
-def _stalled(state: State, changes: list[float], tol: float, losses: list[float]) -> bool:
-    """Whether the estimate only wanders. It moves little, and its ``losses`` no longer fall,
-    or in a large problem, its ``changes`` no longer shrink.
-    """
+def _has_stalled(state: State, changes: list[float], losses: list[float], tol: float) -> bool:
+    """Whether the changes are small, and the loss (or in a large problem, they) no longer fall."""
     if state.age <= PATIENCE or changes[-1] > 300 * tol:
         return False
-    idle = len(losses) > 5 and losses[-6] - losses[-1] < 30 * tol
-    return idle or (_work(state) > 2e7 and changes[-1] > 0.7 * changes[-4])
+    is_loss_flat = len(losses) > 5 and losses[-6] - losses[-1] < 30 * tol
+    return is_loss_flat or (state.work > LARGE_WORK and changes[-1] > 0.7 * changes[-4])
 
 
-def _work(state: State) -> int:
-    """About the multiplications in an exact iteration."""
-    return state.z.size * state.rows.size**2
-
-
-def _price(state: State, added: int) -> float:
-    """The fall in the loss that earns another search for components. It rises with the work."""
-    work = _work(state)
-    each = 0.0 if work < 1e6 else min(0.02, 0.001 * (work / 1e7) ** 0.5)
-    # A search that did not fill its block has left only faint components behind.
-    dregs = work > 5e8 and added < max(BLOCK, state.rows.size - added)
-    return float(added * each * (4 if dregs else 1))
+def _compute_required_gain(state: State, added: int) -> float:
+    """Compute the fall in the loss that earns another search. It rises with the work."""
+    if state.work < SMALL_WORK:
+        return 0.0
+    gain = added * min(0.02, 0.001 * (state.work / 1e7) ** 0.5)
+    # A search that did not fill its block has left only weak components behind.
+    only_weak_remain = added < max(BLOCK, state.rank - added)
+    return float(4 * gain if state.work > HUGE_WORK and only_weak_remain else gain)

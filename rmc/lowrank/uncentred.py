@@ -1,4 +1,4 @@
-"""The data as a plain low-rank matrix, which is what second-order steps fit."""
+"""The data as a plain low-rank matrix, which is what variable projection fits."""
 
 from dataclasses import dataclass
 
@@ -6,20 +6,22 @@ import numpy as np
 
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats, Indices
-from rmc.lowrank.factors import with_ones
-from rmc.lowrank.projection import Projected
+from rmc.lowrank.factors import append_ones
+from rmc.lowrank.projection import ProjectionFit
 from rmc.lowrank.state import State
 from rmc.stats.shrinkage import median
+
+MAX_SPREAD_RATIO = 100  # columns whose spreads differ by more do not share a unit
 
 
 @dataclass(frozen=True, eq=False)
 class Uncentred:
-    """A state's readings, not centred, so that offsets take one more component if they are needed.
+    """A state's data, not centred, so that offsets take one more component if they are needed.
 
     Attributes
     ----------
     data : Observations
-        Transposed, if ``flip``, so that the rows are the longer side.
+        Transposed, if ``is_transposed``, so that the rows are the longer side.
     order : ndarray
         Where each of its observations stands in the state's.
     centre, ratio : ndarray
@@ -28,47 +30,54 @@ class Uncentred:
 
     state: State
     data: Observations
-    flip: bool
+    is_transposed: bool
     order: Indices
     centre: Floats
     ratio: Floats
 
     @classmethod
-    def of(cls, state: State) -> "Uncentred":
-        """In double precision, whatever the state's is."""
-        units, (m, n), live = state.units, state.z.shape, state.live
-        z, flip = units.standardise(state.data), bool(live[0].sum() < live[1].sum())
+    def from_state(cls, state: State) -> "Uncentred":
+        """Convert the state's data, in double precision whatever the state's is."""
+        units, nonempty = state.units, state.nonempty[1]
+        z = units.standardise(state.data)
+        m, n = z.shape
+        is_transposed = state.nonempty_shape[0] < state.nonempty_shape[1]
+        typical_spread = median(units.spread[nonempty])
+        spread = np.where(nonempty, units.spread, typical_spread)
         # Noise is often alike in the data's own unit; then the columns need no scaling.
-        spread = np.where(live[1], units.spread, usual := median(units.spread[live[1]]))
-        ratio = np.ones(n) if spread.max() > 100 * spread.min() else usual / spread
-        order = np.argsort(z.cols, kind="stable") if flip else np.arange(z.size)
-        centre = units.centre / spread * live[1]
-        data = z.with_values(values := ((z.values + centre[z.cols]) / ratio[z.cols])[order])
-        if flip:
+        units_differ = spread.max() > MAX_SPREAD_RATIO * spread.min()
+        ratio = np.ones(n) if units_differ else typical_spread / spread
+        order = np.argsort(z.cols, kind="stable") if is_transposed else np.arange(z.size)
+        centre = units.centre / spread * nonempty
+        values = ((z.values + centre[z.cols]) / ratio[z.cols])[order]
+        if is_transposed:
             data = Observations.from_sorted((n, m), z.cols[order], z.rows[order], values)
-        return cls(state, data, flip, order, centre, ratio)
+        else:
+            data = z.with_values(values)
+        return cls(state, data, is_transposed, order, centre, ratio)
 
-    def start(self, state: State, rank: int, rng: np.random.Generator) -> Floats:
-        """The right singular vectors of a state's estimate, and then random ones up to ``rank``.
+    def make_start(self, state: State, rank: int, rng: np.random.Generator) -> Floats:
+        """Take the right singular vectors of a state's estimate, then random ones up to ``rank``.
 
         They are zero for the lines that the state has not seen.
         """
-        U, V = with_ones(state.rows.mean), state.columns.mean.copy()
+        U, V = append_ones(state.rows.mean), state.columns.mean.copy()
         V[:, -1] += self.centre
-        pair = U * state.live[0][:, None], V * (state.live[1] / self.ratio)[:, None]
-        left, right = map(np.linalg.qr, pair[::-1] if self.flip else pair)
+        pair = U * state.nonempty[0][:, None], V * (state.nonempty[1] / self.ratio)[:, None]
+        left, right = map(np.linalg.qr, pair[::-1] if self.is_transposed else pair)
         V = right.Q @ np.linalg.svd(left.R @ right.R.T, full_matrices=False)[2].T
         V = np.hstack([V, rng.standard_normal((len(V), rank))])[:, :rank]
-        return V * state.live[not self.flip][:, None]
+        return V * state.nonempty[0 if self.is_transposed else 1][:, None]
 
-    def noise(self, state: State) -> float:
-        """The deviation of a state's noise in these units."""
-        return float(median((state.noise.scales / self.ratio**2)[state.live[1]]) ** 0.5)
+    def convert_noise(self, state: State) -> float:
+        """Convert a state's typical noise to a standard deviation in these units."""
+        return float(median((state.noise.scales / self.ratio**2)[state.nonempty[1]]) ** 0.5)
 
-    def settled(self, fit: Projected, most: int | None) -> State:
-        """The state at a fit of this matrix, with offsets and at ``most`` so many components."""
+    def to_state(self, fit: ProjectionFit, max_rank: int | None) -> State:
+        """Convert a fit of this matrix to a state with offsets, of at most ``max_rank``."""
         weights = np.empty(len(self.order))
         weights[self.order] = fit.weights
-        U, V = (fit.V, fit.U) if self.flip else (fit.U, fit.V)
-        V, noise = V * self.ratio[:, None], (fit.noise * self.ratio) ** 2
-        return State.at(self.state, U, V, -self.centre, noise, weights, most)
+        U, V = (fit.V, fit.U) if self.is_transposed else (fit.U, fit.V)
+        V = V * self.ratio[:, None]
+        variances = (fit.noise_std * self.ratio) ** 2
+        return State.from_factors(self.state, U, V, -self.centre, variances, weights, max_rank)

@@ -141,7 +141,7 @@ def test_a_large_problem_stops_adding_components_that_gain_little(monkeypatch):
     truth = rng.standard_normal((100, 80)) @ loadings + rng.normal(0, 0.4, (100, 2100))
     X = np.where(rng.random(truth.shape) < 0.2, np.nan, truth)
     priced = rmc.complete(X, random_state=0)
-    monkeypatch.setattr(schedule, "_price", lambda state, added: 0)
+    monkeypatch.setattr(schedule, "_compute_required_gain", lambda state, added: 0)
     free = rmc.complete(X, random_state=0)
     assert priced.n_iter < 0.8 * free.n_iter
     assert relative(priced.filled(), truth) < 1.03 * relative(free.filled(), truth)

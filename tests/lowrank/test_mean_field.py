@@ -17,9 +17,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:no observations in")
 @pytest.fixture
 def steps(monkeypatch):
     """Lets small problems take mean-field steps, and collects the steps."""
-    taken, step = [], mean_field.step
-    monkeypatch.setattr(mean_field, "WORTH", 1)
-    monkeypatch.setattr(mean_field, "step", lambda *given: taken.append(1) or step(*given))
+    taken, step = [], mean_field.update_side
+    monkeypatch.setattr(mean_field, "MIN_WORK", 1)
+    monkeypatch.setattr(mean_field, "update_side", lambda *given: taken.append(1) or step(*given))
     return taken
 
 
@@ -37,7 +37,7 @@ def test_the_answer_is_that_of_exact_updates(case, steps, monkeypatch):
     X, truth = problem(case)
     fit = rmc.complete(X, random_state=0)
     assert len(steps) > 8
-    monkeypatch.setattr(mean_field, "WORTH", np.inf)
+    monkeypatch.setattr(mean_field, "MIN_WORK", np.inf)
     exact = rmc.complete(X, random_state=0)
     ours, theirs = (one.to_dense()[5:, 5:] for one in (fit, exact))
     assert fit.converged and fit.rank == exact.rank == 3
@@ -47,17 +47,17 @@ def test_the_answer_is_that_of_exact_updates(case, steps, monkeypatch):
     np.testing.assert_allclose(fit.std(cells, cells), exact.std(cells, cells), rtol=0.1)
 
 
-@pytest.mark.parametrize("slack", [1e4, 1e-2, 1e-10])
-def test_steps_reach_the_exact_posterior_mean_under_any_tie(slack):
+@pytest.mark.parametrize("variance", [1e4, 1e-2, 1e-10])
+def test_steps_reach_the_exact_posterior_mean_under_any_offset_variance(variance):
     rng, data = np.random.default_rng(0), rmc.Observations.from_dense(damaged(200, 30).X)
     weights = rng.uniform(0.5, 2, data.size)
     rows = Gaussians(rng.standard_normal((200, 3)), np.zeros((200, 3, 3)))
     columns = Gaussians(np.zeros((30, 4)), np.zeros((30, 4, 4)))
-    prior = Prior(np.array([1, 2, 3, 0.0]), np.array([2, -1, 0.5, 1]), rng.random(30), slack)
+    prior = Prior(np.array([1, 2, 3, 0.0]), np.array([2, -1, 0.5, 1]), rng.random(30), variance)
     estimate = None
     for _ in range(30):
-        columns, estimate = mean_field.step(data, weights, rows, columns, estimate, prior)
-    exact = update_columns(data, weights, rows, *prior.natural())
+        columns, estimate = mean_field.update_side(data, weights, rows, columns, estimate, prior)
+    exact = update_columns(data, weights, rows, *prior.to_natural())
     np.testing.assert_allclose(columns.mean, exact.mean, atol=1e-6)
     np.testing.assert_allclose(columns.variances, exact.variances, rtol=0.4)
     dense = rows.mean @ columns.mean[:, :3].T + columns.mean[:, 3]

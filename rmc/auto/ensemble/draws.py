@@ -17,7 +17,7 @@ Sampler = Callable[[], Floats]
 def low_rank_scores(posterior: Posterior, rng: np.random.Generator) -> Sampler:
     """From draws of the rows, the columns and the noise of the low-rank model."""
     rows, model = posterior.rows, posterior.model
-    deviation = np.sqrt(model.variances(rows))
+    deviation = np.sqrt(model.predict_variances(rows))
 
     def jolt(own: Gaussians) -> Floats:
         values, vectors = np.linalg.eigh(own.covariance)

@@ -12,8 +12,8 @@ from rmc.data.state import stored
 from rmc.kernels.arrays import Floats
 from rmc.lowrank.factors import Gaussians, update_columns, update_rows
 from rmc.lowrank.model import ColumnModel
-from rmc.lowrank.prior import column_prior
-from rmc.lowrank.weights import residuals
+from rmc.lowrank.prior import fit_column_prior
+from rmc.lowrank.weights import compute_residuals
 
 SWEEPS = 3  # of alternating updates, in which the model forgets the cells that are now hidden
 LOST = 4.0  # times its column's variance, beyond which a prediction is drawn to the column's centre
@@ -64,14 +64,15 @@ class Factorisation:
         for _ in range(SWEEPS):
             rows = update_rows(z, weights, columns)
             if learn and live.any():
-                prior = column_prior(columns, live, units, None)
-                columns = update_columns(z, weights, rows, *prior.natural())
-            fit = residuals(z, rows, columns, weights, seen=learn)[0]
-            weights = np.sqrt(weights * fit.weights(z, noise))  # damped, as in the whole fit
+                prior = fit_column_prior(columns, live, units, None)
+                columns = update_columns(z, weights, rows, *prior.to_natural())
+            fit = compute_residuals(z, rows, columns, weights, columns_fitted=learn)[0]
+            # Damped, as in the whole fit.
+            weights = np.sqrt(weights * fit.compute_weights(z, noise))
 
         model = replace(self.model, columns=columns)
-        V, offset = model.factors()
-        mean, variance, at = rows.mean @ V + offset, model.variances(rows), (z.rows, z.cols)
+        V, offset = model.to_factors()
+        mean, variance, at = rows.mean @ V + offset, model.predict_variances(rows), (z.rows, z.cols)
         # Leaving out a reading that has nearly all the leverage divides by nearly nothing.
         lost = np.maximum(fit.loo_variance * units.spread[z.cols] ** 2 / LOST, 1)
         left_out = (z.values - fit.loo_residual) / lost
