@@ -19,8 +19,8 @@ from rmc.data.settings import check_count
 from rmc.losses import HOC, HOP, HOW, Huber
 from rmc.paper.solver import RMC
 from rmc.tables.door import observe
-from rmc.tables.frames import Told
-from rmc.tables.options import bounded, with_gaps
+from rmc.tables.frames import TableSpec
+from rmc.tables.options import add_bounds, add_gap_options
 from rmc.tables.table import UNREADABLE
 
 LOSSES: dict[str, Any] = {"how": HOW, "hoc": HOC, "hop": HOP, "huber": Huber}
@@ -100,8 +100,8 @@ def complete(
     solver = make_solver(method, options)
     if groups is not None and not isinstance(solver, Auto):
         raise ValueError('groups need method="auto"')
-    told = Told(groups, missing, declared_categories(getattr(solver, "kinds", None)))
-    data = with_gaps(bounded(observe(X, mask, told=told)[0], bounds), gaps, max_gap)
+    spec = TableSpec(groups, missing, declared_categories(getattr(solver, "kinds", None)))
+    data = add_gap_options(add_bounds(observe(X, mask, spec=spec)[0], bounds), gaps, max_gap)
     for j, (_, reason) in enumerate(getattr(data.form, "roles", None) or ()):
         if reason == UNREADABLE:
             where = f"column {data.form.name(1, j)}" if j < data.shape[1] else "the index"

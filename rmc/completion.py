@@ -26,7 +26,7 @@ from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
 from rmc.report.python import notebook_summary, report_of
 from rmc.tables.further import Applier
-from rmc.tables.partitions import lazily
+from rmc.tables.partitions import apply_lazily
 
 BATCH = 1 << 11  # entries predicted at a time, which bounds the temporaries
 
@@ -227,9 +227,9 @@ class Completion:
         """
         if not hasattr(self.model, "further"):
             raise ValueError('new rows need method="auto"')
-        applier = Applier.of(self.model, self.observations, self.flagged)
+        applier = Applier.from_fit(self.model, self.observations, self.flagged)
         if hasattr(new_rows, "to_delayed") and hasattr(new_rows, "columns"):
-            return lazily(applier, new_rows, groups)
+            return apply_lazily(applier, new_rows, groups)
         fit = applier(new_rows, groups)
         for message in fit.alerts:
             warnings.warn(message, DataWarning, stacklevel=2)

@@ -19,9 +19,9 @@ from rmc.kernels.arrays import Floats
 from rmc.kernels.threads import serial_blas
 from rmc.tables.door import observe
 from rmc.tables.forms import FrameForm
-from rmc.tables.frames import Told
+from rmc.tables.frames import TableSpec
 from rmc.tables.inputs import check_positions
-from rmc.tables.options import bounded
+from rmc.tables.options import add_bounds
 from rmc.tables.roles import NAMED
 
 
@@ -81,7 +81,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> "RobustImputer":
         """Learn the model from a table in which NaN marks what is missing."""
-        data = bounded(self._observe(X, reset=True), self.bounds)
+        data = add_bounds(self._observe(X, reset=True), self.bounds)
         seed = self.random_state
         if isinstance(seed, np.random.RandomState):
             seed = seed.randint(2**31)
@@ -128,9 +128,9 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             check_array(X, accept_sparse=True, dtype=None, ensure_all_finite=False)
         validate_data(self, X, reset=reset, skip_check_array=True)
         like = None if reset else self.__dict__.get("_roles", FrameForm(None, None))
-        told = Told(categorical=declared_categories(self.kinds), like=like)
+        spec = TableSpec(categorical=declared_categories(self.kinds), like=like)
         # In scikit-learn, an entry that is not stored is a zero.
-        data = observe(_dense(X) if issparse(X) else X, allow_empty=not reset, told=told)[0]
+        data = observe(_dense(X) if issparse(X) else X, allow_empty=not reset, spec=spec)[0]
         if reset:
             self.__dict__.pop("_roles", None)
             self._labels, form = [], data.form
@@ -148,7 +148,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         named = any(roles[j][0] == "time" or roles[j][1] == NAMED for j in self._labels)
         self._framed = bool(others or form.categories or named)
         self._roles = FrameForm(None, None, form.categories, others, spelt=form.spelt)
-        return observe(X, told=Told(like=self._roles))[0]
+        return observe(X, spec=TableSpec(like=self._roles))[0]
 
     def __getstate__(self) -> dict[str, Any]:
         return save(self.__dict__)

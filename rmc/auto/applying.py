@@ -19,7 +19,7 @@ from rmc.estimates.suspects import Stretch, within
 from rmc.kernels.arrays import Indices
 from rmc.kernels.threads import serial_blas
 from rmc.lowrank.fitting import LowRankFit
-from rmc.tables.joining import joined
+from rmc.tables.joining import concatenate_rows
 
 
 @serial_blas()
@@ -51,7 +51,7 @@ def _by_ensemble(
     assert model and model.scales
     whole, start, stretches = data, 0, list[Stretch]()
     if model.in_time:
-        whole, start = joined([around[0], data, *around[1:]]), around[0].shape[0]
+        whole, start = concatenate_rows([around[0], data, *around[1:]]), around[0].shape[0]
         axis = model.axes[0].over(m, data.calendar)
     order = np.arange(whole.shape[0])
     if model.in_time and not data.calendar.ascends:

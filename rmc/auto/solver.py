@@ -21,7 +21,7 @@ from rmc.estimates.suspects import INVALID, MARK, within
 from rmc.kernels.threads import serial_blas
 from rmc.lowrank.fitting import LowRankFit, fit_low_rank
 from rmc.lowrank.schedule import Budget
-from rmc.tables.options import valid_ranges
+from rmc.tables.options import parse_valid_ranges
 
 
 @public
@@ -92,7 +92,7 @@ class Auto:
         for key, kind in (self.kinds or {}).items():
             declared[data.form.position(key, data.shape[1])] = check_kind(kind)
 
-        survey = Survey.of(data, declared, valid_ranges(self.valid, data))
+        survey = Survey.of(data, declared, parse_valid_ranges(self.valid, data))
         alone = bool(rank) or not steps.affordable(survey)
         axes = () if alone else steps.time_axes(survey, lags)
         stretches = flags.stretches(data, survey, axes)

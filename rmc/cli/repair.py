@@ -24,7 +24,7 @@ from rmc.files.source import Edits, Source
 from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
 from rmc.report.view import View
-from rmc.tables.options import bounded, with_gaps
+from rmc.tables.options import add_bounds, add_gap_options
 
 ADVICE = {  # in a warning, and as the command gives it
     "max_iter or tol": "--max-iter",
@@ -52,7 +52,7 @@ class Repair:
             meanings |= (
                 _by_column([text], "--gaps", "MEANING", source, str) if "=" in text else everywhere
             )
-        fit, alerts = _fit(with_gaps(source.data, meanings, args.max_gap), source, args)
+        fit, alerts = _fit(add_gap_options(source.data, meanings, args.max_gap), source, args)
         return cls(source, fit, alerts + _marks(source.data), args)
 
     @property
@@ -159,7 +159,7 @@ def _fit(data: Observations, source: Source, args: Namespace) -> tuple[Completio
     if args.valid:
         options["valid"] = _by_column(args.valid, "--valid", "LOW:HIGH", source, _range)
     with shown(True), warnings.catch_warnings(record=True, action="always") as caught:
-        data, solver = bounded(data, (args.min, args.max)), make_solver(args.method, options)
+        data, solver = add_bounds(data, (args.min, args.max)), make_solver(args.method, options)
         fit = solve_checked(data, args.rank, solver, args.seed)
     alerts = []
     for text in (str(alert.message) for alert in caught):

@@ -16,7 +16,7 @@ from rmc.files.cells import Notation
 from rmc.files.options import ReadOptions
 from rmc.files.source import Edits, Rows, Source, unreadable_as
 from rmc.kernels.arrays import Floats
-from rmc.tables.options import without_marks
+from rmc.tables.options import drop_sentinels
 
 
 class Matrix(Source):
@@ -48,7 +48,7 @@ class Matrix(Source):
         self.left = dict.fromkeys(left, "as asked")
         for name, _, own in (mark.rpartition("=") for mark in options.missing):
             if name:
-                self.data = without_marks(
+                self.data = drop_sentinels(
                     self.data, {self.position(name, "--missing"): own.split(",")}
                 )
 

@@ -17,7 +17,7 @@ from rmc.files.layout import Layout, find_layout
 from rmc.files.options import ReadOptions
 from rmc.files.source import Rows
 from rmc.kernels.caching import cached_property
-from rmc.tables.frames import as_category, category_of
+from rmc.tables.frames import as_category, encode_levels
 
 # New content by row and column of the grid: each value, and its text in the file's notation.
 Changes = dict[int, dict[int, tuple[Any, str]]]
@@ -91,7 +91,7 @@ class Grid(ABC):
         if j in self._declared and column.words.any() and j not in self.categories:
             known = np.fromiter(cells, object)
             known[np.isnan(column.values) & ~column.words] = None
-            self.types[j], self.categories[j] = "category", category_of(as_category(known))
+            self.types[j], self.categories[j] = "category", encode_levels(as_category(known))
         if j not in self.categories:
             return column
         dtype, numbers = self.categories[j]

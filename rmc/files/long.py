@@ -12,7 +12,7 @@ from rmc.files.cells import text_of
 from rmc.files.grid import Changes, Grid
 from rmc.files.source import Edits, Rows, Source
 from rmc.kernels.arrays import Indices
-from rmc.tables.dates import TIME, coordinates, seconds
+from rmc.tables.dates import TIME, find_date_parts, parse_dates
 
 
 def is_long(grid: Grid) -> bool:
@@ -22,13 +22,13 @@ def is_long(grid: Grid) -> bool:
     names = [name.casefold() for name in grid.names]
     if names[0] in ("row", "i") and names[1] in ("column", "col", "j"):
         return True
-    if grid.options.columns or grid.options.group or len(coordinates(names[:2])) == 2:
+    if grid.options.columns or grid.options.group or len(find_date_parts(names[:2])) == 2:
         return False
     keys = [[text_of(cell) for cell in grid.cells(j)] for j in (0, 1)]
     repeating = all(
         len(set(key)) <= len(key) / 2
         and all(re.fullmatch(r"[^.,]+(\.0*)?", text) for text in set(key))
-        and seconds(key) is None
+        and parse_dates(key) is None
         for key in keys
     )
     if repeating and len(set(zip(*keys, strict=True))) == len(keys[0]):

@@ -12,8 +12,8 @@ from rmc.files.grid import Changes, Grid
 from rmc.files.layout import Layout, distinct_names
 from rmc.files.options import ReadOptions
 from rmc.files.source import Rows, extra, unreadable_as
-from rmc.tables.foreign import index_columns
-from rmc.tables.frames import category_of
+from rmc.tables.foreign import find_index_columns
+from rmc.tables.frames import encode_levels
 
 PACKING = 2000  # the most by which a real table shrinks
 
@@ -37,9 +37,11 @@ class Parquet(Grid):
         layout = Layout(0, distinct_names(names, len(names)), list(range(1, len(rows))), [], False)
         super().__init__(rows, list(range(-1, len(rows) - 1)), options, layout=layout)
         for j, own in enumerate(table.schema):
-            if own.name in index_columns(table.schema):
+            if own.name in find_index_columns(table.schema):
                 self.types[j] = "row names"
-            elif str(own.type).startswith("dict") and (found := category_of(table[j].to_pandas())):
+            elif str(own.type).startswith("dict") and (
+                found := encode_levels(table[j].to_pandas())
+            ):
                 self.types[j], self.categories[j] = "category", found
 
     def insert(self, rows: dict[int, Rows]) -> None:

@@ -10,7 +10,7 @@ from rmc.files.cells import Column, text_of
 from rmc.files.grid import Changes, Grid
 from rmc.files.source import Edits, Rows, Source
 from rmc.tables import roles
-from rmc.tables.dates import coordinates
+from rmc.tables.dates import find_date_parts
 from rmc.tables.forms import FrameForm
 from rmc.tables.table import UNREADABLE, Table
 
@@ -52,7 +52,7 @@ class WideTable(Source):
             found[j] = roles.MEASUREMENT
         if group is not None:
             found[group] = roles.Role("group", "the groups")
-        data, found = Table(columns, found, groups).described(self.data, names)
+        data, found = Table(columns, found, groups).annotate(self.data, names)
         self.notes, self._used = grid.notes, list(self.columns.values())
         self.read_notes = list(grid.notes)
         self.timed = [j for j, own in enumerate(found) if own.reason.endswith(AS_TIME)]
@@ -121,7 +121,7 @@ def _titles(grid: Grid, labels: list[int]) -> list[str] | None:
     titles = None
     for j in labels[:5]:
         texts = list(map(text_of, grid.cells(j)))
-        if len(set(texts)) > 1 or j in coordinates(grid.names).values():
+        if len(set(texts)) > 1 or j in find_date_parts(grid.names).values():
             titles = (
                 [f"{a} {b}".strip() for a, b in zip(titles, texts, strict=True)]
                 if titles

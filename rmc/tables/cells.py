@@ -13,29 +13,28 @@ from rmc.kernels.arrays import Floats, Mask
 
 
 def check_mask(mask: Any, shape: tuple[int, ...]) -> Mask:
-    """The mask as booleans."""
-    seen = np.ma.filled(mask.toarray() if hasattr(mask, "toarray") else mask, False)
-    if seen.shape != shape:
-        raise ValueError(f"mask has shape {seen.shape}, but X has shape {shape}")
-    if seen.dtype != bool and not all(_is_bit(value) for value in set(seen.ravel().tolist())):
+    """Check a caller's mask against the shape of X, and return it as booleans."""
+    observed = np.ma.filled(mask.toarray() if hasattr(mask, "toarray") else mask, False)
+    if observed.shape != shape:
+        raise ValueError(f"mask has shape {observed.shape}, but X has shape {shape}")
+    if observed.dtype != bool and not all(
+        _is_bit(value) for value in set(observed.ravel().tolist())
+    ):
         raise ValueError("mask must hold only True (observed) and False (missing), or 1 and 0")
-    return np.asarray(seen, bool)
+    return np.asarray(observed, bool)
 
 
 def _is_bit(value: Any) -> bool:
     return isinstance(value, Real | np.bool_) and value in (0, 1)
 
 
-def number(cell: Any) -> float | None:
+def to_number(cell: Any) -> float | None:
     """The cell's value; NaN if it is missing, and None if it is something else."""
     if isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64):
         return float(cell)
     pandas = sys.modules.get("pandas")
-    if (
-        cell is None
-        or cell is np.ma.masked
-        or (pandas and (cell is pandas.NA or cell is pandas.NaT))
-    ):
+    is_pandas_null = pandas and (cell is pandas.NA or cell is pandas.NaT)
+    if cell is None or cell is np.ma.masked or is_pandas_null:
         return np.nan
     try:
         return float(cell.replace("_", "?")) if isinstance(cell, str) else None  # not 1_0 as ten
@@ -43,8 +42,8 @@ def number(cell: Any) -> float | None:
         return None
 
 
-def refuse(cell: Any, row: int, column: int, form: Form) -> NoReturn:
-    """Say where a cell stands that should be a number."""
+def refuse_cell(cell: Any, row: int, column: int, form: Form) -> NoReturn:
+    """Raise an error that says where a cell that should be a number stands."""
     cell = str(cell) if isinstance(cell, str) else cell
     where = f"column {form.name(1, column)} is not numeric: row {form.name(0, row)} holds {cell!r}"
     if isinstance(cell, dict | list | tuple | set):
@@ -52,23 +51,22 @@ def refuse(cell: Any, row: int, column: int, form: Form) -> NoReturn:
     raise ValueError(where)
 
 
-def marks_by_column(missing: Any, position: Callable[[Any], int], count: int) -> dict[int, list]:
-    """The option ``missing`` as a list of numbers and words for each column that has any."""
-    found: dict[int, Any] = dict.fromkeys(range(count), missing)
+def parse_sentinels(missing: Any, position: Callable[[Any], int], count: int) -> dict[int, list]:
+    """Turn the option ``missing`` into a list of numbers and words for each column with any."""
+    sentinels: dict[int, Any] = dict.fromkeys(range(count), missing)
     if isinstance(missing, Mapping):
-        found = {position(key): own for key, own in missing.items()}
-    for j, own in found.items():
-        found[j] = list(own) if np.iterable(own) and not isinstance(own, str) else [own]
-        if not all(isinstance(mark, str) or number(mark) is not None for mark in found[j]):
-            raise ValueError(f"a mark for missing is a number or a word, not {own!r}")
-    return found
+        sentinels = {position(key): given for key, given in missing.items()}
+    for j, given in sentinels.items():
+        sentinels[j] = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+        if not all(isinstance(item, str) or to_number(item) is not None for item in sentinels[j]):
+            raise ValueError(f"a mark for missing is a number or a word, not {given!r}")
+    return sentinels
 
 
-def mark_numbers(marks: list[Any]) -> Floats:
-    """Those of the marks that are numbers, in single precision too."""
-    values = np.array([x for x in map(number, marks) if x is not None], float)
+def select_numeric_sentinels(sentinels: list[Any]) -> Floats:
+    """Return the sentinels that are numbers, and also as single precision would round them."""
+    values = np.array([x for x in map(to_number, sentinels) if x is not None], float)
     with np.errstate(all="ignore"):
         single = values.astype(np.float32)
-        return np.append(
-            values, single[np.isfinite(single) & ((values % 1 != 0) | (np.abs(values) > 2**53))]
-        )
+        may_be_rounded = (values % 1 != 0) | (np.abs(values) > 2**53)
+        return np.append(values, single[np.isfinite(single) & may_be_rounded])

@@ -27,98 +27,127 @@ DATE = re.compile(
 # Of a date's parts, once they stand apart by single spaces
 LAYOUTS = "Ymd mdY dmY mdy dmy ymd dbY dby bdY dBY BdY bY BY by Ym mY"
 _CLOCK = r"(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:\.\d+)?))?\s*(?:([AaPp])\.?[Mm]\.?)?"
-MOSTLY = 0.9  # of a column must be readable
+MIN_READABLE = 0.9  # of a column must be readable
 
 
-def coordinates(names: Sequence[Any]) -> dict[int, int]:
-    """The position of each part of a date (0 for the year, and so on) among these names."""
-    found: dict[int, int] = {}
+def find_date_parts(names: Sequence[Any]) -> dict[int, int]:
+    """Find the columns that hold the parts of a date, by their names.
+
+    Parameters
+    ----------
+    names : sequence
+
+    Returns
+    -------
+    dict
+        From each part found (0 for the year, and so on through `PARTS`) to its position.
+    """
+    positions: dict[int, int] = {}
     for j, name in enumerate(names):
         text = re.sub(r" \(\d+\)$", "", str(name)).casefold()
-        for part, (long, short, _) in enumerate(PARTS):
-            follows = found.get(part - 1) == j - 1 and re.fullmatch(short, text)
-            if part not in found and (re.fullmatch(long, text) or follows):
-                found[part] = j
+        for part, (full_name, short_name, _) in enumerate(PARTS):
+            follows = positions.get(part - 1) == j - 1 and re.fullmatch(short_name, text)
+            if part not in positions and (re.fullmatch(full_name, text) or follows):
+                positions[part] = j
                 break
-    return found
+    return positions
 
 
-def look_like_dates(cells: Any) -> bool:
-    """Whether most of some cells, none of them missing, start as dates do."""
-    some = [str(cell).strip() for cell in cells[:: len(cells) // 100 + 1]]
-    return 2 * sum(len(text) < 50 and bool(DATE.match(text)) for text in some) > len(some)
+def has_mostly_dates(cells: Any) -> bool:
+    """Whether most of a sample of these cells, none of them missing, start as dates do."""
+    sample = [str(cell).strip() for cell in cells[:: len(cells) // 100 + 1]]
+    return 2 * sum(len(text) < 50 and bool(DATE.match(text)) for text in sample) > len(sample)
 
 
-def seconds(cells: Any) -> Floats | None:
-    """Dates, or text that spells them, as seconds; None if they are something else."""
+def parse_dates(cells: Any) -> Floats | None:
+    """Convert dates, or text that spells them, to seconds since 1970.
+
+    Parameters
+    ----------
+    cells : sequence of length m
+
+    Returns
+    -------
+    ndarray of shape (m,) or None
+        NaN where a cell cannot be read; None if too few of the cells are dates.
+    """
     import pandas as pd
 
-    if not look_like_dates((own := pd.Series(list(cells), dtype=object)).dropna().tolist()):
+    series = pd.Series(list(cells), dtype=object)
+    if not has_mostly_dates(series.dropna().tolist()):
         return None
-    text = own.astype(str).str.strip().where(own.notna(), "")
+    text = series.astype(str).str.strip().where(series.notna(), "")
     stamps = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
-    if stamps.notna().sum() > MOSTLY * own.count():
-        return since_1970(stamps)
+    if stamps.notna().sum() > MIN_READABLE * series.count():
+        return to_epoch_seconds(stamps)
     days = text.str.replace(rf"[\sT,]+(?=\d\d?:){_CLOCK}.*|^[A-Za-z]+day,? ", "", regex=True)
     days = days.str.replace(r"-?Q(\d)$", lambda found: f" {3 * int(found[1])}", regex=True)
     codes, days = pd.factorize(days.str.replace(r"[-/., ]+|(?<=\d)M", " ", regex=True))
-    readings = [
-        since_1970(pd.to_datetime(days, format="%" + " %".join(layout), errors="coerce", utc=True))
+    candidates = [
+        to_epoch_seconds(
+            pd.to_datetime(days, format="%" + " %".join(layout), errors="coerce", utc=True)
+        )
         for layout in LAYOUTS.split()
     ]
 
-    def doubt(times: Floats) -> tuple[int, float]:
+    def rank_layout(times: Floats) -> tuple[int, float]:
         """Day first or month first: whichever reads more, and then leaves the smaller holes."""
         return int(np.isnan(times[codes]).sum()), np.nansum(np.diff(np.sort(times)) ** 2)
 
-    times = min(readings, key=doubt)[codes] + np.nan_to_num(
-        _clock(text, rf"[\sT,](?=\d\d?:){_CLOCK}")
-    )
-    return times if np.isfinite(times).sum() > MOSTLY * own.count() else None
+    clock = _extract_clock(text, rf"[\sT,](?=\d\d?:){_CLOCK}")
+    times = min(candidates, key=rank_layout)[codes] + np.nan_to_num(clock)
+    return times if np.isfinite(times).sum() > MIN_READABLE * series.count() else None
 
 
-def time_of_day(cells: Any) -> Floats | None:
-    """The seconds since midnight, if the cells are such times."""
+def parse_time_of_day(cells: Any) -> Floats | None:
+    """Convert times of day to seconds since midnight; None if the cells are something else."""
     import pandas as pd
 
-    text, pattern = (
-        pd.Series(list(cells), dtype=object).astype(str),
-        rf"^\s*(?=.*(?::|\..*\.)){_CLOCK}$",
-    )
-    if np.isfinite(_clock(text[:100], pattern)).mean() < 0.5:
+    text = pd.Series(list(cells), dtype=object).astype(str)
+    pattern = rf"^\s*(?=.*(?::|\..*\.)){_CLOCK}$"
+    if np.isfinite(_extract_clock(text[:100], pattern)).mean() < 0.5:
         return None
-    return _clock(text, pattern)
+    return _extract_clock(text, pattern)
 
 
-def from_parts(parts: dict[int, Floats]) -> Floats:
-    """From the numbers of each part of a date: in seconds, or without days in months."""
+def combine_date_parts(parts: dict[int, Floats]) -> Floats:
+    """Combine the parts of a date into seconds since 1970, or into months if there are no days."""
     months = np.asarray(12 * parts.get(0, 1.0) + parts.get(1, 1.0) - 1)
     if max(parts) < 2:
         return months
     whole = np.nan_to_num(months - 12 * 1970).clip(-1e6, 1e6).astype(np.int64)
-    start = whole.astype("M8[M]").astype("M8[s]").astype(float) + 0 * months
-    return start + sum((parts[k] - (k == 2)) * PARTS[k][2] for k in parts if k > 1)
+    start = whole.astype("M8[M]").astype("M8[s]").astype(float) + 0 * months  # keeps the NaNs
+    elapsed = {k: parts[k] - 1 if k == 2 else parts[k] for k in parts if k > 1}  # days start at 1
+    return start + sum(count * PARTS[k][2] for k, count in elapsed.items())
 
 
-def from_number(values: Floats) -> Floats:
-    """Numbers as times; one such as 20240131 is a date."""
+def decode_numeric_times(values: Floats) -> Floats:
+    """Read numbers such as 20240131 as dates, in seconds; leave any others as they are."""
     month, day = values // 100 % 100, values % 100
-    dated = (values > 1e7) & (values < 3e7) & (np.abs(month - 6.5) < 6) & (np.abs(day - 16) < 16)
-    return from_parts({0: values // 10**4, 1: month, 2: day}) if dated.mean() > MOSTLY else values
+    is_date = (values > 1e7) & (values < 3e7) & (np.abs(month - 6.5) < 6) & (np.abs(day - 16) < 16)
+    return (
+        combine_date_parts({0: values // 10**4, 1: month, 2: day})
+        if is_date.mean() > MIN_READABLE
+        else values
+    )
 
 
-def column_times(names: Sequence[Any]) -> Floats | None:
-    """Years or dates, if they head most of the columns; NaN for the others."""
+def parse_header_times(names: Sequence[Any]) -> Floats | None:
+    """Read the years or dates that head most columns, with NaN for the rest; or return None."""
     years = [
-        re.match(r"\D{0,2}((?:1[5-9]|2[01])\d\d)(?: \[.*)?$", str(own).strip()) for own in names
+        re.match(r"\D{0,2}((?:1[5-9]|2[01])\d\d)(?: \[.*)?$", str(name).strip()) for name in names
     ]
     times = np.array([float(year[1]) if year else np.nan for year in years])
-    if np.isnan(times).mean() > 0.5 and len(names) > 7 and (dates := seconds(names)) is not None:
+    if (
+        np.isnan(times).mean() > 0.5
+        and len(names) > 7
+        and (dates := parse_dates(names)) is not None
+    ):
         times = dates
     return times if np.isfinite(times).mean() >= 0.5 else None
 
 
-def since_1970(stamps: Any) -> Floats:
+def to_epoch_seconds(stamps: Any) -> Floats:
     """Dates in UTC as seconds."""
     import pandas as pd
 
@@ -127,7 +156,7 @@ def since_1970(stamps: Any) -> Floats:
     )
 
 
-def _clock(text: Any, pattern: str) -> Floats:
+def _extract_clock(text: Any, pattern: str) -> Floats:
     parts = text.astype(object).str.extract(pattern)
     hour, minute, second = parts[[0, 1, 2]].astype(float).to_numpy().T
     hour = np.where(parts[3].isna(), hour, hour % 12 + 12 * parts[3].isin(["P", "p"]))

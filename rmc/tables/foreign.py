@@ -11,7 +11,7 @@ from rmc.data.observations import Observations
 from rmc.data.state import stored
 from rmc.kernels.arrays import Floats, Mask
 from rmc.tables.forms import FrameForm
-from rmc.tables.frames import Told, column_of, from_frame
+from rmc.tables.frames import TableSpec, from_frame, read_column
 from rmc.tables.roles import Role
 from rmc.tables.table import Table
 
@@ -30,25 +30,22 @@ class NativeForm(FrameForm):
         for j, old in enumerate(frame.iter_columns()):
             if j in (self.passive or ()):
                 continue
-            cells: Any = self.column(j, matrix[:, j]) if j in (self.categories or ()) else None
+            is_categorical = j in (self.categories or ())
+            cells: Any = self.restore_column(j, matrix[:, j]) if is_categorical else None
             if j in (self.spelt or ()):
-                cells = [own if isinstance(own, str) else None for own in cells]
+                cells = [cell if isinstance(cell, str) else None for cell in cells]
             if cells is None:
-                read = column_of("", _series(old))
-                same = (matrix[:, j] == read.values) | (np.isnan(matrix[:, j]) & read.gaps)
-                changed = np.flatnonzero(~same)
+                parsed = read_column("", _to_pandas(old))
+                unchanged = (matrix[:, j] == parsed.values) | (np.isnan(matrix[:, j]) & parsed.gaps)
+                changed = np.flatnonzero(~unchanged)
                 if not len(changed):
                     continue
                 if old.dtype == nw.Boolean or old.dtype == nw.Decimal or j in (self.kept or ()):
                     cells = old.to_list()
                     for i in changed:
-                        cells[i] = _typed(matrix[i, j], old.dtype)
-            result = _replaced(
-                result,
-                j,
-                matrix[:, j] if cells is None else cells,
-                cells is not None or old.dtype.is_float(),
-            )
+                        cells[i] = _cast_value(matrix[i, j], old.dtype)
+            same_type = cells is not None or old.dtype.is_float()
+            result = _replace_column(result, j, matrix[:, j] if cells is None else cells, same_type)
         return result
 
     def labelled(self, matrix: Any) -> Any:
@@ -69,67 +66,77 @@ class LabelledForm(FrameForm):
         return self.template.copy(data=matrix)
 
 
-def from_native(native: Any, seen: Mask | None, told: Told) -> Observations:
+def from_native(native: Any, observed: Mask | None, spec: TableSpec) -> Observations:
     """The observations of a Polars or an Arrow table."""
     import narwhals as nw
     import pandas as pd
 
     frame = nw.from_native(native, eager_only=True)
-    columns = pd.DataFrame({own.name: _series(own) for own in frame.iter_columns()})
-    data = from_frame(columns, seen, told, index_columns(native.schema))
+    columns = pd.DataFrame({series.name: _to_pandas(series) for series in frame.iter_columns()})
+    data = from_frame(columns, observed, spec, find_index_columns(native.schema))
     return replace(data, form=NativeForm(**vars(data.form), original=frame.clone().to_native()))
 
 
-def index_columns(schema: Any) -> list[Any]:
-    """The names of the columns in which pandas has stored its index."""
+def find_index_columns(schema: Any) -> list[Any]:
+    """Find the columns in which pandas has stored its index.
+
+    Parameters
+    ----------
+    schema : Arrow or Polars schema
+
+    Returns
+    -------
+    list
+        Their names; empty if pandas did not write the table.
+    """
     return list((getattr(schema, "pandas_metadata", None) or {}).get("index_columns", ()))
 
 
-def labelled(data: Observations, array: Any, groups: Any) -> Observations:
-    """Observations of a DataArray's values, with its labels."""
+def attach_labels(data: Observations, array: Any, groups: Any) -> Observations:
+    """Give the observations of a DataArray's values its labels, times and groups."""
     rows, columns = (array.get_index(dim) for dim in array.dims)
     form = LabelledForm(rows, columns, template=array.copy(data=np.zeros(array.shape, bool)))
     if isinstance(groups, str):
         if groups not in array.coords:
             raise ValueError(f"there is no coordinate {groups!r} to give the groups")
         groups = array[groups].values
-    table = Table([column_of(array.dims[0], rows)], [Role("label", "the index")], groups)
+    table = Table([read_column(array.dims[0], rows)], [Role("label", "the index")], groups)
     return replace(
-        table.described(data, list(map(str, columns)))[0],
+        table.annotate(data, list(map(str, columns)))[0],
         form=form,
         context=None,
         context_levels=(),
     )
 
 
-def _series(own: Any) -> Any:
-    """As pandas holds it, without the loss of any digit."""
+def _to_pandas(series: Any) -> Any:
+    """Convert a Narwhals series to pandas, without the loss of any digit."""
     import narwhals as nw
     import pandas as pd
 
-    if own.dtype in (nw.Categorical, nw.Enum):
-        if own.implementation.is_pyarrow():
-            return own.to_native().to_pandas()
-        levels = own.dtype.categories if own.dtype == nw.Enum else None
-        return pd.Series(pd.Categorical(own.to_list(), levels, ordered=levels is not None))
-    if own.dtype.is_float() or own.dtype in (nw.Datetime, nw.Date, nw.Duration):
-        return pd.Series(own.to_numpy())
-    if own.dtype.is_integer() and not own.null_count():
-        return pd.Series(own.to_numpy())
-    text = "string" if own.dtype == nw.String else object
-    return pd.Series(np.fromiter(own.to_list(), object), dtype=text)
+    if series.dtype in (nw.Categorical, nw.Enum):
+        if series.implementation.is_pyarrow():
+            return series.to_native().to_pandas()
+        levels = series.dtype.categories if series.dtype == nw.Enum else None
+        return pd.Series(pd.Categorical(series.to_list(), levels, ordered=levels is not None))
+    if series.dtype.is_float() or series.dtype in (nw.Datetime, nw.Date, nw.Duration):
+        return pd.Series(series.to_numpy())
+    if series.dtype.is_integer() and not series.null_count():
+        return pd.Series(series.to_numpy())
+    dtype = "string" if series.dtype == nw.String else object
+    return pd.Series(np.fromiter(series.to_list(), object), dtype=dtype)
 
 
-def _typed(value: float, dtype: Any) -> Any:
+def _cast_value(value: float, dtype: Any) -> Any:
     if value != value:
         return None
     if not dtype.is_decimal():
         return round(value) if dtype.is_integer() else bool(value > 0.5)
-    most = 10.0 ** (dtype.precision - dtype.scale) * (1 - 10.0 ** -min(dtype.precision, 15))
-    return Decimal(f"{np.clip(value, -most, most):.{max(dtype.scale, 0)}f}")
+    largest = 10.0 ** (dtype.precision - dtype.scale) * (1 - 10.0 ** -min(dtype.precision, 15))
+    return Decimal(f"{np.clip(value, -largest, largest):.{max(dtype.scale, 0)}f}")
 
 
-def _replaced(table: Any, j: int, cells: Any, same_type: bool) -> Any:
+def _replace_column(table: Any, j: int, cells: Any, same_type: bool) -> Any:
     """A Polars or an Arrow table with other cells in one column."""
     if not hasattr(table, "set_column"):
         old = table.to_series(j)
@@ -139,15 +146,14 @@ def _replaced(table: Any, j: int, cells: Any, same_type: bool) -> Any:
         return table.with_columns(new)
     import pyarrow as pa
 
-    column, field = (
-        pa.array(cells, table.field(j).type if type(cells) is list else None, from_pandas=True),
-        table.field(j),
-    )
+    field = table.field(j)
+    column = pa.array(cells, field.type if type(cells) is list else None, from_pandas=True)
     if same_type:
         return table.set_column(j, field, column.cast(field.type))
-    if said := table.schema.pandas_metadata:  # or pandas would turn it back into integers
-        for own in said["columns"]:
-            if own["field_name"] == field.name:
-                own.update(pandas_type="float64", numpy_type="float64")
-        table = table.replace_schema_metadata(table.schema.metadata | {b"pandas": json.dumps(said)})
+    if metadata := table.schema.pandas_metadata:  # or pandas would turn it back into integers
+        for entry in metadata["columns"]:
+            if entry["field_name"] == field.name:
+                entry.update(pandas_type="float64", numpy_type="float64")
+        updated = table.schema.metadata | {b"pandas": json.dumps(metadata)}
+        table = table.replace_schema_metadata(updated)
     return table.set_column(j, field.with_type(column.type), column)

@@ -49,21 +49,19 @@ class FrameForm(Form):
         import pandas as pd
 
         frame = self.labelled(matrix)
-        others = {
-            j: self.column(j, matrix[:, j]) for j in {*(self.categories or ()), *(self.kept or ())}
-        }
-        for j, values in (others | (self.passive or {})).items():
+        non_floats = {*(self.categories or ()), *(self.kept or ())}
+        restored = {j: self.restore_column(j, matrix[:, j]) for j in non_floats}
+        for j, values in (restored | (self.passive or {})).items():
             frame.isetitem(j, pd.Series(values, frame.index, values.dtype, copy=True))
         return frame
 
-    def column(self, j: int, values: Floats) -> Any:
-        """A column's numbers as its categories; and each kept cell, unless it has been edited."""
+    def restore_column(self, j: int, values: Floats) -> Any:
+        """Turn a column's numbers back into categories, and restore its unedited `kept` cells."""
         import pandas as pd
 
-        rows, cells, numbers = (self.kept or {}).get(
-            j, (np.zeros(0, int), np.zeros(0), np.zeros(0))
-        )
-        same = np.isnan(numbers) | (values[rows] == numbers)
+        nothing_kept = np.zeros(0, int), np.zeros(0), np.zeros(0)
+        rows, cells, numbers = (self.kept or {}).get(j, nothing_kept)
+        unedited = np.isnan(numbers) | (values[rows] == numbers)
         if j not in (self.categories or ()):
             result = values.astype(object)
         else:
@@ -71,15 +69,13 @@ class FrameForm(Form):
             order = np.argsort(levels, kind="stable")
             codes = order[levels[order].searchsorted(nearest(levels[order], values))]
             result = pd.Categorical.from_codes(np.where(np.isnan(values), -1, codes), dtype=dtype)
-            if new := [own for own in pd.unique(cells[same]) if own not in dtype.categories]:
+            if new := [cell for cell in pd.unique(cells[unedited]) if cell not in dtype.categories]:
                 result = result.add_categories(new)  # type: ignore[attr-defined]
-        if same.any():
-            result[rows[same]] = cells[same]
-        return (
-            pd.Series(result).astype(object).astype(self.spelt[j]).array
-            if self.spelt and j in self.spelt
-            else result
-        )
+        if unedited.any():
+            result[rows[unedited]] = cells[unedited]
+        if self.spelt and j in self.spelt:
+            return pd.Series(result).astype(object).astype(self.spelt[j]).array
+        return result
 
     def labelled(self, matrix: Any) -> Any:
         import pandas as pd

@@ -10,19 +10,28 @@ import numpy as np
 from rmc.data.observations import Observations
 from rmc.estimates.summary import AS_TIME
 from rmc.kernels.arrays import Floats, Mask
-from rmc.tables.cells import mark_numbers, marks_by_column, number, refuse
-from rmc.tables.dates import TIME, since_1970
+from rmc.tables.cells import parse_sentinels, refuse_cell, select_numeric_sentinels, to_number
+from rmc.tables.dates import TIME, to_epoch_seconds
 from rmc.tables.forms import FrameForm
-from rmc.tables.joining import plain
+from rmc.tables.joining import normalise_label
 from rmc.tables.roles import MEASUREMENT, Column, Role, find_roles
-from rmc.tables.table import Table, codes
+from rmc.tables.table import Table, encode_labels
 
 
 @dataclass(frozen=True)
-class Told:
-    """What the caller says of a table: ``groups`` and ``missing`` as in `rmc.complete`, and the
-    columns that are ``categorical``; or that its columns are ``like`` those of an earlier frame,
-    in which some labels were the ``context``.
+class TableSpec:
+    """What is known of a table before it is read.
+
+    Attributes
+    ----------
+    groups, missing
+        As in `rmc.complete`.
+    categorical : tuple
+        The columns whose text is to be filled as a category.
+    like : FrameForm, optional
+        The form of an earlier frame, whose roles and categories these columns take.
+    context : tuple, optional
+        The names of the labels that informed the fit of that frame.
     """
 
     groups: Any = None
@@ -32,145 +41,195 @@ class Told:
     context: tuple[Any, ...] | None = None
 
 
-def from_frame(frame: Any, seen: Mask | None, told: Told, row_names: Any = ()) -> Observations:
-    """The observations of a frame, of which the columns called ``row_names`` are an index."""
-    series, names, like = [own for _, own in frame.items()], list(frame.columns), told.like
+def from_frame(
+    frame: Any, observed: Mask | None, spec: TableSpec, row_names: Any = ()
+) -> Observations:
+    """Read a frame's observations; the columns called ``row_names`` count as an index."""
+    series = [cells for _, cells in frame.items()]
+    names = list(frame.columns)
+    like = spec.like
     position = partial(FrameForm(frame.index, frame.columns).position, count=len(names))
-    if told.missing is not None:
-        marks = marks_by_column(told.missing, position, len(names))
-        seen = np.ones(frame.shape, bool) if seen is None else seen.copy()
-        for j, own in marks.items():
-            seen[:, j] &= ~_marked(series[j], own)
-    spelt = dict(like.spelt or {}) if like else {}
-    for j in () if like else map(position, told.categorical):
-        column = column_of("", series[j], None if seen is None else seen[:, j])
-        if column.words.any() and not category_of(series[j]):
-            spelt[j], series[j] = series[j].dtype, as_category(column.cells)
-    categories = dict(like.categories or {}) if like else {}
-    for j, own in enumerate(() if like else series):
-        if (category := category_of(own)) and names[j] not in row_names:
-            categories[j] = category
+    if spec.missing is not None:
+        sentinels = parse_sentinels(spec.missing, position, len(names))
+        observed = np.ones(frame.shape, bool) if observed is None else observed.copy()
+        for j, column_sentinels in sentinels.items():
+            observed[:, j] &= ~_match_sentinels(series[j], column_sentinels)
+    if like:
+        spelt, categories = dict(like.spelt or {}), dict(like.categories or {})
+    else:
+        spelt, categories = {}, {}
+        for j in map(position, spec.categorical):
+            column = read_column("", series[j], None if observed is None else observed[:, j])
+            if column.words.any() and not encode_levels(series[j]):
+                spelt[j] = series[j].dtype
+                series[j] = as_category(column.cells)
+        for j, cells in enumerate(series):
+            if (category := encode_levels(cells)) and names[j] not in row_names:
+                categories[j] = category
     columns = [
-        column_of(names[j], own, None if seen is None else seen[:, j], categories.get(j))
-        for j, own in enumerate(series)
+        read_column(
+            names[j], cells, None if observed is None else observed[:, j], categories.get(j)
+        )
+        for j, cells in enumerate(series)
     ]
-    columns = [_as_index(own) if own.name in row_names else own for own in columns]
-    groups, index, grouping = _index_labels(frame, told.groups)
-    roles = find_roles(columns)
-    if grouping is not None:
-        roles[grouping] = Role("group", "the groups")
-    if like and like.roles:
-        roles = [Role(name, why.removesuffix(AS_TIME)) for name, why in like.roles[: len(names)]]
-    elif like:
-        roles = [
-            Role("label", "") if j in (like.passive or ()) else MEASUREMENT
-            for j in range(len(roles))
-        ]
-    elif not any(role.fitted for role in roles):  # then names mislead, or a word is refused below
-        numeric = [
-            own.type != "time" and not (own.words.any() or own.gaps.all()) for own in columns
-        ]
-        roles = [
-            MEASUREMENT if ok or not any(numeric) else role
-            for role, ok in zip(roles, numeric, strict=True)
-        ]
+    columns = [_as_index(column) if column.name in row_names else column for column in columns]
+    groups, index, group_column = _split_index(frame, spec.groups)
+    roles = _assign_roles(columns, group_column, like)
 
     passive = {j: series[j].array.copy() for j, role in enumerate(roles) if not role.fitted}
-    categories = {j: own for j, own in categories.items() if j not in passive}
+    categories = {j: category for j, category in categories.items() if j not in passive}
     form = FrameForm(frame.index.copy(), frame.columns.copy(), categories, passive, spelt=spelt)
-    matrix, kept = np.full(frame.shape, np.nan, order="F"), dict[int, Any]()
+    matrix = np.full(frame.shape, np.nan, order="F")
+    kept: dict[int, Any] = {}
     for j, column in enumerate(columns):
         if j not in passive:
             if column.type == "time" or (column.words.any() and j not in categories):
                 row = int(np.argmax(column.words))
-                refuse(series[j].iloc[row], row, j, form)
+                refuse_cell(series[j].iloc[row], row, j, form)
             matrix[:, j] = column.values
-            if len(rows := np.flatnonzero(column.words | _inexact(column, categories.get(j)))):
+            rows = np.flatnonzero(column.words | _find_inexact(column, categories.get(j)))
+            if len(rows):
                 kept[j] = rows, column.cells[rows], column.values[rows]
     data = Observations.from_dense(matrix)
-    if (like and told.context is None) or not (like or data.size):
+    needs_row_labels = spec.context is not None if like else data.size > 0
+    if not needs_row_labels:
         return replace(data, form=replace(form, kept=kept))
     table = Table(columns + index, roles + [Role("label", "the index")] * len(index), groups)
-    data, roles = table.described(
-        data, [None if j in passive else str(own) for j, own in enumerate(names)], told.context
-    )
+    fitted_names = [None if j in passive else str(name) for j, name in enumerate(names)]
+    data, roles = table.annotate(data, fitted_names, spec.context)
     left = {j: int(columns[j].gaps.sum()) for j in passive}
-    found = [name for name, own in zip(names, roles, strict=False) if own.name == "group"]
-    key = found[0] if found else None if np.ndim(told.groups) else told.groups
-    form = replace(form, kept=kept, roles=list(map(tuple, roles)), left=left, grouping=key)
+    group_names = [name for name, role in zip(names, roles, strict=False) if role.name == "group"]
+    given_key = None if np.ndim(spec.groups) else spec.groups
+    grouping = group_names[0] if group_names else given_key
+    form = replace(form, kept=kept, roles=list(map(tuple, roles)), left=left, grouping=grouping)
     return replace(data, form=form)
 
 
-def column_of(name: Any, series: Any, seen: Mask | None = None, category: Any = None) -> Column:
-    """Any pandas column or index. What is not ``seen`` is never read."""
+def _assign_roles(
+    columns: list[Column], group_column: int | None, like: FrameForm | None
+) -> list[Role]:
+    """Take the roles from an earlier frame, or else find them so that some column is fitted."""
+    roles = find_roles(columns)
+    if group_column is not None:
+        roles[group_column] = Role("group", "the groups")
+    if like and like.roles:
+        return [Role(name, why.removesuffix(AS_TIME)) for name, why in like.roles[: len(roles)]]
+    if like:
+        passive = like.passive or ()
+        return [Role("label", "") if j in passive else MEASUREMENT for j in range(len(roles))]
+    if any(role.fitted for role in roles):
+        return roles
+    # Either the names mislead, or some word is about to be refused.
+    numeric = [
+        column.type != "time" and not (column.words.any() or column.gaps.all())
+        for column in columns
+    ]
+    return [
+        MEASUREMENT if is_numeric or not any(numeric) else role
+        for role, is_numeric in zip(roles, numeric, strict=True)
+    ]
+
+
+def read_column(
+    name: Any, series: Any, observed: Mask | None = None, category: Any = None
+) -> Column:
+    """Read a pandas column or index. Cells that are not ``observed`` are never parsed."""
     import pandas as pd
 
     series, kind = pd.Series(series, copy=False), series.dtype.kind
     if isinstance(series.dtype, pd.PeriodDtype):
         series, kind = series.dt.to_timestamp(), "M"
-    known = series.notna().to_numpy() & (True if seen is None else seen)
+    known = series.notna().to_numpy() & (True if observed is None else observed)
     values, words = np.full(len(series), np.nan), np.zeros(len(series), bool)
-    cells = (
-        None if kind in "fMm" and not category else np.where(known, series.to_numpy(object), None)
-    )
+    needs_cells = kind not in "fMm" or category
+    cells = np.where(known, series.to_numpy(object), None) if needs_cells else None
     if category:
-        values[known] = np.append(category[1], np.nan)[
-            category[0].categories.get_indexer(series[known].astype(object))
-        ]
+        dtype, level_values = category
+        level_codes = dtype.categories.get_indexer(series[known].astype(object))
+        values[known] = np.append(level_values, np.nan)[level_codes]
         return Column(name, "category", values, known & np.isnan(values), cells)
     if kind in "Mm" and known.any():
         stamps = pd.to_datetime(series[known], utc=True) if kind == "M" else None
-        values[known] = series[known].dt.total_seconds() if stamps is None else since_1970(stamps)
+        values[known] = (
+            series[known].dt.total_seconds() if stamps is None else to_epoch_seconds(stamps)
+        )
     elif kind in "biuf":
         values[known] = series[known].to_numpy(float)
     elif cells is not None:
-        numbers = [number(cell) for cell in cells[known]]
-        values[known], words[known] = np.array(numbers, float), [own is None for own in numbers]
-    text = series.dtype != object and kind not in "biufc" and np.isnan(values).all()
-    return Column(
-        name, "time" if kind in "Mm" else "text" if text else "number", values, words, cells
-    )
+        numbers = [to_number(cell) for cell in cells[known]]
+        values[known] = np.array(numbers, float)
+        words[known] = [value is None for value in numbers]
+    is_text = series.dtype != object and kind not in "biufc" and np.isnan(values).all()
+    column_type = "time" if kind in "Mm" else "text" if is_text else "number"
+    return Column(name, column_type, values, words, cells)
 
 
-def category_of(series: Any) -> tuple[Any, Floats] | None:
-    """The dtype of a categorical column of either backend, and a number for each of its levels."""
+def encode_levels(series: Any) -> tuple[Any, Floats] | None:
+    """Give each level of a categorical column a number.
+
+    Parameters
+    ----------
+    series : pandas.Series
+        Backed by NumPy or by Arrow.
+
+    Returns
+    -------
+    (dtype, ndarray of shape (levels,)) or None
+        None if the column is not categorical. Levels that are numbers stand for themselves.
+    """
     if str(series.dtype).startswith("dictionary"):
         series = series.array.__arrow_array__().to_pandas()
     if not (hasattr(series, "cat") and len(levels := series.cat.categories)):
         return None
-    numbers = levels.dtype.kind in "iuf" and levels.astype(float).is_unique
-    return series.dtype, np.array(levels if numbers else codes(levels.astype(object)), float)
+    is_numeric = levels.dtype.kind in "iuf" and levels.astype(float).is_unique
+    return series.dtype, np.array(
+        levels if is_numeric else encode_labels(levels.astype(object)), float
+    )
 
 
 def as_category(cells: Any) -> Any:
-    """Text as a pandas category, with the commonest spellings first."""
+    """Convert text to a pandas category, with the commonest spellings first.
+
+    Parameters
+    ----------
+    cells : sequence of length m
+        With None in the gaps.
+
+    Returns
+    -------
+    pandas.Series of length m
+    """
     import pandas as pd
 
-    own = pd.Series(cells, dtype=object)
-    return own.astype(pd.CategoricalDtype(pd.Index(own.value_counts().index, dtype=object)))
+    series = pd.Series(cells, dtype=object)
+    return series.astype(pd.CategoricalDtype(pd.Index(series.value_counts().index, dtype=object)))
 
 
-def _marked(series: Any, marks: list[Any]) -> Mask:
+def _match_sentinels(series: Any, sentinels: list[Any]) -> Mask:
     """The cells that are one of these numbers or words."""
-    column, words = column_of("", series), {plain(own) for own in marks if isinstance(own, str)}
-    found = np.isin(column.values, mark_numbers(marks)) & (column.type != "time")
+    column = read_column("", series)
+    words = {normalise_label(sentinel) for sentinel in sentinels if isinstance(sentinel, str)}
+    matches = np.isin(column.values, select_numeric_sentinels(sentinels)) & (column.type != "time")
     if words and column.words.any():
-        found[column.words] = [
-            isinstance(c, str) and plain(c) in words for c in column.cells[column.words]
+        matches[column.words] = [
+            isinstance(cell, str) and normalise_label(cell) in words
+            for cell in column.cells[column.words]
         ]
-    return found
+    return matches
 
 
-def _inexact(column: Column, category: Any) -> Any:
+def _find_inexact(column: Column, category: Any) -> Any:
     """The integers and decimals that a double would change, and second spellings of a level."""
     if category:
-        second = np.ones(len(category[1]) + 1, bool)
-        second[[*np.unique(category[1], return_index=True)[1], -1]] = False
-        return second.any() and second[category[0].categories.get_indexer(column.cells)]
+        is_respelling = np.ones(len(category[1]) + 1, bool)
+        is_respelling[[*np.unique(category[1], return_index=True)[1], -1]] = False
+        return (
+            is_respelling.any() and is_respelling[category[0].categories.get_indexer(column.cells)]
+        )
     cells = () if column.cells is None else column.cells
-    if Decimal not in set(map(type, cells)) and not (
-        len(cells) and np.any(np.abs(column.values) >= 2**53)
-    ):
+    has_decimals = Decimal in set(map(type, cells))
+    has_huge_numbers = len(cells) and np.any(np.abs(column.values) >= 2**53)
+    if not (has_decimals or has_huge_numbers):
         return False
     pairs = zip(cells, column.values.tolist(), strict=True)
     return np.array(
@@ -185,7 +244,7 @@ def _as_index(column: Column) -> Column:
     return column if column.type == "time" else replace(column, type="row names")
 
 
-def _index_labels(frame: Any, groups: Any) -> tuple[Any, list[Column], int | None]:
+def _split_index(frame: Any, groups: Any) -> tuple[Any, list[Column], int | None]:
     """Each row's group, the other labels in the index, and the column that holds the groups."""
     index, position = frame.index, None
     levels = [index.get_level_values(k) for k in range(index.nlevels)]
@@ -196,17 +255,24 @@ def _index_labels(frame: Any, groups: Any) -> tuple[Any, list[Column], int | Non
             position = FrameForm(index, frame.columns).position(groups, frame.shape[1])
             groups = frame.iloc[:, position].array
     elif groups is None and len(levels) == 2:
-        timed = [own.dtype.kind == "M" or bool(TIME.fullmatch(str(own.name))) for own in levels]
-        groups = levels.pop(int(timed == [True, False]))
+        timed = [
+            level.dtype.kind == "M" or bool(TIME.fullmatch(str(level.name))) for level in levels
+        ]
+        groups = levels.pop(1 if timed == [True, False] else 0)
     labels = []
-    for own in levels:
+    for level in levels:
         # Plain numbers may be shuffled row numbers or identifiers, unless they keep time.
-        counts = own.dtype.kind in "iuf" and (len(levels) < index.nlevels or _keeps_time(own))
-        labels.append(column_of("time" if counts else own.name, own))
+        is_time = level.dtype.kind in "iuf" and (
+            len(levels) < index.nlevels or _is_time_like(level)
+        )
+        labels.append(read_column("time" if is_time else level.name, level))
     return groups, labels, position
 
 
-def _keeps_time(index: Any) -> bool:
+def _is_time_like(index: Any) -> bool:
+    """Whether an index runs in even steps, with some holes."""
     steps = np.diff(index.to_numpy(float, na_value=np.nan))
-    ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
-    return bool(ordered and len(steps) and 0.5 < np.mean(np.isclose(steps, np.median(steps))) < 1)
+    is_ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
+    if not (is_ordered and len(steps)):
+        return False
+    return bool(0.5 < np.mean(np.isclose(steps, np.median(steps))) < 1)

@@ -7,11 +7,11 @@ import numpy as np
 
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Mask
-from rmc.tables.door import column_names, observe
+from rmc.tables.door import get_column_names, observe
 from rmc.tables.forms import FrameForm
-from rmc.tables.frames import Told
-from rmc.tables.joining import aligned, tail
-from rmc.tables.options import with_gaps
+from rmc.tables.frames import TableSpec
+from rmc.tables.joining import align_labels, take_latest_rows
+from rmc.tables.options import add_gap_options
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,57 +23,86 @@ class Applier:
     model : Model
         Without its results.
     history : Observations
-        The latest sound readings, with the table's options; no rows, if time does not matter.
+        The latest unflagged readings, with the table's options; no rows, if time does not matter.
     """
 
     model: Any
     history: Observations
-    told: Told
+    spec: TableSpec
 
     @classmethod
-    def of(cls, model: Any, data: Observations, flagged: Mask) -> "Applier":
-        """For a model that was fitted to these observations."""
-        form, like, groups = data.form, FrameForm(None, None), None
+    def from_fit(cls, model: Any, data: Observations, flagged: Mask) -> "Applier":
+        """Keep what new rows need of a fit.
+
+        Parameters
+        ----------
+        model : Model
+        data : Observations
+            What the model was fitted to.
+        flagged : ndarray of bool, shape (data.size,)
+
+        Returns
+        -------
+        Applier
+        """
+        form = data.form
+        like, groups = FrameForm(None, None), None
         if isinstance(form, FrameForm):
             passive = dict.fromkeys(form.passive or ())
             like = FrameForm(
                 None, form.columns, form.categories, passive, roles=form.roles, spelt=form.spelt
             )
             groups = form.grouping
-        count = model.surroundings[0]
-        history = tail(data.select(~flagged) if count and flagged.any() else data, count)
+        block_rows = model.surroundings[0]
+        history = take_latest_rows(
+            data.select(~flagged) if block_rows and flagged.any() else data, block_rows
+        )
         gaps = replace(data.gaps, unfilled=data.gaps.unfilled[:0]).uncensored()
         history = replace(history, bounds=data.bounds, gaps=gaps)
         context = tuple(name for name, _ in data.context_levels)
-        return cls(model.bare(), history, Told(groups, gaps.missing, like=like, context=context))
+        return cls(
+            model.bare(), history, TableSpec(groups, gaps.missing, like=like, context=context)
+        )
 
     def __call__(self, rows: Any, groups: Any = None, before: Any = None, after: Any = None) -> Any:
-        """Their `Completion`. Rows of the same table may come ``before`` them, and ``after``."""
-        data, history = self._observed(rows, groups), self.history
+        """Fill and check new rows.
+
+        Parameters
+        ----------
+        rows : table of shape (k, n)
+        groups : label or array of shape (k,), optional
+        before, after : tables with n columns, optional
+            The neighbouring rows of a series. By default, `history` comes before.
+
+        Returns
+        -------
+        Completion
+        """
+        data, history = self._read_rows(rows, groups), self.history
         if before is not None:
-            history = self._observed(before, groups)
+            history = self._read_rows(before, groups)
         elif data.calendar.times is not None and history.calendar.times is not None:
-            history = history.of_rows(
-                np.flatnonzero(history.calendar.times < data.calendar.times.min())
-            )
-        around = [history] + ([] if after is None else [self._observed(after, groups)])
+            is_earlier = history.calendar.times < data.calendar.times.min()
+            history = history.of_rows(np.flatnonzero(is_earlier))
+        around = [history] + ([] if after is None else [self._read_rows(after, groups)])
         gaps = self.history.gaps
         data = replace(data, bounds=self.history.bounds, gaps=gaps)
-        return self.model.further(with_gaps(data, None, gaps.longest), around)
+        return self.model.further(add_gap_options(data, None, gaps.longest), around)
 
-    def _observed(self, rows: Any, groups: Any) -> Observations:
-        known, like = self.history, self.told.like
-        names, shape = column_names(rows), np.shape(rows)
+    def _read_rows(self, rows: Any, groups: Any) -> Observations:
+        like = self.spec.like
+        names, shape = get_column_names(rows), np.shape(rows)
         if names is not None and like and like.columns is not None and names != list(like.columns):
             raise ValueError(
                 f"new rows must have the columns {list(like.columns)[:30]}, in that order"
             )
-        if shape[1:] != known.shape[1:]:
+        if shape[1:] != self.history.shape[1:]:
             raise ValueError(
-                f"new rows must have {known.shape[1]} columns, but their shape is {shape}"
+                f"new rows must have {self.history.shape[1]} columns, but their shape is {shape}"
             )
-        told = self.told if groups is None else replace(self.told, groups=groups)
-        data = aligned(observe(rows, allow_empty=True, told=told)[0], known)
-        if known.shape[0] and known.calendar.groups is not None and data.calendar.groups is None:
+        spec = self.spec if groups is None else replace(self.spec, groups=groups)
+        data = align_labels(observe(rows, allow_empty=True, spec=spec)[0], self.history)
+        is_panel = self.history.shape[0] and self.history.calendar.groups is not None
+        if is_panel and data.calendar.groups is None:
             raise ValueError("the model is of a panel, so new rows need their groups")
         return data

@@ -7,9 +7,9 @@ import numpy as np
 from rmc.data.forms import Form
 from rmc.data.observations import Observations
 from rmc.kernels.vectors import copy_as
-from rmc.tables.cells import check_mask, number, refuse
+from rmc.tables.cells import check_mask, refuse_cell, to_number
 
-LONGEST = 2**31 - 1  # positions are stored in 32 bits
+MAX_SIDE = 2**31 - 1  # positions are stored in 32 bits
 
 
 def check_values(data: Observations, allow_empty: bool) -> None:
@@ -29,33 +29,38 @@ def check_values(data: Observations, allow_empty: bool) -> None:
 def _check_shape(shape: tuple[int, ...]) -> None:
     if len(shape) != 2:
         raise ValueError(f"X must have two dimensions, but its shape is {shape}")
-    if max(shape) > LONGEST:
-        raise ValueError(f"X has shape {shape}, and a side may be at most {LONGEST:,} long")
+    if max(shape) > MAX_SIDE:
+        raise ValueError(f"X has shape {shape}, and a side may be at most {MAX_SIDE:,} long")
     if not all(shape):
         raise ValueError(f"the {shape[0]} x {shape[1]} matrix has no observations")
 
 
 def from_array(X: Any, mask: Any, form: Form) -> Observations:
-    """The entries that are not NaN, and not hidden by a mask."""
+    """Observe the entries that are not NaN, and not hidden by a mask."""
     try:
         # Without dtype=object, one word in a list would turn all its numbers into text.
         array = np.asarray(X, object if isinstance(X, list | tuple) else None)
     except ValueError as error:
         raise ValueError(f"X must be a rectangular table: {error}") from None
     _check_shape(array.shape)
-    seen = None if mask is None else check_mask(mask, array.shape)
+    observed = None if mask is None else check_mask(mask, array.shape)
     if np.ma.is_masked(X):
-        seen = ~X.mask if seen is None else seen & ~X.mask
+        observed = ~X.mask if observed is None else observed & ~X.mask
     if array.dtype.kind in "biuf":
-        return Observations.from_dense(array if seen is None else np.where(seen, array, np.nan))
+        return Observations.from_dense(
+            array if observed is None else np.where(observed, array, np.nan)
+        )
     matrix = np.full(array.shape, np.nan)
-    for i, j in np.argwhere(np.ones(array.shape) if seen is None else seen).tolist():
-        matrix[i, j] = refuse(array[i, j], i, j, form) if (x := number(array[i, j])) is None else x
+    for i, j in np.argwhere(np.ones(array.shape) if observed is None else observed).tolist():
+        value = to_number(array[i, j])
+        if value is None:
+            refuse_cell(array[i, j], i, j, form)
+        matrix[i, j] = value
     return Observations.from_dense(matrix)
 
 
 def from_sparse(X: Any, form: Form) -> Observations:
-    """The stored entries."""
+    """Observe the stored entries of a sparse matrix."""
     _check_shape(X.shape)
     if X.dtype.kind not in "biuf":
         raise ValueError(f"X must hold real numbers, not {X.dtype}")
@@ -63,13 +68,13 @@ def from_sparse(X: Any, form: Form) -> Observations:
     if X.format == "csr":
         csr, stored = X, X.nnz
     else:
-        coo = _coordinates(X)
+        coo = _to_coo(X)
         csr, stored = coo.tocsr(), coo.nnz  # this sums duplicates, so they show in the count
     if not csr.has_canonical_format:
         csr = csr.copy()
         csr.sum_duplicates()
     if csr.nnz < stored:
-        coo = _coordinates(X)
+        coo = _to_coo(X)
         cells, counts = np.unique(
             coo.row.astype(np.int64) * X.shape[1] + coo.col, return_counts=True
         )
@@ -86,7 +91,14 @@ def from_sparse(X: Any, form: Form) -> Observations:
 
 
 def check_positions(X: Any) -> None:
-    """SciPy does not check them, and compiled code would write outside its arrays."""
+    """Raise ValueError if a sparse matrix has indices outside its shape.
+
+    SciPy does not check them, and compiled code would write outside its arrays.
+
+    Parameters
+    ----------
+    X : SciPy sparse matrix or array
+    """
     try:
         if X.format == "coo":
             type(X)((X.data, (X.row, X.col)), shape=X.shape)
@@ -96,7 +108,7 @@ def check_positions(X: Any) -> None:
         raise ValueError(f"X is not a valid sparse matrix of shape {X.shape}: {error}") from None
 
 
-def _coordinates(X: Any) -> Any:
+def _to_coo(X: Any) -> Any:
     if X.format != "dia":
         return X.tocoo()
     # SciPy drops the stored zeros of diagonals, so convert their positions instead.

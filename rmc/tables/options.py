@@ -10,89 +10,146 @@ from rmc.data.gaps import MEANINGS
 from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.settings import check_count
 from rmc.kernels.arrays import Floats
-from rmc.tables.cells import mark_numbers, marks_by_column
+from rmc.tables.cells import parse_sentinels, select_numeric_sentinels
 
 
-def by_column(option: Any, data: Observations) -> dict[int, Any]:
+def expand_by_column(option: Any, data: Observations) -> dict[int, Any]:
     """An option's value for each column: those that a mapping names, or else all."""
     if isinstance(option, Mapping):
-        return {data.form.position(key, data.shape[1]): own for key, own in option.items()}
+        return {data.form.position(key, data.shape[1]): value for key, value in option.items()}
     return {} if option is None else dict.fromkeys(range(data.shape[1]), option)
 
 
-def bounded(data: Observations, bounds: Any) -> Observations:
-    """The observations, with the lowest and the highest estimate allowed in each numeric column."""
+def add_bounds(data: Observations, bounds: Any) -> Observations:
+    """Attach the lowest and the highest estimate allowed in each numeric column.
+
+    Parameters
+    ----------
+    data : Observations of shape (m, n)
+    bounds : (low, high) or None
+        Each is None, a number or n numbers.
+
+    Returns
+    -------
+    Observations
+    """
     if bounds is None:
         return data
-    columns = data.shape[1]
+    n = data.shape[1]
     try:
         low, high = (
-            np.broadcast_to(np.array(default if bound is None else bound, float), columns)
+            np.broadcast_to(np.array(default if bound is None else bound, float), n)
             for bound, default in zip(bounds, (-np.inf, np.inf), strict=True)
         )
     except (TypeError, ValueError):
         raise ValueError(
-            f"bounds must be (low, high), each None, a number or {columns} numbers, not {bounds!r}"
+            f"bounds must be (low, high), each None, a number or {n} numbers, not {bounds!r}"
         ) from None
     if not (low <= high).all():
         raise ValueError(f"bounds must have low <= high, not {bounds!r}")
-    coded = np.isin(range(columns), list(getattr(data.form, "categories", None) or ()))
-    return replace(data, bounds=(np.where(coded, -np.inf, low), np.where(coded, np.inf, high)))
+    is_categorical = np.isin(range(n), list(getattr(data.form, "categories", None) or ()))
+    return replace(
+        data,
+        bounds=(np.where(is_categorical, -np.inf, low), np.where(is_categorical, np.inf, high)),
+    )
 
 
-def valid_ranges(valid: Any, data: Observations) -> Floats | None:
-    """The option ``valid`` as the least and the greatest reading of each column."""
+def parse_valid_ranges(valid: Any, data: Observations) -> Floats | None:
+    """Turn the option ``valid`` into the least and the greatest reading of each column.
+
+    Parameters
+    ----------
+    valid : (low, high), a mapping from columns to such pairs, or None
+    data : Observations of shape (m, n)
+
+    Returns
+    -------
+    ndarray of shape (2, n) or None
+        Infinite at an open end; None if no column has a limit.
+    """
     ranges = np.full((2, data.shape[1]), [[-np.inf], [np.inf]])
-    for j, own in by_column(valid, data).items():
+    for j, given in expand_by_column(valid, data).items():
         try:
-            low, high = own
+            low, high = given
             ranges[:, j] = -np.inf if low is None else low, np.inf if high is None else high
         except (TypeError, ValueError):
             ranges[:, j] = np.nan
         if not ranges[0, j] <= ranges[1, j]:
-            raise ValueError(f"a valid range is (low, high), with low <= high, not {own!r}")
+            raise ValueError(f"a valid range is (low, high), with low <= high, not {given!r}")
     ranges[:, data.form.categorical] = [[-np.inf], [np.inf]]
     return ranges if np.isfinite(ranges).any() else None
 
 
-def without_marks(data: Observations, missing: Any) -> Observations:
-    """Without the numbers that the option ``missing`` names."""
+def drop_sentinels(data: Observations, missing: Any) -> Observations:
+    """Drop the observations that equal a sentinel value.
+
+    Parameters
+    ----------
+    data : Observations
+    missing : value, list, or mapping from columns to either
+        As in `rmc.complete`.
+
+    Returns
+    -------
+    Observations
+    """
     n = data.shape[1]
-    marks = marks_by_column(missing, lambda key: data.form.position(key, n), n)
+    sentinels = parse_sentinels(missing, lambda key: data.form.position(key, n), n)
     if not isinstance(missing, Mapping):
-        return data.select(~np.isin(data.values, mark_numbers(marks[0])))
-    for j, own in marks.items():
-        data = data.select((data.cols != j) | ~np.isin(data.values, mark_numbers(own)))
+        return data.select(~np.isin(data.values, select_numeric_sentinels(sentinels[0])))
+    for j, column_sentinels in sentinels.items():
+        data = data.select(
+            (data.cols != j) | ~np.isin(data.values, select_numeric_sentinels(column_sentinels))
+        )
     return data
 
 
-def with_gaps(data: Observations, gaps: Any, max_gap: int | None) -> Observations:
-    """The observations, with the options of those names."""
-    meanings, n = by_column(gaps, data) or data.gaps.meanings, data.shape[1]
-    for own in meanings.values():
-        if not (isinstance(own, str) and own in MEANINGS):
-            raise ValueError(f'gaps are "low" or "keep", not {own!r}')
+def add_gap_options(data: Observations, gaps: Any, max_gap: int | None) -> Observations:
+    """Record which gaps stay empty, and which lie below a detection limit.
+
+    Parameters
+    ----------
+    data : Observations
+    gaps : str, mapping or None
+        As in `rmc.complete`; None keeps the meanings that ``data`` has.
+    max_gap : int or None
+        Gaps of more steps of time stay empty.
+
+    Returns
+    -------
+    Observations
+    """
+    n = data.shape[1]
+    meanings = expand_by_column(gaps, data) or data.gaps.meanings
+    for meaning in meanings.values():
+        if not (isinstance(meaning, str) and meaning in MEANINGS):
+            raise ValueError(f'gaps are "low" or "keep", not {meaning!r}')
     if max_gap is not None:
         check_count("max_gap", max_gap, least=0)
     elif not meanings:
         return data
     check_fits_in_memory(data.shape, "gaps and max_gap are for tables that can be filled")
-    said, empty = replace(data.gaps, meanings=meanings, longest=max_gap), ~data.mask
-    empty.flat[said.censored] = empty[:, data.form.unused] = False
-    unfilled = empty & np.isin(range(n), said.columns("keep"))
+    record = replace(data.gaps, meanings=meanings, longest=max_gap)
+    empty = ~data.mask
+    empty.flat[record.censored] = False
+    empty[:, data.form.unused] = False
+    unfilled = empty & np.isin(range(n), record.columns("keep"))
     if max_gap is not None:
         unfilled |= empty & (data.calendar.gap_lengths(empty) > max_gap)
 
-    floors = _floors(data) if said.floors is None else said.floors
-    low = np.isin(range(n), np.setdiff1d(said.columns("low"), data.form.categorical))
-    more = np.flatnonzero(empty & low & np.isfinite(floors))
-    order = np.argsort(cells := np.append(said.censored, more))
-    said = replace(said, unfilled=np.flatnonzero(unfilled), censored=cells[order], floors=floors)
-    limits, sides = np.append(said.limits, floors[more % n]), np.append(said.sides, 0 * more - 1)
-    return replace(data, gaps=replace(said, limits=limits[order], sides=sides[order]))
+    floors = _find_floors(data) if record.floors is None else record.floors
+    is_low = np.isin(range(n), np.setdiff1d(record.columns("low"), data.form.categorical))
+    below_floor = np.flatnonzero(empty & is_low & np.isfinite(floors))
+    cells = np.append(record.censored, below_floor)
+    limits = np.append(record.limits, floors[below_floor % n])
+    sides = np.append(record.sides, np.full_like(below_floor, -1))
+    order = np.argsort(cells)
+    record = replace(record, censored=cells[order], limits=limits[order], sides=sides[order])
+    return replace(data, gaps=replace(record, unfilled=np.flatnonzero(unfilled), floors=floors))
+    return replace(data, gaps=replace(record, limits=limits[order], sides=sides[order]))
 
 
-def _floors(data: Observations) -> Floats:
+def _find_floors(data: Observations) -> Floats:
     """Each column's greatest stated limit, or else its least reading."""
     gaps, n = data.gaps, data.shape[1]
     least, stated = np.full(n, np.inf), np.full(n, -np.inf)

@@ -22,91 +22,119 @@ class LazyCompletion:
 
     def filled(self) -> Any:
         """As `Completion.filled`."""
-        return self._table(methodcaller("filled"))
+        return self._map_table(methodcaller("filled"))
 
     def cleaned(self) -> Any:
         """As `Completion.cleaned`."""
-        return self._table(methodcaller("cleaned"))
+        return self._map_table(methodcaller("cleaned"))
 
     def to_dense(self) -> Any:
         """As `Completion.to_dense`."""
-        return self._table(methodcaller("to_dense"))
+        return self._map_table(methodcaller("to_dense"))
 
     def interval(self, level: float = 0.9) -> tuple[Any, Any]:
         """As `Completion.interval`."""
-        return self._table(lambda fit: fit.interval(level)[0]), self._table(
-            lambda fit: fit.interval(level)[1]
-        )
+        low = self._map_table(lambda fit: fit.interval(level)[0])
+        high = self._map_table(lambda fit: fit.interval(level)[1])
+        return low, high
 
     def suspects(self) -> Any:
         """As `Completion.suspects`, partition by partition."""
         import pandas as pd
 
-        like = self.applier.told.like
-        timed = ["first_time", "last_time"] * bool(like and len(like.timed) == 1)
-        return self._mapped(methodcaller("suspects"), pd.DataFrame(columns=[*COLUMNS, *timed]))
+        like = self.applier.spec.like
+        time_columns = ["first_time", "last_time"] if like and len(like.timed) == 1 else []
+        return self._map_parts(
+            methodcaller("suspects"), pd.DataFrame(columns=[*COLUMNS, *time_columns])
+        )
 
     @property
     def outliers(self) -> Any:
         """As `Completion.outliers`."""
-        return self._mapped(attrgetter("outliers"), self.frame._meta.isna())
+        return self._map_parts(attrgetter("outliers"), self.frame._meta.isna())
 
     @property
     def outlier_probability(self) -> Any:
         """As `Completion.outlier_probability`."""
-        return self._mapped(
+        return self._map_parts(
             attrgetter("outlier_probability"), self.frame._meta.isna().astype(float)
         )
 
-    def _table(self, result: Callable[[Any], Any]) -> Any:
-        like, meta = self.applier.told.like, self.frame._meta
+    def _map_table(self, extract: Callable[[Any], Any]) -> Any:
+        like, meta = self.applier.spec.like, self.frame._meta
         kept = {*(like.passive or ()), *(like.categories or ())} if like else set()
         numbers = {name: float for j, name in enumerate(meta.columns) if j not in kept}
-        return self._mapped(result, meta.astype(numbers))
+        return self._map_parts(extract, meta.astype(numbers))
 
-    def _mapped(self, result: Callable[[Any], Any], meta: Any) -> Any:
+    def _map_parts(self, extract: Callable[[Any], Any], meta: Any) -> Any:
         import dask
         import dask.dataframe as dd
 
-        parts = [dask.delayed(_result)(part, result, meta) for part in self.parts]
+        parts = [dask.delayed(_extract_result)(part, extract, meta) for part in self.parts]
         divisions = None if self.applier.model.surroundings[0] else self.frame.divisions
-        known = divisions and self.frame.known_divisions and meta.columns.equals(self.frame.columns)
+        keeps_divisions = (
+            divisions and self.frame.known_divisions and meta.columns.equals(self.frame.columns)
+        )
         with dask.config.set({"dataframe.convert-string": False}):
-            return dd.from_delayed(parts, meta, divisions if known else None, verify_meta=False)
+            return dd.from_delayed(
+                parts, meta, divisions if keeps_divisions else None, verify_meta=False
+            )
 
 
-def lazily(applier: Applier, frame: Any, groups: Any) -> LazyCompletion:
-    """Each task of a series takes the rows that the partitions before it left over."""
+def apply_lazily(applier: Applier, frame: Any, groups: Any) -> LazyCompletion:
+    """Build the Dask tasks that apply a model to each partition.
+
+    In a series, each task also takes the rows that the partitions before it left over.
+
+    Parameters
+    ----------
+    applier : Applier
+    frame : dask.dataframe.DataFrame
+    groups : label or None
+
+    Returns
+    -------
+    LazyCompletion
+    """
     from dask import delayed
 
-    shared, (count, margin) = delayed(applier, traverse=False), applier.model.surroundings
-    parts, pending, partitions = [], None, frame.to_delayed()
+    shared = delayed(applier, traverse=False)
+    block_rows, margin = applier.model.surroundings
+    partitions = frame.to_delayed()
+    parts, pending = [], None
     for k, partition in enumerate(partitions):
-        if count:
-            last = k == len(partitions) - 1
-            rows, pending = delayed(_cut, nout=2)(pending, partition, count, margin, last)
+        if block_rows:
+            is_last = k == len(partitions) - 1
+            rows, pending = delayed(_cut_blocks, nout=2)(
+                pending, partition, block_rows, margin, is_last
+            )
         else:
             rows = (partition, None, None)
-        parts.append(delayed(_treated)(shared, rows, groups))
+        parts.append(delayed(_apply_to_blocks)(shared, rows, groups))
     return LazyCompletion(parts, frame, applier)
 
 
-def _cut(pending: Any, partition: Any, count: int, margin: int, last: bool) -> tuple[Any, Any]:
+def _cut_blocks(
+    pending: Any, partition: Any, block_rows: int, margin: int, is_last: bool
+) -> tuple[Any, Any]:
     """The whole blocks whose margin has come, with the rows around them; and what is left."""
     import pandas as pd
 
-    before, rows = (
-        (None, partition) if pending is None else (pending[0], pd.concat([pending[1], partition]))
-    )
-    stop = len(rows) if last else max(len(rows) - margin, 0) // count * count
-    ready, after = rows.iloc[:stop], None if last else rows.iloc[stop : stop + margin]
+    before, rows = None, partition
+    if pending is not None:
+        before, left_over = pending
+        rows = pd.concat([left_over, partition])
+    stop = len(rows) if is_last else max(len(rows) - margin, 0) // block_rows * block_rows
+    ready = rows.iloc[:stop]
+    after = None if is_last else rows.iloc[stop : stop + margin]
     left = (ready.iloc[-margin:].copy() if stop else before, rows.iloc[stop:].copy())
     return (ready, before, after), left
 
 
-def _treated(applier: Applier, rows: tuple[Any, Any, Any], groups: Any) -> Any:
-    return applier(rows[0], groups, *rows[1:]) if len(rows[0]) else None
+def _apply_to_blocks(applier: Applier, rows: tuple[Any, Any, Any], groups: Any) -> Any:
+    ready, before, after = rows
+    return applier(ready, groups, before, after) if len(ready) else None
 
 
-def _result(fit: Any, result: Callable[[Any], Any], meta: Any) -> Any:
-    return meta if fit is None else result(fit)
+def _extract_result(fit: Any, extract: Callable[[Any], Any], meta: Any) -> Any:
+    return meta if fit is None else extract(fit)

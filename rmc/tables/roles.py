@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rmc.kernels.arrays import Floats, Mask
-from rmc.tables.dates import TIME, coordinates, look_like_dates
+from rmc.tables.dates import TIME, find_date_parts, has_mostly_dates
 
 IDENTIFIER = re.compile(
     r"(?i:(.*[\W_])?(id|uid|uuid|code|zip|postcode|fips|key)|id[\W_].*|unnamed: 0|#"
@@ -60,67 +60,80 @@ MEASUREMENT = Role("measurement", "numbers")
 
 
 def find_roles(columns: list[Column]) -> list[Role]:
-    """The role of each of a table's columns."""
-    parts = coordinates([column.name for column in columns])
+    """Decide the role of each of a table's columns.
+
+    Parameters
+    ----------
+    columns : list of Column
+
+    Returns
+    -------
+    list of Role
+        One for each column.
+    """
+    parts = find_date_parts([column.name for column in columns])
     return [
-        _by_values(column, j == 0) or _by_name(column, j in parts.values(), parts)
+        _classify_by_values(column, j == 0) or _classify_by_name(column, j in parts.values(), parts)
         for j, column in enumerate(columns)
     ]
 
 
-def _by_values(column: Column, first: bool) -> Role | None:
-    gaps, known = column.gaps, column.values[~np.isnan(column.values)]
+def _classify_by_values(column: Column, is_first: bool) -> Role | None:
+    gaps = column.gaps
+    known = column.values[~np.isnan(column.values)]
     if column.type in ("time", "category"):
         return Role(column.type, "dates" if column.type == "time" else "a category, by its type")
     if column.type == "row names" or (gaps.all() and column.type != "number"):
         return Role("label", "empty" if gaps.all() else "row names")
     words: Any = () if column.cells is None else column.cells[column.words]
     if len(words) > len(known):
-        if look_like_dates(words):
+        if has_mostly_dates(words):
             return Role("time", "dates")
-        return Role(
-            "label", "text" + f", though {len(known)} of its cells are numbers" * bool(len(known))
-        )
-    if len(words) and first and all(BAND.fullmatch(str(word).strip()) for word in words):
+        caveat = f", though {len(known)} of its cells are numbers" if len(known) else ""
+        return Role("label", "text" + caveat)
+    if len(words) and is_first and all(BAND.fullmatch(str(word).strip()) for word in words):
         return Role("label", "bands, such as " + str(words[0]).strip())
     if not len(known) or np.any(known != np.round(known)):
         return None
-    spelt = () if column.cells is None else column.cells[~gaps]
-    if any(isinstance(cell, str) and CODE.fullmatch(cell.strip()) for cell in set(spelt)):
+    cells = () if column.cells is None else column.cells[~gaps]
+    if any(isinstance(cell, str) and CODE.fullmatch(cell.strip()) for cell in set(cells)):
         return Role("label", "codes, by their leading zeros or signs")
-    if (
-        np.abs(known).max() >= 2**53
-        and all(str(cell).strip("+- ").isdigit() for cell in spelt[:100])
-        and len(spelt)
-    ):
+    is_huge = len(cells) and np.abs(known).max() >= 2**53
+    if is_huge and all(str(cell).strip("+- ").isdigit() for cell in cells[:100]):
         return Role("label", "whole numbers with more digits than a measurement has")
     # A short run in a later column may as well be a measurement on a line.
-    steps, long = np.diff(known), len(known) > (3 if first else 20)
-    stamps = first and (steps > 0).all() and known[0] > 1e7
-    if long and not gaps.any() and ((steps == 1).all() or stamps) and not _is_named(column.name):
+    steps = np.diff(known)
+    is_long = len(known) > (3 if is_first else 20)
+    is_timestamp = is_first and (steps > 0).all() and known[0] > 1e7
+    is_running = (steps == 1).all() or is_timestamp
+    if is_long and not gaps.any() and is_running and not _has_label_name(column.name):
         return Role("label", "a running number")
     return None
 
 
-def _is_named(name: Any) -> bool:
-    return bool(TIME.fullmatch(str(name)) or IDENTIFIER.fullmatch(str(name)) or coordinates([name]))
+def _has_label_name(name: Any) -> bool:
+    return bool(
+        TIME.fullmatch(str(name)) or IDENTIFIER.fullmatch(str(name)) or find_date_parts([name])
+    )
 
 
-def _by_name(column: Column, is_part: bool, parts: dict[int, int]) -> Role:
+def _classify_by_name(column: Column, is_part: bool, parts: dict[int, int]) -> Role:
     name, gaps = str(column.name), column.gaps
-    if not (len(known := column.values[~np.isnan(column.values)]) and (is_part or _is_named(name))):
+    known = column.values[~np.isnan(column.values)]
+    if not (len(known) and (is_part or _has_label_name(name))):
         return MEASUREMENT
-    whole, distinct, steps = np.all(known == np.round(known)), len(np.unique(known)), np.diff(known)
+    is_whole = np.all(known == np.round(known))
+    distinct = len(np.unique(known))
+    steps = np.diff(known)
     if IDENTIFIER.fullmatch(name):
         # A "code" with two values is a variable, and "NO" or an "index" that repeats is measured.
-        variable = name.casefold() == "code" and distinct == 2
-        variable |= name.casefold() in ("no", "index") and distinct < 0.9 * len(known)
-        coded = name.casefold().endswith(("id", "code")) and not (
-            gaps.any() and 3 * distinct > len(known)
-        )
-        return Role("label", NAMED) if (whole or coded) and not variable else MEASUREMENT
-    ordered = (steps >= 0).all() or (steps <= 0).all()
-    dated = is_part and 0 in parts and (len(parts) > 1 or not gaps.any())
-    if (ordered or dated) and gaps.mean() < 0.1:
+        is_variable = name.casefold() == "code" and distinct == 2
+        is_variable |= name.casefold() in ("no", "index") and distinct < 0.9 * len(known)
+        looks_measured = gaps.any() and 3 * distinct > len(known)
+        is_code = name.casefold().endswith(("id", "code")) and not looks_measured
+        return Role("label", NAMED) if (is_whole or is_code) and not is_variable else MEASUREMENT
+    is_ordered = (steps >= 0).all() or (steps <= 0).all()
+    is_date_part = is_part and 0 in parts and (len(parts) > 1 or not gaps.any())
+    if (is_ordered or is_date_part) and gaps.mean() < 0.1:
         return Role("time", "a time, by its name and its values")
-    return Role("label", "a part of a date") if whole and not gaps.any() else MEASUREMENT
+    return Role("label", "a part of a date") if is_whole and not gaps.any() else MEASUREMENT

@@ -11,11 +11,11 @@ from rmc.data.observations import Observations
 from rmc.estimates.summary import AS_TIME
 from rmc.kernels.arrays import Floats, Indices
 from rmc.tables import dates
-from rmc.tables.joining import plain
+from rmc.tables.joining import normalise_label
 from rmc.tables.roles import Column, Role
 
 UNREADABLE = "text that looks like dates, but cannot be read as such"
-MANY = 4  # the most labels with many levels that inform the fit
+MAX_LARGE_LABELS = 4  # the most labels with many levels that inform the fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,108 +26,121 @@ class Table:
     roles: list[Role]
     groups: Any = None
 
-    def described(
+    def annotate(
         self, data: Observations, names: list[Any], wanted: tuple[Any, ...] | None = None
     ) -> tuple[Observations, list[Role]]:
-        """The observations with their calendar and context, and the roles as they turned out.
+        """Attach the times, groups and context that the table's labels give its rows.
 
-        ``names`` head the columns of the observations, with None for any that passes through.
-        The labels that are ``wanted`` as context are by default those whose levels recur.
+        Parameters
+        ----------
+        data : Observations of shape (m, n)
+        names : list of length n
+            The heading of each column of ``data``; None for one that passes through.
+        wanted : tuple, optional
+            The names of the labels to use as context; by default, those whose levels recur.
+
+        Returns
+        -------
+        data : Observations
+        roles : list of Role
+            The table's roles, updated for the columns that gave the time or the groups.
         """
         roles = list(self.roles)
-        times, used = _row_times(
-            {j: own for j, own in enumerate(self.columns) if not roles[j].fitted}
-        )
+        unfitted = {j: column for j, column in enumerate(self.columns) if not roles[j].fitted}
+        times, time_columns = _find_row_times(unfitted)
         for j, (_, reason) in enumerate(roles):
-            if j in used:
+            if j in time_columns:
                 roles[j] = Role("time", reason + AS_TIME)
-            elif reason == "dates" and _dates(self.columns[j]) is None:
+            elif reason == "dates" and _read_dates(self.columns[j]) is None:
                 roles[j] = Role("label", UNREADABLE)
-        texts = {
-            j: codes(own.cells)
-            for j, own in enumerate(self.columns)
-            if roles[j].name == "label" and own.words.any()
+        label_codes = {
+            j: encode_labels(column.cells)
+            for j, column in enumerate(self.columns)
+            if roles[j].name == "label" and column.words.any()
         }
         groups = self.groups
-        if (
-            groups is None
-            and wanted is None
-            and times is not None
-            and len(np.unique(times)) < 0.7 * len(times)
-        ):
+        may_be_panel = groups is None and wanted is None
+        if may_be_panel and times is not None and len(np.unique(times)) < 0.7 * len(times):
             # The same times recur: a panel, if some label tells its members apart.
-            for j, own in texts.items():
-                pairs = len(np.unique(own + 1j * times))
-                if own.min() >= 0 and own.max() < len(own) / 3 and pairs == len(own):
-                    groups, roles[j] = (
-                        self.columns[j].cells,
-                        Role("group", "text, read as the groups"),
-                    )
-                    del texts[j]
+            for j, row_codes in label_codes.items():
+                pairs = len(np.unique(row_codes + 1j * times))
+                has_few_levels = row_codes.max() < len(row_codes) / 3
+                if row_codes.min() >= 0 and has_few_levels and pairs == len(row_codes):
+                    groups = self.columns[j].cells
+                    roles[j] = Role("group", "text, read as the groups")
+                    del label_codes[j]
                     break
-        coded = {j: own for j, own in enumerate(self.columns) if roles[j].name == "label"}
-        texts |= {j: codes(own.values) for j, own in coded.items() if not own.words.any()}
-        context = _context(texts, self.columns, wanted)
-        numbers, members = numbered_groups(groups)
-        calendar = Calendar(times, numbers, _column_times(names), members)
+        for j, column in enumerate(self.columns):
+            if roles[j].name == "label" and not column.words.any():
+                label_codes[j] = encode_labels(column.values)
+        context = _build_context(label_codes, self.columns, wanted)
+        group_codes, members = encode_groups(groups)
+        calendar = Calendar(times, group_codes, _find_column_times(names), members)
         return replace(data, calendar=calendar, **context), roles
 
 
-def _context(labels: dict[int, Indices], columns: list[Column], wanted: Any) -> dict[str, Any]:
+def _build_context(
+    labels: dict[int, Indices], columns: list[Column], wanted: Any
+) -> dict[str, Any]:
     """The labels whose levels recur, with the first spelling of each level."""
     few, many = [], []
-    for j, own in labels.items():
-        if MOST_LEVELS <= own.max() < np.sum(own >= 0) / 2:
+    for j, row_codes in labels.items():
+        if MOST_LEVELS <= row_codes.max() < np.sum(row_codes >= 0) / 2:
             many.append(j)
-        elif 0 < own.max() < min(MOST_LEVELS, len(own) / 5) and columns[j].words.any():
+        elif 0 < row_codes.max() < min(MOST_LEVELS, len(row_codes) / 5) and columns[j].words.any():
             few.append(j)
-    used = few[:MOST_LEVELS] + many[:MANY]
-    if not (used := used if wanted is None else [j for j in labels if columns[j].name in wanted]):
+    if wanted is None:
+        used = few[:MOST_LEVELS] + many[:MAX_LARGE_LABELS]
+    else:
+        used = [j for j in labels if columns[j].name in wanted]
+    if not used:
         return {}
     levels = []
     for j in used:
-        found, first = np.unique(labels[j], return_index=True)
+        distinct, first = np.unique(labels[j], return_index=True)
         cells = columns[j].cells if columns[j].words.any() else columns[j].values
-        levels.append((columns[j].name, [str(cell).strip() for cell in cells[first[found >= 0]]]))
+        levels.append(
+            (columns[j].name, [str(cell).strip() for cell in cells[first[distinct >= 0]]])
+        )
     context = np.column_stack([np.where(labels[j] < 0, np.nan, labels[j]) for j in used])
     return {"context": context, "context_levels": tuple(levels)}
 
 
-def numbered_groups(groups: Any) -> tuple[Indices | None, list[str] | None]:
+def encode_groups(groups: Any) -> tuple[Indices | None, list[str] | None]:
     """Each row's group from 0, and what each is called. Rows without one are a group too."""
     if groups is None:
         return None, None
     import pandas as pd  # which an array does not need
 
-    numbers = codes(codes(groups))
+    numbers = encode_labels(encode_labels(groups))
     first = np.unique(numbers, return_index=True)[1]
     return numbers, list(map(str, pd.Series(groups).iloc[first]))
 
 
-def codes(values: Any) -> Indices:
+def encode_labels(values: Any) -> Indices:
     """A number from 0 for each label, whatever its case and spaces, and -1 for a missing one."""
     import pandas as pd
 
-    own = pd.Series(values)
+    series = pd.Series(values)
     try:
-        found, levels = pd.factorize(own)
+        row_codes, levels = pd.factorize(series)
     except TypeError:  # lists and the like
-        found, levels = pd.factorize(own.astype(str))
+        row_codes, levels = pd.factorize(series.astype(str))
     if levels.dtype.kind in "biufmM":
-        return np.asarray(found)
-    merged = pd.factorize(np.fromiter(map(plain, levels), object))[0]
-    return np.asarray(np.append(merged, -1)[found])
+        return np.asarray(row_codes)
+    merged = pd.factorize(np.fromiter(map(normalise_label, levels), object))[0]
+    return np.asarray(np.append(merged, -1)[row_codes])
 
 
-def _dates(column: Column) -> Floats | None:
+def _read_dates(column: Column) -> Floats | None:
     if column.type == "time":
         return column.values
-    return dates.seconds(column.cells) if column.words.any() else None
+    return dates.parse_dates(column.cells) if column.words.any() else None
 
 
-def _row_times(labels: dict[int, Column]) -> tuple[Floats | None, list[int]]:
+def _find_row_times(labels: dict[int, Column]) -> tuple[Floats | None, list[int]]:
     """The time of each row, and the columns that gave it."""
-    found = dates.coordinates(
+    found = dates.find_date_parts(
         [labels[j].name if j in labels else "" for j in range(max(labels, default=0) + 1)]
     )
     parts = {
@@ -136,38 +149,44 @@ def _row_times(labels: dict[int, Column]) -> tuple[Floats | None, list[int]]:
         if labels[j].type != "time" and not labels[j].words.any()
     }
     for j, column in labels.items():
-        times, used = _dates(column), [j]
-        if times is None or np.isfinite(times).mean() < dates.MOSTLY:
+        times = _read_dates(column)
+        if times is None or np.isfinite(times).mean() < dates.MIN_READABLE:
             continue
-        for k, other in labels.items() if not np.nansum(times % 86400) else ():
-            clock = dates.time_of_day(other.cells) if other.words.any() else None
+        has_time_of_day = np.nansum(times % 86400)
+        for k, other in () if has_time_of_day else labels.items():
+            clock = dates.parse_time_of_day(other.cells) if other.words.any() else None
             if clock is not None or k == parts.get(3):
-                return _completed(times + (3600 * other.values if clock is None else clock), [j, k])
-        return _completed(times, used)
+                return _complete_times(
+                    times + (3600 * other.values if clock is None else clock), [j, k]
+                )
+        return _complete_times(times, [j])
     if 0 in parts or 2 in parts or len(parts) > 1:
-        times = dates.from_parts({part: labels[j].values for part, j in parts.items()})
-        return _completed(times, list(parts.values()))
+        times = dates.combine_date_parts({part: labels[j].values for part, j in parts.items()})
+        return _complete_times(times, list(parts.values()))
     for j, column in labels.items():
         if dates.TIME.fullmatch(str(column.name)) and j not in parts.values():
-            return _completed(dates.from_number(column.values), [j])
+            return _complete_times(dates.decode_numeric_times(column.values), [j])
     return None, []
 
 
-def _completed(times: Floats, used: list[int]) -> tuple[Floats | None, list[int]]:
-    return (_interpolated(times), used) if np.isfinite(times).mean() >= dates.MOSTLY else (None, [])
-
-
-def _column_times(names: list[Any]) -> Floats | None:
-    fitted, times = (
-        [j for j, name in enumerate(names) if name is not None],
-        np.full(len(names), np.nan),
+def _complete_times(times: Floats, used: list[int]) -> tuple[Floats | None, list[int]]:
+    """Interpolate the few times that are missing; give up if there are many."""
+    return (
+        (_interpolate(times), used)
+        if np.isfinite(times).mean() >= dates.MIN_READABLE
+        else (None, [])
     )
-    if not fitted or (found := dates.column_times([names[j] for j in fitted])) is None:
+
+
+def _find_column_times(names: list[Any]) -> Floats | None:
+    fitted = [j for j, name in enumerate(names) if name is not None]
+    times = np.full(len(names), np.nan)
+    if not fitted or (found := dates.parse_header_times([names[j] for j in fitted])) is None:
         return None
-    times[fitted] = _interpolated(found)
-    return _interpolated(times)
+    times[fitted] = _interpolate(found)
+    return _interpolate(times)
 
 
-def _interpolated(times: Floats) -> Floats:
+def _interpolate(times: Floats) -> Floats:
     known = np.isfinite(times)
     return np.interp(np.arange(len(times)), np.flatnonzero(known), times[known])
