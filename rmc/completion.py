@@ -24,7 +24,7 @@ from rmc.estimates.suspects import SCORE, by_cell, grouped
 from rmc.files.atomic import write_atomically
 from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
-from rmc.report.python import notebook_summary, report_of
+from rmc.report.python import render_notebook_summary, render_report
 from rmc.tables.further import Applier
 from rmc.tables.partitions import apply_lazily
 
@@ -83,7 +83,7 @@ class Completion:
         )
 
     def _repr_html_(self) -> str:
-        return notebook_summary(self)
+        return render_notebook_summary(self)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -238,7 +238,7 @@ class Completion:
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write a page that shows what was done, and what needs a decision. It works offline."""
         check_fits_in_memory(self.shape, "a report is for tables that can be filled")
-        content = report_of(self, suspect_cells(self), partial(ranges, self), Path(path).stem)
+        content = render_report(self, suspect_cells(self), partial(ranges, self), Path(path).stem)
         write_atomically(Path(path), content)
 
     def suspects(self) -> Any:

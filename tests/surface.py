@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 
 import rmc
 from experiments.runner.config import CONFIGS, register
-from rmc.cli.arguments import parser
+from rmc.cli.arguments import build_parser
 
 
 def arguments(name, function):
@@ -48,7 +48,7 @@ def surface(classes):
     for path in classes:
         module, _, name = path.rpartition(".")
         yield from members(path, getattr(import_module(module), name))
-    command = parser()._subparsers._group_actions[0].choices["complete"]
+    command = build_parser()._subparsers._group_actions[0].choices["complete"]
     yield from (f"flag {flag}" for action in command._actions for flag in action.option_strings)
     register()
     with hydra.initialize_config_dir(str(CONFIGS), version_base="1.3"):

@@ -34,15 +34,20 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"rmc: error: {message} (see {self.prog} --help)\n")
 
 
-def lags(text: str) -> tuple[int, ...] | str:
-    """Whole numbers with commas between them, or auto, or none."""
+def lags(text: str) -> tuple[int, ...] | str:  # argparse shows this name in its error message
+    """Parse whole numbers with commas between them, or auto, or none."""
     if text.lower() in ("auto", "none"):
         return "auto" if text.lower() == "auto" else ()
     return tuple(int(part) for part in text.split(","))
 
 
-def parser() -> argparse.ArgumentParser:
-    """The parser of ``rmc``."""
+def build_parser() -> argparse.ArgumentParser:
+    """Build the parser of the ``rmc`` command.
+
+    Returns
+    -------
+    argparse.ArgumentParser
+    """
     top = _Parser(prog="rmc", description="Robust matrix completion.")
     top.add_argument("--version", action="version", version=f"rmc {rmc.__version__}")
     command = top.add_subparsers(dest="command", required=True).add_parser(

@@ -18,12 +18,12 @@ OBSERVED, FLAGGED = "#9DB8CC", "#C1300A"
 PIXELS = 400  # a larger table is drawn in blocks of cells
 
 
-def diagnostics(source: Source, fit: Completion, wrong: Observations, kind: str) -> bytes:
+def draw_diagnostics(source: Source, fit: Completion, outliers: Observations, kind: str) -> bytes:
     """The picture as a file of the given kind, such as "png"."""
     figure = Figure((10, 5.5), layout="constrained")
     axes = figure.subplot_mosaic([["map", "residuals"], ["map", "history"]])
-    _map(axes["map"], source, fit.observations, wrong)
-    _residuals(axes["residuals"], fit)
+    _draw_map(axes["map"], source, fit.observations, outliers)
+    _draw_residuals(axes["residuals"], fit)
     history = np.array(fit.history)
     axes["history"].plot(np.arange(1, len(history) + 1), history, ".-", color="k")
     axes["history"].set(
@@ -39,21 +39,25 @@ def diagnostics(source: Source, fit: Completion, wrong: Observations, kind: str)
     return buffer.getvalue()
 
 
-def _map(axes: Axes, source: Source, data: Observations, wrong: Observations) -> None:
-    (m, n), height, width = data.shape, *(min(size, PIXELS) for size in data.shape)
+def _draw_map(axes: Axes, source: Source, data: Observations, outliers: Observations) -> None:
+    m, n = data.shape
+    height, width = min(m, PIXELS), min(n, PIXELS)
     blocks = np.arange(m) * height // m, np.arange(n) * width // n
     cells = np.outer(*map(np.bincount, blocks))
-    seen, bad = np.zeros((2, height, width))
-    for counts, part in (seen, data), (bad, wrong):
+    observed, flagged = np.zeros((2, height, width))
+    for counts, part in (observed, data), (flagged, outliers):
         np.add.at(counts, (blocks[0][part.rows], blocks[1][part.cols]), 1)
-    image = 1 - (seen / cells)[..., None] * (1 - np.array(to_rgb(OBSERVED)))
-    strength = np.sqrt(bad / np.maximum(seen, 1))[..., None]  # so that a lone one still shows
+    image = 1 - (observed / cells)[..., None] * (1 - np.array(to_rgb(OBSERVED)))
+    # The root makes a lone flag show.
+    strength = np.sqrt(flagged / np.maximum(observed, 1))[..., None]
     image += strength * (np.array(to_rgb(FLAGGED)) - image)
     axes.imshow(
         image, aspect="auto", interpolation="nearest", extent=(-0.5, n - 0.5, m - 0.5, -0.5)
     )
-    for axis, labels, most in zip((axes.yaxis, axes.xaxis), source.labels, (8, 24), strict=True):
-        places = range(0, len(labels), -(-len(labels) // most))
+    for axis, labels, max_ticks in zip(
+        (axes.yaxis, axes.xaxis), source.labels, (8, 24), strict=True
+    ):
+        places = range(0, len(labels), -(-len(labels) // max_ticks))
         axis.set_ticks(places, [str(labels[k])[:20] for k in places], parse_math=False, size=8)
     axes.tick_params("x", labelrotation=90)
     axes.set(ylabel="Row")
@@ -64,7 +68,7 @@ def _map(axes: Axes, source: Source, data: Observations, wrong: Observations) ->
     )
 
 
-def _residuals(axes: Axes, fit: Completion) -> None:
+def _draw_residuals(axes: Axes, fit: Completion) -> None:
     data = fit.observations
     residual = data.values - fit.predict(data.rows, data.cols)
     spread = Units.fit(data.with_values(residual)).spread[data.cols]

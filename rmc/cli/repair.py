@@ -44,16 +44,16 @@ class Repair:
     args: Namespace
 
     @classmethod
-    def of(cls, source: Source, args: Namespace) -> "Repair":
-        """Fit it."""
+    def from_source(cls, source: Source, args: Namespace) -> "Repair":
+        """Fit the source's matrix as the arguments ask."""
         meanings: dict[Any, str] = {}
         for text in args.gaps:
-            everywhere = dict.fromkeys(source.labels[1], text)
-            meanings |= (
-                _by_column([text], "--gaps", "MEANING", source, str) if "=" in text else everywhere
-            )
+            if "=" in text:
+                meanings |= _parse_by_column([text], "--gaps", "MEANING", source, str)
+            else:
+                meanings |= dict.fromkeys(source.labels[1], text)
         fit, alerts = _fit(add_gap_options(source.data, meanings, args.max_gap), source, args)
-        return cls(source, fit, alerts + _marks(source.data), args)
+        return cls(source, fit, alerts + _describe_sentinels(source.data), args)
 
     @property
     def flagged(self) -> Mask:
@@ -63,60 +63,62 @@ class Repair:
     @cached_property
     def gaps(self) -> tuple[Indices, Indices]:
         """The cells to fill."""
-        (rows, cols), data = self.source.gaps(), self.fit.observations
+        rows, cols = self.source.find_gaps()
+        data = self.fit.observations
         wanted = ~np.isin(rows * data.shape[1] + cols, data.gaps.unfilled)
         if self.args.keep_empty:
             wanted &= (data.row_counts[rows] > 0) & (data.column_counts[cols] > 0)
         return rows[wanted], cols[wanted]
 
-    def estimates(self, rows: Indices, cols: Indices) -> Edits:
-        """As the columns can hold them, unless ``--decimals`` asks for the expected values."""
-        values, model = self.fit.predict(rows, cols), self.fit.model
+    def estimate(self, rows: Indices, cols: Indices) -> Edits:
+        """Estimate cells as their columns can hold them; with ``--decimals``, as expectations."""
+        model = self.fit.model
+        values = self.fit.predict(rows, cols)
         if model and self.args.decimals is None:
             values = model.columns.snap(cols, values)
-        if self._ruled is not None:
-            ruled = self._ruled[rows, cols]
-            values = np.where(np.isnan(ruled), values, ruled)
-        return Edits(rows, cols, self._bounded(values, cols), self.args.decimals)
+        if self._constrained_estimates is not None:
+            constrained = self._constrained_estimates[rows, cols]
+            values = np.where(np.isnan(constrained), values, constrained)
+        return Edits(rows, cols, self._clip(values, cols), self.args.decimals)
 
     @cached_property
-    def _ruled(self) -> Floats | None:
-        """The estimates that rules bind, rounded so that they still hold; NaN in other cells."""
+    def _constrained_estimates(self) -> Floats | None:
+        """The estimates that constraints bind, rounded so that those hold; NaN in other cells."""
         model, data = self.fit.model, self.fit.observations
         if not (isinstance(model, Fit) and model.rows and model.rows.rules):
             return None
-        places = [self.source.decimals(j) for j in range(data.shape[1])]
+        places = [self.source.get_decimals(j) for j in range(data.shape[1])]
         places = places if self.args.decimals is None else [self.args.decimals] * len(places)
-        grain = np.array([0 if own is None else 10.0**-own for own in places])
+        resolution = np.array([0 if decimals is None else 10.0**-decimals for decimals in places])
         if self.args.decimals is None:
-            grain[model.columns.whole] = 1
-        sound = data.select(~self.flagged)
-        table = model.rounded(
-            np.where(sound.mask, sound.to_dense(), model.dense()), ~sound.mask, grain
-        )
-        bound = np.isin(range(len(grain)), model.rows.rules.columns)
-        bound[[j for j, levels in model.columns.levels.items() if np.any(np.diff(levels) != 1)]] = (
-            False
-        )
-        return np.where(~sound.mask & bound, table, np.nan)
+            resolution[model.columns.whole] = 1
+        inliers = data.select(~self.flagged)
+        estimated = ~inliers.mask
+        table = np.where(estimated, model.dense(), inliers.to_dense())
+        table = model.rounded(table, estimated, resolution)
+        is_constrained = np.isin(range(len(resolution)), model.rows.rules.columns)
+        uneven = [j for j, levels in model.columns.levels.items() if np.any(np.diff(levels) != 1)]
+        is_constrained[uneven] = False
+        return np.where(estimated & is_constrained, table, np.nan)
 
     @cached_property
     def suspects(self) -> Any:
         """A DataFrame of the flagged and the doubtful cells, rounded like the file."""
         cells = suspect_cells(self.fit).round({"probability": 3})
         rows, cols = cells["i"].to_numpy(), cells["j"].to_numpy()
-        cells["expected"] = self.estimates(rows, cols).values
+        cells["expected"] = self.estimate(rows, cols).values
         for name in "expected", "low", "high":
             edits = Edits(rows, cols, cells[name].to_numpy(), self.args.decimals)
-            cells[name] = np.array(self.source.rounded(edits))
+            cells[name] = np.array(self.source.round_values(edits))
         return cells
 
-    def view(self, filled: Edits) -> View:
-        """In the file's terms, given the cells that were really filled."""
-        source, fit, n = self.source, self.fit, self.fit.shape[1]
+    def make_view(self, filled: Edits) -> View:
+        """Present the fit in the file's terms, given the cells that were really filled."""
+        source, fit = self.source, self.fit
+        n = fit.shape[1]
 
-        def estimates(rows: Indices, cols: Indices) -> Floats:
-            return np.array(source.rounded(self.estimates(rows, cols)))
+        def estimate(rows: Indices, cols: Indices) -> Floats:
+            return np.array(source.round_values(self.estimate(rows, cols)))
 
         return View(
             fit.observations,
@@ -127,25 +129,24 @@ class Repair:
             source.titles.__getitem__ if source.titles else None,
             self.suspects,
             (filled.rows, filled.cols),
-            estimates,
+            estimate,
             partial(ranges, fit),
             fit.summary().assign(filled=np.bincount(filled.cols, minlength=n), j=range(n)),
         )
 
-    def held_out(self) -> Any:
-        """The same table for a second fit, on a share of the sound readings that it did not see."""
-        data, rng = self.fit.observations, np.random.default_rng(self.args.seed)
-        kept, hidden = split(data.select(~self.flagged), self.args.holdout, rng)
-        misses = hidden.values - _fit(kept, self.source, self.args)[0].predict(
-            hidden.rows, hidden.cols
-        )
+    def score_holdout(self) -> Any:
+        """Fit again without a share of the inliers, and summarise each column's error on them."""
+        data = self.fit.observations
+        rng = np.random.default_rng(self.args.seed)
+        train, test = split(data.select(~self.flagged), self.args.holdout, rng)
+        refit, _ = _fit(train, self.source, self.args)
+        residuals = test.values - refit.predict(test.rows, test.cols)
         columns = self.fit.model.columns if self.fit.model else Columns.unknown(data.shape[1])
-        table = summarise(
-            data, self.flagged, columns, hidden, misses, np.full((2, data.shape[1]), np.nan)
-        )
+        no_fill_errors = np.full((2, data.shape[1]), np.nan)
+        table = summarise(data, self.flagged, columns, test, residuals, no_fill_errors)
         return table[["error", "median_error", "verdict"]]
 
-    def _bounded(self, values: Floats, cols: Indices) -> Floats:
+    def _clip(self, values: Floats, cols: Indices) -> Floats:
         bounds = self.fit.observations.bounds
         return values.clip(bounds[0][cols], bounds[1][cols]) if bounds else values
 
@@ -155,11 +156,12 @@ def _fit(data: Observations, source: Source, args: Namespace) -> tuple[Completio
     if args.method == "auto" and args.lags is not None:
         options["lags"] = args.lags
     if args.kind:
-        options["kinds"] = _by_column(args.kind, "--kind", "KIND", source, str)
+        options["kinds"] = _parse_by_column(args.kind, "--kind", "KIND", source, str)
     if args.valid:
-        options["valid"] = _by_column(args.valid, "--valid", "LOW:HIGH", source, _range)
+        options["valid"] = _parse_by_column(args.valid, "--valid", "LOW:HIGH", source, _parse_range)
     with shown(True), warnings.catch_warnings(record=True, action="always") as caught:
-        data, solver = add_bounds(data, (args.min, args.max)), make_solver(args.method, options)
+        data = add_bounds(data, (args.min, args.max))
+        solver = make_solver(args.method, options)
         fit = solve_checked(data, args.rank, solver, args.seed)
     alerts = []
     for text in (str(alert.message) for alert in caught):
@@ -171,13 +173,13 @@ def _fit(data: Observations, source: Source, args: Namespace) -> tuple[Completio
                 left if args.keep_empty else f"{text}; --keep-empty leaves such lines empty"
             )
         elif not text.endswith(MARK_ADVICE):
-            for ours, theirs in ADVICE.items():
-                text = text.replace(ours, theirs)
+            for python_advice, command_advice in ADVICE.items():
+                text = text.replace(python_advice, command_advice)
             alerts.append(text)
     return fit, alerts
 
 
-def _by_column(
+def _parse_by_column(
     given: list[str], flag: str, form: str, source: Source, parse: Callable[[str], Any]
 ) -> dict[Any, Any]:
     """The values of a flag that takes COLUMN=VALUE."""
@@ -191,25 +193,27 @@ def _by_column(
         if not equals:
             raise ValueError(f"{flag} takes COLUMN={form}, not {text!r}")
         named = [column] if column in source.labels[1] else column.split(",")
-        values |= {source.position(name, flag): parsed for name in named}
+        values |= {source.find_label(name, flag): parsed for name in named}
     return values
 
 
-def _range(text: str) -> tuple[float | None, float | None]:
+def _parse_range(text: str) -> tuple[float | None, float | None]:
     low, high = (float(end) if end.strip() else None for end in text.split(":"))
     return low, high
 
 
-def _marks(data: Observations) -> list[str]:
-    found = find_marks(Profile(data))
-    if np.isnan(found).all():
+def _describe_sentinels(data: Observations) -> list[str]:
+    """Warn of values that look like sentinels, with the options that would fill them."""
+    sentinels = find_marks(Profile(data))
+    if np.isnan(sentinels).all():
         return []
-    texts, where = describe_marks(data, found)
+    texts, where = describe_marks(data, sentinels)
     options = " ".join(f"--missing {text}" for text in texts[:5])
-    among = marked(data.cols, data.values, found)
-    if np.isin(data.values[~among], data.values[among]).any():  # elsewhere it is a reading
-        pairs = np.unique([data.cols[among], data.values[among]], axis=1).T[:8]
+    is_sentinel = marked(data.cols, data.values, sentinels)
+    is_reading_elsewhere = np.isin(data.values[~is_sentinel], data.values[is_sentinel]).any()
+    if is_reading_elsewhere:
+        pairs = np.unique([data.cols[is_sentinel], data.values[is_sentinel]], axis=1).T[:8]
         names = data.form.labels(1, pairs[:, 0].astype(int))
-        marks = (f"{name}={spelt(x)}" for name, x in zip(names, pairs[:, 1], strict=True))
-        options = " ".join(f"--missing {shlex.quote(mark)}" for mark in marks)
+        settings = (f"{name}={spelt(x)}" for name, x in zip(names, pairs[:, 1], strict=True))
+        options = " ".join(f"--missing {shlex.quote(setting)}" for setting in settings)
     return [f"{where}; if that means missing, give {options} to have those cells filled"]

@@ -8,12 +8,23 @@ from pathlib import Path
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """Replace the file in one step. If that fails, what was there is untouched."""
+    """Replace a file in one step. If that fails, what was there is untouched.
+
+    Parameters
+    ----------
+    path : Path
+    content : bytes
+    """
     write_all({path: content})
 
 
 def write_all(files: Mapping[Path, bytes]) -> None:
-    """Write each file beside its place, and move them in only once all are written."""
+    """Write each file beside its place, and move them in only once all are written.
+
+    Parameters
+    ----------
+    files : mapping from Path to bytes
+    """
     # A device or a pipe cannot be replaced. A link is written through, not over.
     streams = [path for path in files if path.exists() and not path.is_file()]
     staged = {

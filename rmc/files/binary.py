@@ -30,47 +30,49 @@ class Matrix(Source):
                 f"holds {array.dtype} of shape {array.shape}, not a matrix of real numbers"
             )
         options.check_shape(*array.shape)
-        options.check_enough(array.shape[0], array.shape[1], array.size)
-        self.save, self.dtype = save, array.dtype if array.dtype.kind == "f" else np.float64
-        self.used = _used(array.shape[1], base, options)
-        self.whole = array = array.tocoo(copy=True) if issparse(array) else np.array(array)
+        options.check_entry_count(array.shape[0], array.shape[1], array.size)
+        self.save = save
+        self.dtype = array.dtype if array.dtype.kind == "f" else np.float64
+        self.used = _choose_columns(array.shape[1], base, options)
+        self.original = array = array.tocoo(copy=True) if issparse(array) else np.array(array)
         labels = range(base, base + array.shape[0]), (self.used + base).tolist()
         left = [str(j + base) for j in np.setdiff1d(range(array.shape[1]), self.used)]
         if left and issparse(array):
             raise ValueError("columns cannot be chosen from a sparse matrix")
         values = array.data if issparse(array) else array[:, self.used]
         # Compared in the file's own precision, in which the sentinel was rounded too.
-        marks = np.array(Notation(missing=tuple(options.missing)).sentinels).astype(self.dtype)
-        values = np.where(np.isin(values, marks), np.nan, values)
+        sentinels = np.array(Notation(missing=tuple(options.missing)).sentinels).astype(self.dtype)
+        values = np.where(np.isin(values, sentinels), np.nan, values)
         if issparse(array):
             array.data = values
         super().__init__(array if issparse(array) else values, labels)
         self.left = dict.fromkeys(left, "as asked")
-        for name, _, own in (mark.rpartition("=") for mark in options.missing):
+        for name, _, given in (option.rpartition("=") for option in options.missing):
             if name:
-                self.data = drop_sentinels(
-                    self.data, {self.position(name, "--missing"): own.split(",")}
-                )
+                column = self.find_label(name, "--missing")
+                self.data = drop_sentinels(self.data, {column: given.split(",")})
 
-    def numbers(self, edits: Edits) -> Floats:
-        if issparse(self.whole):
-            return super().numbers(edits)
+    def to_matrix(self, edits: Edits) -> Floats:
+        if issparse(self.original):
+            return super().to_matrix(edits)
         # Doubles would round large integers, so estimates are rounded instead.
-        large = self.whole.dtype.kind in "iu" and np.abs(self.whole.astype(float)).max() >= 2**53
-        matrix = self.whole.astype(self.whole.dtype if large else self.dtype)
-        matrix[edits.rows, self.used[edits.cols]] = edits.values.round() if large else edits.values
+        is_integer = self.original.dtype.kind in "iu"
+        is_huge = is_integer and np.abs(self.original.astype(float)).max() >= 2**53
+        matrix = self.original.astype(self.original.dtype if is_huge else self.dtype)
+        values = edits.values.round() if is_huge else edits.values
+        matrix[edits.rows, self.used[edits.cols]] = values
         return matrix
 
-    def records(self, edits: Edits) -> Rows:
-        rows = self.cells(edits)
+    def to_records(self, edits: Edits) -> Rows:
+        rows = self.to_rows(edits)
         return [[str(j) for j in range(len(rows[0]))], *rows]
 
     def render(self, edits: Edits) -> bytes:
-        return self.save(self.numbers(edits))
+        return self.save(self.to_matrix(edits))
 
 
-def _used(count: int, base: int, options: ReadOptions) -> Any:
-    def chosen(values: list[str]) -> list[int]:
+def _choose_columns(count: int, base: int, options: ReadOptions) -> Any:
+    def parse(values: list[str]) -> list[int]:
         parts = [part.strip() for value in values for part in value.split(",")]
         ranges = [re.split(r"-|:|\.\.", part, maxsplit=1) for part in parts]
         for part in chain.from_iterable(ranges):
@@ -82,9 +84,8 @@ def _used(count: int, base: int, options: ReadOptions) -> Any:
             j - base for ends in ranges for j in range(min(map(int, ends)), max(map(int, ends)) + 1)
         ]
 
-    return np.setdiff1d(
-        chosen(options.columns) or np.arange(count), chosen(options.exclude)
-    ).astype(int)
+    wanted = parse(options.columns) or np.arange(count)
+    return np.setdiff1d(wanted, parse(options.exclude)).astype(int)
 
 
 def read_npy(path: Path, options: ReadOptions) -> Matrix:
@@ -102,12 +103,11 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Matrix:
     options.check_size("the listed entries", 8 * entries)
     if field == "pattern":
         raise ValueError("the file lists positions, but no values")
-    options.check_enough(rows, columns, 2 * entries)
+    options.check_entry_count(rows, columns, 2 * entries)
     # SciPy stops reading a number at whatever it does not know, and says nothing.
     head, body = re.split(rb"(?m)^(?![%\r\n])", path.read_bytes(), maxsplit=1)
-    body = re.sub(rb"(?m)^%.*\n?", b"", body).translate(
-        bytes.maketrans(b"dD", b"ee")
-    )  # Fortran's exponent
+    body = re.sub(rb"(?m)^%.*\n?", b"", body)
+    body = body.translate(bytes.maketrans(b"dD", b"ee"))  # Fortran's exponent
     body = body.replace(b",", b".") if options.decimal == "," else body
     number = (
         rb"[-+]?\d+"
@@ -116,9 +116,10 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Matrix:
     )
     if bad := re.search(rb"(?i)(?<!\S)(?!" + number + rb"(?!\S))\S+", body):
         line = (head + body[: bad.start()]).count(b"\n") + 1
+        advice = "; if the comma is a decimal mark, give --decimal ," if b"," in bad[0] else ""
         raise ValueError(
             f"line {line}: {bad[0][:40].decode('latin-1')!r} is not a number of type {field}"
-            + "; if the comma is a decimal mark, give --decimal ," * (b"," in bad[0])
+            + advice
         )
     with unreadable_as("Matrix Market"):
         array = scipy.io.mmread(io.BytesIO(head + body.replace(b"+", b"")))

@@ -3,7 +3,7 @@
 import codecs
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKED = ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")
+_BOM_CODECS = ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")
 BOM = "\ufeff"
 
 
@@ -14,14 +14,14 @@ def decode(raw: bytes, given: str | None) -> tuple[str, str, bool]:
         "".encode(given or "ascii")
     except LookupError:
         raise ValueError(f"--encoding {given} is not a known encoding") from None
-    found = next((codec for codec in _MARKED if raw.startswith(BOM.encode(codec))), None)
-    if not found and raw[:2000].count(0) > len(raw[:2000]) // 4:  # UTF-16 without a mark
-        found = "utf-16-be" if raw[:2000:2].count(0) > raw[1:2000:2].count(0) else "utf-16-le"
+    detected = next((codec for codec in _BOM_CODECS if raw.startswith(BOM.encode(codec))), None)
+    if not detected and raw[:2000].count(0) > len(raw[:2000]) // 4:  # UTF-16 without a mark
+        detected = "utf-16-be" if raw[:2000:2].count(0) > raw[1:2000:2].count(0) else "utf-16-le"
     # These codecs would drop the mark, or add one.
-    given = {"utf-8-sig": "utf-8", "utf-16": found, "utf-32": found}.get(given or "", given)
+    given = {"utf-8-sig": "utf-8", "utf-16": detected, "utf-32": detected}.get(given or "", given)
     # In any Windows code page, digits and delimiters are ASCII: a wrong guess garbles only
     # the names that are shown, and the file's bytes come back as they were.
-    for codec in [given or found] if given or found else ["utf-8", "cp1252", "latin-1"]:
+    for codec in [given or detected] if given or detected else ["utf-8", "cp1252", "latin-1"]:
         try:
             text = raw.decode(codec := str(codec))
         except UnicodeDecodeError as error:
@@ -29,5 +29,5 @@ def decode(raw: bytes, given: str | None) -> tuple[str, str, bool]:
             continue
         if text.rstrip("\0").count("\0") > 1 + len(text) / 1000:
             raise ValueError("this is not a text file; if it is, name its --encoding")
-        return text, codec, not (given or found) and codec != "utf-8"
+        return text, codec, not (given or detected) and codec != "utf-8"
     raise ValueError(problem)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rmc.files import binary, matlab
-from rmc.files.absent import with_absent_rows
+from rmc.files.absent import insert_absent_rows
 from rmc.files.delimited import Delimited, write_delimited
 from rmc.files.long import LongTable, is_long
 from rmc.files.options import ReadOptions
@@ -48,14 +48,25 @@ NOT_TABLES = (
 )
 
 
-def suffix_of(path: Path) -> str:
+def get_suffix(path: Path) -> str:
     """The file's extension, before that of any compression."""
     return (path.with_suffix("") if path.suffix.lower() in PACKED else path).suffix.lower()
 
 
-def extension(path: Path, allowed: tuple[str, ...] = KNOWN) -> str:
-    """The file's extension, if it is one of those allowed."""
-    suffix = suffix_of(path)
+def check_extension(path: Path, allowed: tuple[str, ...] = KNOWN) -> str:
+    """Return a file's extension, or raise ValueError if it is not allowed.
+
+    Parameters
+    ----------
+    path : Path
+    allowed : tuple of str
+
+    Returns
+    -------
+    str
+        In lower case, with its dot, and without that of any compression.
+    """
+    suffix = get_suffix(path)
     if path.suffix.lower() in PACKED and not (_is_text(suffix) and ".csv" in allowed):
         raise ValueError(f"{path}: only text tables may be compressed")
     if suffix not in allowed:
@@ -65,22 +76,61 @@ def extension(path: Path, allowed: tuple[str, ...] = KNOWN) -> str:
     return suffix
 
 
-def writable(origin: Path) -> tuple[str, ...]:
-    """The extensions under which a repaired file can be written."""
-    own = suffix_of(origin)
-    return KNOWN if own in (*KNOWN, *NOT_TABLES) or GRIDS.get(own) is OldSheet else (*KNOWN, own)
+def list_writable_extensions(origin: Path) -> tuple[str, ...]:
+    """List the extensions under which a repaired file can be written.
+
+    Parameters
+    ----------
+    origin : Path
+        The input file.
+
+    Returns
+    -------
+    tuple of str
+    """
+    suffix = get_suffix(origin)
+    return (
+        KNOWN
+        if suffix in (*KNOWN, *NOT_TABLES) or GRIDS.get(suffix) is OldSheet
+        else (*KNOWN, suffix)
+    )
 
 
-def default_output(origin: Path) -> Path:
-    """NAME-filled, in the same format if that can be written."""
-    own = "".join(origin.suffixes[-2 if origin.suffix.lower() in PACKED else -1 :])
-    new = ".xlsx" if GRIDS.get(suffix_of(origin)) is OldSheet else own
-    return origin.with_name(f"{origin.name.removesuffix(own)}-filled{new}")
+def name_output(origin: Path) -> Path:
+    """Name the output NAME-filled, in the input's format if that can be written.
+
+    Parameters
+    ----------
+    origin : Path
+        The input file.
+
+    Returns
+    -------
+    Path
+    """
+    old = "".join(origin.suffixes[-2 if origin.suffix.lower() in PACKED else -1 :])
+    new = ".xlsx" if GRIDS.get(get_suffix(origin)) is OldSheet else old
+    return origin.with_name(f"{origin.name.removesuffix(old)}-filled{new}")
 
 
 def read(path: Path, options: ReadOptions) -> Source:
-    """The matrix in a file. A file that is wrong or ambiguous raises ValueError, saying why."""
-    suffix = extension(path, (*writable(path), ".xls", ".ods"))
+    """Read the matrix in a file.
+
+    Parameters
+    ----------
+    path : Path
+    options : ReadOptions
+
+    Returns
+    -------
+    Source
+
+    Raises
+    ------
+    ValueError
+        If the file is wrong or ambiguous, saying why.
+    """
+    suffix = check_extension(path, (*list_writable_extensions(path), ".xls", ".ods"))
     try:
         if not path.is_file():
             raise ValueError("this is not a file" if path.exists() else "no such file")
@@ -90,45 +140,79 @@ def read(path: Path, options: ReadOptions) -> Source:
         grid = (
             GRIDS[suffix](path, options)
             if suffix in GRIDS
-            else Delimited(unpacked(path, options), options)
+            else Delimited(read_unpacked(path, options), options)
         )
         if is_long(grid):
             return LongTable(grid)
-        return with_absent_rows(WideTable(grid)) if options.insert_rows else WideTable(grid)
+        return insert_absent_rows(WideTable(grid)) if options.insert_rows else WideTable(grid)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def keeps_format(origin: Path, target: Path) -> bool:
-    """Whether writing ``target`` edits the file, rather than converts it."""
-    return suffix_of(target) == suffix_of(origin) or (
-        not suffix_of(target) and _is_text(suffix_of(origin))
+def is_same_format(origin: Path, target: Path) -> bool:
+    """Tell whether writing the output edits the input, rather than converts it.
+
+    Parameters
+    ----------
+    origin, target : Path
+        The input and the output.
+
+    Returns
+    -------
+    bool
+    """
+    return get_suffix(target) == get_suffix(origin) or (
+        not get_suffix(target) and _is_text(get_suffix(origin))
     )
 
 
 def render(source: Source, edits: Edits, origin: Path, target: Path) -> bytes:
-    """The edited file: as it was if the extension is the same, or else converted."""
-    suffix = extension(target, writable(origin))
-    if keeps_format(origin, target):
-        return _packed(source.render(edits), target)
+    """Make the edited file: as it was if the extension is the same, or else converted.
+
+    Parameters
+    ----------
+    source : Source
+    edits : Edits
+    origin, target : Path
+        The input and the output, of which only the extensions matter.
+
+    Returns
+    -------
+    bytes
+    """
+    suffix = check_extension(target, list_writable_extensions(origin))
+    if is_same_format(origin, target):
+        return _compress(source.render(edits), target)
     if suffix in MATRICES:
         if isinstance(source, WideTable | LongTable):
             source.notes.append(f"{suffix} holds only the numbers, without names, labels or units")
-        return MATRICES[suffix][1](source.numbers(edits))
-    rows = source.records(edits) if suffix == ".parquet" else source.cells(edits)
+        return MATRICES[suffix][1](source.to_matrix(edits))
+    rows = source.to_records(edits) if suffix == ".parquet" else source.to_rows(edits)
     texts = (cell for row in rows for cell in row if isinstance(cell, str))
-    if suffix == ".xlsx" and (cut := sum(map(is_altered, texts))):
+    if suffix == ".xlsx" and (altered := sum(map(is_altered, texts))):
         source.notes.append(
-            f"{cut:,} cell(s) have more text or other characters than a sheet holds"
+            f"{altered:,} cell(s) have more text or other characters than a sheet holds"
         )
     return render_rows(rows, target)
 
 
 def render_rows(rows: Rows, target: Path) -> bytes:
-    """A new table in the format of ``target``."""
-    suffix = extension(target, TABLES)
+    """Make a new table file.
+
+    Parameters
+    ----------
+    rows : list of list
+        The header, and then the cells of each row.
+    target : Path
+        Its extension gives the format.
+
+    Returns
+    -------
+    bytes
+    """
+    suffix = check_extension(target, TABLES)
     if suffix in DELIMITED:
-        return _packed(write_delimited(rows, DELIMITED[suffix]), target)
+        return _compress(write_delimited(rows, DELIMITED[suffix]), target)
     return write_workbook(rows) if suffix == ".xlsx" else write_parquet(rows)
 
 
@@ -136,12 +220,12 @@ def _is_text(suffix: str) -> bool:
     return suffix not in GRIDS and suffix not in MATRICES
 
 
-def _packed(content: bytes, target: Path) -> bytes:
+def _compress(content: bytes, target: Path) -> bytes:
     module = PACKED.get(target.suffix.lower())
     return module.compress(content) if module else content
 
 
-def unpacked(path: Path, options: ReadOptions) -> bytes:
+def read_unpacked(path: Path, options: ReadOptions) -> bytes:
     """The content of a text file, which may be compressed."""
     if not (module := PACKED.get(path.suffix.lower())):
         return path.read_bytes()
@@ -150,7 +234,7 @@ def unpacked(path: Path, options: ReadOptions) -> bytes:
         content = bytearray()
         while chunk := file.read(2**20):
             content += chunk
-            if len(content) > options.most_unpacked(packed, 100):
+            if len(content) > options.compute_unpacked_limit(packed, 100):
                 break
     options.check_unpacked(len(content), packed, 100)
     return bytes(content)

@@ -12,7 +12,7 @@ import numpy as np
 
 from rmc.columns.kinds import LEVELLED, SYNONYMS
 from rmc.data.alerts import listed
-from rmc.files.cells import PLAIN, Column, Notation, find_decimal, text_of
+from rmc.files.cells import PLAIN, Notation, ParsedColumn, find_decimal, to_text
 from rmc.files.layout import Layout, find_layout
 from rmc.files.options import ReadOptions
 from rmc.files.source import Rows
@@ -57,12 +57,13 @@ class Grid(ABC):
             raise ValueError(f"--decimal must be . or , not {decimal!r}")
         self.notation = Notation(decimal, tuple(options.missing))
         self.layout = layout or find_layout(rows, lines, self.notation, options.header)
-        self.names, self.marks = self.layout.names, dict[int, tuple[str, ...]]()
-        for name, equals, marks in (own.rpartition("=") for own in options.missing):
+        self.names = self.layout.names
+        self.sentinels: dict[int, tuple[str, ...]] = {}
+        for name, equals, given in (option.rpartition("=") for option in options.missing):
             if equals and name:
-                own = tuple(marks.split("," if decimal == "." else ";"))
-                for j in self.chosen([name], "--missing"):
-                    self.marks[j] = self.marks.get(j, ()) + own
+                sentinels = tuple(given.split("," if decimal == "." else ";"))
+                for j in self.choose_columns([name], "--missing"):
+                    self.sentinels[j] = self.sentinels.get(j, ()) + sentinels
         self.notes = [] if self.layout.header is not None else ["no header: columns are numbered"]
         if passed := [str(lines[i]) for i in self.layout.passed]:
             self.notes.append(
@@ -84,29 +85,30 @@ class Grid(ABC):
             row[j] if j < len(row) else None for row in map(self.rows.__getitem__, self.layout.body)
         ]
 
-    def column(self, j: int) -> Column:
+    def parse_column(self, j: int) -> ParsedColumn:
         """Its cells as numbers; those of a category as the numbers of its levels."""
-        cells, marks = self.cells(j), self.notation.missing + self.marks.get(j, ())
-        column = Notation(self.notation.decimal, marks).column(cells)
-        if j in self._declared and column.words.any() and j not in self.categories:
+        cells = self.cells(j)
+        sentinels = self.notation.missing + self.sentinels.get(j, ())
+        column = Notation(self.notation.decimal, sentinels).parse_column(cells)
+        if j in self._declared_categories and column.words.any() and j not in self.categories:
             known = np.fromiter(cells, object)
             known[np.isnan(column.values) & ~column.words] = None
-            self.types[j], self.categories[j] = "category", encode_levels(as_category(known))
+            self.types[j] = "category"
+            self.categories[j] = encode_levels(as_category(known))
         if j not in self.categories:
             return column
         dtype, numbers = self.categories[j]
         levels = dict(zip(numbers[::-1].tolist(), dtype.categories.tolist()[::-1], strict=True))
-        values = np.append(numbers, np.nan)[
-            dtype.categories.get_indexer(np.fromiter(cells, object))
-        ]
-        return Column(values, np.zeros(len(values), bool), PLAIN, levels=levels)
+        level_codes = dtype.categories.get_indexer(np.fromiter(cells, object))
+        values = np.append(numbers, np.nan)[level_codes]
+        return ParsedColumn(values, np.zeros(len(values), bool), PLAIN, levels=levels)
 
     @cached_property
-    def _declared(self) -> list[int]:
+    def _declared_categories(self) -> list[int]:
         """The columns whose text, if they hold any, is to be filled."""
-        pairs = (own.rpartition("=") for own in self.options.kind)
+        pairs = (option.rpartition("=") for option in self.options.kind)
         wanted = [name for name, _, kind in pairs if SYNONYMS.get(kind, kind) in LEVELLED and name]
-        return self.chosen(wanted, "--kind")
+        return self.choose_columns(wanted, "--kind")
 
     def insert(self, rows: dict[int, list[list[Any]]]) -> None:
         """Add rows of data after some rows. They are numbered like the row before them."""
@@ -116,40 +118,45 @@ class Grid(ABC):
         self.layout = replace(
             self.layout, body=body, passed=[places[i] for i in self.layout.passed]
         )
-        self.rows = [own for i, row in enumerate(self.rows) for own in (row, *rows.get(i, ()))]
+        self.rows = [
+            new_row for i, row in enumerate(self.rows) for new_row in (row, *rows.get(i, ()))
+        ]
         self.lines = np.repeat(self.lines, counts + 1).tolist()
         vars(self).pop("body_lines", None)
 
-    def position(self, name: str, option: str) -> int:
+    def find_column(self, name: str, option: str) -> int:
         """The column that a user means by a name, or by a number from 1."""
-        for spelling in str, lambda text: text_of(text).casefold():
-            if spelling(name) in (names := [spelling(own) for own in self.names]):
-                return names.index(spelling(name))
+        for normalise in str, lambda text: to_text(text).casefold():
+            if normalise(name) in (names := [normalise(heading) for heading in self.names]):
+                return names.index(normalise(name))
         if name.isdecimal() and 0 < int(name) <= len(self.names):
             return int(name) - 1
         raise ValueError(f"{option}: no column {name!r}; there are {', '.join(self.names[:30])}")
 
-    def chosen(self, names: list[str], option: str) -> list[int]:
+    def choose_columns(self, names: list[str], option: str) -> list[int]:
         """The columns in an option's values, each a name or a list of names and ranges."""
         parts = (
             part for name in names for part in ([name] if name in self.names else name.split(","))
         )
-        return list(dict.fromkeys(j for part in parts for j in self._span(part.strip(), option)))
+        return list(
+            dict.fromkeys(j for part in parts for j in self._parse_range(part.strip(), option))
+        )
 
-    def _span(self, part: str, option: str) -> range:
+    def _parse_range(self, part: str, option: str) -> range:
         """One column, or a range of them such as 3-7 or first:last."""
         cuts = [(part[: cut.start()], part[cut.end() :]) for cut in re.finditer(r"-|:|\.\.", part)]
         for pair in [(part, part), *cuts]:
             with suppress(ValueError):
-                first, last = sorted(self.position(end.strip(), option) for end in pair)
+                first, last = sorted(self.find_column(end.strip(), option) for end in pair)
                 return range(first, last + 1)
-        return range(self.position(part, option))  # which raises
+        return range(self.find_column(part, option))  # which raises
 
-    def check_numbers(self, j: int, column: Column) -> None:
+    def check_numbers(self, j: int, column: ParsedColumn) -> None:
         """Refuse a word or an infinity in a column that is to be used."""
         bad = np.flatnonzero(column.words | np.isinf(column.values))
         if len(bad):
-            line, text = self.body_lines[bad[0]], text_of(self.cells(j)[bad[0]])
+            line = self.body_lines[bad[0]]
+            text = to_text(self.cells(j)[bad[0]])
             more = f" (and {len(bad) - 1} more in that column)" if len(bad) > 1 else ""
             header = f", use --header {line} if it heads the data" if bad[0] < 20 else ""
             raise ValueError(
@@ -158,43 +165,44 @@ class Grid(ABC):
                 "or --exclude the column"
             )
 
-    def converted(
-        self, numbers: dict[int, Column], changes: Changes, keys: Container[int], bare: bool
+    def convert(
+        self, numbers: dict[int, ParsedColumn], changes: Changes, keys: Container[int], bare: bool
     ) -> Rows:
         """All rows with the changes made, and text that is just a number as that number.
 
         If they are to be ``bare``, numbers lose their unit too, and a note says so.
         """
-        table, body = [list(row) for row in self.rows], self.layout.body
+        table = [list(row) for row in self.rows]
+        body = self.layout.body
         for j, name in enumerate(self.names):
             cells, column = self.cells(j), numbers.get(j)
             if column and not column.levels and (bare or column.unit == PLAIN):
-                whole = column.decimals == 0 and not bare
-                for k, x in enumerate(column.values.tolist()):
-                    if k not in column.remarks and (isinstance(cells[k], str) or x != x):
-                        cells[k] = int(x) if whole and abs(x) < 2**53 else x
+                is_whole = column.decimals == 0 and not bare
+                for k, value in enumerate(column.values.tolist()):
+                    if k not in column.remarks and (isinstance(cells[k], str) or value != value):
+                        cells[k] = int(value) if is_whole and abs(value) < 2**53 else value
                 if unit := "".join(column.unit).strip():
                     self.notes.append(f"column {name!r} is written without its unit, {unit}")
             elif not column and j not in keys:
-                cells = self._untyped(cells)
+                cells = self._infer_types(cells)
             for i, cell in zip(body, cells, strict=True):
                 table[i] += [None] * (j + 1 - len(table[i]))
                 table[i][j] = (
-                    column.cell(changes[i][j], bare) if column and j in changes.get(i, ()) else cell
+                    column.choose_content(changes[i][j], bare)
+                    if column and j in changes.get(i, ())
+                    else cell
                 )
         return table
 
-    def _untyped(self, cells: list[Any]) -> list[Any]:
+    def _infer_types(self, cells: list[Any]) -> list[Any]:
         """A column that was left alone, as another format should hold it."""
         return cells
 
-    def records(self, table: Rows) -> Rows:
+    def to_records(self, table: Rows) -> Rows:
         """The header and the rows of data of a converted table, with any that were added."""
-        data = {self.layout.header, *self.layout.body}
-        if lost := [
-            self.lines[i]
-            for i, row in enumerate(self.rows)
-            if i not in data and any(map(text_of, row))
-        ]:
+        kept = {self.layout.header, *self.layout.body}
+        others = (i for i in range(len(self.rows)) if i not in kept)
+        lost = [self.lines[i] for i in others if any(map(to_text, self.rows[i]))]
+        if lost:
             self.notes.append(f"Parquet holds only rows of data, so row {listed(lost)} is left out")
         return [list(self.names), *(table[i] for i in self.layout.body), *table[len(self.rows) :]]

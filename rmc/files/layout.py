@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rmc.files.cells import BLANKS, Notation, name_of, text_of
+from rmc.files.cells import BLANKS, Notation, to_heading, to_text
 from rmc.files.remarks import is_flag
 from rmc.files.source import Rows
 
@@ -43,43 +43,47 @@ class Layout:
 
 def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | None) -> Layout:
     """Lay out the rows, numbered ``lines``; ``header`` is the user's line number, 0 for none."""
-    used = [i for i, row in enumerate(rows) if any(text_of(cell).strip(",;") for cell in row)]
-    if not used:
+    nonblank = [i for i, row in enumerate(rows) if any(to_text(cell).strip(",;") for cell in row)]
+    if not nonblank:
         raise ValueError("the file is empty")
-    plain = [i for i in used if not _is_comment(rows[i])] or used
-    width = Counter(len(rows[i]) for i in plain).most_common(1)[0][0]
+    uncommented = [i for i in nonblank if not _is_comment(rows[i])] or nonblank
+    width = Counter(len(rows[i]) for i in uncommented).most_common(1)[0][0]
     if header is None:
-        head, start = _find_header(rows, lines, plain, notation)
+        head, start = _find_header(rows, lines, uncommented, notation)
     elif header and header not in lines:
         raise ValueError(f"--header {header}: the file has no such row")
     else:
         head = lines.index(header) if header else None
         start = 0 if head is None else head + 1
 
-    titles = [] if head is None else [name_of(cell) for cell in rows[head]]
-    below = _first_table([i for i in used if i >= start], rows, lines, head, header is None)
+    titles = [] if head is None else [to_heading(cell) for cell in rows[head]]
+    below = _keep_first_table(
+        [i for i in nonblank if i >= start], rows, lines, head, header is None
+    )
     if below and head is not None:
-        width = Counter(
-            len(rows[i]) for i in below if not _is_comment(rows[i]) or i == below[-1]
-        ).most_common(1)[0][0]
+        counted = [i for i in below if not _is_comment(rows[i]) or i == below[-1]]
+        width = Counter(len(rows[i]) for i in counted).most_common(1)[0][0]
         if len(titles) == width - 1 and _has_row_names([rows[i] for i in below], width, notation):
             titles.insert(0, "")
         elif len(titles) == width + 1 and re.fullmatch(r"[#%~!;*]+\w?|//", titles[0]):
             titles.pop(0)  # a tag, such as that of a comment
     width = max(width, len(titles))
-    aside = {i for i in below if _is_aside(rows[i], titles, width, notation)}
-    if titles and below and set(map(text_of, rows[below[0]])) <= {"", "-"}:
-        aside.add(below[0])  # a row of units, with none to give
-    body = [i for i in below if i not in aside]
-    aside |= {*(_metadata(body, rows, notation) if titles else ()), *_totals(body, rows, notation)}
-    body = [i for i in body if i not in aside]
+    skipped = {i for i in below if _is_aside(rows[i], titles, width, notation)}
+    if titles and below and set(map(to_text, rows[below[0]])) <= {"", "-"}:
+        skipped.add(below[0])  # a row of units, with none to give
+    body = [i for i in below if i not in skipped]
+    skipped |= {
+        *(_find_metadata(body, rows, notation) if titles else ()),
+        *_find_totals(body, rows, notation),
+    }
+    body = [i for i in body if i not in skipped]
     while body and _is_footnote(rows[body[-1]], rows[body[0]]):
-        aside.add(body.pop())
+        skipped.add(body.pop())
     if not body:
         raise ValueError("the file has no rows of data")
     # Where rows have no labels, one of nothing but delimiters is a row with no readings.
-    if not _texts_of(rows[body[0]], notation):
-        inside = set(range(body[0], body[-1])) - set(used)
+    if not _select_words(rows[body[0]], notation):
+        inside = set(range(body[0], body[-1])) - set(nonblank)
         body = sorted([*body, *(i for i in inside if len(rows[i]) >= max(width, 2))])
     for i in body:
         # A remark may follow a row, but a number there means that its cells have shifted.
@@ -90,24 +94,32 @@ def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | 
                     "it, or check --delimiter and --header"
                 )
             width = len(rows[i])
-    aside.update(i for i in used if head is not None and head < i < start)
+    skipped.update(i for i in nonblank if head is not None and head < i < start)
     return Layout(
-        head, distinct_names(titles, width), body, sorted(aside), bool(titles) and not titles[0]
+        head,
+        make_distinct_names(titles, width),
+        body,
+        sorted(skipped),
+        bool(titles) and not titles[0],
     )
 
 
-def _first_table(
-    below: list[int], rows: Rows, lines: list[int], head: int | None, guessed: bool
+def _keep_first_table(
+    below: list[int], rows: Rows, lines: list[int], head: int | None, is_guessed: bool
 ) -> list[int]:
     """The rows before any second table, which has the same header under a title of its own."""
 
-    def title(i: int) -> str:  # without the number of a page
-        cells = [text for text in map(text_of, rows[i - 1]) if text] if i else []
+    def read_title(i: int) -> str:  # without the number of a page
+        cells = [text for text in map(to_text, rows[i - 1]) if text] if i else []
         return re.sub(r"[\W\d_]", "", cells[0]) if len(cells) == 1 else ""
 
     for k, i in enumerate(below if head is not None else ()):
-        if head is not None and rows[i] == rows[head] and title(i) not in ("", "Page", title(head)):
-            if guessed:
+        if (
+            head is not None
+            and rows[i] == rows[head]
+            and read_title(i) not in ("", "Page", read_title(head))
+        ):
+            if is_guessed:
                 raise ValueError(
                     f"a second table starts in row {lines[i - 1]}; fill each by itself, with "
                     f"--header {lines[head]} and then --header {lines[i]}"
@@ -116,60 +128,66 @@ def _first_table(
     return below
 
 
-def _metadata(body: list[int], rows: Rows, notation: Notation) -> list[int]:
+def _find_metadata(body: list[int], rows: Rows, notation: Notation) -> list[int]:
     """Rows such as "Unit" and "Series ID" between the header and rows that start with a date."""
-    dated = [text_of(rows[i][0])[:1].isdigit() for i in body[:50]]
+    dated = [to_text(rows[i][0])[:1].isdigit() for i in body[:50]]
     top = body[: dated.index(True)] if True in dated else []
-    worded = any(
-        len(_texts_of(rows[i], notation)) > len(_texts_of(rows[body[len(top)]][1:], notation)) + 1
+    has_extra_words = any(
+        len(_select_words(rows[i], notation))
+        > len(_select_words(rows[body[len(top)]][1:], notation)) + 1
         for i in top
     )
-    return top if worded and all(dated[len(top) :][:20]) and len(top) < 30 else []
+    return top if has_extra_words and all(dated[len(top) :][:20]) and len(top) < 30 else []
 
 
-def _totals(body: list[int], rows: Rows, notation: Notation) -> Iterator[int]:
+def _find_totals(body: list[int], rows: Rows, notation: Notation) -> Iterator[int]:
     """Rows called "Total" or "Average" that are so: alone at an end, or by their values."""
-    labels = [next(filter(None, map(text_of, rows[i]))).casefold() for i in body]
-    counts, start = Counter(labels), 0
+    labels = [next(filter(None, map(to_text, rows[i]))).casefold() for i in body]
+    counts = Counter(labels)
+    start = 0
     for k in (k for k, label in enumerate(labels) if _TOTAL.fullmatch(label)):
-        alone = counts[labels[k]] == 1 and min(k, len(body) - 1 - k) < 3
-        if alone or _sums_up([rows[i] for i in body[start : k + 1]], notation):
+        is_alone = counts[labels[k]] == 1 and min(k, len(body) - 1 - k) < 3
+        if is_alone or _is_summary_row([rows[i] for i in body[start : k + 1]], notation):
             yield body[k]
         start = k + 1
 
 
-def _sums_up(rows: Rows, notation: Notation) -> bool:
+def _is_summary_row(rows: Rows, notation: Notation) -> bool:
     """Whether most numbers in the last row are the sums, or the means, of those above them."""
     hits = []
     for cells in zip(*rows, strict=False):
-        values = notation.column(list(cells)).values
+        values = notation.parse_column(list(cells)).values
         if len(values) > 2 and np.isfinite(values).all():
-            total, spread = values[:-1].sum(), np.ptp(values[:-1]) / 100
-            near = abs(values[-1] - total) <= 1e-3 * abs(total)
-            hits.append(near or abs(values[-1] - total / (len(values) - 1)) <= spread)
+            last, above = values[-1], values[:-1]
+            total = above.sum()
+            is_sum = abs(last - total) <= 1e-3 * abs(total)
+            hits.append(is_sum or abs(last - total / len(above)) <= np.ptp(above) / 100)
     return 2 * sum(hits) > len(hits)
 
 
 def _has_row_names(body: Rows, width: int, notation: Notation) -> bool:
     """Whether a header that is one short lacks the first name, rather than that of a remark."""
-    last = {text_of(row[-1]) for row in body if len(row) == width}
-    distinct = len({text_of(row[0]) for row in body}) == len(body)
-    remark = not any(_is_number(cell, notation) for cell in last) and (
+    last = {to_text(row[-1]) for row in body if len(row) == width}
+    is_distinct = len({to_text(row[0]) for row in body}) == len(body)
+    is_remark = not any(_is_number(cell, notation) for cell in last) and (
         len(last) < 2 or any(len(row) < width for row in body)
     )
-    return distinct and not remark
+    return is_distinct and not is_remark
 
 
-def _texts_of(row: list[Any], notation: Notation) -> list[Any]:
+def _select_words(row: list[Any], notation: Notation) -> list[Any]:
     return [cell for cell in row if _is_word(cell, notation)]
 
 
 def _is_number(cell: Any, notation: Notation) -> bool:
     parsed = notation.parse(cell)
-    if parsed is None:  # "39.1 mm" is a number, and a name such as "400nm" is not
-        own = notation.annotated(cell)
-        return own is not None and bool(own[0] or own[3][0] == " " or is_flag(own[3]) or own[1] % 1)
-    return not math.isnan(parsed[0])
+    if parsed is not None:
+        return not math.isnan(parsed[0])
+    if (annotation := notation.parse_annotated(cell)) is None:
+        return False
+    # "39.1 mm" is a number, and a name such as "400nm" is not.
+    side, value, _, after = annotation
+    return bool(side or after[0] == " " or is_flag(after) or value % 1)
 
 
 def _is_word(cell: Any, notation: Notation) -> bool:
@@ -178,7 +196,7 @@ def _is_word(cell: Any, notation: Notation) -> bool:
 
 def _is_comment(row: list[Any]) -> bool:
     """Whether the row starts with #, but not as #N/A, #12 or a tag before numbers does."""
-    first = text_of(row[0])
+    first = to_text(row[0])
     if first.startswith(("# ", "//")):
         return True
     return first.startswith("#") and len(row) == 1 and first.casefold() not in BLANKS
@@ -186,90 +204,98 @@ def _is_comment(row: list[Any]) -> bool:
 
 def _is_aside(row: list[Any], titles: list[str], width: int, notation: Notation) -> bool:
     """A comment, a heading or the header again."""
-    first = next(text for text in map(text_of, row) if text)
+    first = next(text for text in map(to_text, row) if text)
     if _is_comment(row):
         return True
     if len(row) == 1 and width > 1:
         return notation.parse(first) is None and not first[0].isdigit()
-    return list(map(name_of, row[:2])) == titles[:2] and list(map(name_of, row)) == titles
+    return list(map(to_heading, row[:2])) == titles[:2] and list(map(to_heading, row)) == titles
 
 
 def _is_footnote(row: list[Any], typical: list[Any]) -> bool:
     """A lone phrase, where the rows above start with a date or a number."""
-    texts = [text for text in map(text_of, row) if text]
-    model = next(text for text in map(text_of, typical) if text)
+    texts = [text for text in map(to_text, row) if text]
+    typical_start = next(text for text in map(to_text, typical) if text)
     phrase = len(texts) == 1 and re.match(r"[^\W\d]{2,}:? ", texts[0])
-    return bool(phrase) and model.lstrip("+-")[:1].isdigit()
+    return bool(phrase) and typical_start.lstrip("+-")[:1].isdigit()
 
 
 def _find_header(
-    rows: Rows, lines: list[int], used: list[int], notation: Notation
+    rows: Rows, lines: list[int], nonblank: list[int], notation: Notation
 ) -> tuple[int | None, int]:
     """The header's row, if there is one, and the first row that may hold data."""
-    sample = used[:SAMPLE] + used[SAMPLE :: len(used) // SAMPLE + 1]
+    sample = nonblank[:SAMPLE] + nonblank[SAMPLE :: len(nonblank) // SAMPLE + 1]
     numbers, words = Counter[int](), Counter[int]()
     for i in sample:
         numbers.update(j for j, cell in enumerate(rows[i]) if _is_number(cell, notation))
         words.update(j for j, cell in enumerate(rows[i]) if _is_word(cell, notation))
     numeric = [j for j in sorted(numbers) if numbers[j] >= words[j] - 2]
-    if not numeric and len(used) == 1:
+    if not numeric and len(nonblank) == 1:
         raise ValueError("the file has one row of text, and no rows of data")
     if not numeric:
         raise ValueError("no column holds numbers; check --delimiter, --decimal and --encoding")
 
-    def balance(i: int) -> int:
+    def count_excess_numbers(i: int) -> int:
         """Numbers less words, in the columns of numbers."""
         cells = [rows[i][j] for j in numeric if j < len(rows[i])]
-        return sum(_is_number(cell, notation) for cell in cells) - len(_texts_of(cells, notation))
+        return sum(_is_number(cell, notation) for cell in cells) - len(
+            _select_words(cells, notation)
+        )
 
-    first = next((k for k, i in enumerate(used) if balance(i) > 0), 0)
+    first = next((k for k, i in enumerate(nonblank) if count_excess_numbers(i) > 0), 0)
     above = [
         i
-        for i in used[:first]
-        if _texts_of([rows[i][j] for j in numeric if j < len(rows[i])], notation)
+        for i in nonblank[:first]
+        if _select_words([rows[i][j] for j in numeric if j < len(rows[i])], notation)
     ]
-    filled = {i: sum(map(bool, map(text_of, rows[i]))) for i in used[: first + 1]}
+    filled = {i: sum(map(bool, map(to_text, rows[i]))) for i in nonblank[: first + 1]}
     headers = [i for i in above if filled[i] > 1 or len(numeric) == 1]
     if headers:  # the fullest of them; a line of units may follow, and a title precede
-        width = len(rows[used[first]])  # where spaces part the cells, a sentence has many
+        width = len(rows[nonblank[first]])  # where spaces part the cells, a sentence has many
         head = max(headers, key=lambda i: (filled[i] <= width, filled[i]))
         units = takewhile(
-            lambda i: not any(_is_number(c, notation) for c in rows[i]),
+            lambda i: not any(_is_number(cell, notation) for cell in rows[i]),
             above[above.index(head) + 1 :],
         )
         return head, max([head, *units]) + 1
-    row, others = rows[used[first]], [rows[i] for i in used[first + 1 : first + 6]]
+    row, others = rows[nonblank[first]], [rows[i] for i in nonblank[first + 1 : first + 6]]
     if others and (
-        _names_its_labels(row, others, numeric) or _lists_years(row, others[0], notation)
+        _is_label_heading(row, others, numeric) or _is_year_header(row, others[0], notation)
     ):
-        return used[first], used[first] + 1
+        return nonblank[first], nonblank[first] + 1
     if (
         others
-        and _counts_up(row, numeric, notation)
-        and not _counts_up(others[0], numeric, notation)
+        and _is_progression(row, numeric, notation)
+        and not _is_progression(others[0], numeric, notation)
     ):
-        line = lines[used[first]]
+        line = lines[nonblank[first]]
         raise ValueError(
             f"row {line} could be a header of numbers or the first row of data; settle it with "
             f"--header {line} or --header 0"
         )
-    titles = [i for i in used[:first] if filled[i] == 1 and not text_of(rows[i][0])[:1].isdigit()]
+    titles = [
+        i for i in nonblank[:first] if filled[i] == 1 and not to_text(rows[i][0])[:1].isdigit()
+    ]
     return None, max([*above, *titles], default=-1) + 1
 
 
-def _names_its_labels(row: list[Any], others: Rows, numeric: list[int]) -> bool:
+def _is_label_heading(row: list[Any], others: Rows, numeric: list[int]) -> bool:
     """Whether a column of dates or codes starts with a plain word, or with nothing."""
-    if 0 in numeric and [text_of(other[0]) for other in others[:2]] != ["0", "1"]:
+    if 0 in numeric and [to_text(other[0]) for other in others[:2]] != ["0", "1"]:
         return False
-    digits = [bool(re.search(r"\d", text_of(cells[0]))) for cells in (row, *others)]
-    return not digits[0] and (all(digits[1:]) or not text_of(row[0]))
+    digits = [bool(re.search(r"\d", to_text(cells[0]))) for cells in (row, *others)]
+    return not digits[0] and (all(digits[1:]) or not to_text(row[0]))
 
 
-def _lists_years(row: list[Any], below: list[Any], notation: Notation) -> bool:
+def _is_year_header(row: list[Any], below: list[Any], notation: Notation) -> bool:
     """Whether the row's numbers are many years in order, and those of the next row are not."""
 
-    def years(cells: list[Any]) -> bool:
-        values = [p[0] for cell in cells if (p := notation.parse(cell)) and p[0] == p[0]]
+    def has_years(cells: list[Any]) -> bool:
+        values = [
+            parsed[0]
+            for cell in cells
+            if (parsed := notation.parse(cell)) and parsed[0] == parsed[0]
+        ]
         steps = {b - a for a, b in pairwise(values)}
         return (
             len(values) > 3
@@ -278,25 +304,25 @@ def _lists_years(row: list[Any], below: list[Any], notation: Notation) -> bool:
             and 0 not in steps
         )
 
-    return years(row) and not years(below)
+    return has_years(row) and not has_years(below)
 
 
-def _counts_up(row: list[Any], numeric: list[int], notation: Notation) -> bool:
+def _is_progression(row: list[Any], numeric: list[int], notation: Notation) -> bool:
     """Whether the numbers are rising years, or rise in equal steps as positions do."""
-    values = [p[0] for j in numeric if j < len(row) and (p := notation.parse(row[j]))]
+    values = [parsed[0] for j in numeric if j < len(row) and (parsed := notation.parse(row[j]))]
     steps = {round(b - a, 9) for a, b in pairwise(values)}
-    years = all(value in range(1900, 2101) for value in values)
-    return bool(steps) and min(steps) > 0 and (years or (len(values) > 2 and len(steps) == 1))
+    has_years = all(value in range(1900, 2101) for value in values)
+    return bool(steps) and min(steps) > 0 and (has_years or (len(values) > 2 and len(steps) == 1))
 
 
-def distinct_names(titles: list[str], width: int) -> list[str]:
+def make_distinct_names(titles: list[str], width: int) -> list[str]:
     """A name for each column that no other has."""
-    names = list(map(name_of, titles + [""] * (width - len(titles))))
+    names = list(map(to_heading, titles + [""] * (width - len(titles))))
     count = Counter(names)
 
-    def distinct(number: int, name: str) -> str:
+    def disambiguate(number: int, name: str) -> str:
         if name and count[name] == 1:
             return name
         return f"{name} ({number})".strip() if name or str(number) in count else str(number)
 
-    return [distinct(number, name) for number, name in enumerate(names, 1)]
+    return [disambiguate(number, name) for number, name in enumerate(names, 1)]

@@ -12,7 +12,7 @@ import scipy.io
 
 from rmc.files.binary import Matrix, to_bytes
 from rmc.files.options import ReadOptions
-from rmc.files.source import extra, unreadable_as
+from rmc.files.source import import_extra, unreadable_as
 from rmc.kernels.arrays import Floats
 
 HEADER = 128  # bytes; the last twelve locate the data of objects, and give version and byte order
@@ -35,16 +35,17 @@ def write_mat(matrix: Floats) -> bytes:
     return to_bytes(scipy.io.savemat, {"X": matrix.astype(np.float64)})
 
 
-def _choose(listed: Listing, options: ReadOptions) -> str:
+def _choose_variable(listed: Listing, options: ReadOptions) -> str:
     matrices = [
         name
-        for name, (shape, cls) in listed.items()
-        if len(shape) == 2 and min(shape) > 1 and cls.startswith(_NUMERIC)
+        for name, (shape, matlab_class) in listed.items()
+        if len(shape) == 2 and min(shape) > 1 and matlab_class.startswith(_NUMERIC)
     ]
     name = options.variable or (matrices[0] if len(matrices) == 1 else "")
     if name not in matrices:
         held = ", ".join(
-            f"{n} ({'x'.join(map(str, shape))} {cls})" for n, (shape, cls) in listed.items()
+            f"{variable} ({'x'.join(map(str, shape))} {matlab_class})"
+            for variable, (shape, matlab_class) in listed.items()
         )
         advice = (
             "choose a matrix with --variable" if matrices else "none is a two-dimensional matrix"
@@ -56,8 +57,11 @@ def _choose(listed: Listing, options: ReadOptions) -> str:
 
 def _read_v4(content: bytes, options: ReadOptions) -> Matrix:
     with unreadable_as(KIND):
-        listed = {name: (shape, cls) for name, shape, cls in scipy.io.whosmat(io.BytesIO(content))}
-    name = _choose(listed, options)
+        listed = {
+            name: (shape, matlab_class)
+            for name, shape, matlab_class in scipy.io.whosmat(io.BytesIO(content))
+        }
+    name = _choose_variable(listed, options)
     with unreadable_as(KIND):
         variables = scipy.io.loadmat(io.BytesIO(content))
     return Matrix(
@@ -69,17 +73,20 @@ def _read_v4(content: bytes, options: ReadOptions) -> Matrix:
 
 
 def _read_v5(content: bytes, options: ReadOptions) -> Matrix:
-    order, header = "<" if content[126:128] == b"IM" else ">", content[:HEADER]
+    header = content[:HEADER]
+    order = "<" if content[126:128] == b"IM" else ">"
     listed: Listing = {}
     spans, start = {}, HEADER
     while start + 8 <= len(content):
         stop = start + 8 + struct.unpack_from(order + "I", content, start + 4)[0]
         with suppress(Exception):  # SciPy cannot list objects, which are only carried along
-            for name, shape, cls in scipy.io.whosmat(io.BytesIO(header + content[start:stop])):
-                listed[name], spans[name] = (shape, cls), (start, stop)
+            for name, shape, matlab_class in scipy.io.whosmat(
+                io.BytesIO(header + content[start:stop])
+            ):
+                listed[name], spans[name] = (shape, matlab_class), (start, stop)
         start = stop
-    name = _choose(
-        {name: own for name, own in listed.items() if not name.startswith("__")}, options
+    name = _choose_variable(
+        {name: entry for name, entry in listed.items() if not name.startswith("__")}, options
     )
     start, stop = spans[name]
     with unreadable_as(KIND):
@@ -92,30 +99,36 @@ def _read_v5(content: bytes, options: ReadOptions) -> Matrix:
         if new[126:128] != header[126:128]:
             raise ValueError("a .mat file in the other byte order cannot be written; write .npy")
         objects = struct.unpack_from(order + "Q", header, 116)[0]
-        objects += (len(new) - HEADER - (stop - start)) * (stop <= objects < len(content))
+        if stop <= objects < len(content):
+            objects += len(new) - HEADER - (stop - start)
         front = header[:116] + struct.pack(order + "Q", objects) + content[124:start]
         return front + new[HEADER:] + content[stop:]
 
-    return _noted(Matrix(array, 1, options, save), name, listed)
+    return _note_conversion(Matrix(array, 1, options, save), name, listed)
 
 
 def _read_v73(content: bytes, options: ReadOptions) -> Matrix:
-    h5py = extra("h5py", "hdf5", "MATLAB's -v7.3")
+    h5py = import_extra("h5py", "hdf5", "MATLAB's -v7.3")
 
-    def described(item: Any) -> tuple[tuple[int, ...], str]:
-        cls = item.attrs.get("MATLAB_class", b"")
-        own = isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual)
-        return item.shape[::-1] if own else (), cls.decode() if isinstance(cls, bytes) else str(cls)
+    def describe(item: Any) -> tuple[tuple[int, ...], str]:
+        matlab_class = item.attrs.get("MATLAB_class", b"")
+        is_local = isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual)
+        shape = item.shape[::-1] if is_local else ()
+        if isinstance(matlab_class, bytes):
+            matlab_class = matlab_class.decode()
+        return shape, str(matlab_class)
 
     with unreadable_as(KIND):
         file = h5py.File(io.BytesIO(content))
         # Links could lead to other files.
         names = [
-            n for n in file if isinstance(file.get(n, getlink=True), h5py.HardLink) and n[0] != "#"
+            name
+            for name in file
+            if isinstance(file.get(name, getlink=True), h5py.HardLink) and name[0] != "#"
         ]
-        listed = {name: described(file[name]) for name in names}
+        listed = {name: describe(file[name]) for name in names}
     with file:
-        name = _choose(listed, options)
+        name = _choose_variable(listed, options)
         with unreadable_as(KIND):
             array = file[name][()].T
 
@@ -124,16 +137,15 @@ def _read_v73(content: bytes, options: ReadOptions) -> Matrix:
         with h5py.File(buffer, "r+") as file:
             if array.dtype.kind != "f":
                 del file[name]
-                file.create_dataset(name, array.T.shape, float).attrs["MATLAB_class"] = np.bytes_(
-                    "double"
-                )
+                dataset = file.create_dataset(name, array.T.shape, float)
+                dataset.attrs["MATLAB_class"] = np.bytes_("double")
             file[name][...] = matrix.T
         return buffer.getvalue()
 
-    return _noted(Matrix(array, 1, options, save), name, listed)
+    return _note_conversion(Matrix(array, 1, options, save), name, listed)
 
 
-def _noted(matrix: Matrix, name: str, listed: Listing) -> Matrix:
-    if (cls := listed[name][1]) not in ("double", "single"):
-        matrix.notes.append(f"{name} is {cls}, and is written as a full matrix of doubles")
+def _note_conversion(matrix: Matrix, name: str, listed: Listing) -> Matrix:
+    if (matlab_class := listed[name][1]) not in ("double", "single"):
+        matrix.notes.append(f"{name} is {matlab_class}, and is written as a full matrix of doubles")
     return matrix

@@ -37,7 +37,7 @@ class ReadOptions:
             f"a full {rows:,} x {columns:,} matrix", 8 * int(rows) * int(columns), advice
         )
 
-    def most_unpacked(self, packed: int, ratio: float) -> float:
+    def compute_unpacked_limit(self, packed: int, ratio: float) -> float:
         """The bytes to which a file may unpack, if real ones shrink by at most this ratio.
 
         Cells take many times their size in memory, so a small file gets only a part of the limit.
@@ -46,12 +46,12 @@ class ReadOptions:
 
     def check_unpacked(self, size: float, packed: int, ratio: float) -> None:
         """Refuse a file that unpacks to more."""
-        if size > (most := self.most_unpacked(packed, ratio)):
+        if size > (limit := self.compute_unpacked_limit(packed, ratio)):
             raise ValueError(
-                f"it unpacks to over {most / 2**20:,.1f} MiB; raise --max-mib to read it"
+                f"it unpacks to over {limit / 2**20:,.1f} MiB; raise --max-mib to read it"
             )
 
-    def check_enough(self, rows: int, columns: int, entries: int) -> None:
+    def check_entry_count(self, rows: int, columns: int, entries: int) -> None:
         """Refuse an empty matrix, or a large one that is nearly all empty rows or columns."""
         if not rows * columns or (rows * columns > 10**6 and entries < max(rows, columns) / 2):
             raise ValueError(

@@ -10,6 +10,7 @@ _ANNOTATED = re.compile(
     r"(?P<after>(?:\s*(?:[*#†‡§!?]+|[(\[][^\d()\[\]]{1,20}[)\]]"
     r"|°?[^\W\d_][^\W\d]{0,14}[23.]?(?:/[^\W\d]{1,5}[23]?)?|°)){0,2})"
 )
+_SIDES = {"<": -1, "≤": -1, ">": 1, "≥": 1}
 _FLAG = re.compile(
     r"\s*(?:[*#†‡§!?]+|\(.*\)|\[.*\]|[bcdefnpruz]{1,3}|E|(?i:provisional|estimated?|est\.?|revised))+"
 )
@@ -25,11 +26,7 @@ def split(text: str) -> tuple[int, str, str] | None:
     """The limit's side (-1 for "<", 1 for ">", else 0), the number, and what follows it."""
     if len(text) > 60 or not (parts := _ANNOTATED.fullmatch(text)):
         return None
-    return (
-        (parts["limit"][:1] in (">", "≥")) - (parts["limit"][:1] in ("<", "≤")),
-        parts["number"],
-        parts["after"],
-    )
+    return _SIDES.get(parts["limit"][:1], 0), parts["number"], parts["after"]
 
 
 def is_flag(after: str) -> bool:
@@ -37,15 +34,15 @@ def is_flag(after: str) -> bool:
     return bool(_FLAG.fullmatch(after))
 
 
-def harmless(afters: Counter[str]) -> tuple[str, set[str]]:
-    """A column's unit, and all that may follow its numbers without changing what they mean.
+def find_unit_and_remarks(suffix_counts: Counter[str]) -> tuple[str, set[str]]:
+    """Find a column's unit, and all that may follow its numbers without changing their meaning.
 
-    ``afters`` counts what follows them, with "" for nothing.
+    ``suffix_counts`` counts what follows them, with "" for nothing.
     """
-    flags = {after for after in afters if not after or is_flag(after)}
-    others = Counter({after: count for after, count in afters.items() if after not in flags})
+    flags = {after for after in suffix_counts if not after or is_flag(after)}
+    others = Counter({after: count for after, count in suffix_counts.items() if after not in flags})
     unit, count = (others.most_common(1) or [("", 0)])[0]
-    if 2 * count > afters.total():
+    if 2 * count > suffix_counts.total():
         same = {
             after
             for after in others
@@ -53,7 +50,7 @@ def harmless(afters: Counter[str]) -> tuple[str, set[str]]:
             or (after.startswith(unit) and is_flag(after[len(unit) :]))
         }
         return unit, flags | same
-    if 2 * others.total() > afters.total():  # addresses, seats and the like
+    if 2 * others.total() > suffix_counts.total():  # addresses, seats and the like
         return "", flags
     units = {after.strip() for after in others if _UNIT.fullmatch(after)}
     remarks = {

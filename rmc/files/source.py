@@ -11,7 +11,7 @@ import numpy as np
 
 from rmc.data.alerts import listed
 from rmc.data.gaps import Gaps
-from rmc.files.cells import text_of
+from rmc.files.cells import to_text
 from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.tables.door import observe
 from rmc.tables.forms import FrameForm
@@ -35,18 +35,20 @@ class Edits:
 
     def __add__(self, other: "Edits") -> "Edits":
         rows, cols = np.append(self.rows, other.rows), np.append(self.cols, other.cols)
-        exact = np.append(self.exactly, other.exactly)
+        exact = np.append(self.exact_mask, other.exact_mask)
         return Edits(rows, cols, np.append(self.values, other.values), self.decimals, exact)
 
     @property
-    def exactly(self) -> Mask:
-        """Whether each is exact."""
+    def exact_mask(self) -> Mask:
+        """``exact`` as an array, even if it was not given."""
         return np.zeros(len(self.rows), bool) if self.exact is None else self.exact
 
     def select(self, keep: list[bool]) -> "Edits":
         """Some of the edits."""
         at = np.flatnonzero(keep)
-        return Edits(self.rows[at], self.cols[at], self.values[at], self.decimals, self.exactly[at])
+        return Edits(
+            self.rows[at], self.cols[at], self.values[at], self.decimals, self.exact_mask[at]
+        )
 
 
 class Source(ABC):
@@ -66,68 +68,116 @@ class Source(ABC):
     """
 
     def __init__(self, matrix: Any, labels: tuple[Sequence[Any], Sequence[Any]]) -> None:
-        self.labels, self.data = labels, observe(matrix, form=FrameForm(*labels))[0]
+        self.labels = labels
+        self.data = observe(matrix, form=FrameForm(*labels))[0]
         self.left: dict[str, str] = {}
         self.gaps_left = 0
         self.notes: list[str] = []
         self.titles: Sequence[str] | None = None
 
-    def position(self, name: str, option: str) -> Any:
-        """The label of the column of the matrix that a user means."""
+    def find_label(self, name: str, option: str) -> Any:
+        """Find the column of the matrix that a user means.
+
+        Parameters
+        ----------
+        name : str
+        option : str
+            The flag that gave the name, for the error message.
+
+        Returns
+        -------
+        label
+            One of ``labels[1]``.
+        """
         for label in self.labels[1]:
-            if text_of(label).casefold() == text_of(name).casefold():
+            if to_text(label).casefold() == to_text(name).casefold():
                 return label
         raise ValueError(
             f"{option}: no column {name!r} is used; there are {listed(self.labels[1], 30)}"
         )
 
     def censor(self, sides: Indices) -> None:
-        """Take the observations with a side of -1 or 1 for limits that the readings lie beyond."""
+        """Turn the observations with a side of -1 or 1 into gaps, censored at their values."""
         limits = self.data.select(sides != 0)
         cells = limits.rows.astype(np.int64) * limits.shape[1] + limits.cols
         gaps = Gaps(censored=cells, limits=limits.values, sides=sides[sides != 0])
         self.data = replace(self.data.select(sides == 0), gaps=gaps)
 
-    def gaps(self) -> tuple[Indices, Indices]:
-        """The entries to fill. A limit stays as it was typed."""
+    def find_gaps(self) -> tuple[Indices, Indices]:
+        """Find the entries to fill. A limit is not one: it stays as it was typed.
+
+        Returns
+        -------
+        rows, cols : ndarray of int, shape (k,)
+        """
         empty = ~self.data.mask
         empty.flat[self.data.gaps.censored] = False
         rows, cols = np.nonzero(empty)
         return rows, cols
 
-    def editable(self, edits: Edits) -> Edits:
-        """Those of the edits that the file can take."""
+    def select_editable(self, edits: Edits) -> Edits:
+        """Drop the edits that the file cannot take, such as those of formulas.
+
+        Parameters
+        ----------
+        edits : Edits
+
+        Returns
+        -------
+        Edits
+        """
         return edits
 
-    def rounded(self, edits: Edits) -> list[float]:
-        """The values, to the decimals that the file would give them."""
+    def round_values(self, edits: Edits) -> list[float]:
+        """Round new values to the decimals that the file would give them.
+
+        Parameters
+        ----------
+        edits : Edits
+
+        Returns
+        -------
+        list of float
+            One for each edit.
+        """
         places = [
-            self.decimals(j) if edits.decimals is None else edits.decimals
+            self.get_decimals(j) if edits.decimals is None else edits.decimals
             for j in edits.cols.tolist()
         ]
         return [
-            float(f"{x:.6g}") if d is None else round(x, d) + 0.0
-            for x, d in zip(edits.values.tolist(), places, strict=True)
+            float(f"{value:.6g}") if decimals is None else round(value, decimals) + 0.0
+            for value, decimals in zip(edits.values.tolist(), places, strict=True)
         ]
 
-    def decimals(self, j: int) -> int | None:
-        """The decimal places that a column of the matrix shows, if it has a fixed number."""
+    def get_decimals(self, j: int) -> int | None:
+        """Get the decimal places that a column shows.
+
+        Parameters
+        ----------
+        j : int
+            A column of the matrix.
+
+        Returns
+        -------
+        int or None
+            None if it has no fixed number.
+        """
         return None
 
-    def numbers(self, edits: Edits) -> Floats:
+    def to_matrix(self, edits: Edits) -> Floats:
         """The edited matrix."""
         matrix = self.data.to_dense(np.nan)
         matrix.flat[self.data.gaps.censored] = self.data.gaps.limits
         matrix[edits.rows, edits.cols] = edits.values
         return matrix
 
-    def cells(self, edits: Edits) -> Rows:
+    def to_rows(self, edits: Edits) -> Rows:
         """The edited file as rows of cells, for writing in another format."""
-        return self.numbers(edits).tolist()
+        return self.to_matrix(edits).tolist()
 
-    def records(self, edits: Edits) -> Rows:
+    def to_records(self, edits: Edits) -> Rows:
         """Those rows with a header, and without titles or notes."""
-        return [list(self.labels[1]), *self.cells(edits)]
+        return [list(self.labels[1]), *self.to_rows(edits)]
 
     @abstractmethod
     def render(self, edits: Edits) -> bytes:
@@ -145,7 +195,7 @@ def unreadable_as(kind: str) -> Iterator[None]:
         raise ValueError(f"cannot be read as {kind}: {error}") from None
 
 
-def extra(module: str, name: str, what: str) -> Any:
+def import_extra(module: str, name: str, what: str) -> Any:
     """A module that an extra installs."""
     try:
         return import_module(module)

@@ -19,9 +19,9 @@ from rmc.files import sheet_xml
 from rmc.files.cells import Notation
 from rmc.files.grid import Changes, Grid
 from rmc.files.options import ReadOptions
-from rmc.files.source import Rows, extra, unreadable_as
+from rmc.files.source import Rows, import_extra, unreadable_as
 
-MOST = 1_048_576, 16_384  # rows and columns of a sheet
+MAX_SHAPE = 1_048_576, 16_384  # rows and columns of a sheet
 
 # For each sheet: whether it is visible, and a function that goes through its rows.
 Sheets = Mapping[str, tuple[bool, Callable[[], Iterable[Any]]]]
@@ -31,7 +31,8 @@ class Sheet(Grid):
     """A sheet of an xlsx workbook, with the values that its formulas last had."""
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.content, kind = path.read_bytes(), "an xlsx workbook"
+        self.content = path.read_bytes()
+        kind = "an xlsx workbook"
         _check_unpacked(self.content, kind, options)
         # Reading row by row never makes the cells of a merged area or of a link.
         with unreadable_as(kind), warnings.catch_warnings(action="ignore"):
@@ -39,30 +40,36 @@ class Sheet(Grid):
                 io.BytesIO(self.content), read_only=True, data_only=True, keep_links=False
             )
 
-        def rows_of(sheet: Any) -> Iterable[Any]:
+        def read_rows(sheet: Any) -> Iterable[Any]:
             sheet.reset_dimensions()  # the stated size may be wrong
             with unreadable_as(kind), warnings.catch_warnings(action="ignore"):
                 for row in sheet.iter_rows(values_only=True):  # openpyxl leaves this escape
-                    yield [c.replace("_x005F_", "_") if type(c) is str else c for c in row]
+                    yield [
+                        cell.replace("_x005F_", "_") if type(cell) is str else cell for cell in row
+                    ]
 
-        title, rows = _choose(
-            {s.title: (s.sheet_state == "visible", partial(rows_of, s)) for s in book.worksheets},
+        title, rows = _choose_sheet(
+            {
+                sheet.title: (sheet.sheet_state == "visible", partial(read_rows, sheet))
+                for sheet in book.worksheets
+            },
             options,
         )
         super().__init__(rows, list(range(1, len(rows) + 1)), options)
         self.inserted: dict[int, dict[int, Any]] = {}
-        self.epoch, self.part = book.epoch, book[title]._worksheet_path
+        self.epoch = book.epoch
+        self.part = book[title]._worksheet_path
         with unreadable_as(kind), zipfile.ZipFile(io.BytesIO(self.content)) as archive:
             self.xml = archive.read(self.part).decode()
-            self.locked, areas = sheet_xml.locked(self.xml)
+            self.locked, areas = sheet_xml.find_locked(self.xml)
         self.notes.append(f"read sheet {title!r}")
         if self.locked:
             self.notes.append(
                 "formulas are kept, never filled; a spreadsheet recalculates them on opening"
             )
         for left, top, right, bottom in areas:
-            columns = range((left or 1) - 1, min(right or MOST[1], len(self.names)))
-            lines = range((top or 1) - 1, min(bottom or MOST[0], len(rows)) if columns else 0)
+            columns = range((left or 1) - 1, min(right or MAX_SHAPE[1], len(self.names)))
+            lines = range((top or 1) - 1, min(bottom or MAX_SHAPE[0], len(rows)) if columns else 0)
             self.locked.update((i, j) for i in lines for j in columns)
 
     def insert(self, rows: dict[int, Rows]) -> None:
@@ -70,8 +77,10 @@ class Sheet(Grid):
             raise ValueError(
                 "--insert-rows would move formulas or merged cells; save it as CSV first"
             )
-        self.xml = sheet_xml.spaced(self.xml, {i + 1: len(own) for i, own in rows.items()})
-        new = {id(row) for own in rows.values() for row in own}
+        self.xml = sheet_xml.insert_empty_rows(
+            self.xml, {i + 1: len(new_rows) for i, new_rows in rows.items()}
+        )
+        new = {id(row) for new_rows in rows.values() for row in new_rows}
         super().insert(rows)
         self.inserted = {
             i: {j: cell for j, cell in enumerate(row) if cell is not None}
@@ -81,46 +90,52 @@ class Sheet(Grid):
 
     def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
         _check_fits(len(self.rows) + len(added), 1)
-        changes = changes | {i: own | changes.get(i, {}) for i, own in self.inserted.items()}
+        changes = changes | {i: cells | changes.get(i, {}) for i, cells in self.inserted.items()}
 
-        def content(cell: Any) -> Any:
+        def to_content(cell: Any) -> Any:
             if not isinstance(cell, tuple):
                 return to_excel(cell, self.epoch) if hasattr(cell, "isoformat") else cell
             # Among numbers typed with their unit, a bare one might mean something else.
-            return cell[0] if cell[1][-1].isdigit() or type(cell[0]) is bool else cell[1]
+            value, text = cell
+            return value if text[-1].isdigit() or type(value) is bool else text
 
         rows = changes | dict(enumerate(added, len(self.rows)))
-        cells = {i: {j: content(cell) for j, cell in row.items()} for i, row in rows.items()}
-        return sheet_xml.repacked(self.content, self.part, sheet_xml.edited(self.xml, cells))
+        cells = {i: {j: to_content(cell) for j, cell in row.items()} for i, row in rows.items()}
+        return sheet_xml.replace_sheet(
+            self.content, self.part, sheet_xml.edit_cells(self.xml, cells)
+        )
 
 
 class OldSheet(Grid):
     """A sheet of an .xls or .ods file, which can be read but not written."""
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        calamine, kind = extra("python_calamine", "sheets", path.suffix), f"an {path.suffix} file"
+        calamine = import_extra("python_calamine", "sheets", path.suffix)
+        kind = f"an {path.suffix} file"
         if zipfile.is_zipfile(path):
             _check_unpacked(path.read_bytes(), kind, options)
             with unreadable_as(kind), zipfile.ZipFile(path) as archive:
-                extents = list(sheet_xml.extents(archive.read("content.xml").decode()))
+                extents = list(sheet_xml.measure_sheets(archive.read("content.xml").decode()))
             for extent in extents:  # the reader builds every sheet whole as it opens the file
                 _check_extent(*extent, options)
         with unreadable_as(kind):
             book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes()))
 
-        def rows_of(name: str) -> Iterable[Any]:
+        def read_rows(name: str) -> Iterable[Any]:
             with unreadable_as(kind):
                 for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False):
                     yield [
-                        int(c) if type(c) is float and c.is_integer() and abs(c) < 1e15 else c
-                        for c in row
+                        int(cell)
+                        if type(cell) is float and cell.is_integer() and abs(cell) < 1e15
+                        else cell
+                        for cell in row
                     ]
 
         visible = calamine.SheetVisibleEnum.Visible
-        title, rows = _choose(
+        title, rows = _choose_sheet(
             {
-                s.name: (s.visible == visible, partial(rows_of, s.name))
-                for s in book.sheets_metadata
+                sheet.name: (sheet.visible == visible, partial(read_rows, sheet.name))
+                for sheet in book.sheets_metadata
             },
             options,
         )
@@ -137,7 +152,7 @@ def _check_unpacked(content: bytes, kind: str, options: ReadOptions) -> None:
     options.check_size("the unpacked workbook", size)
 
 
-def _choose(sheets: Sheets, options: ReadOptions) -> tuple[str, Rows]:
+def _choose_sheet(sheets: Sheets, options: ReadOptions) -> tuple[str, Rows]:
     """The named sheet, or the only visible one that has a table of numbers, and its rows."""
     if options.sheet is not None and options.sheet not in sheets:
         raise ValueError(f"--sheet: no sheet {options.sheet!r}; there are {', '.join(sheets)}")
@@ -148,17 +163,17 @@ def _choose(sheets: Sheets, options: ReadOptions) -> tuple[str, Rows]:
     if not tables:
         raise ValueError("no visible sheet holds a table of numbers")
     filled, width = {}, 0
-    for i, row in enumerate(islice(sheets[tables[0]][1](), MOST[0])):
+    for i, row in enumerate(islice(sheets[tables[0]][1](), MAX_SHAPE[0])):
         if row and row.count(None) + row.count("") < len(row):  # formats alone make no cells
             filled[i] = cells = list(row)
             while cells[-1] in (None, ""):
                 cells.pop()
-            options.check_shape(i + 1, width := max(width, len(cells)))
+            width = max(width, len(cells))
+            options.check_shape(i + 1, width)
     count = max(filled, default=-1) + 1
     _check_extent(count, width, sum(len(row) - row.count(None) for row in filled.values()), options)
-    return tables[0], [
-        (own := filled.get(i, [])) + [None] * (width - len(own)) for i in range(count)
-    ]
+    rows = (filled.get(i, []) for i in range(count))
+    return tables[0], [row + [None] * (width - len(row)) for row in rows]
 
 
 def _check_extent(rows: int, columns: int, cells: int, options: ReadOptions) -> None:
@@ -173,19 +188,18 @@ def _has_table(rows: Iterable[Any]) -> bool:
     """Whether three or more cells, in more than one row, are numbers."""
     notation, counts = Notation(), []
     for row in islice(rows, 10_000):
-        numbers = sum(
-            bool(p and math.isfinite(p[0])) for p in map(notation.parse, filter(None, row))
-        )
-        counts += [numbers] * bool(numbers)
+        parsed = map(notation.parse, filter(None, row))
+        if count := sum(1 for number in parsed if number and math.isfinite(number[0])):
+            counts.append(count)
         if len(counts) > 2 or (len(counts) == 2 and sum(counts) > 2):
             return True
     return False
 
 
 def _check_fits(rows: int, columns: int) -> None:
-    if rows > MOST[0] or columns > MOST[1]:
+    if rows > MAX_SHAPE[0] or columns > MAX_SHAPE[1]:
         raise ValueError(
-            f"a sheet holds at most {MOST[0]:,} rows and {MOST[1]:,} columns; write CSV"
+            f"a sheet holds at most {MAX_SHAPE[0]:,} rows and {MAX_SHAPE[1]:,} columns; write CSV"
         )
 
 
@@ -206,14 +220,13 @@ def write_workbook(rows: Rows) -> bytes:
             # openpyxl would keep 16 digits of a number, and a spreadsheet 15 of a whole one.
             if type(value) is int and abs(value) >= 10**15:
                 value = str(value)
+            is_naive_time = hasattr(value, "isoformat") and not getattr(value, "tzinfo", None)
             if type(value) in (int, float, Decimal) and math.isfinite(value):
                 cell.value, cell.data_type = str(value), "n"
-            elif (hasattr(value, "isoformat") and not getattr(value, "tzinfo", None)) or type(
-                value
-            ) is bool:
+            elif is_naive_time or type(value) is bool:
                 cell.value = value
             else:
-                cell.value = sheet_xml.legal(value)
+                cell.value = sheet_xml.sanitise(value)
                 cell.data_type = "s"  # or openpyxl would take "=..." for a formula
     book.save(buffer)
     return buffer.getvalue()

@@ -13,17 +13,34 @@ import numpy as np
 
 from rmc.estimates.suspects import MARK
 from rmc.report import charts
-from rmc.report.closeups import close_up, longest_gaps
-from rmc.report.view import SUMMARY, View, cells_of
+from rmc.report.closeups import draw_close_up, find_longest_gaps
+from rmc.report.view import SUMMARY, View, format_summary
 
-# The most that are shown
-CHARTS, LISTED, STRETCHES, GAPS, CLOSE_ROWS, CLOSE_COLUMNS = 40, 1000, 30, 6, 12, 14
+MAX_CHARTS = 40
+MAX_LISTED = 1000
+MAX_SEGMENTS = 30
+MAX_GAPS = 6
+MAX_CLOSE_ROWS, MAX_CLOSE_COLUMNS = 12, 14
 READING, FILL = ("reading", "reading"), ("gap", "fill, with its 90% range")
 SIDES = ("high", "flagged: too high"), ("low", "flagged: too low")
 
 
-def page(view: View, name: str, facts: list[str], warnings: list[str]) -> bytes:
-    """The report on the table ``name``."""
+def render_page(view: View, name: str, facts: list[str], warnings: list[str]) -> bytes:
+    """Make the report's page.
+
+    Parameters
+    ----------
+    view : View
+    name : str
+        What the table is called.
+    facts, warnings : list of str
+        Lines of plain text: what was done, and what needs a decision.
+
+    Returns
+    -------
+    bytes
+        HTML in UTF-8.
+    """
     style, script = (
         files("rmc.report").joinpath(f"page.{kind}").read_text("utf-8") for kind in ("css", "js")
     )
@@ -33,176 +50,198 @@ def page(view: View, name: str, facts: list[str], warnings: list[str]) -> bytes:
     summary = view.summary
     # Of a wide table, the columns to which most was done.
     busiest = np.argsort(-(10 * summary["flagged"] + summary["filled"]).to_numpy(), kind="stable")
-    headings, *rows = cells_of(summary[SUMMARY].iloc[np.sort(busiest[:LISTED])])
-    figures = (_column(view, summary.iloc[k]) for k in np.sort(busiest[:CHARTS]).tolist())
+    headings, *rows = format_summary(summary[SUMMARY].iloc[np.sort(busiest[:MAX_LISTED])])
+    charted = np.sort(busiest[:MAX_CHARTS]).tolist()
+    figures = (_render_column(view, summary.iloc[k]) for k in charted)
+    charts_limit = _note_limit(len(summary), MAX_CHARTS)
+    map_legend = _render_legend(("seen", "reading"), ("gap", "gap"), *SIDES)
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <meta http-equiv="Content-Security-Policy" content="{policy}">
 <title>Repair of {escape(name)}</title><style>{style}</style></head><body>
 <h1>Repair of {escape(name)}</h1>
-<section id="decide"><h2>To decide</h2>{_decisions(view, warnings)}</section>
-<section id="gaps">{_gaps(view)}</section>
-<section id="done"><h2>What was done</h2>{_list(facts, "")}
+<section id="decide"><h2>To decide</h2>{_render_decisions(view, warnings)}</section>
+<section id="gaps">{_render_gaps(view)}</section>
+<section id="done"><h2>What was done</h2>{_render_list(facts, "")}
 <p>The fills' error is the root mean square to expect of them. The next is that of a sound reading
 predicted from the others, and the last that of guessing the column's median.
-{_limit(len(summary), LISTED)}</p>{_table("columns", headings, rows)}</section>
-<section id="whole"><h2>Gaps and flags</h2>{_key(("seen", "reading"), ("gap", "gap"), *SIDES)}
-{_map(view)}{_doubtful_rows(view)}</section>
-<section id="each"><h2>Column by column</h2>{_key(READING, FILL, *SIDES)}
-<p>Long columns are thinned, and wild values sit on the edge.{_limit(len(summary), CHARTS)}</p>
+{_note_limit(len(summary), MAX_LISTED)}</p>{_render_table("columns", headings, rows)}</section>
+<section id="whole"><h2>Gaps and flags</h2>{map_legend}
+{_render_map(view)}{_render_doubtful_rows(view)}</section>
+<section id="each"><h2>Column by column</h2>{_render_legend(READING, FILL, *SIDES)}
+<p>Long columns are thinned, and wild values sit on the edge.{charts_limit}</p>
 {"".join(figures)}</section>
 <script>{script}</script></body></html>
 """.encode(errors="replace")
 
 
-def _decisions(view: View, warnings: list[str]) -> str:
-    summary, doubts = view.summary, view.doubts
+def _render_decisions(view: View, warnings: list[str]) -> str:
+    summary, suspects = view.summary, view.ranked_suspects
     poor = summary[(summary["filled"] > 0) & summary["verdict"].str.startswith("no better")]
-    text = _list(warnings, "warning")
+    text = _render_list(warnings, "warning")
     if len(poor):
-        headings, *rows = cells_of(poor[["filled", "fill_error", "median_error"]].iloc[:LISTED])
+        headings, *rows = format_summary(
+            poor[["filled", "fill_error", "median_error"]].iloc[:MAX_LISTED]
+        )
         text += "<h3>Columns whose fills are no better than their median</h3>"
-        text += _table("poor", headings, rows)
-    if not len(doubts):
+        text += _render_table("poor", headings, rows)
+    if not len(suspects):
         return text or "<p>Nothing: no cell is flagged, and there are no warnings.</p>"
+    packed = _pack_suspects(view)
     text += f"""<p id="review">Tick what should be replaced. <button id="all">All</button>
-<button id="none">None</button> <button id="save" data-cells="{_packed(view)}">Save the list
+<button id="none">None</button> <button id="save" data-cells="{packed}">Save the list
 </button> and give it to <code>rmc complete</code> with <code>--replace</code>.
 <output></output></p>"""
-    return text + _stretches(view) + _cells(view)
+    return text + _render_segments(view) + _render_single_cells(view)
 
 
-def _packed(view: View) -> str:
+def _pack_suspects(view: View) -> str:
     """The list of all suspects, shown or not, with the group of each and whether it is flagged."""
-    headings, *rows = view.listed(view.doubts)
-    texts = [[_text(cell) for cell in row] for row in rows]
-    columns = {name: view.doubts[name].tolist() for name in ("group", "flagged")}
+    headings, *rows = view.tabulate(view.ranked_suspects)
+    texts = [[_format_cell(cell) for cell in row] for row in rows]
+    columns = {name: view.ranked_suspects[name].tolist() for name in ("group", "flagged")}
     content = json.dumps({"headings": headings, "cells": list(zip(*texts, strict=True))} | columns)
     return base64.b64encode(zlib.compress(content.encode(), 9)).decode()
 
 
-def _box(own: Any) -> str:
-    checked = " checked" * bool(own["flagged"])
-    return f'<input type="checkbox" aria-label="replace" data-group="{own["group"]}"{checked}>'
+def _render_checkbox(suspect: Any) -> str:
+    checked = " checked" if suspect["flagged"] else ""
+    return f'<input type="checkbox" aria-label="replace" data-group="{suspect["group"]}"{checked}>'
 
 
-def _stretches(view: View) -> str:
-    stretches = sorted(view.stretches(), key=lambda cells: cells["fault"].iloc[0] == MARK)
-    if not stretches:
+def _render_segments(view: View) -> str:
+    segments = sorted(view.list_segments(), key=lambda cells: cells["fault"].iloc[0] == MARK)
+    if not segments:
         return ""
-    text = "<h3>Stretches</h3>" + _key(READING, ("high", "flagged"), ("doubt", "doubtful"), FILL)
+    text = "<h3>Stretches</h3>" + _render_legend(
+        READING, ("high", "flagged"), ("doubt", "doubtful"), FILL
+    )
     rest = []
-    for k, cells in enumerate(stretches[: LISTED // 5]):
-        own, last = cells.iloc[0], cells["i"].iloc[-1]
-        caption = f"<label>{_box(own)} {escape(view.describe(cells))}</label>"
-        if k < STRETCHES and own["fault"] != MARK:
-            picture = close_up(view, own["j"], own["i"], last)
+    for k, cells in enumerate(segments[: MAX_LISTED // 5]):
+        first = cells.iloc[0]
+        caption = f"<label>{_render_checkbox(first)} {escape(view.describe(cells))}</label>"
+        if k < MAX_SEGMENTS and first["fault"] != MARK:
+            picture = draw_close_up(view, first["j"], first["i"], cells["i"].iloc[-1])
             text += f'<figure class="stretch"><figcaption>{caption}</figcaption>{picture}</figure>'
         else:
             rest.append(f"<li>{caption}</li>")
     if rest:
-        count = len(stretches) - min(len(stretches), LISTED // 5) + len(rest)
-        title = f"Marks for missing, and shorter stretches: {count:,}.{_limit(count, len(rest))}"
+        count = len(segments) - min(len(segments), MAX_LISTED // 5) + len(rest)
+        title = (
+            f"Marks for missing, and shorter stretches: {count:,}.{_note_limit(count, len(rest))}"
+        )
         text += (
             f'<details><summary>{title}</summary><ul class="scroll">{"".join(rest)}</ul></details>'
         )
     return text
 
 
-def _cells(view: View) -> str:
-    lone = view.doubts[view.doubts["size"] == 1]
+def _render_single_cells(view: View) -> str:
+    lone = view.ranked_suspects[view.ranked_suspects["size"] == 1]
     if not len(lone):
         return ""
-    shown = lone.sort_values("fault", key=lambda own: own == MARK, kind="stable").iloc[:LISTED]
-    headings, *rows = view.listed(shown)
-    boxes = [_box(own) for own in shown[["group", "flagged"]].to_dict("records")]
+    shown = lone.sort_values("fault", key=lambda fault: fault == MARK, kind="stable").iloc[
+        :MAX_LISTED
+    ]
+    headings, *rows = view.tabulate(shown)
+    boxes = [
+        _render_checkbox(suspect) for suspect in shown[["group", "flagged"]].to_dict("records")
+    ]
     note = "The most doubtful come first. Low and high are the 90% range of a sound reading."
-    table = _table("flagged", [*headings, "replace"], rows, boxes)
-    return f"<h3>Single cells</h3><p>{note}{_limit(len(lone), LISTED)}</p>{table}"
+    table = _render_table("flagged", [*headings, "replace"], rows, boxes)
+    return f"<h3>Single cells</h3><p>{note}{_note_limit(len(lone), MAX_LISTED)}</p>{table}"
 
 
-def _gaps(view: View) -> str:
+def _render_gaps(view: View) -> str:
     figures = []
-    for length, j, first, last in longest_gaps(view, GAPS) if view.in_time else ():
+    for length, j, first, last in find_longest_gaps(view, MAX_GAPS) if view.in_time else ():
         text = f"{view.names[j]}, {view.title(first)} to {view.title(last)} ({length:,} rows)"
-        picture = close_up(view, j, first, last)
+        picture = draw_close_up(view, j, first, last)
         figures.append(
             f'<figure class="gap"><figcaption>{escape(text)}</figcaption>{picture}</figure>'
         )
-    return f"<h2>The longest gaps</h2>{_key(READING, FILL)}{''.join(figures)}" * bool(figures)
+    if not figures:
+        return ""
+    return f"<h2>The longest gaps</h2>{_render_legend(READING, FILL)}{''.join(figures)}"
 
 
-def _limit(count: int, most: int) -> str:
-    return f" Shown are {most:,} of {count:,}." * (count > most)
+def _note_limit(count: int, most: int) -> str:
+    return f" Shown are {most:,} of {count:,}." if count > most else ""
 
 
-def _list(lines: list[str], kind: str) -> str:
+def _render_list(lines: list[str], kind: str) -> str:
     items = "".join(f'<li class="{kind}">{escape(line)}</li>' for line in lines)
-    return f"<ul>{items}</ul>" * bool(lines)
+    return f"<ul>{items}</ul>" if lines else ""
 
 
-def _key(*entries: tuple[str, str]) -> str:
+def _render_legend(*entries: tuple[str, str]) -> str:
     swatches = "".join(f'<i class="{kind}"></i>{text}' for kind, text in entries)
     return f'<p class="key">{swatches}</p>'
 
 
-def _table(
+def _render_table(
     name: str, headings: Sequence[str], rows: Iterable[Sequence[Any]], extra: Sequence[str] = ()
 ) -> str:
     """``extra`` has the markup of one more cell for each row."""
     head = "".join(f"<th><button>{escape(text)}</button></th>" for text in headings)
     cells = [
-        [escape(_text(cell)) for cell in row] + [*extra[k : k + 1]] for k, row in enumerate(rows)
+        [escape(_format_cell(cell)) for cell in row] + [*extra[k : k + 1]]
+        for k, row in enumerate(rows)
     ]
     body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in cells)
     parts = f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody>"
     return f'<div class="scroll"><table id="{name}" class="sortable">{parts}</table></div>'
 
 
-def _text(cell: Any) -> str:
-    return str(cell) if not isinstance(cell, float) else f"{cell:.15g}" * (cell == cell)
+def _format_cell(cell: Any) -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    return "" if np.isnan(cell) else f"{cell:.15g}"
 
 
-def _map(view: View) -> str:
-    m, used = view.data.shape[0], view.summary["j"].tolist()
+def _render_map(view: View) -> str:
+    m = view.data.shape[0]
+    used = view.summary["j"].tolist()
     names = (escape(str(view.names[j])) for j in used[:: -(-len(used) // 30)])
     labels = "".join(f"<span>{name}</span>" for name in names)
     ends = "".join(f"<span>{escape(view.title(i))}</span>" for i in (0, m // 2, m - 1))
-    size, picture = f"height:{18 * min(len(used), 30)}px", charts.cell_map(view)
+    size = f"height:{18 * min(len(used), 30)}px"
+    picture = charts.draw_cell_map(view)
     return f"""<div id="map"><div class="names">{labels}</div>
 <img alt="Gaps and flags of every cell" style="{size}" src="{picture}">
 <div></div><div class="ends">{ends}</div></div>"""
 
 
-def _doubtful_rows(view: View) -> str:
-    """With their values, so that a flag is seen among its neighbours."""
-    data, doubts = view.data, view.doubts
-    doubts = doubts[doubts["flagged"] & (doubts["fault"] != MARK) & (doubts["size"] == 1)]
-    if not (rows := doubts["i"].drop_duplicates().iloc[:CLOSE_ROWS].tolist()):
+def _render_doubtful_rows(view: View) -> str:
+    """Show the most doubtful rows in full, so that a flag is seen among its neighbours."""
+    data, suspects = view.data, view.ranked_suspects
+    suspects = suspects[suspects["flagged"] & (suspects["fault"] != MARK) & (suspects["size"] == 1)]
+    if not (rows := suspects["i"].drop_duplicates().iloc[:MAX_CLOSE_ROWS].tolist()):
         return ""
-    doubts = doubts[doubts["i"].isin(rows)]
-    cols = np.array([*dict.fromkeys([*doubts["j"], *view.summary["j"]])])
-    cols = np.sort(cols) if len(cols) <= CLOSE_COLUMNS else cols[:CLOSE_COLUMNS]  # the flags first
+    suspects = suspects[suspects["i"].isin(rows)]
+    cols = np.array([*dict.fromkeys([*suspects["j"], *view.summary["j"]])])  # the flagged first
+    cols = np.sort(cols) if len(cols) <= MAX_CLOSE_COLUMNS else cols[:MAX_CLOSE_COLUMNS]
     lines = ["<th></th>" + "".join(f"<th>{escape(str(view.names[j]))}</th>" for j in cols)]
     for i in rows:
-        own, text = slice(data.indptr[i], data.indptr[i + 1]), ""
-        readings = {
-            j: own
-            for j, *own in zip(data.cols[own], data.values[own], view.flagged[own], strict=True)
-        }
-        for j, estimate in zip(cols, view.estimates(0 * cols + i, cols), strict=True):
-            value, wrong = readings.get(j, (estimate, False))
-            kind = (
-                "gap" if j not in readings else ("low", "high")[int(value > estimate)] * bool(wrong)
-            )
-            note = f"<small>→ {estimate:.6g}</small>" * bool(wrong)
+        span = slice(data.indptr[i], data.indptr[i + 1])
+        entries = zip(data.cols[span], data.values[span], view.flagged[span], strict=True)
+        readings = {j: (value, is_flagged) for j, value, is_flagged in entries}
+        text = ""
+        for j, estimate in zip(cols, view.estimate(np.full_like(cols, i), cols), strict=True):
+            value, is_flagged = readings.get(j, (estimate, False))
+            kind = "" if j in readings else "gap"
+            note = ""
+            if is_flagged:
+                kind = "high" if value > estimate else "low"
+                note = f"<small>→ {estimate:.6g}</small>"
             text += f'<td class="{kind}">{value:.6g}{note}</td>'
         lines.append(f"<th>{escape(view.title(i))}</th>{text}")
     table = f'<table id="close"><tr>{"</tr><tr>".join(lines)}</tr></table>'
     return f'<h3>The most doubtful rows</h3><div class="scroll">{table}</div>'
 
 
-def _column(view: View, own: Any) -> str:
-    text = f"{own['kind']}; {own['filled']:,} filled, {own['flagged']:,} flagged; {own['verdict']}"
-    caption = f"<figcaption><b>{escape(str(own.name))}</b> {text}</figcaption>"
-    return f"<figure>{caption}{charts.column_chart(view, own['j'])}</figure>"
+def _render_column(view: View, column: Any) -> str:
+    counts = f"{column['filled']:,} filled, {column['flagged']:,} flagged"
+    text = f"{column['kind']}; {counts}; {column['verdict']}"
+    caption = f"<figcaption><b>{escape(str(column.name))}</b> {text}</figcaption>"
+    return f"<figure>{caption}{charts.draw_column(view, column['j'])}</figure>"

@@ -8,30 +8,51 @@ import numpy as np
 
 from rmc.columns.profile import find_resolutions
 from rmc.kernels.arrays import Floats, Indices
-from rmc.report.page import page
+from rmc.report.page import render_page
 from rmc.report.view import SUMMARY, View
 
 
-def report_of(fit: Any, suspects: Any, ranges: Callable[..., Floats], name: str) -> bytes:
-    """Rows are numbered as in a CSV file with one line of headings."""
-    data, (m, n), summary = fit.observations, fit.shape, fit.summary()
-    form, grain = data.form, find_resolutions(data)
+def render_report(fit: Any, suspects: Any, ranges: Callable[..., Floats], name: str) -> bytes:
+    """Make the page for a fit. Rows are numbered as in a CSV file with one line of headings.
 
-    def rounded(values: Floats, cols: Indices) -> Floats:
-        steps = np.where(grain[cols] > 0, grain[cols], np.nan)
+    Parameters
+    ----------
+    fit : Completion
+    suspects : DataFrame
+        A row for each suspect cell; its estimates are rounded in place.
+    ranges : callable
+        From k rows and k columns to their 90% intervals, of shape (2, k).
+    name : str
+        What the table is called.
+
+    Returns
+    -------
+    bytes
+        HTML in UTF-8.
+    """
+    data, form = fit.observations, fit.observations.form
+    m, n = fit.shape
+    summary = fit.summary()
+    resolution = find_resolutions(data)
+
+    def round_to_resolution(values: Floats, cols: Indices) -> Floats:
+        steps = np.where(resolution[cols] > 0, resolution[cols], np.nan)
         values = np.where(np.isnan(steps), values, np.round(values / steps) * steps)
         return np.array([float(f"{x:.12g}") for x in values.tolist()])
 
-    def estimates(rows: Indices, cols: Indices) -> Floats:
-        return rounded(fit.predict(rows, cols), cols)
+    def estimate(rows: Indices, cols: Indices) -> Floats:
+        return round_to_resolution(fit.predict(rows, cols), cols)
 
     def label(i: int) -> str:
         return str(form.labels(0, np.array([i]))[0] if form.times is None else form.times[i])
 
     for column in "expected", "low", "high":
-        suspects[column] = rounded(suspects[column].to_numpy(), suspects["j"].to_numpy())
+        suspects[column] = round_to_resolution(
+            suspects[column].to_numpy(), suspects["j"].to_numpy()
+        )
     empty = ~data.mask
-    empty.flat[data.gaps.unfilled] = empty[:, form.unused] = False
+    empty.flat[data.gaps.unfilled] = False
+    empty[:, form.unused] = False
     rows, cols = np.nonzero(empty)
     view = View(
         data,
@@ -42,17 +63,27 @@ def report_of(fit: Any, suspects: Any, ranges: Callable[..., Floats], name: str)
         label,
         suspects.round({"probability": 3}),
         (rows, cols),
-        estimates,
+        estimate,
         ranges,
         summary.assign(j=range(n)).iloc[np.setdiff1d(range(n), form.unused)],
     )
-    return page(view, name, _facts(fit, summary), list(fit.alerts))
+    return render_page(view, name, _list_facts(fit, summary), list(fit.alerts))
 
 
-def notebook_summary(fit: Any) -> str:
-    """As HTML."""
+def render_notebook_summary(fit: Any) -> str:
+    """Summarise a fit for a notebook.
+
+    Parameters
+    ----------
+    fit : Completion
+
+    Returns
+    -------
+    str
+        A fragment of HTML.
+    """
     summary = fit.summary()
-    lines = [*_facts(fit, summary), *(f"Warning: {alert}" for alert in fit.alerts)]
+    lines = [*_list_facts(fit, summary), *(f"Warning: {alert}" for alert in fit.alerts)]
     items = "".join(f"<li>{escape(line)}</li>" for line in lines)
     table = summary[SUMMARY].to_html(max_rows=60, na_rep="", float_format="{:.3g}".format)
     return (
@@ -60,7 +91,7 @@ def notebook_summary(fit: Any) -> str:
     )
 
 
-def _facts(fit: Any, summary: Any) -> list[str]:
+def _list_facts(fit: Any, summary: Any) -> list[str]:
     filled, left, flagged = summary[["filled", "left", "flagged"]].sum()
     counts = f"Cells filled: {filled:,}; left empty: {left:,}; flagged: {flagged:,}"
     return [counts, *(f"Found: {finding}" for finding in fit.findings)]

@@ -29,8 +29,8 @@ def load(folder, content, name="t.csv", **options):
 
 
 def filling(source, value=9.75):
-    rows, cols = source.gaps()
-    return source.editable(Edits(rows, cols, np.full(len(rows), value)))
+    rows, cols = source.find_gaps()
+    return source.select_editable(Edits(rows, cols, np.full(len(rows), value)))
 
 
 SAME = {
@@ -197,7 +197,7 @@ def test_long_tables(tmp_path):
     np.testing.assert_array_equal(source.data.to_dense(NAN), [[NAN, 4.5], [NAN, 2.5]])
     filled = text.replace("9,\n", "9,3.0\n")
     assert source.render(filling(source, 3)).decode() == filled + "u2,9,3.0\n"
-    assert source.cells(filling(source, 3))[2:] == [
+    assert source.to_rows(filling(source, 3))[2:] == [
         ["u1", "9", 3],
         ["u1", "10", 2.5],
         ["u2", "9", 3],

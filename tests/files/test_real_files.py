@@ -66,7 +66,7 @@ def book(path, change=lambda sheet: None, xml=lambda text: text):
 )
 def test_what_a_cell_carries(tmp_path, cell, value):
     source = load(tmp_path, text := f"a;b\n1.5;2.5\n{cell};4.5\n7.5;\n3.5;1.5\n")
-    np.testing.assert_equal(source.numbers(Edits(*np.zeros((3, 0), int)))[1, 0], value)
+    np.testing.assert_equal(source.to_matrix(Edits(*np.zeros((3, 0), int)))[1, 0], value)
     assert source.data.gaps.sides.sum() == cell.startswith("≥") - cell.startswith("<")
     filled = cell if value == value else "9.8 c" if cell == ": c" else "9.8"
     assert source.render(filling(source, 9.8)).decode() == text.replace(cell, filled).replace(
@@ -310,7 +310,7 @@ JUNK = st.lists(PIECES, max_size=6).map("".join)
 @settings(max_examples=400)
 @given(st.lists(JUNK, min_size=1, max_size=5), st.sampled_from(".,"))
 def test_any_cells_can_be_parsed(cells, decimal):
-    column = Notation(decimal).column(cells)
+    column = Notation(decimal).parse_column(cells)
     assert len(column.values) == len(cells) and np.isnan(column.values[column.words]).all()
     for cell, value in zip(cells, column.values, strict=True):
         if re.fullmatch(r"-?[0-9]+", cell) and "%" not in "".join(cells):

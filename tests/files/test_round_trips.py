@@ -98,7 +98,7 @@ def test_every_pair_of_formats_keeps_what_was_not_filled(seed, origin, tmp_path)
     source = read(path := saved(frame, tmp_path / f"in{origin}"), ReadOptions())
     fitted = ("measurement", "category") if origin == ".parquet" else ("measurement",)
     assert source.labels[1] == [name for name in roles if roles[name] in fitted]
-    rows, cols = source.gaps()
+    rows, cols = source.find_gaps()
     for target in FORMATS:
         content = render(source, Edits(rows, cols, 0 * rows + 1.0), path, tmp_path / f"o{target}")
         table = loaded(content, target)

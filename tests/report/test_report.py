@@ -11,7 +11,7 @@ import rmc
 from benchmarks import published
 from experiments.publish.screenshot import BROWSER, browser_page
 from rmc.cli.main import main
-from rmc.report.axes import ticks
+from rmc.report.axes import choose_ticks
 
 MARKUP = ['<img src=x onerror="document.title=1">', "</script><b>&amp;", "\"'></svg><i>", "=1+é"]
 SPIKES = [50, 900, 2000], [0, 1, 3]
@@ -162,9 +162,9 @@ def test_any_completion_has_a_page_and_a_notebook_summary(options, tmp_path):
 
 
 def test_ticks_are_round():
-    np.testing.assert_allclose(ticks(0.007696, 5.954), [2, 4])
+    np.testing.assert_allclose(choose_ticks(0.007696, 5.954), [2, 4])
     for least, width in np.random.default_rng(0).lognormal(0, 3, (200, 2)):
-        found = ticks(least, least + width)
+        found = choose_ticks(least, least + width)
         assert 2 <= len(found) <= 6 and f"{found[1] - found[0]:.1e}"[:3] in ("1.0", "2.0", "5.0")
 
 
