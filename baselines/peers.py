@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rmc import Completion, Observations
 from rmc.estimates.base import Factors
+from rmc.estimates.flags import Flags
 from rmc.kernels.arrays import Floats, Mask
 
 
@@ -56,8 +57,8 @@ class Flagged(Factors):
     flagged: Mask
 
     @property
-    def probability(self) -> Floats:
-        return 1.0 * self.flagged
+    def flags(self) -> Flags:
+        return Flags(self.flagged.astype(float))
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rmc import legacy, losses
+from rmc import auto_legacy, legacy, losses  # noqa: F401 (the first registers its migrations)
 from rmc.api import complete
 from rmc.auto import Auto
 from rmc.completion import Completion

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rmc.auto import Auto
-from rmc.auto.censoring import solve_censored
+from rmc.auto.result.censoring import solve_censored
 from rmc.columns.kinds import LEVELLED, check_kind
 from rmc.completion import Completion, Solver
 from rmc.data.alerts import ConvergenceWarning, DataWarning, listed
@@ -131,7 +131,7 @@ def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: An
     def solve(own: Observations) -> Completion:
         return solver.solve(own, rank, rng)  # type: ignore[arg-type]
 
-    fit = solve_censored(data, solve, rng) if len(data.gaps.censored) else solve(data)
+    fit = solve_censored(data, solve, rng)
     if not fit.converged:
         message = f"no convergence in {fit.n_iter} iterations; raise max_iter or tol"
         if fit.n_iter < getattr(solver, "max_iter", 0):

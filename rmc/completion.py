@@ -18,9 +18,10 @@ from rmc.data.alerts import DataWarning
 from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.settings import check_count, check_number
 from rmc.data.state import load, public, save
-from rmc.estimates.base import Factors, Model
+from rmc.estimates.base import Estimates, Factors
+from rmc.estimates.flags import SCORE
 from rmc.estimates.summary import summarise
-from rmc.estimates.suspects import SCORE, by_cell, grouped
+from rmc.estimates.suspects import group_cells, list_cells
 from rmc.files.atomic import write_atomically
 from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
@@ -55,7 +56,7 @@ class Completion:
     cutoff : float, optional
         The size of residual beyond which an observation is an outlier; by default, 3.5
         robust standard deviations of the residuals. Method "auto" has a rule of its own.
-    model : Model, optional
+    model : Estimates, optional
         What gives the estimates and flags, if not ``U @ V + offset`` and ``cutoff``.
     """
 
@@ -68,13 +69,13 @@ class Completion:
     n_warmup: int = 0
     offset: Floats | float = field(default=0.0, kw_only=True)
     cutoff: float | None = field(default=None, kw_only=True)
-    model: Model | None = field(default=None, kw_only=True)
+    model: Estimates | None = field(default=None, kw_only=True)
 
     def __getstate__(self) -> dict[str, Any]:
         return save({entry.name: getattr(self, entry.name) for entry in fields(self)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(load(state, legacy.completion))
+        vars(self).update(load(state, legacy.completion, "completion"))
 
     def __repr__(self) -> str:
         return (
@@ -103,7 +104,7 @@ class Completion:
     @property
     def flagged(self) -> Mask:
         """The same booleans as a vector, with one for each of ``observations``."""
-        return self._model.probability > 0.5
+        return self._model.flags.flagged
 
     @property
     def outlier_probability(self) -> Any:
@@ -112,7 +113,7 @@ class Completion:
         It is over a half exactly at the `outliers`. Methods other than "auto" give 0 or 1.
         """
         data = self.observations
-        return data.form.degrees(data.with_values(self._model.probability.astype(np.float64)))
+        return data.form.degrees(data.with_values(self._model.flags.probability.astype(np.float64)))
 
     @property
     def findings(self) -> tuple[str, ...]:
@@ -150,7 +151,7 @@ class Completion:
         rows, cols : int or array of int
             Positions, broadcast against each other as in NumPy indexing.
         """
-        return self._at(rows, cols, lambda i, j: self._clipped(self._model.at(i, j), j))
+        return self._at(rows, cols, lambda i, j: self._clipped(self._model.predict(i, j), j))
 
     def std(self, rows: ArrayLike, cols: ArrayLike) -> Floats:
         """The standard errors of `predict` at the same positions (method "auto" only).
@@ -202,10 +203,10 @@ class Completion:
         check_count("n", n)
         check_fits_in_memory((n * self.shape[0], self.shape[1]), "ask for fewer draws")
         data, tables = self.observations, []
-        sound = data.select(~self.flagged)
-        for values in islice(self._model.draws(sound, np.random.default_rng(random_state)), n):
+        inliers = data.select(~self.flagged)
+        for values in islice(self._model.sample(inliers, np.random.default_rng(random_state)), n):
             table = np.zeros(self.shape)
-            table[~sound.mask] = values
+            table[~inliers.mask] = values
             tables.append(self._overlaid(data, self._clipped(table, slice(None))))
         return tables
 
@@ -225,9 +226,7 @@ class Completion:
         Completion
             For a Dask DataFrame a lazy one, whose tables are Dask DataFrames.
         """
-        if not hasattr(self.model, "further"):
-            raise ValueError('new rows need method="auto"')
-        applier = Applier.from_fit(self.model, self.observations, self.flagged)
+        applier = Applier.from_fit(self._model.get_row_model(), self.observations, self.flagged)
         if hasattr(new_rows, "to_delayed") and hasattr(new_rows, "columns"):
             return apply_lazily(applier, new_rows, groups)
         fit = applier(new_rows, groups)
@@ -249,7 +248,7 @@ class Completion:
         ``value``, ``expected``, and the 90% range from ``low`` to ``high`` are medians over those.
         If a column gave the time, ``first_time`` and ``last_time`` have it.
         """
-        return grouped(suspect_cells(self), self.observations)
+        return group_cells(suspect_cells(self), self.observations)
 
     def summary(self) -> Any:
         """A DataFrame with one row for each column.
@@ -263,14 +262,14 @@ class Completion:
         ``role`` and ``reason`` say what the column was taken for and why, ``left`` counts the gaps
         that stay empty, and ``attrs["time"]`` lists what gave the time.
         """
-        data, sound = self.observations, ~self.flagged
+        data, inliers = self.observations, ~self.flagged
         with np.errstate(over="ignore"):  # only in cells that are flagged
-            misses = self._model.misses(data)[sound]
-        tried, fills = data.select(sound), self._model.fill_errors(data)
-        return summarise(data, self.flagged, self._model.columns, tried, misses, fills)
+            residuals = self._model.compute_residuals(data)[inliers]
+        tried, fills = data.select(inliers), self._model.estimate_errors(data)
+        return summarise(data, self.flagged, self._model.columns, tried, residuals, fills)
 
     @cached_property
-    def _model(self) -> Model:
+    def _model(self) -> Estimates:
         return self.model or Factors(self.U, self.V, self.offset, self.observations, self.cutoff)
 
     def _clipped(self, values: Floats, cols: Indices | slice) -> Floats:
@@ -282,7 +281,7 @@ class Completion:
 
     def _estimate(self) -> Floats:
         check_fits_in_memory(self.shape, "use predict(rows, cols) for chosen entries")
-        return self._clipped(self._model.dense(), slice(None))
+        return self._clipped(self._model.to_dense(), slice(None))
 
     def _overlaid(self, kept: Observations, estimate: Floats) -> Any:
         estimate[kept.mask] = kept.values
@@ -316,7 +315,7 @@ def ranges(fit: Completion, rows: Indices, cols: Indices) -> Floats:
 
 def suspect_cells(fit: Completion) -> Any:
     """A DataFrame with a row for each cell of `Completion.suspects`."""
-    return by_cell(fit.observations, fit._model, fit.predict, partial(ranges, fit))
+    return list_cells(fit.observations, fit._model.flags, fit.predict, partial(ranges, fit))
 
 
 def _positions(axis: str, given: ArrayLike, length: int) -> Indices:

@@ -12,11 +12,9 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from rmc import legacy
 from rmc.api import declared_categories, solve_checked
 from rmc.auto import Auto
-from rmc.auto.migration import row_model
 from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.state import load, public, save
 from rmc.kernels.arrays import Floats
-from rmc.kernels.threads import serial_blas
 from rmc.tables.door import observe
 from rmc.tables.forms import FrameForm
 from rmc.tables.frames import TableSpec
@@ -90,7 +88,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         )
         fit: Any = solve_checked(data, self.rank, solver, seed)
         self.rank_, self.converged_, self.n_iter_ = fit.rank, fit.converged, fit.n_iter
-        self._model, self._bounds = fit.model.rows, data.bounds
+        self._model, self._bounds = fit.model.row_model, data.bounds
         self._unseen = data.column_counts == 0
         return self
 
@@ -104,8 +102,8 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         values = given.to_dense(np.nan)
         # Nothing is known of a column that was empty: its values neither count nor change.
         data = Observations.from_dense(np.where(self._unseen, np.nan, values))
-        with serial_blas():
-            estimate, flagged = self._model.fit_rows(data)
+        result = self._model.predict(data)
+        estimate, flagged = result.to_dense(), result.flags.flagged
         estimate[:, self._unseen] = estimate[:, ~self._unseen].mean(axis=1, keepdims=True)
         if self._bounds:
             estimate = estimate.clip(*self._bounds)
@@ -154,9 +152,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return save(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(load(state, legacy.imputer))
-        if "_model" in self.__dict__:
-            self._model = row_model(self._model)
+        self.__dict__.update(load(state, legacy.imputer, "imputer"))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -28,7 +28,7 @@ MOVED = {
     "rmc.data.atomic": "rmc.files.atomic",
     "rmc.data.models": "rmc.estimates.base",
     "rmc.data.pooling": "rmc.stats.shrinkage",
-    **_into("rmc.lowrank", "rmc.auto", "factors model noise"),
+    **_into("rmc.lowrank", "rmc.auto", "factors noise"),
     **_into("experiments.publish", "experiments", "claims paired"),
     **_into("experiments.report", "experiments", "paper"),
     **_into("experiments.runner", "experiments", "config fingerprint folder methods plan"),

@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import tomllib
+from graphlib import TopologicalSorter
 
 import pytest
 from helpers import ROOT
@@ -78,11 +79,18 @@ ROOMS = [
     *("rmc.kernels", "rmc.legacy", "rmc.data", "rmc.stats", "rmc.columns", "rmc.estimates"),
     *("rmc.tables", "rmc.files", "rmc.report", "rmc.losses", "rmc.completion"),
     *("rmc.paper", "rmc.lowrank"),
-    *("rmc.auto.columns", "rmc.auto.predictors", "rmc.auto.ensemble", "rmc.auto.outliers"),
-    *("rmc.auto", "rmc.api", "rmc.imputer", "rmc.cli"),
+    *("rmc.auto.limits", "rmc.auto.schema", "rmc.auto.models", "rmc.auto.stacking"),
+    *("rmc.auto.constraints", "rmc.auto.result", "rmc.auto.detectors"),
+    *("rmc.auto.chunks", "rmc.auto.diagnostics", "rmc.auto.model", "rmc.auto.decisions"),
+    *("rmc.auto.solver", "rmc.auto_legacy", "rmc.api", "rmc.imputer", "rmc.cli"),
     *("baselines", "hydra", "experiments.problems", "experiments.runner", "experiments.report"),
     *("experiments.main", "experiments.publish"),
 ]
+
+
+FRONT_DOORS = {
+    ROOT / name / "__init__.py" for name in ("rmc", "rmc/auto", "baselines", "experiments")
+}
 
 
 def room_of(module):
@@ -91,7 +99,7 @@ def room_of(module):
 
 @pytest.mark.parametrize("package", ["rmc", "baselines", "experiments"])
 def test_imports_run_one_way(package):
-    for path in set((ROOT / package).rglob("*.py")) - {ROOT / package / "__init__.py"}:
+    for path in set((ROOT / package).rglob("*.py")) - FRONT_DOORS:
         parts = path.relative_to(ROOT).with_suffix("").parts
         own = room_of(".".join(parts))
         assert own is not None, f"{path} is in no room"
@@ -99,3 +107,14 @@ def test_imports_run_one_way(package):
             if name.removeprefix("rmc.") in {*rmc.__all__} - {"losses"}:
                 name = "rmc.imputer"  # the front door leads as far as this
             assert (room_of(name) or 0) <= own, f"{path} imports {name}"
+
+
+def test_no_files_import_each_other_in_a_circle():
+    imports = {}
+    for package in "rmc", "baselines", "experiments":
+        for path in set((ROOT / package).rglob("*.py")) - FRONT_DOORS:
+            parts = path.relative_to(ROOT).with_suffix("").parts
+            module = ".".join(parts).removesuffix(".__init__")
+            imports[module] = _imports(path.read_text("utf-8"), ".".join(parts[:-1]))
+    assert "rmc.auto.model" in imports["rmc.auto.solver"]
+    TopologicalSorter(imports).prepare()  # it raises an error that lists the circle

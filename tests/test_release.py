@@ -95,6 +95,48 @@ def test_an_imputer_of_the_second_release_fills_as_well(second):
     assert now < 1.01 * then and ((filled == X) == (expected["transformed"] == X)).all()
 
 
+@pytest.fixture(params=["as stored", "stored again"])
+def third(request):
+    def opened(name):
+        stored = pickle.loads((DATA / f"release-3/{name}.pickle").read_bytes())
+        return stored if request.param == "as stored" else pickle.loads(pickle.dumps(stored))
+
+    log = pd.read_csv(DATA / "release-3/log.csv", parse_dates=["time"])
+    return opened, log, dict(np.load(DATA / "release-3/expected.npz"))
+
+
+def test_a_completion_of_the_third_release_gives_the_same_tables(third):
+    opened, _, expected = third
+    fit = opened("completion")
+    tables = [fit.cleaned(), *fit.interval(), fit.outlier_probability]
+    for name, table in zip(["cleaned", "low", "high", "probability"], tables, strict=True):
+        np.testing.assert_allclose(table.iloc[:, 1:6], expected[name], rtol=1e-12)
+    suspects = fit.suspects()
+    assert len(suspects) == expected["suspects"] and suspects["fault"][0] == "stuck"
+    drawn = fit.draws(1, 0)[0][~fit.outliers.any(axis=1)]
+    np.testing.assert_allclose(drawn["total"], drawn["a"] + drawn["b"], atol=1e-3)
+
+
+def test_models_of_the_third_release_fill_new_rows_as_well(third):
+    opened, log, expected = third
+    fit, imputer = opened("completion"), opened("imputer")
+    applied = fit.apply(log[312:])
+    assert applied.findings == fit.findings
+    tables = {
+        "applied": applied.filled().iloc[:, 1:6].to_numpy(),
+        "transformed": imputer.transform(log.iloc[:, 1:6]),
+    }
+    for name, table in tables.items():
+        truth, gaps = expected["truth"][-len(table) :], log.iloc[-len(table) :, 1:6].isna()
+        now, then = (np.linalg.norm((one - truth)[gaps]) for one in (table, expected[name]))
+        assert now < 1.01 * then, name
+
+
+def test_the_first_releases_classes_are_where_they_were():
+    assert import_module("rmc.auto").Auto is import_module("rmc.auto.solver").Auto is rmc.Auto
+    assert import_module("rmc.auto.model").Posterior is import_module("rmc.lowrank.model").Posterior
+
+
 def test_other_stored_objects(opened):
     stored = opened("others")
     for fit, cleaned in stored["fits"].values():

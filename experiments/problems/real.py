@@ -12,7 +12,7 @@ from baselines.tuned import Tuned
 from experiments.problems.base import Instance, Problem, rms
 from experiments.problems.damage import DAMAGES, hide, with_faults
 from rmc import Completion, Observations
-from rmc.auto.fit import Fit
+from rmc.auto.result.base import Result
 from rmc.completion import Solver
 from rmc.files.formats import read
 from rmc.files.options import ReadOptions
@@ -115,7 +115,7 @@ class Real(Problem):
                 if wrong.any():
                     hits = fit.flagged[wrong].sum()
                     scores["f1"] = float(2 * hits / (fit.flagged.sum() + wrong.sum()))
-            if isinstance(fit.model, Fit):
+            if isinstance(fit.model, Result):
                 low, high = fit.interval(0.9)
                 scores["covered"] = float(((low <= truth) & (truth <= high))[hidden].mean())
             return scores

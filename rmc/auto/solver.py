@@ -1,4 +1,4 @@
-"""The default solver's settings, and its steps in order."""
+"""The default solver's pipeline. `fit` has every step, and `Auto` hands it the options."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -6,20 +6,42 @@ from typing import Any
 
 import numpy as np
 
-from rmc.auto import blocks, flags, ruling, steps
-from rmc.auto.alerts import alerts, gap_alerts
-from rmc.auto.columns.survey import Survey
-from rmc.auto.fit import Fit
-from rmc.auto.predictors.local import WIDEST
-from rmc.auto.predictors.time.axis import Axis
+from rmc.auto import diagnostics
+from rmc.auto.chunks import Sample, draw_sample, mark_wanted
+from rmc.auto.decisions import (
+    fit_low_rank_model,
+    get_low_rank_lags,
+    judge_ensemble,
+    may_need_ensemble,
+)
+from rmc.auto.detectors import DETECTORS
+from rmc.auto.detectors.base import detect_before_fit
+from rmc.auto.detectors.loop import flag_outliers
+from rmc.auto.detectors.suspects import find_first_suspects, spare_outlying_rows
+from rmc.auto.model import EnsembleModel, Model
+from rmc.auto.models import MODELS
+from rmc.auto.result.base import Result
+from rmc.auto.result.calibration import Calibration
+from rmc.auto.result.constrained import fit_constraints, widen_ranges
+from rmc.auto.result.empty_columns import fill_empty_columns
+from rmc.auto.result.low_rank import LowRankResult
+from rmc.auto.result.posterior import EnsembleOutput
+from rmc.auto.schema.schema import Schema
+from rmc.auto.schema.settings import Settings
+from rmc.auto.schema.table import EncodedTable
+from rmc.auto.stacking.folds import Folds
+from rmc.auto.stacking.gap_features import GapFeatures, Support, find_drivers
+from rmc.auto.stacking.predictors import FittingPredictor
+from rmc.auto.stacking.stack import Stack
 from rmc.columns.kinds import check_kind
 from rmc.completion import Completion
 from rmc.data.observations import Observations
 from rmc.data.settings import check_count, check_positive
 from rmc.data.state import public
-from rmc.estimates.suspects import INVALID, MARK, within
+from rmc.estimates.flags import Flags
+from rmc.kernels.arrays import Indices, Mask
 from rmc.kernels.threads import serial_blas
-from rmc.lowrank.fitting import LowRankFit, fit_low_rank
+from rmc.lowrank.fitting import LowRankFit
 from rmc.lowrank.schedule import Budget
 from rmc.tables.options import parse_valid_ranges
 
@@ -27,7 +49,7 @@ from rmc.tables.options import parse_valid_ranges
 @public
 @dataclass(frozen=True)
 class Auto:
-    """The default solver: predictors of many kinds, weighed on cells like the table's gaps.
+    """The default solver: models of many kinds, weighed on cells like the table's gaps.
 
     The first is a low-rank matrix with column offsets and mixture noise, whose rank is learnt.
     Where that is not all there is, mixture models, similar rows and time join it.
@@ -78,87 +100,161 @@ class Auto:
 
     @serial_blas()
     def solve(self, data: Observations, rank: int | None, rng: np.random.Generator) -> Completion:
-        """Fit a matrix, of the given rank if there is one.
+        """Fit a matrix.
 
-        Given a rank, the estimate is the low-rank model alone, and the components that the data
-        do not support are zero. ``history`` holds the change that ``tol`` limits.
+        Parameters
+        ----------
+        data : Observations
+        rank : int or None
+            Given a rank, the estimate is the low-rank model alone, and the components that the
+            data do not support are zero.
+        rng : numpy.random.Generator
+
+        Returns
+        -------
+        Completion
+            Its ``history`` holds the change that ``tol`` limits.
         """
+        completion = fit(data, self._resolve(data, rank), rng)
+        if not rank:
+            return completion
+        unused = rank - completion.rank
+        U = np.pad(completion.U, [(0, 0), (0, unused)])
+        V = np.pad(completion.V, [(0, unused), (0, 0)])
+        return replace(completion, U=U, V=V)
+
+    def _resolve(self, data: Observations, rank: int | None) -> Settings:
+        """Check the options against a table, and turn its columns' names into positions."""
+        m, n = data.shape
         lags = None if isinstance(self.lags, str) else self.lags
-        if lags and 2 * lags[-1] > data.shape[0]:
-            raise ValueError(
-                f"lag {lags[-1]} needs at least {2 * lags[-1]} rows, not {data.shape[0]}"
-            )
-        declared = dict.fromkeys(data.form.categorical, "category")
+        if lags and 2 * lags[-1] > m:
+            raise ValueError(f"lag {lags[-1]} needs at least {2 * lags[-1]} rows, not {m}")
+        kinds = dict.fromkeys(data.form.categorical, "category")
         for key, kind in (self.kinds or {}).items():
-            declared[data.form.position(key, data.shape[1])] = check_kind(kind)
+            kinds[data.form.position(key, n)] = check_kind(kind)
+        budget = Budget(rank, self.max_rank, self.tol, self.max_iter)
+        return Settings(budget, lags, kinds, parse_valid_ranges(self.valid, data))
 
-        survey = Survey.of(data, declared, parse_valid_ranges(self.valid, data))
-        alone = bool(rank) or not steps.affordable(survey)
-        axes = () if alone else steps.time_axes(survey, lags)
-        stretches = flags.stretches(data, survey, axes)
-        if faults := [own for own in stretches if own.flagged and own.fault not in (MARK, INVALID)]:
-            survey = Survey.of(data, declared, survey.valid, within(data, faults))
-            axes = steps.time_axes(survey, lags)
-        limits = Budget(rank, self.max_rank, self.tol, self.max_iter)
-        if alone:
-            fit, low = _low_rank(survey, lags if data.calendar.is_plain else (), limits, rng)
-        else:
-            fit, low = _ensemble(survey, axes, bool(lags), limits, rng)
-        fit = steps.finished(fit, survey, declared, limited=not rank)
-        said = tuple(alerts(data, survey, fit.probability > 0.5, fit.structured))
-        fit = replace(fit, alerts=said + fit.alerts, findings=fit.findings + _remarks(survey, rank))
-        fit = flags.flagged(fit, data, survey, stretches)
-        if not alone:
-            fit = replace(fit, alerts=(*fit.alerts, *gap_alerts(data, fit)))
-            fit = ruling.with_found_rules(fit, data, survey.varies)
 
-        matrix, history = fit.low_rank, low.history
-        U, V = matrix.U, matrix.V
-        if rank and (unused := rank - len(V)):
-            U, V = np.pad(U, [(0, 0), (0, unused)]), np.pad(V, [(0, unused), (0, 0)])
-        return Completion(
-            data, U, V, low.converged, len(history), history, offset=matrix.offset, model=fit
+def fit(data: Observations, settings: Settings, rng: np.random.Generator) -> Completion:
+    """Complete a table, and learn a model for further rows."""
+    # 1. Learn the columns and time, and set aside what is wrong before any model is asked.
+    schema = Schema.fit(data, settings)
+    flags = detect_before_fit(DETECTORS, data, schema)
+    schema = schema.refit(data, settings, flags.flagged)
+    inputs = Inputs(data, flags, schema.set_aside(data, flags.flagged), schema, settings)
+
+    # 2. Fit the low-rank model, to a sample if the table is long. It may be all that is needed.
+    sample = draw_sample(inputs.readings, schema, rng)
+    low_rank = fit_low_rank_model(sample.readings, schema, settings, rng)
+    if not may_need_ensemble(sample, low_rank):
+        return _finish_with_low_rank(inputs, sample, low_rank, rng)
+
+    # 3. Choose the suspects, which the other models are not to learn from.
+    table = sample.schema.encode(sample.readings, sample.sizing_rows)
+    drivers = find_drivers(table)
+    first = LowRankResult.from_fit(sample.readings, schema, low_rank.posterior, low_rank.loo)
+    suspects = find_first_suspects(table, sample.readings.select(first.flags.flagged))
+    suspects = _screen_suspects(table, suspects, drivers, low_rank, rng)
+    table = table.rescale(suspects)
+
+    # 4. Hide readings in the shapes of the gaps, and weigh the models by how they predict them.
+    folds = Folds.draw(table, suspects, drivers, rng)
+    stack, out_of_fold = Stack.build(MODELS, low_rank.posterior.model, table).fit_gates(folds, rng)
+    support = Support.fit(table, drivers)
+    features = GapFeatures.measure(table.mask(suspects), support)
+    verdict = judge_ensemble(sample, table, features, out_of_fold, low_rank, settings)
+    if not verdict.is_needed:
+        return _finish_with_low_rank(inputs, sample, low_rank, rng)
+    if not verdict.keeps_layers:
+        stack = replace(stack, layers=[])
+
+    # 5. Flag the outliers, predict every cell without them, and calibrate the intervals.
+    predictor = FittingPredictor(stack, table, features, rng)
+    detectors, outliers = flag_outliers(predictor, DETECTORS, suspects, pools_rows=True)
+    prediction = predictor.predict_all(outliers.suspects)
+    output = EnsembleOutput(table, features, prediction, outliers, mark_wanted(sample.readings))
+    calibration = Calibration.fit(out_of_fold, output)
+
+    # 6. Predict the rows outside the sample. Then add the ranges, the constraints and the warnings.
+    model = EnsembleModel(
+        replace(sample.schema, encoding=table.encoding).drop_rows(),
+        low_rank.posterior.model,
+        first.residual_quantiles,
+        detectors,
+        findings=diagnostics.describe_time(schema) if verdict.uses_time else (),
+        stack=predictor.stack,
+        support=support,
+        calibration=calibration,
+        uses_time=verdict.uses_time,
+    )
+    result = model.predict_training_rows(inputs.readings, sample, first, output)
+    result = fill_empty_columns(inputs.readings, result)
+    return _finish(inputs, model, result, low_rank, verdict.has_structure)
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A table's observations, the flags raised before the fit, and the readings that are left."""
+
+    data: Observations
+    flags: Flags
+    readings: Observations
+    schema: Schema
+    settings: Settings
+
+
+def _screen_suspects(
+    table: EncodedTable,
+    suspects: Mask,
+    drivers: Indices,
+    low_rank: LowRankFit,
+    rng: np.random.Generator,
+) -> Mask:
+    """Run one round of the outlier loop with the fast models.
+
+    Many of the first suspects are inliers, and a validation without them would be too easy.
+    """
+    stack = Stack.build(MODELS, low_rank.posterior.model, table, only_fast=True)
+    features = GapFeatures.measure(table, Support.fit(table, drivers))
+    predictor = FittingPredictor(stack, table, features, rng)
+    # So rough a fit cannot show how often a series has events.
+    _, outliers = flag_outliers(predictor, DETECTORS, suspects, not table.axes, max_rounds=1)
+    return spare_outlying_rows(table, outliers.suspects)
+
+
+def _finish_with_low_rank(
+    inputs: Inputs, sample: Sample, low_rank: LowRankFit, rng: np.random.Generator
+) -> Completion:
+    """Let the low-rank model stand alone, fitted to all rows."""
+    readings, settings = inputs.readings, inputs.settings
+    schema = replace(inputs.schema, axes=())
+    if sample.rows is not None:
+        low_rank = fit_low_rank_model(
+            readings, replace(schema, allows_ensemble=False), settings, rng
         )
+    result = LowRankResult.from_fit(readings, schema, low_rank.posterior, low_rank.loo)
+    result = replace(result, in_time=bool(get_low_rank_lags(readings, schema, settings)))
+    model = Model(schema, low_rank.posterior.model, result.residual_quantiles, list(DETECTORS))
+    return _finish(inputs, model, result, low_rank, has_structure=bool(low_rank.posterior.V.any()))
 
 
-def _low_rank(
-    survey: Survey, lags: tuple[int, ...] | None, limits: Budget, rng: np.random.Generator
-) -> tuple[Fit, LowRankFit]:
-    """The low-rank model by itself."""
-    low = fit_low_rank(survey.readings, survey.units, lags or (), limits, rng)
-    fit = steps.alone(survey, low, in_time=bool(lags))
-    return fit if limits.rank else steps.averaged(fit, survey, rng), low
+def _finish(
+    inputs: Inputs, model: Model, result: Result, low_rank: LowRankFit, has_structure: bool
+) -> Completion:
+    """Learn the ranges and the constraints from the inliers, and tell the caller what was found."""
+    data, readings = inputs.data, inputs.readings
+    schema = model.schema.narrow(readings, result.flags.flagged, inputs.settings)
+    result = replace(result, schema=schema)
+    alerts = diagnostics.list_fit_alerts(data, readings, result, has_structure)
+    findings = model.findings + diagnostics.describe_limits(schema, inputs.settings)
 
+    constraints = fit_constraints(readings, result) if schema.allows_ensemble else None
+    if constraints:
+        schema = widen_ranges(schema, constraints)
+        findings += diagnostics.describe_constraints(constraints, data)
 
-def _ensemble(
-    survey: Survey, axes: tuple[Axis, ...], lags: bool, limits: Budget, rng: np.random.Generator
-) -> tuple[Fit, LowRankFit]:
-    """Learnt from all rows of a short table, or from a sample of a long one."""
-    data, part, own, length = survey.readings, survey, axes, survey.readings.shape[0]
-    if (sample := blocks.sample_rows(data.shape, axes, rng)) is not None:
-        part = replace(survey, readings=data.of_rows(sample))
-        own = tuple(axis.of_rows(sample) for axis in axes)
-        length = min(4 * length, blocks.LONG)  # lean ones, since they must go through it all
-    low = fit_low_rank(part.readings, part.units, (), limits, rng)
-    fit = steps.alone(part, low, in_time=False)
-    # Too wide for the other predictors, as ratings are, it may gain more by averaging.
-    best = steps.averaged(fit, part, rng) if part.varies.sum() > WIDEST and not axes else fit
-    if best is fit:
-        best = steps.ensembled(fit, part, low, own, lags, length, rng)
-    if sample is None:
-        return steps.with_empty_columns(best, survey), low
-    if best.distribution:
-        return steps.with_empty_columns(steps.extended(best, data, sample, axes), survey), low
-    return _low_rank(survey, (), limits, rng)
-
-
-def _remarks(survey: Survey, rank: int | None) -> tuple[str, ...]:
-    """Findings about the table's form: its absent rows, and any simpler model that it forced."""
-    found, width = [], survey.varies.sum()
-    if absent := len(survey.readings.calendar.absent()[0]):
-        found.append(f"{absent:,} row(s) are absent from the even steps of time")
-    if not rank and width and not steps.affordable(survey):
-        found.append("the table is too wide or too sparse for any but the low-rank model")
-    elif not rank and width > WIDEST:
-        found.append(f"with over {WIDEST} columns, no mixture models and no neighbours are used")
-    return tuple(found)
+    model = replace(model, schema=schema, constraints=constraints, findings=findings)
+    result = model.finalise(data, replace(result, alerts=alerts + result.alerts), inputs.flags)
+    result = replace(result, findings=findings + diagnostics.describe_absent_rows(data))
+    return result.to_completion(data, low_rank.converged, low_rank.history)

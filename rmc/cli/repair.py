@@ -12,8 +12,9 @@ import numpy as np
 
 from rmc import Completion, Observations
 from rmc.api import make_solver, solve_checked
-from rmc.auto.columns.marks import MARK_ADVICE, describe_marks, find_marks, marked, spelt
-from rmc.auto.fit import Fit
+from rmc.auto.diagnostics import MARK_ADVICE, describe_sentinels
+from rmc.auto.result.base import Result
+from rmc.auto.schema.sentinels import find_sentinels, is_sentinel, spell
 from rmc.columns.kinds import Columns
 from rmc.columns.profile import Profile
 from rmc.completion import ranges, suspect_cells
@@ -85,7 +86,7 @@ class Repair:
     def _constrained_estimates(self) -> Floats | None:
         """The estimates that constraints bind, rounded so that those hold; NaN in other cells."""
         model, data = self.fit.model, self.fit.observations
-        if not (isinstance(model, Fit) and model.rows and model.rows.rules):
+        if not (isinstance(model, Result) and model.constraints):
             return None
         places = [self.source.get_decimals(j) for j in range(data.shape[1])]
         places = places if self.args.decimals is None else [self.args.decimals] * len(places)
@@ -94,9 +95,9 @@ class Repair:
             resolution[model.columns.whole] = 1
         inliers = data.select(~self.flagged)
         estimated = ~inliers.mask
-        table = np.where(estimated, model.dense(), inliers.to_dense())
-        table = model.rounded(table, estimated, resolution)
-        is_constrained = np.isin(range(len(resolution)), model.rows.rules.columns)
+        table = np.where(estimated, model.to_dense(), inliers.to_dense())
+        table = model.round(table, estimated, resolution)
+        is_constrained = np.isin(range(len(resolution)), model.constraints.columns)
         uneven = [j for j, levels in model.columns.levels.items() if np.any(np.diff(levels) != 1)]
         is_constrained[uneven] = False
         return np.where(estimated & is_constrained, table, np.nan)
@@ -204,16 +205,16 @@ def _parse_range(text: str) -> tuple[float | None, float | None]:
 
 def _describe_sentinels(data: Observations) -> list[str]:
     """Warn of values that look like sentinels, with the options that would fill them."""
-    sentinels = find_marks(Profile(data))
+    sentinels = find_sentinels(Profile(data), {})
     if np.isnan(sentinels).all():
         return []
-    texts, where = describe_marks(data, sentinels)
+    texts, where = describe_sentinels(data, sentinels)
     options = " ".join(f"--missing {text}" for text in texts[:5])
-    is_sentinel = marked(data.cols, data.values, sentinels)
-    is_reading_elsewhere = np.isin(data.values[~is_sentinel], data.values[is_sentinel]).any()
+    found = is_sentinel(data, sentinels)
+    is_reading_elsewhere = np.isin(data.values[~found], data.values[found]).any()
     if is_reading_elsewhere:
-        pairs = np.unique([data.cols[is_sentinel], data.values[is_sentinel]], axis=1).T[:8]
+        pairs = np.unique([data.cols[found], data.values[found]], axis=1).T[:8]
         names = data.form.labels(1, pairs[:, 0].astype(int))
-        settings = (f"{name}={spelt(x)}" for name, x in zip(names, pairs[:, 1], strict=True))
+        settings = (f"{name}={spell(x)}" for name, x in zip(names, pairs[:, 1], strict=True))
         options = " ".join(f"--missing {shlex.quote(setting)}" for setting in settings)
     return [f"{where}; if that means missing, give {options} to have those cells filled"]

@@ -4,7 +4,7 @@ from typing import Any
 
 from rmc.cli.repair import Repair
 from rmc.data.alerts import listed
-from rmc.estimates.suspects import MARK
+from rmc.estimates.flags import MARK
 from rmc.report.view import View, format_summary
 
 MAX_COLUMNS, MAX_SEGMENTS = 60, 12  # that are named

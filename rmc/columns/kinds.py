@@ -44,8 +44,8 @@ class Columns:
         The range of the estimates; for an angle, one whole turn.
     whole : ndarray of bool
         Whether the readings are whole numbers.
-    knee : ndarray
-        asinh(x / knee) is about symmetric. It is infinite for a column that is not skewed.
+    asinh_scale : ndarray
+        asinh(x / asinh_scale) is about symmetric. It is infinite for a column that is not skewed.
     levels : dict
         The values of each binary, ordinal or category column.
     """
@@ -54,16 +54,28 @@ class Columns:
     low: Floats
     high: Floats
     whole: Mask
-    knee: Floats
+    asinh_scale: Floats
     levels: dict[int, Floats]
 
     @classmethod
     def infer(cls, profile: Profile, declared: Mapping[int, str]) -> "Columns":
-        """The kinds that the values show, overruled by those ``declared``."""
+        """Infer each column's kind from its values.
+
+        Parameters
+        ----------
+        profile : Profile
+            Of the table's n columns.
+        declared : mapping
+            From a column's position to a kind that overrules its values.
+
+        Returns
+        -------
+        Columns
+        """
         count, sign = profile.count, profile.negative + profile.zero
         most = np.where(count >= ENOUGH, (1 - STRAYS) * count, np.inf)
         positive, whole = count - profile.negative >= most, profile.whole >= most
-        knee = np.where(positive, _knees(profile), np.inf)
+        asinh_scale = np.where(positive, _find_asinh_scales(profile), np.inf)
         few = (profile.on_levels >= most) & (profile.levels <= np.minimum(MOST_LEVELS, count / 4))
         # Mostly one value, and the others all different, is not a set of levels.
         few &= (profile.levels > 1) & (2 * profile.on_levels >= count + profile.on_mode)
@@ -86,7 +98,10 @@ class Columns:
             for j in np.flatnonzero(
                 near & (bottom >= start) & (bottom < start + (stop - start) / 4)
             ).tolist():
-                if _wraps(profile.column(j), start, stop) and declared.get(j, "angle") == "angle":
+                if (
+                    _wraps_around(profile.column(j), start, stop)
+                    and declared.get(j, "angle") == "angle"
+                ):
                     kinds[j], low[j], high[j] = "angle", start, stop
         for j, kind in declared.items():
             kinds[j] = kind
@@ -106,18 +121,39 @@ class Columns:
             if kinds[j] == "binary":
                 usual = np.isin(np.arange(len(values)), np.argsort(-counts, kind="stable")[:2])
             levels[j] = values if j in declared and kinds[j] != "binary" else values[usual]
-        knee[np.isin(kinds, ("unbounded", "binary", "angle", "category"))] = np.inf
-        knee = np.where((kinds == "zeros") & positive, profile.quantile(0.5, sign), knee)
-        return cls(kinds, low, high, whole, np.where(knee > 0, knee, np.inf), levels)
+        asinh_scale[np.isin(kinds, ("unbounded", "binary", "angle", "category"))] = np.inf
+        asinh_scale = np.where(
+            (kinds == "zeros") & positive, profile.quantile(0.5, sign), asinh_scale
+        )
+        return cls(kinds, low, high, whole, np.where(asinh_scale > 0, asinh_scale, np.inf), levels)
+
+    @property
+    def ends(self) -> Floats:
+        """The range of the estimates, of shape (2, n)."""
+        return np.array([self.low, self.high])
 
     def narrow(
         self, data: Observations, wrong: Mask, declared: Mapping[int, str], gaussian: bool
     ) -> "Columns":
-        """With the range that the sound readings show.
+        """Narrow the range of the estimates to what the inliers show.
 
         They keep their sign, a share stays below 1, and no estimate passes a value at which
-        the readings pile up, or the outermost level. If the columns are known to be ``gaussian``,
-        some keep to such a range by chance, so it counts only if most of them do.
+        the readings pile up, or the outermost level.
+
+        Parameters
+        ----------
+        data : Observations
+        wrong : ndarray of bool, of shape (N,)
+            Whether each of the N observations is an outlier.
+        declared : mapping
+            As in `infer`.
+        gaussian : bool
+            Whether the columns are known to be Gaussian. Then some keep to such a range by
+            chance, so it counts only if most of them do.
+
+        Returns
+        -------
+        Columns
         """
         least, at_least, most, at_most = extremes(len(self.kinds), data.cols, data.values, wrong)
         known = (data.column_counts >= ENOUGH) & (least <= most)
@@ -146,21 +182,21 @@ class Columns:
         )
 
     def drop_limits(self) -> "Columns":
-        """With no limit on the estimates."""
+        """Leave the estimates free of any range."""
         endless, kinds = np.full(len(self.kinds), np.inf), self.kinds
         return replace(
             self, kinds=np.where(kinds == "angle", "unbounded", kinds), low=-endless, high=endless
         )
 
     def clip(self, values: Floats, cols: Indices | slice) -> Floats:
-        """Estimates for these columns, brought into their range in place."""
+        """Bring estimates into their range, in place. ``cols`` has the last axis's columns."""
         if (angles := self.kinds[cols] == "angle").any():
             low, turn = self.low[cols][angles], (self.high - self.low)[cols][angles]
             values[..., angles] = (values[..., angles] - low) % turn + low
         return np.clip(values, self.low[cols], self.high[cols], out=values)
 
     def wrap(self, differences: Floats) -> Floats:
-        """Differences between values (m x n); between angles, the shorter way round."""
+        """Take m x n differences between angles the shorter way round; others stay."""
         angles, result = self.kinds == "angle", differences.copy()
         turn = (self.high - self.low)[angles]
         result[:, angles] = (differences[:, angles] + turn / 2) % turn - turn / 2
@@ -173,13 +209,13 @@ class Columns:
             (values >= self.low[cols]) & (values <= self.high[cols])
         )
         if self.levels:  # a complex number holds both the column and the value
-            pairs = np.concatenate([j + 1j * own for j, own in self.levels.items()])
+            pairs = np.concatenate([j + 1j * levels for j, levels in self.levels.items()])
             among = np.flatnonzero(np.isin(cols, list(self.levels)))
             result[among] |= np.isin(cols[among] + 1j * values[among], pairs)
         return result
 
     def snap(self, cols: Indices, values: Floats) -> Floats:
-        """The nearest values that the columns can hold: levels, and whole numbers."""
+        """Round values to the nearest that their columns can hold: levels, and whole numbers."""
         values = np.where(self.whole[cols], np.round(values), values)
         order = np.argsort(cols, kind="stable") if self.levels else cols[:0]
         for j, levels in self.levels.items():
@@ -188,12 +224,12 @@ class Columns:
                 or not self.whole[j]
                 or np.diff(levels).max(initial=1) > 1
             ):
-                own = order[slice(*np.searchsorted(cols, [j, j + 1], sorter=order))]
-                values[own] = nearest(levels, values[own])
+                inside = order[slice(*np.searchsorted(cols, [j, j + 1], sorter=order))]
+                values[inside] = round_to_levels(levels, values[inside])
         return values
 
 
-def nearest(levels: Floats, values: Floats) -> Floats:
+def round_to_levels(levels: Floats, values: Floats) -> Floats:
     """The nearest of some ascending levels to each value."""
     return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, values)]
 
@@ -205,30 +241,36 @@ def check_kind(kind: Any) -> str:
     raise ValueError(f"a column's kind is one of {', '.join(KINDS)}, not {kind!r}")
 
 
-def _knees(profile: Profile) -> Floats:
-    """The greatest knee, if one is needed, at which the outer deciles lie about evenly."""
+def _find_asinh_scales(profile: Profile) -> Floats:
+    """The greatest asinh scale, if one is needed, at which the outer deciles lie about evenly."""
     points = np.array([profile.quantile(q, profile.negative) for q in (0.1, 0.5, 0.9)])
-    middle, knee = np.where(points[1] > 0, points[1], np.inf), np.full(points.shape[1], np.inf)
+    middle, asinh_scale = (
+        np.where(points[1] > 0, points[1], np.inf),
+        np.full(points.shape[1], np.inf),
+    )
     skewed = np.flatnonzero(np.isfinite(middle) & (profile.negative < STRAYS * profile.count))
     for share in np.inf, 2, 1, 0.5, 0.2, 0.05, 0.01:
         if not len(skewed):
             break
-        knee[skewed] = share * middle[skewed]
+        asinh_scale[skewed] = share * middle[skewed]
         low, centre, high = (
-            points[:, skewed] if share == np.inf else np.arcsinh(points[:, skewed] / knee[skewed])
+            points[:, skewed]
+            if share == np.inf
+            else np.arcsinh(points[:, skewed] / asinh_scale[skewed])
         )
         skewed = skewed[(high - centre > 1.3 * (centre - low))]
-        # Once the lower decile is in the logarithmic part, or is zero, a smaller knee is no use.
+        # Once the lower decile is in the logarithmic part, or is zero, a smaller scale is no use.
         skewed = skewed[
-            (share > 0.5) | ((points[0, skewed] > 0) & (points[0, skewed] < 2 * knee[skewed]))
+            (share > 0.5)
+            | ((points[0, skewed] > 0) & (points[0, skewed] < 2 * asinh_scale[skewed]))
         ]
-    # A column that needs so small a knee is logarithmic all the way down.
+    # A column that needs so small a scale is logarithmic all the way down.
     least = profile.quantile(0.01, profile.negative)
-    logarithmic = (knee < 0.3 * middle) & (profile.zero == 0) & (least > 0)
-    return np.where(logarithmic, least / 100, knee)
+    logarithmic = (asinh_scale < 0.3 * middle) & (profile.zero == 0) & (least > 0)
+    return np.where(logarithmic, least / 100, asinh_scale)
 
 
-def _wraps(column: Floats, start: float, stop: float) -> bool:
+def _wraps_around(column: Floats, start: float, stop: float) -> bool:
     """Whether the readings run up to both ends of a turn, about as densely, and stop there."""
     step = (stop - start) / 12
     edges = start - step, start - 1e-3, start + step, stop - step, stop + 1e-3, stop + step

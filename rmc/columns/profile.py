@@ -61,12 +61,25 @@ class Profile:
 
 
 def find_resolutions(data: Observations) -> Floats:
-    """The last decimal place that each column's readings show, such as 0.01; or 0."""
-    n, some = data.shape[1], slice(None, 500 * data.shape[1])
-    cols, values, grain = data.cols[some], data.values[some].clip(-1e15, 1e15), np.zeros(n)
+    """Find the last decimal place that each column's readings show.
+
+    Parameters
+    ----------
+    data : Observations
+        Of an m x n table.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        Such as 0.01; or 0 if there are more than six places.
+    """
+    n = data.shape[1]
+    cols = data.cols[: 500 * n]
+    values = data.values[: 500 * n].clip(-1e15, 1e15)
+    resolutions = np.zeros(n)
     for step in 10.0 ** np.arange(-6, 1):
         off = np.abs(values / step - np.round(values / step)) > 1e-4
         # A few may be wrong. Values that are all below a step say nothing of it.
-        fits = np.bincount(cols, off, n) <= 0.08 * np.bincount(cols, np.abs(values) >= step / 2, n)
-        grain[fits & (np.bincount(cols, np.abs(values) >= step / 2, n) > 0)] = step
-    return grain
+        counts = np.bincount(cols, np.abs(values) >= step / 2, n)
+        resolutions[(np.bincount(cols, off, n) <= 0.08 * counts) & (counts > 0)] = step
+    return resolutions

@@ -28,7 +28,20 @@ class Units:
 
     @classmethod
     def fit(cls, data: Observations, profile: Profile | None = None) -> "Units":
-        """Medians, and median absolute deviations pooled where a column has few readings."""
+        """Take medians, and median absolute deviations pooled where a column has few readings.
+
+        Parameters
+        ----------
+        data : Observations
+            Of an m x n table.
+        profile : Profile, optional
+            Of the same, if it is at hand.
+
+        Returns
+        -------
+        Units
+            With arrays of shape (n,).
+        """
         counts, profile = data.column_counts, profile or Profile(data)
         centre, spread = profile.quantile(0.5), 1.4826 * profile.deviation
         varies = spread > 0
@@ -37,7 +50,7 @@ class Units:
             logs = pool(np.log(spread[varies]), 1.36 / (counts[varies] - 1), np.zeros(varies.sum()))
             spread[varies] = np.exp(logs)
             spread[~varies & (counts < CONSTANT_FROM)] = np.exp(median(logs))
-        centre[counts == 0] = _middle(centre[counts > 0])
+        centre[counts == 0] = _lower_median(centre[counts > 0])
         return cls(centre, spread)
 
     def standardise(self, data: Observations, dtype: Any = np.float64) -> Observations:
@@ -51,7 +64,6 @@ class Units:
         return data.with_values(values)
 
 
-def _middle(values: Floats) -> float:
-    """The lower median."""
+def _lower_median(values: Floats) -> float:
     k = (len(values) - 1) // 2
     return float(np.partition(values, k)[k])

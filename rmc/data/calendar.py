@@ -49,7 +49,7 @@ class Calendar:
 
     def of_rows(self, rows: Indices) -> "Calendar":
         """Of some rows only."""
-        times, groups = (None if own is None else own[rows] for own in (self.times, self.groups))
+        times, groups = (None if part is None else part[rows] for part in (self.times, self.groups))
         return replace(self, times=times, groups=groups)
 
     def gap_lengths(self, gaps: Mask) -> Floats:
@@ -57,11 +57,11 @@ class Calendar:
         if self.times is None and self.columns is not None:
             return Calendar(self.columns).gap_lengths(gaps.T).T
         order, steps, first = self._steps(len(gaps))
-        own, lengths = gaps[order], np.zeros(gaps.shape, np.float32)
+        lengths = np.zeros(gaps.shape, np.float32)
         # Rows that are absent before a gap, or after it, are part of it.
         before = np.where(first, 0, steps - 1).clip(0)
         after = np.append(before[1:], 0)
-        for j, column in enumerate(own.T):
+        for j, column in enumerate(gaps[order].T):
             starts = first | np.append(True, column[1:] != column[:-1])
             runs, ends = starts.cumsum(), np.append(starts[1:], True)
             lengths[order, j] = np.bincount(runs, 1 + before + after * ends)[runs].round()

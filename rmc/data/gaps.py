@@ -15,6 +15,23 @@ def _no_cells() -> Indices:
     return np.zeros(0, np.int64)
 
 
+def number_cells(rows: Indices, cols: Indices, n: int) -> Indices:
+    """Number cells row by row.
+
+    Parameters
+    ----------
+    rows, cols : ndarray of int
+        Positions in a table, broadcast together.
+    n : int
+        The table's columns.
+
+    Returns
+    -------
+    ndarray of int64
+    """
+    return rows.astype(np.int64) * n + cols
+
+
 @stored("gaps")
 @dataclass(frozen=True, eq=False)
 class Gaps:
@@ -47,4 +64,4 @@ class Gaps:
 
     def columns(self, meaning: str) -> list[int]:
         """Those whose gaps have this meaning."""
-        return [j for j, own in self.meanings.items() if own == meaning]
+        return [j for j, given in self.meanings.items() if given == meaning]

@@ -16,12 +16,12 @@ class LowRank:
     V: Floats
     offset: Floats | float
 
-    def at(self, rows: Indices, cols: Indices) -> Floats:
+    def predict(self, rows: Indices, cols: Indices) -> Floats:
         """The entries at these positions."""
         offsets = np.broadcast_to(self.offset, self.V.shape[1])
         return np.einsum("pk,pk->p", self.U[rows], self.V.T[cols]) + offsets[cols]
 
-    def dense(self) -> Floats:
+    def to_dense(self) -> Floats:
         """All entries."""
         matrix = self.U @ self.V
         if np.any(self.offset):
@@ -29,7 +29,7 @@ class LowRank:
         return matrix
 
     def fill_empty_lines(self, data: Observations, rows: bool = True) -> "LowRank":
-        """With the mean of the others for empty columns, and unless told not to, empty rows."""
+        """Give empty columns the mean of the others; and unless told not to, empty ``rows``."""
         U, V, offset = self.U, self.V, self.offset
         if rows and (empty := data.row_counts == 0).any():
             U = np.where(empty[:, None], U[~empty].mean(axis=0), U)

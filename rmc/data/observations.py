@@ -57,7 +57,7 @@ class Observations:
     gaps: Gaps = field(default=Gaps(), kw_only=True)
 
     def __getstate__(self) -> dict[str, Any]:
-        return save({own.name: getattr(self, own.name) for own in fields(self)})
+        return save({entry.name: getattr(self, entry.name) for entry in fields(self)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(load(state))

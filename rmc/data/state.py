@@ -1,21 +1,23 @@
 """What pickles hold: plain arrays in tagged dictionaries, which name no module of ours.
 
-A tag and its class's field names are the format. A new field needs a default, and any other
-change needs a new `FORMAT` and a function that makes the new object from the old fields.
+A tag and its class's field names are the format. A new field needs a default. Any other change
+needs a new `FORMAT`, and an entry in `rmc.auto_legacy` that reads the old fields.
 """
 
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import field, fields
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-FORMAT = 3
+FORMAT = 4
 T = TypeVar("T", bound=type)
+Maker = Callable[..., Any]
 
 _classes: dict[str, type] = {}
-_former: dict[str, Callable[..., Any]] = {}
+_former: dict[str, Maker] = {}
 
 
 def stored(tag: str) -> Callable[[T], T]:
@@ -23,8 +25,13 @@ def stored(tag: str) -> Callable[[T], T]:
     return lambda kind: _classes.setdefault(tag, kind)  # type: ignore[return-value]
 
 
-def formerly(tag: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Let a function make today's object from the fields that this tag had before format 3."""
+def learnt(*, is_stored: bool = True) -> Any:
+    """Declare a dataclass's field that is set by fitting, and is no argument of the class."""
+    return field(init=False, repr=False, metadata={"stored": is_stored})
+
+
+def formerly(tag: str) -> Callable[[Maker], Maker]:
+    """Let a function make today's object from the fields that this tag had in earlier formats."""
     return lambda make: _former.setdefault(tag, make)
 
 
@@ -47,37 +54,65 @@ def _blank(name: str) -> Any:
 _blank.__module__ = "rmc"
 
 
-def pack(value: Any) -> Any:
-    """The value, with every `stored` object in it as a dictionary."""
+def save(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Make the state of a pickle from an object's attributes."""
+    return {"format": FORMAT, "attributes": _pack(attributes)}
+
+
+def load(
+    state: dict[str, Any], upgrade: Callable[[Any], Any] = dict, tag: str = ""
+) -> dict[str, Any]:
+    """Read an object's attributes from the state of a pickle.
+
+    Parameters
+    ----------
+    state : dict
+    upgrade : callable
+        It turns a state of format 1, which had no number, into attributes of format 2.
+    tag : str
+        The name under which `formerly` may know how to migrate the attributes as a whole.
+
+    Returns
+    -------
+    dict
+    """
+    number = state.get("format", 1)
+    if number > FORMAT:
+        raise ValueError(f"this pickle has format {number}; upgrade rmc to read it")
+    makers: dict[str, Maker] = {name: partial(build, kind) for name, kind in _classes.items()}
+    makers["repeated"] = np.broadcast_to
+    if number < FORMAT:
+        makers |= _former
+    attributes = _unpack(state["attributes"] if "format" in state else upgrade(state), makers)
+    return makers.get(tag, dict)(**attributes)
+
+
+def build(kind: Any, /, **values: Any) -> Any:
+    """Make an instance of a dataclass from its fields, the `learnt` ones included."""
+    learnt_names = {entry.name for entry in fields(kind) if not entry.init}
+    instance = kind(**{name: values[name] for name in values.keys() - learnt_names})
+    vars(instance).update({name: values[name] for name in values.keys() & learnt_names})
+    return instance
+
+
+def _pack(value: Any) -> Any:
+    """Turn every `stored` object in a value into a dictionary."""
     if isinstance(value, np.ndarray) and value.ndim > 1 and len(value) > 1 and not value.strides[0]:
         return {"@": "repeated", "array": value[0], "shape": value.shape}
     for tag, kind in _classes.items():
         if type(value) is kind:
-            names = [own.name for own in fields(kind) if own.metadata.get("stored", True)]
-            return {"@": tag} | {name: pack(getattr(value, name)) for name in names}
-    return _each(pack, value)
+            names = [entry.name for entry in fields(kind) if entry.metadata.get("stored", True)]
+            known = [name for name in names if hasattr(value, name)]  # it may not be fitted
+            return {"@": tag} | {name: _pack(getattr(value, name)) for name in known}
+    return _map_items(_pack, value)
 
 
-def unpack(value: Any, makers: Mapping[str, Callable[..., Any]]) -> Any:
-    """The reverse of `pack`, given what makes the object of each tag."""
-    value = _each(lambda part: unpack(part, makers), value)
+def _unpack(value: Any, makers: Mapping[str, Maker]) -> Any:
+    value = _map_items(lambda part: _unpack(part, makers), value)
     return makers[value.pop("@")](**value) if type(value) is dict and "@" in value else value
 
 
-def save(attributes: dict[str, Any]) -> dict[str, Any]:
-    """The state of a pickle."""
-    return {"format": FORMAT, "attributes": pack(attributes)}
-
-
-def load(state: dict[str, Any], upgrade: Callable[[Any], Any] = dict) -> dict[str, Any]:
-    """The attributes in a state. Those of format 1, which had no number, go through ``upgrade``."""
-    if state.get("format", 1) > FORMAT:
-        raise ValueError(f"this pickle has format {state['format']}; upgrade rmc to read it")
-    makers = _classes | (_former if state.get("format", 1) < 3 else {"repeated": np.broadcast_to})
-    return unpack(state["attributes"] if "format" in state else upgrade(state), makers)
-
-
-def _each(change: Callable[[Any], Any], value: Any) -> Any:
+def _map_items(change: Callable[[Any], Any], value: Any) -> Any:
     if type(value) is dict:
         return {key: change(item) for key, item in value.items()}
     return type(value)(map(change, value)) if type(value) in (list, tuple) else value

@@ -1,6 +1,6 @@
-"""What a `Completion` asks of a fitted model, and the model of a solver that gives only factors."""
+"""What a `Completion` asks of a solver's estimates, and those of a solver that gives factors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn, Protocol
 
@@ -11,8 +11,8 @@ from rmc.columns.profile import Profile
 from rmc.data.alerts import NO_STRUCTURE
 from rmc.data.low_rank import LowRank
 from rmc.data.observations import Observations
-from rmc.estimates.suspects import Stretch
-from rmc.kernels.arrays import Floats, Indices, Mask
+from rmc.estimates.flags import Flags
+from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.caching import cached_property
 from rmc.kernels.jit import interruptible
 from rmc.kernels.products import sample
@@ -21,11 +21,19 @@ from rmc.kernels.quartiles import robust_sigma
 OUTLIER_SIGMAS = 3.5  # Gaussian noise passes this once in 2,000 times
 
 
-class Model(Protocol):
-    """A fitted model; `rmc.auto.fit.Fit` describes each member."""
+class RowModel(Protocol):
+    """What treats further rows; `rmc.auto.model.Model` describes each member."""
 
     @property
-    def probability(self) -> Floats: ...
+    def series_chunk(self) -> tuple[int, int]: ...
+    def complete(self, data: Observations, context: Sequence[Observations]) -> Any: ...
+
+
+class Estimates(Protocol):
+    """What a solver says of one table; `rmc.auto.result.base.Result` describes each member."""
+
+    @property
+    def flags(self) -> Flags: ...
     @property
     def columns(self) -> Columns: ...
     @property
@@ -36,25 +44,23 @@ class Model(Protocol):
     def in_time(self) -> bool: ...
     @property
     def in_order(self) -> bool: ...
-    @property
-    def stretches(self) -> tuple[Stretch, ...]: ...
-    def refusals(self, cols: Indices, values: Floats) -> dict[str, Mask]: ...
-    def at(self, rows: Indices, cols: Indices) -> Floats: ...
-    def dense(self) -> Floats: ...
+    def get_row_model(self) -> RowModel: ...
+    def predict(self, rows: Indices, cols: Indices) -> Floats: ...
+    def to_dense(self) -> Floats: ...
     def std(self, rows: Indices, cols: Indices) -> Floats: ...
-    def misses(self, data: Observations) -> Floats: ...
-    def fill_errors(self, data: Observations) -> Floats: ...
+    def compute_residuals(self, data: Observations) -> Floats: ...
+    def estimate_errors(self, data: Observations) -> Floats: ...
     def interval(self, rows: Indices, cols: Indices, score: float) -> tuple[Floats, Floats]: ...
-    def draws(self, sound: Observations, rng: np.random.Generator) -> Iterator[Floats]: ...
+    def sample(self, inliers: Observations, rng: np.random.Generator) -> Iterator[Floats]: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Factors(LowRank):
-    """The model of a solver that gives nothing but factors."""
+    """The estimates of a solver that gives nothing but factors."""
 
     data: Observations
     cutoff: float | None
-    findings = stretches = ()
+    findings = ()
     in_time = in_order = False
 
     @property
@@ -65,31 +71,31 @@ class Factors(LowRank):
         return (NO_STRUCTURE,)
 
     @cached_property
-    def probability(self) -> Floats:
+    def flags(self) -> Flags:
         data, offsets = self.data, np.broadcast_to(self.offset, self.V.shape[1])
         fitted = sample(data, self.U, self.V.T) + offsets[data.cols]
         residual = data.values - fitted
         with interruptible():
             cutoff = OUTLIER_SIGMAS * robust_sigma(residual) if self.cutoff is None else self.cutoff
         # At an exact fit, the cutoff measures nothing but rounding.
-        return np.float32(1) * (np.abs(residual) > max(cutoff, np.abs(1e-6 * fitted).mean()))
+        wrong = np.abs(residual) > max(cutoff, np.abs(1e-6 * fitted).mean())
+        return Flags(wrong.astype(np.float32))
 
     @cached_property
     def columns(self) -> Columns:
-        return Columns.infer(
-            Profile(self.data), dict.fromkeys(self.data.form.categorical, "category")
-        )
+        categories = dict.fromkeys(self.data.form.categorical, "category")
+        return Columns.infer(Profile(self.data), categories)
 
-    def refusals(self, cols: Indices, values: Floats) -> dict[str, Mask]:
-        return {}
+    def get_row_model(self) -> NoReturn:
+        raise ValueError('new rows need method="auto"')
 
-    def misses(self, data: Observations) -> Floats:
+    def compute_residuals(self, data: Observations) -> Floats:
         return np.full(data.size, np.nan)
 
-    def fill_errors(self, data: Observations) -> Floats:
+    def estimate_errors(self, data: Observations) -> Floats:
         return np.full((2, data.shape[1]), np.nan)
 
     def std(self, *_: Any) -> NoReturn:
         raise ValueError('standard errors, intervals and draws need method="auto"')
 
-    interval = draws = std
+    interval = sample = std

@@ -18,13 +18,27 @@ def summarise(
     flagged: Mask,
     columns: Columns,
     tried: Observations,
-    misses: Floats,
+    residuals: Floats,
     fills: Floats,
 ) -> Any:
-    """The DataFrame of `Completion.summary`.
+    """Make the table of `Completion.summary`.
 
-    ``misses`` are those of the readings ``tried``, and ``fills`` (2, n) the errors to expect of
-    the fills and of interpolation, or NaN.
+    Parameters
+    ----------
+    data : Observations
+        The N observations of an m x n table.
+    flagged : ndarray of bool, of shape (N,)
+    columns : Columns
+    tried : Observations
+        The readings that were predicted from the others.
+    residuals : ndarray of shape (tried.size,)
+    fills : ndarray of shape (2, n)
+        The errors to expect of the fills and of interpolation, or NaN.
+
+    Returns
+    -------
+    DataFrame
+        With a row for each column.
     """
     import pandas as pd
 
@@ -32,10 +46,10 @@ def summarise(
     edges = np.append(0, tried.column_counts.cumsum())
     errors, verdicts = np.full((n, 2), np.nan), np.full(n, "too few readings to say", object)
     for j in np.flatnonzero(tried.column_counts >= FEW):
-        own = order[edges[j] : edges[j + 1]]
-        *errors[j], constant = _errors(tried.values[own], misses[own], columns, j)
+        inside = order[edges[j] : edges[j + 1]]
+        *errors[j], constant = _measure_errors(tried.values[inside], residuals[inside], columns, j)
         ours = errors[j, 0] if np.isnan(fills[0, j]) else fills[0, j]
-        verdicts[j] = _verdict(ours, constant, fills[1, j])
+        verdicts[j] = _give_verdict(ours, constant, fills[1, j])
     unfilled = np.bincount(data.gaps.unfilled % n, minlength=n)
     table = pd.DataFrame(
         {
@@ -56,12 +70,12 @@ def summarise(
     table["role"], table["reason"] = zip(*roles[:n], strict=True)
     names = [*table.index, *["the index"] * len(roles)]
     table.attrs["time"] = [
-        name for name, own in zip(names, roles, strict=False) if own[1].endswith(AS_TIME)
+        name for name, (_, reason) in zip(names, roles, strict=False) if reason.endswith(AS_TIME)
     ]
     return table
 
 
-def _verdict(ours: float, constant: float, interpolation: float) -> str:
+def _give_verdict(ours: float, constant: float, interpolation: float) -> str:
     """Our error beside that of the best constant, and any of interpolation."""
     if np.isnan(ours) or not constant:
         return "not measured" if np.isnan(ours) else "constant"
@@ -74,15 +88,15 @@ def _verdict(ours: float, constant: float, interpolation: float) -> str:
     )
 
 
-def _errors(values: Floats, misses: Floats, columns: Columns, j: Any) -> list[float]:
-    """The root mean square of the misses, of those of the median, and of those of the mean."""
+def _measure_errors(values: Floats, residuals: Floats, columns: Columns, j: Any) -> list[float]:
+    """The root mean square of the residuals, of those of the median, and of those of the mean."""
     if columns.kinds[j] == "category":  # the share that is missed, and that the commonest misses
         rest = 1 - np.unique(values, return_counts=True)[1].max() / len(values)
-        return [float(np.mean(np.sign(np.abs(misses)))), rest, rest]
+        return [float(np.mean(np.sign(np.abs(residuals)))), rest, rest]
     middle = np.partition(values, len(values) // 2)[len(values) // 2]
     unit = np.abs(values - middle).max() or 1.0
     rows = np.array(
-        [misses, values - middle, values - middle - np.mean((values - middle) / unit) * unit]
+        [residuals, values - middle, values - middle - np.mean((values - middle) / unit) * unit]
     )
     if columns.kinds[j] == "angle":
         turn = columns.high[j] - columns.low[j]

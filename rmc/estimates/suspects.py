@@ -1,85 +1,68 @@
-"""The readings that are judged wrong, as cells and as stretches."""
+"""The tables that list the flagged and the doubtful readings for the user."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
+from rmc.data.gaps import number_cells
 from rmc.data.observations import Observations
-from rmc.data.state import stored
-from rmc.kernels.arrays import Floats, Indices, Mask
+from rmc.estimates.flags import Flags
+from rmc.kernels.arrays import Floats
 
-UNFLAGGED = 0.499  # the greatest probability of an error that raises no flag
-DOUBTFUL = 0.1  # the probability from which a stretch that is not flagged is listed for review
-SCORE = NormalDist().inv_cdf(0.95)  # of the ends of a 90% interval
 COLUMNS = ["column", "first", "last", "fault", "probability", "flagged", "cells"]
 COLUMNS += ["value", "expected", "low", "high"]
-MARK, INVALID = "a mark for missing", "outside the valid range"
 
 
-@stored("stretch")
-@dataclass(frozen=True, eq=False)
-class Stretch:
-    """Readings of one column that are wrong together, or may be; ``rows`` are in time order."""
-
-    column: int
-    rows: Indices
-    fault: str
-    probability: float
-
-    @property
-    def flagged(self) -> bool:
-        """Whether it is likelier wrong than not."""
-        return self.probability > 0.5
-
-
-def locate(data: Observations, stretch: Stretch) -> Indices:
-    """The places of a stretch's readings among the observations."""
-    places, ends = data.indptr[stretch.rows], data.indptr[stretch.rows + 1]
-    while (before := (places < ends - 1) & (data.cols[places] < stretch.column)).any():
-        places = places + before
-    return places
-
-
-def within(data: Observations, stretches: list[Stretch]) -> Mask:
-    """Whether each observation is in one of these stretches."""
-    among = np.zeros(data.size, bool)
-    for own in stretches:
-        among[locate(data, own)] = True
-    return among
-
-
-def by_cell(
-    data: Observations, model: Any, predict: Callable[..., Floats], ranges: Callable[..., Floats]
+def list_cells(
+    data: Observations, flags: Flags, predict: Callable[..., Floats], ranges: Callable[..., Floats]
 ) -> Any:
-    """A DataFrame of the flagged and the doubtful cells, indexed by their place among the
-    observations. Those of a stretch share a ``group``.
+    """List the flagged and the doubtful cells.
+
+    Parameters
+    ----------
+    data : Observations
+    flags : Flags
+    predict, ranges : callable
+        From the rows and the columns of some cells to their estimates, and to their 90%
+        intervals of shape (2, cells).
+
+    Returns
+    -------
+    DataFrame
+        A row for each cell, indexed by its place among the observations. Those of a stretch
+        share a ``group``.
     """
     import pandas as pd
 
-    flagged = model.probability > 0.5
-    stretches = model.stretches
-    members = [locate(data, own) for own in stretches]
-    # A reading that is flagged by itself is no part of a stretch that is only doubtful.
-    members = [at[flagged[at] == own.flagged] for at, own in zip(members, stretches, strict=True)]
+    flagged = flags.flagged
+    members = []
+    for stretch in flags.stretches:
+        # A reading that is flagged by itself is no part of a stretch that is only doubtful.
+        places = stretch.locate(data)
+        members.append(places[flagged[places] == stretch.flagged])
     lasting = np.concatenate([np.zeros(0, int), *members])
     lone = np.setdiff1d(np.flatnonzero(flagged), lasting)
-    places, sizes = np.append(lasting, lone), [*map(len, members), *[1] * len(lone)]
+    places = np.append(lasting, lone)
+    sizes = [*map(len, members), *[1] * len(lone)]
+
     rows, cols, values = data.rows[places], data.cols[places], data.values[places]
-    expected, (low, high) = predict(rows, cols), ranges(rows, cols)
-    faults, probability = _single(values, expected, low, high), model.probability[places]
-    for name, known in model.refusals(cols, values).items():
-        faults[known] = name
-    faults[: len(lasting)] = np.repeat([own.fault for own in stretches], sizes[: len(members)])
+    expected = predict(rows, cols)
+    low, high = ranges(rows, cols)
+    faults = _name_faults(values, expected, low, high)
+    for reason, cells in flags.reasons.items():
+        faults[np.isin(number_cells(rows, cols, data.shape[1]), cells)] = reason
+    lasting_faults = [stretch.fault for stretch in flags.stretches]
+    faults[: len(lasting)] = np.repeat(lasting_faults, sizes[: len(members)])
+
     table = {"i": rows, "j": cols, "value": values, "expected": expected, "low": low, "high": high}
-    table |= {"fault": faults, "probability": probability.astype(float), "flagged": flagged[places]}
-    return pd.DataFrame(table | {"group": np.arange(len(sizes)).repeat(sizes)}, places)
+    table |= {"fault": faults, "probability": flags.probability[places].astype(float)}
+    table |= {"flagged": flagged[places], "group": np.arange(len(sizes)).repeat(sizes)}
+    return pd.DataFrame(table, places)
 
 
-def _single(values: Floats, expected: Floats, low: Floats, high: Floats) -> Any:
-    """What is wrong with some single readings, given their estimates and their intervals."""
+def _name_faults(values: Floats, expected: Floats, low: Floats, high: Floats) -> Any:
+    """Say what is wrong with some single readings, given their estimates and their intervals."""
     with np.errstate(all="ignore"):
         meant = values * 10.0 ** np.round(np.log10(expected / values))
         slipped = (meant != values) & (low <= meant) & (meant <= high) & (high < 3 * low)
@@ -87,8 +70,20 @@ def _single(values: Floats, expected: Floats, low: Floats, high: Floats) -> Any:
     return np.where(slipped, "a slipped decimal point", sides).astype(object)
 
 
-def grouped(cells: Any, data: Observations) -> Any:
-    """The DataFrame of `Completion.suspects`, from one with a row for each cell."""
+def group_cells(cells: Any, data: Observations) -> Any:
+    """Make the table of `Completion.suspects`.
+
+    Parameters
+    ----------
+    cells : DataFrame
+        From `list_cells`.
+    data : Observations
+
+    Returns
+    -------
+    DataFrame
+        A row for each lone cell and each stretch.
+    """
     groups = cells.groupby("group", sort=False)
     table = groups.agg(
         column=("j", "first"),

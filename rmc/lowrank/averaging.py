@@ -12,7 +12,11 @@ from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.cholesky import gaussians
 from rmc.kernels.products import column_sums, row_sums, sample
 from rmc.lowrank.factors import append_ones
+from rmc.lowrank.model import ColumnModel
 
+MIN_OBSERVATIONS = 1000  # fewer leave too few to hold out
+MIN_NOISE = 0.2  # of a typical column's variance; with less, no weak components are lost in it
+MAX_SPREAD_RATIO = 4  # between columns, since the sampler gives them all one unit
 RANK = 12  # of each draw
 MEAN_RANK = 40  # components kept of the draws' mean
 BURN_IN, VALIDATION_DRAWS, DRAWS = 25, 15, 80  # sweeps: to forget the start, to test, and to use
@@ -50,6 +54,27 @@ class _GibbsSampler:
         residuals = data.values - sample(data, left, right[:, swap], np.float32)
         self.noise_precision = float(weights.sum() / (weights @ residuals**2 + 1e-9))
         return left, append_ones(mean)[:, swap]
+
+
+def suits_averaging(data: Observations, model: ColumnModel, varies: Mask) -> bool:
+    """Tell whether much is noise, and the columns share a unit.
+
+    Parameters
+    ----------
+    data : Observations, m x n
+    model : ColumnModel
+        Fitted to them.
+    varies : ndarray of bool, of shape (n,)
+
+    Returns
+    -------
+    bool
+    """
+    if not varies.any() or data.size < MIN_OBSERVATIONS:
+        return False
+    narrow, wide = np.quantile(model.units.spread[varies], [0.1, 0.9])
+    is_noisy = np.median(model.noise.scales[varies]) > MIN_NOISE
+    return bool(is_noisy and wide < MAX_SPREAD_RATIO * narrow)
 
 
 def average_posterior(

@@ -6,12 +6,12 @@ import numpy as np
 
 from rmc.columns.units import Units
 from rmc.data.observations import Observations
-from rmc.kernels.arrays import Floats
 from rmc.kernels.caching import cached_property
 from rmc.lowrank.model import LeaveOneOut, Posterior
 from rmc.lowrank.restart import restart_by_projection
 from rmc.lowrank.schedule import Budget, iterate_to_convergence
 from rmc.lowrank.state import State
+from rmc.stats.scaling import standardise
 from rmc.stats.shrinkage import median
 
 TESTED_RESIDUALS = 200_000  # the first so many are plenty for the tests of adequacy
@@ -29,12 +29,15 @@ class LowRankFit:
     converged : bool
     history : list of float
         The change at each iteration, which ``Budget.tol`` limits.
+    is_averaged : bool
+        Whether the posterior's factors are those of `average_posterior`.
     """
 
     posterior: Posterior
     loo: LeaveOneOut
     converged: bool
     history: list[float]
+    is_averaged: bool = False
 
     @cached_property
     def is_adequate(self) -> bool:
@@ -49,17 +52,13 @@ class LowRankFit:
         edges = loo.z.indptr[: loo.z.indptr.searchsorted(TESTED_RESIDUALS) + 1]
         tested, counts = slice(edges[-1]), np.diff(edges)
         residuals = loo.residual[tested]
-        sizes = _standardised(np.minimum(np.abs(residuals) / np.sqrt(loo.variance[tested]), 2))
+        sizes = standardise(np.minimum(np.abs(residuals) / np.sqrt(loo.variance[tested]), 2), 1e-9)
         by_row = np.add.reduceat(sizes, edges[:-1][counts > 0]) ** 2 / counts[counts > 0]
         row_limit = 1.02 + 4 * len(by_row) / len(sizes) + 5 * np.sqrt(2 / len(by_row))
         fitted = np.clip(loo.z.values[tested] - residuals, -3, 3)
-        correlation = max(abs(sizes @ _standardised(x)) / len(sizes) for x in (fitted, abs(fitted)))
+        trends = standardise(fitted, 1e-9), standardise(np.abs(fitted), 1e-9)
+        correlation = max(abs(sizes @ trend) for trend in trends) / len(sizes)
         return bool(by_row.mean() < row_limit and correlation < 0.02 + 5 / np.sqrt(len(sizes)))
-
-
-def _standardised(x: Floats) -> Floats:
-    centred = x - x.mean()
-    return centred / (float(centred @ centred / len(x)) ** 0.5 + 1e-9)
 
 
 def fit_low_rank(

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rmc.estimates.suspects import MARK
+from rmc.estimates.flags import MARK
 from rmc.report import charts
 from rmc.report.closeups import draw_close_up, find_longest_gaps
 from rmc.report.view import SUMMARY, View, format_summary

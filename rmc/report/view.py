@@ -26,7 +26,7 @@ class View:
     label : callable, optional
         From a row to its name or its time.
     suspects : DataFrame
-        As `rmc.estimates.suspects.by_cell` gives it, rounded for the reader.
+        As `rmc.estimates.suspects.list_cells` gives it, rounded for the reader.
     gaps : (ndarray, ndarray)
         The cells that were filled.
     estimate, ranges : callable

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rmc.columns.kinds import nearest
+from rmc.columns.kinds import round_to_levels
 from rmc.data.forms import Form, SparseForm
 from rmc.data.state import stored
 from rmc.estimates.summary import AS_TIME
@@ -67,7 +67,7 @@ class FrameForm(Form):
         else:
             dtype, levels = (self.categories or {})[j]
             order = np.argsort(levels, kind="stable")
-            codes = order[levels[order].searchsorted(nearest(levels[order], values))]
+            codes = order[levels[order].searchsorted(round_to_levels(levels[order], values))]
             result = pd.Categorical.from_codes(np.where(np.isnan(values), -1, codes), dtype=dtype)
             if new := [cell for cell in pd.unique(cells[unedited]) if cell not in dtype.categories]:
                 result = result.add_categories(new)  # type: ignore[attr-defined]

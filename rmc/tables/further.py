@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rmc.data.observations import Observations
+from rmc.estimates.base import RowModel
 from rmc.kernels.arrays import Mask
 from rmc.tables.door import get_column_names, observe
 from rmc.tables.forms import FrameForm
@@ -20,23 +21,22 @@ class Applier:
 
     Attributes
     ----------
-    model : Model
-        Without its results.
+    model : RowModel
     history : Observations
         The latest unflagged readings, with the table's options; no rows, if time does not matter.
     """
 
-    model: Any
+    model: RowModel
     history: Observations
     spec: TableSpec
 
     @classmethod
-    def from_fit(cls, model: Any, data: Observations, flagged: Mask) -> "Applier":
+    def from_fit(cls, model: RowModel, data: Observations, flagged: Mask) -> "Applier":
         """Keep what new rows need of a fit.
 
         Parameters
         ----------
-        model : Model
+        model : RowModel
         data : Observations
             What the model was fitted to.
         flagged : ndarray of bool, shape (data.size,)
@@ -53,16 +53,14 @@ class Applier:
                 None, form.columns, form.categories, passive, roles=form.roles, spelt=form.spelt
             )
             groups = form.grouping
-        block_rows = model.surroundings[0]
+        chunk_rows = model.series_chunk[0]
         history = take_latest_rows(
-            data.select(~flagged) if block_rows and flagged.any() else data, block_rows
+            data.select(~flagged) if chunk_rows and flagged.any() else data, chunk_rows
         )
         gaps = replace(data.gaps, unfilled=data.gaps.unfilled[:0]).uncensored()
         history = replace(history, bounds=data.bounds, gaps=gaps)
         context = tuple(name for name, _ in data.context_levels)
-        return cls(
-            model.bare(), history, TableSpec(groups, gaps.missing, like=like, context=context)
-        )
+        return cls(model, history, TableSpec(groups, gaps.missing, like=like, context=context))
 
     def __call__(self, rows: Any, groups: Any = None, before: Any = None, after: Any = None) -> Any:
         """Fill and check new rows.
@@ -87,7 +85,7 @@ class Applier:
         around = [history] + ([] if after is None else [self._read_rows(after, groups)])
         gaps = self.history.gaps
         data = replace(data, bounds=self.history.bounds, gaps=gaps)
-        return self.model.further(add_gap_options(data, None, gaps.longest), around)
+        return self.model.complete(add_gap_options(data, None, gaps.longest), around)
 
     def _read_rows(self, rows: Any, groups: Any) -> Observations:
         like = self.spec.like

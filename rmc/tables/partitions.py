@@ -13,7 +13,7 @@ from rmc.tables.further import Applier
 class LazyCompletion:
     """A `Completion` for each partition. Its methods give Dask DataFrames.
 
-    A series is cut where its blocks end, so its partitions differ from the input's.
+    A series is cut where its chunks end, so its partitions differ from the input's.
     """
 
     parts: list[Any]
@@ -71,7 +71,7 @@ class LazyCompletion:
         import dask.dataframe as dd
 
         parts = [dask.delayed(_extract_result)(part, extract, meta) for part in self.parts]
-        divisions = None if self.applier.model.surroundings[0] else self.frame.divisions
+        divisions = None if self.applier.model.series_chunk[0] else self.frame.divisions
         keeps_divisions = (
             divisions and self.frame.known_divisions and meta.columns.equals(self.frame.columns)
         )
@@ -99,14 +99,14 @@ def apply_lazily(applier: Applier, frame: Any, groups: Any) -> LazyCompletion:
     from dask import delayed
 
     shared = delayed(applier, traverse=False)
-    block_rows, margin = applier.model.surroundings
+    chunk_rows, margin = applier.model.series_chunk
     partitions = frame.to_delayed()
     parts, pending = [], None
     for k, partition in enumerate(partitions):
-        if block_rows:
+        if chunk_rows:
             is_last = k == len(partitions) - 1
             rows, pending = delayed(_cut_blocks, nout=2)(
-                pending, partition, block_rows, margin, is_last
+                pending, partition, chunk_rows, margin, is_last
             )
         else:
             rows = (partition, None, None)
@@ -115,16 +115,16 @@ def apply_lazily(applier: Applier, frame: Any, groups: Any) -> LazyCompletion:
 
 
 def _cut_blocks(
-    pending: Any, partition: Any, block_rows: int, margin: int, is_last: bool
+    pending: Any, partition: Any, chunk_rows: int, margin: int, is_last: bool
 ) -> tuple[Any, Any]:
-    """The whole blocks whose margin has come, with the rows around them; and what is left."""
+    """The whole chunks whose margin has come, with the rows around them; and what is left."""
     import pandas as pd
 
     before, rows = None, partition
     if pending is not None:
         before, left_over = pending
         rows = pd.concat([left_over, partition])
-    stop = len(rows) if is_last else max(len(rows) - margin, 0) // block_rows * block_rows
+    stop = len(rows) if is_last else max(len(rows) - margin, 0) // chunk_rows * chunk_rows
     ready = rows.iloc[:stop]
     after = None if is_last else rows.iloc[stop : stop + margin]
     left = (ready.iloc[-margin:].copy() if stop else before, rows.iloc[stop:].copy())

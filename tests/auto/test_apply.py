@@ -1,4 +1,4 @@
-"""Long tables in blocks, further rows, and Dask."""
+"""Long tables in chunks, further rows, and Dask."""
 
 import logging
 import pickle
@@ -13,7 +13,7 @@ from helpers import DATA, damaged, relative
 from scipy.signal import lfilter
 
 import rmc
-from rmc.auto import blocks
+from rmc.auto import limits
 from rmc.data import progress
 from rmc.kernels.jit import before_compiling, kernel
 
@@ -124,7 +124,7 @@ def test_a_long_table_is_learnt_from_a_sample_and_pickles_small(monkeypatch):
     truth, X = (own.assign(rest=own["size"] ** 2 / 99) for own in shop(6000))
     truth = truth.drop(columns="town")
     whole = complete(X)
-    monkeypatch.setattr(blocks, "CELLS", 1)
+    monkeypatch.setattr(limits, "SAMPLE_CELLS", 1)
     fit = complete(X)
     assert error(fit.filled()[truth.columns], truth) < 1.1 * error(
         whole.filled()[truth.columns], truth
@@ -145,8 +145,8 @@ def client():
 
 @pytest.mark.parametrize("kind", ["series", "table"])
 def test_dask_is_lazy_and_gives_what_memory_does(kind, client, first_half, monkeypatch):
-    monkeypatch.setattr(blocks, "CELLS", 1)
-    monkeypatch.setattr(blocks, "FEWEST", 300)
+    monkeypatch.setattr(limits, "SAMPLE_CELLS", 1)
+    monkeypatch.setattr(limits, "MIN_SAMPLE_ROWS", 300)
     X = log()[1] if kind == "series" else shop(2400)[1]
     fit, new, read = first_half if kind == "series" else complete(X[:1200]), X[1200:].copy(), []
     new.iloc[700, 2] *= 10

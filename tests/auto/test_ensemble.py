@@ -1,36 +1,40 @@
 """The ensemble's parts, each against a closed form, brute force or a case that needs it."""
 
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import damaged
 from scipy.signal import lfilter
+from sklearn.neighbors import KNeighborsRegressor
 
 import rmc
-from rmc.auto import ensembling
-from rmc.auto.columns.survey import Survey
-from rmc.auto.ensemble.classes import Situation, Support, resemblance
-from rmc.auto.ensemble.masks import validation_masks
-from rmc.auto.ensemble.stacking import Candidates, Stack
-from rmc.auto.outliers.cells import Cells
-from rmc.auto.outliers.judge import learn_judge
-from rmc.auto.predictors import stages
-from rmc.auto.predictors.base import Prediction, Readings
-from rmc.auto.predictors.factorisation import Factorisation
-from rmc.auto.predictors.time.axis import Axis
-from rmc.auto.predictors.time.clock import Clock
-from rmc.auto.predictors.time.periods import find_periods
+from rmc.auto import solver
+from rmc.auto.detectors.contamination import Contamination
+from rmc.auto.models import MODELS
+from rmc.auto.models.base import Prediction
+from rmc.auto.models.factorisation import Factorisation
+from rmc.auto.models.sklearn import PerColumn
+from rmc.auto.schema.axis import Axis
+from rmc.auto.schema.clock import Clock
+from rmc.auto.schema.periods import find_periods
+from rmc.auto.schema.schema import Schema
+from rmc.auto.stacking.gap_features import GapFeatures, Support, compute_importance
+from rmc.auto.stacking.gate import Candidates, Gate
+from rmc.auto.stacking.masks import draw_masks
 
 pytestmark = pytest.mark.filterwarnings("ignore::rmc.DataWarning")
 
 
-def readings_of(X, in_time=False):
-    scales = Survey.of(rmc.Observations.from_dense(X), {}).scales(X)
-    axes = (Axis(Clock.of(len(X)), X.shape),) * in_time
-    return Readings(scales, scales.encode(X), axes, len(X), np.isnan(X).mean())
+def encode(X, in_time=False):
+    data = rmc.Observations.from_dense(X)
+    schema = Schema.fit(data, rmc.Auto(lags=(1,) if in_time else ())._resolve(data, None))
+    return replace(schema, axes=schema.axes[:1]).encode(data, len(X))
 
 
-def situation_of(readings):
-    return Situation.of(readings, Support.of(readings, np.arange(readings.x.shape[1])))
+def features_of(readings):
+    return GapFeatures.measure(readings, Support.fit(readings, np.arange(readings.x.shape[1])))
 
 
 def fill_error(X, truth):
@@ -46,12 +50,12 @@ def test_the_hidden_cells_are_of_the_gaps_classes(shape):
         "dead": (t > 900) & (np.arange(8) < 2),
         "together": (rng.random((1200, 1)) < 0.2) & (np.arange(8) < 6),
     }[shape]
-    table = readings_of(np.where(gaps, np.nan, rng.standard_normal((1200, 8))), shape != "together")
-    hidden = next(validation_masks(table, rng))
-    real, tried = situation_of(table)[~table.seen], situation_of(table.without(hidden))[hidden]
-    assert not (hidden & ~table.seen).any() and hidden.mean(axis=0).max() < 0.3
-    weights = resemblance(real.classes, tried.classes)
-    for name in "held", "steps":
+    table = encode(np.where(gaps, np.nan, rng.standard_normal((1200, 8))), shape != "together")
+    hidden = next(draw_masks(table, rng))
+    real, tried = features_of(table)[~table.observed], features_of(table.mask(hidden))[hidden]
+    assert not (hidden & ~table.observed).any() and hidden.mean(axis=0).max() < 0.3
+    weights = compute_importance(real.classes, tried.classes)
+    for name in "observed_fraction", "log_distance":
         ours = np.average(getattr(tried, name), weights=weights)
         assert ours == pytest.approx(getattr(real, name).mean(), abs=0.1, rel=0.15)
 
@@ -59,8 +63,8 @@ def test_the_hidden_cells_are_of_the_gaps_classes(shape):
 def test_distances_are_to_the_nearest_other_reading_in_the_group():
     rng = np.random.default_rng(0)
     times, groups, seen = rng.permutation(40) * 1.0, np.arange(40) % 2, rng.random((40, 2)) < 0.3
-    axis = Axis(clock := Clock.of(40, times, groups), (40, 2))
-    ticks, nearest = clock.ticks[axis.places], axis.cells(axis.nearest(seen)[1].min(axis=0))
+    axis = Axis(clock := Clock.from_times(40, times, groups), 40)
+    ticks, nearest = clock.ticks[axis.places], axis.to_cells(axis.find_nearest(seen)[1].min(axis=0))
     for (i, j), ours in np.ndenumerate(nearest):
         others = seen[:, j] & (groups == groups[i]) & (np.arange(40) != i)
         assert ours == np.abs(ticks[others] - ticks[i]).min() / clock.step
@@ -69,13 +73,13 @@ def test_distances_are_to_the_nearest_other_reading_in_the_group():
 def stacked(errors, variances, gaps=False):
     """The squared error of the stack of predictions that have these errors, (K, m, n)."""
     x = np.random.default_rng(1).standard_normal(errors.shape[1:])
-    table = readings_of(np.where(gaps, np.nan, x))
-    x, ones = table.scales.encode(x), np.ones(x.shape)
+    table = encode(np.where(gaps, np.nan, x))
+    x, ones = table.encoding.encode(x), np.ones(x.shape)
     predictions = [
         Prediction(x + e, x + e, v * ones) for e, v in zip(errors, variances, strict=True)
     ]
-    tried = Candidates.of(table.scales, predictions, situation_of(table))
-    return np.mean((tried.blend(Stack.fit(tried, x, ones > 0, ones)).mean - x) ** 2)
+    tried = Candidates.compare(table.encoding, predictions, features_of(table))
+    return np.mean((tried.blend(Gate.fit(tried, x, ones > 0, ones)).mean - x) ** 2)
 
 
 def test_the_stack_finds_the_best_weights_of_correlated_errors():
@@ -96,28 +100,30 @@ def test_the_stack_weighs_each_class_of_gap_by_itself():
     assert stacked(sizes * rng.standard_normal((2, 1000, 3)), [1, 1], empty) < 2e-4
 
 
-def test_no_predictor_sees_the_cell_that_it_predicts():
+def test_no_model_sees_the_cell_that_it_predicts():
     X = (
         np.random.default_rng(0).standard_normal((400, 4))
         + np.sin(np.arange(400) * np.pi / 5)[:, None] / 3
     )
-    table = readings_of(X)
-    table = Readings(
-        table.scales,
-        table.x,
-        (Axis(Clock(*(np.arange(400),) * 2, np.zeros(400, int), 1, 400, (80,)), X.shape),),
-        labels=np.arange(400)[:, None] // 2,
-    )
+    clock = replace(Clock.from_times(400), periods=(80,))
+    table = replace(encode(X), axes=(Axis(clock, 400),), labels=np.arange(400)[:, None] // 2)
     whole = rmc.complete(X, rank=1, random_state=0).model.low_rank.model
+    predictions = {
+        "low rank": Factorisation.from_columns(whole, table.encoding).fit_predict(table)[1:]
+    }
     base = Prediction(0 * X, 0 * X, 1 + 0 * X)
-    for kind in (kind for _, kinds in stages.STAGES for kind in kinds):
-        previous = Factorisation.of(whole, table.scales) if kind is Factorisation else None
-        for own in kind.fit(table, base, previous, np.random.default_rng(0))[1]:
-            assert np.mean((own.mean - table.x) ** 2) > 0.85, kind
+    for model in *(model for layer in MODELS for model in layer), PerColumn(KNeighborsRegressor(1)):
+        if model.supports(table):
+            predictions[repr(model)] = copy(model).fit_predict(
+                table, base, np.random.default_rng(0)
+            )
+    assert len(predictions) >= 10
+    for name, some in predictions.items():
+        assert all(np.mean((one.mean - table.x) ** 2) > 0.85 for one in some), name
 
 
 def needs(name):
-    """A table, and its gaps, that one predictor alone fills well."""
+    """A table, and its gaps, that one model alone fills well."""
     rng = np.random.default_rng(0)
     e, t = rng.standard_normal((4, 900)), np.arange(900)
     scattered = rng.random((900, 4)) < 0.12
@@ -146,11 +152,11 @@ def needs(name):
 @pytest.mark.parametrize(
     "name", ["MixtureModels", "Neighbours", "Kriging", "Seasons", "Folded", "Autoregression"]
 )
-def test_each_predictor_earns_its_place(name, monkeypatch):
+def test_each_model_earns_its_place(name, monkeypatch):
     truth, gaps = needs(name)
     error = fill_error(X := np.where(gaps, np.nan, truth), truth)
-    fewer = [(scope, [k for k in kinds if k.__name__ != name]) for scope, kinds in stages.STAGES]
-    monkeypatch.setattr(ensembling, "STAGES", fewer)
+    fewer = [[model for model in layer if type(model).__name__ != name] for layer in MODELS]
+    monkeypatch.setattr(solver, "MODELS", fewer)
     assert error < 0.85 * fill_error(X, truth)
 
 
@@ -181,12 +187,12 @@ def test_periods_are_found(length, periods):
     X = np.sin(2 * np.pi * t / periods[0] + np.arange(3)) + 0.2 * rng.standard_normal((length, 3))
     X *= np.where(t % periods[-1] < periods[0] * 2 * (len(periods) - 1), 0.3, 1)
     X[rng.random(X.shape) < 0.1] = np.nan
-    assert find_periods(X, Clock.of(length)) == periods
+    assert find_periods(X, Clock.from_times(length)) == periods
 
 
 def test_random_walks_have_no_periods():
     walks = np.random.default_rng(0).standard_normal((40, 400, 3)).cumsum(axis=1)
-    assert not any(find_periods(own, Clock.of(400)) for own in walks)
+    assert not any(find_periods(own, Clock.from_times(400)) for own in walks)
 
 
 def test_extremes_that_similar_rows_share_are_sound():
@@ -203,9 +209,8 @@ def test_one_columns_long_tail_does_not_make_the_table_dirty():
     rng = np.random.default_rng(0)
     X = rng.normal(0, 1, (1000, 8))
     X[:100, 0] = rng.uniform(-60, 60, 100)
-    scales = readings_of(X).scales
-    judge = learn_judge(Cells.of(scales, X), Prediction(0 * X, 0 * X, 1 + 0 * X), X > 99, False)
-    assert judge.shares.sum() < 0.008 and judge.degrees > 4
+    mixture = Contamination().fit(encode(X), Prediction(0 * X, 0 * X, 1 + 0 * X), X > 99)
+    assert mixture.error_rates.sum() < 0.008 and mixture.degrees > 4
 
 
 @pytest.mark.parametrize("share", [0.1, 0.3])

@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 import rmc
-from rmc.auto import blocks
+from rmc.auto import limits
 
 pytestmark = pytest.mark.filterwarnings("ignore:no observations in")
 
@@ -176,7 +176,7 @@ def test_a_long_series_is_filled_in_blocks_as_well_as_whole(monkeypatch):
     gaps = stretches(5000, 5, 61)[:, None] | (np.random.default_rng(1).random((5000, 3)) < 0.1)
     X = np.where(gaps, np.nan, truth)
     X[1790, :] = truth[1790] + np.array([30, 0, 0])
-    monkeypatch.setattr(blocks, "CELLS", 6000)
+    monkeypatch.setattr(limits, "SAMPLE_CELLS", 6000)
     fit = complete(X)
     assert rmse(fit.filled(), truth, gaps) < 0.9 * rmse(line(X), truth, gaps)
     assert (

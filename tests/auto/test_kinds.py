@@ -6,7 +6,7 @@ import pytest
 from helpers import damaged
 
 import rmc
-from rmc.auto.columns.marks import find_marks
+from rmc.auto.schema.sentinels import find_sentinels
 from rmc.columns.kinds import Columns
 from rmc.columns.profile import Profile
 
@@ -43,7 +43,7 @@ def mixed():
 
 def test_each_kind_is_recognised(mixed):
     truth, _, fit = mixed
-    assert list(fit.model.rows.columns.kinds) == list(truth)
+    assert list(fit.model.columns.kinds) == list(truth)
 
 
 def test_fills_are_possible_and_close(mixed):
@@ -158,7 +158,7 @@ def test_ordinary_repeated_values_are_no_marks():
         np.where(often, 100, level),
     ]
     assert np.isnan(
-        find_marks(Profile(rmc.Observations.from_dense(np.column_stack(columns))))
+        find_sentinels(Profile(rmc.Observations.from_dense(np.column_stack(columns))), {})
     ).all()
 
 

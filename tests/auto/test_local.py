@@ -7,9 +7,10 @@ from scipy.stats import multivariate_t
 from sklearn.impute import KNNImputer
 
 import rmc
-from rmc.auto import blocks
-from rmc.auto.predictors.local.em import Mixtures
-from rmc.auto.predictors.local.neighbours import Neighbours
+from rmc.auto import limits
+from rmc.auto.models import neighbours as neighbour_model
+from rmc.auto.models.student import StudentMixtures
+from rmc.auto.result.dense import DenseResult
 from rmc.kernels import elementary, neighbours
 from rmc.kernels.mixtures import DEGREES
 
@@ -36,11 +37,11 @@ def test_exp_and_log():
 def test_a_mixture_conditions_as_students_distribution_does():
     rng = np.random.default_rng(0)
     filled = rng.standard_normal((90, 5)) @ rng.standard_normal((5, 5))
-    model, _ = Mixtures.start(filled, np.ones(5), [[(3, 1.0)]], rng)
+    model, _ = StudentMixtures.start(filled, np.ones(5), [[(3, 1.0)]], rng)
     rows = np.where(rng.random((20, 5)) < 0.3, np.nan, filled[:20])
     rows[:, 0], rows[:, 4] = filled[:20, 0], filled[:20, 4]
     covariances = np.linalg.inv(model.precisions[0].T.reshape(8, 5, 5))[:3]
-    shares = np.exp(model.heights[:3]) * np.sqrt(np.linalg.det(covariances))
+    shares = np.exp(model.log_heights[:3]) * np.sqrt(np.linalg.det(covariances))
     for (i, j), ours in np.ndenumerate(model.predict(rows)[0][0]):
         o = np.flatnonzero(~np.isnan(rows[i]) & (np.arange(5) != j))
         parts = list(zip(model.means.T, covariances, strict=False))
@@ -57,9 +58,9 @@ def test_a_mixture_conditions_as_students_distribution_does():
 def test_leaving_a_row_out_equals_fitting_without_it():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((12, 4))
-    model, own = Mixtures.start(X, np.ones(4), [[(1, 0.1)]], rng)
+    model, own = StudentMixtures.start(X, np.ones(4), [[(1, 0.1)]], rng)
     for i, ours in enumerate(model.predict(X, own)[0][0]):
-        without, _ = Mixtures.start(np.delete(X, i, axis=0), np.ones(4), [[(1, 0.1)]], rng)
+        without, _ = StudentMixtures.start(np.delete(X, i, axis=0), np.ones(4), [[(1, 0.1)]], rng)
         np.testing.assert_allclose(ours, without.predict(X[i : i + 1])[0][0, 0], atol=1e-6)
 
 
@@ -86,7 +87,7 @@ def test_neighbours_are_weighed_by_distance_without_the_row_itself():
 
 @pytest.mark.parametrize("long", [False, True])
 def test_curves_are_followed_and_errors_found(long, monkeypatch):
-    monkeypatch.setattr(blocks, "CELLS", 4000 if long else blocks.CELLS)
+    monkeypatch.setattr(limits, "SAMPLE_CELLS", 4000 if long else limits.SAMPLE_CELLS)
     truth, X, wrong = curved(2600 if long else 900)
     fit, gaps = rmc.complete(X, random_state=0), np.isnan(X)
     peer = KNNImputer().fit_transform(np.where(gaps, np.nan, truth))
@@ -107,7 +108,7 @@ def test_the_imputer_treats_new_rows_as_well():
 
 
 def test_a_predictor_that_fails_in_one_row_cannot_drag_the_blend(monkeypatch):
-    honest = Neighbours._predict
+    honest = neighbour_model._to_predictions
 
     def failing(*arguments):
         predictions = honest(*arguments)
@@ -115,11 +116,11 @@ def test_a_predictor_that_fails_in_one_row_cannot_drag_the_blend(monkeypatch):
             own.mean[7:8] += 1000
         return predictions
 
-    monkeypatch.setattr(Neighbours, "_predict", failing)
+    monkeypatch.setattr(neighbour_model, "_to_predictions", failing)
     truth, X, _ = curved(900)
     X[7, 0] = np.nan
     fit, imputer = rmc.complete(X, random_state=0), rmc.RobustImputer(random_state=0).fit(X)
-    assert fit.model.table is not None
+    assert isinstance(fit.model, DenseResult)
     for filled in fit.filled(), imputer.transform(X[:20]):
         assert abs(filled[7, 0] - truth[7, 0]) < 10 * truth[:, 0].std()
 

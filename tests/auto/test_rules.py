@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import rmc
-from rmc.auto.columns.rule_search import find_rules
-from rmc.auto.columns.rules import Rules
-from rmc.auto.outliers.breaches import weigh_evidence
+from rmc.auto.constraints.linear import Constraints
+from rmc.auto.constraints.search import find_constraints
+from rmc.auto.detectors.equations import weigh_evidence
 from rmc.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -104,7 +104,7 @@ def test_a_large_part_that_is_missing_casts_no_doubt_on_its_total():
 
 
 def rules_of(X, grain):
-    return find_rules(X, X, np.full(X.shape[1], grain), np.ones(X.shape[1], bool))
+    return find_constraints(X, X, np.full(X.shape[1], grain), np.ones(X.shape[1], bool))
 
 
 def test_shares_and_units_hold_to_within_rounding_despite_errors():
@@ -131,12 +131,12 @@ def test_equations_are_enforced_as_the_gaussians_conditional_mean():
     rng = np.random.default_rng(0)
     A, totals = np.array([[1.0, 1, -1, 0, 0], [0, 0, 1, 1, -1]]), np.array([0.0, 2])
     x, v = rng.standard_normal((1, 5)), rng.uniform(0.1, 3, (1, 5))
-    rules = Rules(
+    rules = Constraints(
         np.arange(5), A, totals, 0 * totals, np.zeros((0, 2), int), np.zeros((4, 5)), 0 * x[0]
     )
     expected = x[0] - (A * v).T @ np.linalg.solve((A * v) @ A.T, A @ x[0] - totals)
     ends = np.full((2, 5), [[-np.inf], [np.inf]])
-    np.testing.assert_allclose(rules.enforce(x, v, ends)[0], expected)
+    np.testing.assert_allclose(rules.project(x, v, ends)[0], expected)
 
 
 def test_a_tail_that_thins_out_is_no_order():
@@ -156,7 +156,7 @@ def test_a_row_may_be_an_exception_where_others_are():
     truth, X[100:140, 2] = X[:, 2].copy(), np.nan
     X[100:110, 3] += np.linspace(60, 150, 10).round()
     fit = complete(X)
-    exempt, misses = list(fit.model.exempt), np.abs(fit.filled()[:, 2] - truth)
+    exempt, misses = list(fit.model.exempt_rows), np.abs(fit.filled()[:, 2] - truth)
     assert exempt and set(exempt) <= set(range(100, 110)) and "exceptions" in fit.alerts[-1]
     assert misses[exempt].max() < 60 and misses[110:].max() < 1e-3
     assert np.abs(fit.draws(1, 0)[0] @ [1, 1, 1, -1])[exempt].min() > 0
@@ -164,16 +164,20 @@ def test_a_row_may_be_an_exception_where_others_are():
 
 def test_a_sure_prediction_is_not_moved_by_the_rounding_of_other_columns():
     weights, none = np.array([[0.01, 1, -1]]), np.zeros((0, 2), int)
-    rules = Rules(np.arange(3), weights, np.zeros(1), np.array([0.1]), none, np.ones((4, 3)), 0)
+    rules = Constraints(
+        np.arange(3), weights, np.zeros(1), np.array([0.1]), none, np.ones((4, 3)), 0
+    )
     x, ends = np.array([[20, 1, 1.15], [20, 1, 1.05]]), np.full((2, 3), [[-np.inf], [np.inf]])
-    sure, unsure = (rules.enforce(x, np.tile([v, 0, 0], (2, 1)), ends)[:, 0] for v in (1e-4, 1e8))
+    sure, unsure = (rules.project(x, np.tile([v, 0, 0], (2, 1)), ends)[:, 0] for v in (1e-4, 1e8))
     np.testing.assert_allclose([sure, unsure], [[20, 15], [15, 5]], atol=1e-3)
 
 
 def test_an_equation_that_usual_values_could_mend_eases_a_doubt():
     usual = np.array([[0, 0, 0], [100, 100, 200], [50, 50, 100], [20, 20, 30]], float)
     none = np.zeros((0, 2), int)
-    rules = Rules(np.arange(3), np.array([[1.0, 1, -1]]), *np.zeros((2, 1)), none, usual, usual[0])
+    rules = Constraints(
+        np.arange(3), np.array([[1.0, 1, -1]]), *np.zeros((2, 1)), none, usual, usual[0]
+    )
     readings = np.array([[np.nan, np.nan, 250], [50, np.nan, 250], [np.nan, np.nan, 2500]])
     chances = 0.9 * (readings > 200)
     weigh_evidence(rules, readings, chances, np.array([[0] * 3, [np.inf] * 3]))

@@ -9,11 +9,12 @@ from helpers import damaged
 from scipy.signal import lfilter
 
 import rmc
-from rmc.auto.columns.survey import Survey
-from rmc.auto.outliers.faults import Jumps
-from rmc.auto.outliers.stretches import find_stretches
-from rmc.auto.outliers.traces import Trace
-from rmc.auto.predictors.time.clock import Clock
+from rmc.auto.detectors.faults import Jumps
+from rmc.auto.detectors.residual_series import ResidualSeries
+from rmc.auto.detectors.stretches import find_stretches
+from rmc.auto.schema.clock import Clock
+from rmc.columns.kinds import Columns
+from rmc.columns.profile import Profile
 
 SPAN, T = slice(600, 720), np.arange(1500)
 
@@ -31,9 +32,11 @@ def station(seed=0):
 
 
 def found(X, groups=None):
-    columns = Survey.of(rmc.Observations.from_dense(X), {}).columns
+    columns = Columns.infer(Profile(rmc.Observations.from_dense(X)), {})
     return [
-        own for own in find_stretches(X, columns, Clock.of(len(X), None, groups)) if own.flagged
+        own
+        for own in find_stretches(X, columns, Clock.from_times(len(X), None, groups))
+        if own.flagged
     ]
 
 
@@ -72,7 +75,7 @@ def test_a_jump_across_a_gap_counts_unless_the_column_wanders():
     steady, walk = (lfilter([1], [1, -memory], noise) for memory in (0.5, 1))
     for x, size, seen in (steady, 9, True), (walk, 9, False), (walk, 60, True):
         x = x + size * (T >= 700)
-        assert (700 in Jumps.of(Trace(T, ticks, x, x, x)).at) == seen
+        assert (700 in Jumps.find(ResidualSeries(T, ticks, x, x, x)).points) == seen
 
 
 def test_a_brief_dropout_is_a_fault_and_a_brief_jam_is_none():

@@ -6,10 +6,9 @@ import pytest
 from scipy.signal import lfilter
 
 import rmc
-from rmc.auto.predictors.time.autoregression import Process
-from rmc.auto.predictors.time.axis import Axis
-from rmc.auto.predictors.time.clock import Clock
-from rmc.auto.predictors.time.interpolation import interpolate
+from rmc.auto.models.autoregression import Process
+from rmc.auto.schema.axis import Axis
+from rmc.auto.schema.clock import Clock
 from rmc.kernels.kriging import krige
 
 pytestmark = pytest.mark.filterwarnings("ignore:no observations in row")
@@ -39,21 +38,21 @@ def log(m=600, seed=0):
 
 def test_kriging_is_the_gaussian_conditional():
     y = np.random.default_rng(0).standard_normal(4)
-    clock, out = Clock.of(4, np.array([0.0, 1, 2, 5])), np.empty((2, 4))
+    clock, out = Clock.from_times(4, np.array([0.0, 1, 2, 5])), np.empty((2, 4))
     covariance = np.exp(-np.arange(7) / 3)
-    krige(y, clock.table, covariance, 0.1, out)
+    krige(y, clock.kriging_table, covariance, 0.1, out)
     precision = np.linalg.inv(
         covariance[np.abs(clock.ticks - clock.ticks[:, None])] + 0.1 * np.eye(4)
     )
     np.testing.assert_allclose(out[0], y - precision @ y / precision.diagonal())
-    line = interpolate(Axis(clock, (4, 1)), y[:, None])[0]
+    line = Axis(clock, 4).interpolate(y[:, None])[0]
     np.testing.assert_allclose(line[2], np.interp(2, [1, 5], y[[1, 3]]))
 
 
 def test_the_autoregression_fills_by_least_squares():
     truth, _, gaps = log(60)
     start, gaps[:2] = np.where(gaps, 0, truth), False
-    model = Process.of(Clock.of(60), truth, gaps, np.random.default_rng(0))
+    model = Process.fit(Clock.from_times(60), truth, gaps, np.random.default_rng(0))
     whiten = sum(
         np.kron(np.eye(60, k=-lag), F.T) for lag, F in zip(model.lags, model.filters, strict=True)
     )

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from helpers import Damaged, damaged, oracle, relative
 
 import rmc
-from rmc.auto import steps
+from rmc.auto import decisions
 from rmc.lowrank import restart
 
 
@@ -104,7 +104,7 @@ def test_averaging_helps_on_ratings(monkeypatch):
     for _ in range(2):
         estimate = rmc.complete(ratings, random_state=0).to_dense()
         errors.append(relative(estimate, liking.clip(1, 5)))
-        monkeypatch.setattr(steps, "averaged", lambda fit, *_: fit)
+        monkeypatch.setattr(decisions, "suits_averaging", lambda *_: False)
     assert errors[0] < 0.9 * errors[1]
 
 

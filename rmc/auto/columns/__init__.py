@@ -1,1 +1,0 @@
-"""What each column holds, and the scales on which it is predicted."""

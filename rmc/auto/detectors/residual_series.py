@@ -1,0 +1,119 @@
+"""One column of a series, beside what the other columns and the season say it should do."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmc.auto import limits
+from rmc.auto.schema.clock import Clock
+from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.caching import cached_property
+from rmc.stats.series import average_by_phase, smooth_by_median
+
+REFERENCES = 8  # the other columns that a column is regressed on
+TWIN_CORRELATION = 0.97  # columns whose changes correlate this well may be one probe in two units
+LAGS = 1, 8, 32  # of the changes that are regressed
+RIDGE = 0.01  # of their variances
+MIN_READINGS = 100  # fewer cannot show what is usual
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualSeries:
+    """A column's N readings in the order of time. All arrays have shape (N,).
+
+    Attributes
+    ----------
+    points, times : ndarray
+        Their places in the series, and their times in usual steps.
+    values : ndarray
+        As they were read.
+    z, residual : ndarray
+        On a stabilised scale; and that less the regression on the reference series.
+    """
+
+    points: Indices
+    times: Floats
+    values: Floats
+    z: Floats
+    residual: Floats
+
+    @cached_property
+    def smoothed(self) -> Floats:
+        """The residual and z without their spikes, of shape (2, N)."""
+        return np.array([smooth_by_median(self.residual, 5), smooth_by_median(self.z, 5)])
+
+    @cached_property
+    def median(self) -> float:
+        """The median of the residual."""
+        return float(np.median(self.residual[limits.thin(len(self.z), limits.MAX_STATISTIC_ROWS)]))
+
+    def average(self, starts: Floats, stops: Floats) -> Floats:
+        """Average `smoothed` in some windows, each cut to the series but of one point at least."""
+        count = len(self.z)
+        starts = np.clip(starts, 0, count - 1).astype(int)
+        stops = np.clip(stops, starts + 1, count).astype(int)
+        return (self._sums[:, stops] - self._sums[:, starts]) / (stops - starts)
+
+    @cached_property
+    def _sums(self) -> Floats:
+        return np.pad(self.smoothed.cumsum(axis=1), [(0, 0), (1, 0)])
+
+
+def regress_columns(
+    read: Callable[[int], Floats], z: Floats, references: Floats, clock: Clock, wanted: Indices
+) -> Iterator[tuple[int, ResidualSeries]]:
+    """Regress the ``wanted`` columns of one group on their season and on those most like them.
+
+    ``read`` gives a column's values. ``references`` is z without any known faults; both are
+    columns by points, with NaN in the gaps. Changes are regressed on changes, and the greatest
+    are winsorised, so the fit sees nothing of a shift.
+    """
+    n, times = len(z), clock.times / clock.step
+    filled = [_bridge_gaps(times, column) for column in references]
+    changes = _take_changes(filled)
+    directions = changes / (np.linalg.norm(changes, axis=1, keepdims=True) + 1e-30)
+    for j in wanted.tolist():
+        points = np.flatnonzero(~np.isnan(z[j]))
+        if len(points) < MIN_READINGS:
+            continue
+        correlations = np.abs(directions @ directions[j])
+        barred = (correlations > TWIN_CORRELATION) | (np.arange(n) == j)
+        if 3 * barred.sum() > n:  # so many alike are a network, and no copies
+            barred = np.arange(n) == j
+        best = np.argsort(np.where(barred, 1, -correlations))[: min(REFERENCES, n - barred.sum())]
+        regressors, design = [filled[other] for other in best], changes[best]
+        if clock.periods:
+            phases = clock.times % clock.periods[0]
+            means = average_by_phase(phases, filled[j].clip(-4, 4)[:, None], np.ones(len(times)), 0)
+            regressors.append(means[phases, 0])
+            design = np.vstack([design, _take_changes(regressors[-1:])])
+
+        gram = design @ design.T
+        gram += np.diag(RIDGE * gram.diagonal() + 1e-20)
+        slopes = np.linalg.solve(gram, design @ changes[j])
+        residual = z[j].astype(float)
+        for slope, regressor in zip(slopes, regressors, strict=True):
+            residual -= slope * regressor
+        yield (
+            j,
+            ResidualSeries(points, times[points], read(j)[points], z[j, points], residual[points]),
+        )
+
+
+def _bridge_gaps(times: Floats, z: Floats) -> Floats:
+    filled, gaps = np.nan_to_num(z), np.isnan(z)
+    if not gaps.all():
+        filled[gaps] = np.interp(times[gaps], times[~gaps], z[~gaps])
+    return filled
+
+
+def _take_changes(series: list[Floats]) -> Floats:
+    """Take the changes over each of the `LAGS`, winsorised, and weighted as a random walk's."""
+    parts, count = [], len(series[0])
+    for lag in LAGS:
+        points = np.arange(lag, count)[limits.thin(count, limits.MAX_STATISTIC_ROWS)]
+        changes = np.array([z[points] - z[points - lag] for z in series], float)
+        limit = np.sort(np.abs(changes))[:, [int(0.95 * len(points))]]
+        parts.append(changes.clip(-limit, limit) / lag**0.5)
+    return np.hstack(parts)

@@ -1,1 +1,0 @@
-"""Tell wrong readings from sound ones."""

@@ -1,1 +1,0 @@
-"""The ways to predict a cell. `base` has their protocol, and `stages` lists them."""

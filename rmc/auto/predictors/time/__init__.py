@@ -1,1 +1,0 @@
-"""Predictors that look along time."""

@@ -1,0 +1,1 @@
+"""What the columns are, where time runs, and the table as the models see it."""
