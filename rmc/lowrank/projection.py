@@ -14,8 +14,8 @@ from rmc.data.progress import report
 from rmc.kernels.arrays import Floats
 from rmc.kernels.cholesky import gaussians
 from rmc.kernels.products import column_sums, row_sums, sample
-from rmc.lowrank.linear import multiply_blocks, solve_conjugate_gradients
 from rmc.lowrank.noise import MIN_VARIANCE
+from rmc.stats.linear import multiply_blocks, solve_conjugate_gradients
 from rmc.stats.shrinkage import median
 
 EXACT = 1e-10  # a noise this small relative to the spread is rounding
@@ -140,4 +140,4 @@ def _solve_step(
         change -= sample(data, multiply_blocks(inverses, row_sums(data, weights * change, V)), V)
         return column_sums(data, weights * change, U) + ridge * D
 
-    return solve_conjugate_gradients(multiply, inverse_blocks, gradient, rtol=0.03, max_iter=200)
+    return solve_conjugate_gradients(multiply, gradient, 0.03, 200, inverse_blocks)

@@ -5,7 +5,7 @@ import numpy as np
 from rmc.kernels.arrays import Floats
 from rmc.kernels.cholesky import gaussians
 from rmc.lowrank.factors import Gaussians
-from rmc.lowrank.linear import multiply_blocks, solve_conjugate_gradients
+from rmc.stats.linear import multiply_blocks, solve_conjugate_gradients
 
 DRAWS = 16  # from the posterior, for the variance that neighbouring rows share
 
@@ -71,7 +71,7 @@ class AutoregressiveRows:
 
     def _solve(self, target: Floats, rtol: float, max_iter: int) -> Floats:
         return solve_conjugate_gradients(
-            self._apply_precision, self.covariance, target, rtol, max_iter
+            self._apply_precision, target, rtol, max_iter, self.covariance
         )
 
 

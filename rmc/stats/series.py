@@ -3,6 +3,7 @@
 import numpy as np
 
 from rmc.kernels.arrays import Floats, Indices, Mask
+from rmc.stats.shrinkage import shrink
 
 
 def find_runs(values: Floats | Mask) -> Indices:
@@ -108,5 +109,5 @@ def average_by_phase(
     """
     totals = sum_by_phase(phases, values * weights[:, None])
     masses = np.bincount(phases, weights)[:, None]
-    prior = prior_weight * totals.sum(axis=0) / masses.sum()
-    return (totals + prior) / (masses + prior_weight + 1e-300)
+    overall = totals.sum(axis=0) / masses.sum()
+    return shrink(totals / (masses + 1e-300), masses + 1e-300, overall, prior_weight)

@@ -9,6 +9,16 @@ readings
                - 2 log(N / L + CROWDING) - RARITY
 
 which is less by BRIEF_PENALTY for a shift of fewer than MIN_LENGTH readings.
+
+========  =====================================  ================================================
+Fault     Edge                                   Body
+========  =====================================  ================================================
+stuck     as the body                            the length of a run of one value
+shifted   the smaller of a jump out and back     the level, apart from its flanks and its median
+a burst   the smaller of the steps at its ends   its distance from a running median
+drifting  the jump that resets it                the straight climb that the jump undoes
+erratic   its roughness over that of its flanks  its roughness, unless its level has moved too
+========  =====================================  ================================================
 """
 
 from collections.abc import Iterator

@@ -14,11 +14,12 @@ from rmc.auto.schema.clock import Clock
 from rmc.auto.schema.table import EncodedTable
 from rmc.data.state import learnt, stored
 from rmc.kernels.arrays import Floats, Indices, Mask
+from rmc.stats.linear import solve_conjugate_gradients
 from rmc.stats.series import average_by_phase
 
 ROWS_PER_SERIES = 6  # the fewest that can show its coefficients
 EM_STEPS = 3  # of stochastic EM
-DRAW_STEPS = 25  # of conjugate gradients for a draw; the mean gets three times as many
+DRAW_STEPS, DRAW_TOLERANCE = 25, 1e-2  # of conjugate gradients; the mean is three times as exact
 LEVEL_PRIOR_ROWS = 30  # of the overall mean in the mean of each phase,
 NOISE_PRIOR_ROWS = 3  # and likewise in its noise level
 NO_PAST_WEIGHT = 1e-4  # of a row whose past is not there
@@ -125,24 +126,12 @@ class Process:
             filtered = _filter(change, self.lags, filters) * weights
             return filter_backwards(filtered) + np.float32(ANCHOR) * change
 
-        inverse, step, residual = (
-            gaps / diagonal,
-            np.zeros((m, k), np.float32),
-            filter_backwards(innovations),
-        )
-        direction = residual * inverse
-        size = first = np.vdot(residual, direction)
-        for _ in range(DRAW_STEPS if rng else 3 * DRAW_STEPS):
-            if size <= 1e-4 * first / (1 if rng else 10):
-                break
-            pushed = multiply(direction)
-            length = size / np.vdot(direction, pushed)
-            step += length * direction
-            residual -= length * pushed
-            scaled = residual * inverse
-            before, size = size, np.vdot(residual, scaled)
-            direction = scaled + size / before * direction
-        return z + step
+        rtol, steps = (DRAW_TOLERANCE, DRAW_STEPS) if rng else (DRAW_TOLERANCE / 3, 3 * DRAW_STEPS)
+        # In units of the diagonal, which preconditions it; a reading has none, and so stays.
+        unit = gaps / np.sqrt(diagonal)
+        target = unit * filter_backwards(innovations)
+        step = solve_conjugate_gradients(lambda x: unit * multiply(unit * x), target, rtol, steps)
+        return z + unit * step
 
 
 def _filter(z: Floats, lags: list[int], filters: Floats) -> Floats:
@@ -168,10 +157,8 @@ def _maximise(
 
     # Student's noise, about a size that depends on the phase: nights are calm, mornings jump.
     distances = np.sum((centred @ filters) ** 2, axis=1) / weights
-    counted = prior_weights * np.minimum(distances, 100 * np.median(distances))
-    usual = (np.bincount(phases, counted) + 3 * counted.mean()) / (
-        np.bincount(phases, prior_weights) + 3
-    )
+    counted = np.minimum(distances, 100 * np.median(distances))
+    usual = average_by_phase(phases, counted[:, None], prior_weights, NOISE_PRIOR_ROWS)[:, 0]
     degrees = max(k, 6)
     weights = prior_weights * (degrees + k) / (degrees * usual[phases] / k + distances + 1e-3)
     level = (means @ filters)[phases]

@@ -16,6 +16,7 @@ from rmc.auto.schema.table import EncodedTable
 from rmc.data.state import learnt, stored
 from rmc.kernels.arrays import Floats, Indices
 from rmc.stats.series import sum_by_phase
+from rmc.stats.shrinkage import shrink
 
 # Few readings show a phase's variance, so unless it is 0, this share of the mean one is added.
 ADDED_VARIANCE = 0.3
@@ -57,7 +58,7 @@ def _deseasonalise(clock: Clock, z: Floats) -> tuple[Floats, Floats, Floats]:
         # Empirical Bayes, with the variance so far as the prior's and as one more reading.
         variance = (scatter + variance / (count + 1) ** 3) / np.maximum(count - 1, 1)
         between = np.maximum(np.mean(mean**2 - variance / (count + 1), axis=0), 1e-12)
-        level = level + mean * between * count / (between * count + variance)
+        level = level + shrink(mean, count, 0, variance / between)
     added = np.where(variance > 1e-3, ADDED_VARIANCE * variance.mean(axis=0), 0)
     spread = np.sqrt(variance + added + 1e-20)
     return ((z - level) / spread).clip(-6, 6), level, spread

@@ -1,4 +1,4 @@
-"""Large linear systems in a whole factor, with a small block for each of its lines."""
+"""Large linear systems whose unknown is a matrix, and whose own matrix is never formed."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,22 +15,22 @@ def multiply_blocks(matrices: Floats, vectors: Floats) -> Floats:
 
 def solve_conjugate_gradients(
     multiply: Callable[[Floats], Floats],
-    inverse_blocks: Floats,
     target: Floats,
     rtol: float,
     max_iter: int,
+    inverse_blocks: Floats | None = None,
 ) -> Floats:
-    """Solve ``multiply(X) = target`` by conjugate gradients with a block-Jacobi preconditioner.
+    """Solve ``multiply(X) = target`` by conjugate gradients.
 
     Parameters
     ----------
     multiply : callable
         A symmetric, positive definite linear map of arrays of shape (count, size).
-    inverse_blocks : ndarray of shape (count, size, size)
-        The inverses of its diagonal blocks.
     target : ndarray of shape (count, size)
     rtol, max_iter
         Stop at this relative residual, or after this many steps.
+    inverse_blocks : ndarray of shape (count, size, size), optional
+        The inverses of its diagonal blocks, as a preconditioner.
 
     Returns
     -------
@@ -38,10 +38,14 @@ def solve_conjugate_gradients(
     """
     from scipy.sparse.linalg import LinearOperator, cg  # slow to import
 
-    shape = (target.size, target.size)
-    matrix, preconditioner = (
-        LinearOperator(shape, lambda x, f=f: f(x.reshape(target.shape)).ravel(), dtype=float)
-        for f in (multiply, partial(multiply_blocks, inverse_blocks))
-    )
+    def flatten(function: Callable[[Floats], Floats]) -> LinearOperator:
+        shape = (target.size, target.size)
+        return LinearOperator(
+            shape, lambda x: function(x.reshape(target.shape)).ravel(), dtype=target.dtype
+        )
+
+    matrix, preconditioner = flatten(multiply), None
+    if inverse_blocks is not None:
+        preconditioner = flatten(partial(multiply_blocks, inverse_blocks))
     solution = cg(matrix, target.ravel(), rtol=rtol, maxiter=max_iter, M=preconditioner)[0]
     return np.reshape(solution, target.shape)
