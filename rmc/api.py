@@ -128,8 +128,8 @@ def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: An
 
     rng = np.random.default_rng(seed)
 
-    def solve(own: Observations) -> Completion:
-        return solver.solve(own, rank, rng)  # type: ignore[arg-type]
+    def solve(observations: Observations) -> Completion:
+        return solver.solve(observations, rank, rng)  # type: ignore[arg-type]
 
     fit = solve_censored(data, solve, rng)
     if not fit.converged:

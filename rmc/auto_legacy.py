@@ -100,12 +100,12 @@ class UncalibratedResult(DenseResult):
     def std(self, rows: Indices, cols: Indices) -> Floats:
         if self.low_rank_residuals is None:
             return super().std(rows, cols)
-        return self.low_rank.std(rows, cols)
+        return self.posterior.std(rows, cols)
 
     def compute_residuals(self, data: Observations) -> Floats:
         if self.low_rank_residuals is None:
             return self.optimism * super().compute_residuals(data)
-        return self.low_rank_residuals * self.low_rank.model.units.spread[data.cols]
+        return self.low_rank_residuals * self.posterior.model.units.spread[data.cols]
 
     def _find_ends(self, rows: Indices, cols: Indices, score: float) -> tuple[Floats, Floats]:
         return self.quantile(rows, cols, -score), self.quantile(rows, cols, score)
@@ -155,7 +155,7 @@ def _make_result(old: dict[str, Any], data: Observations) -> Result:
     errors = old.get("errors")
     fields = {
         "schema": model.schema,
-        "low_rank": posterior,
+        "posterior": posterior,
         "residual_quantiles": quantiles,
         "flags": Flags(old["probability"], reasons, old.get("stretches", ())),
         "errors": np.full((2, data.shape[1]), np.nan) if errors is None else errors,
@@ -166,7 +166,7 @@ def _make_result(old: dict[str, Any], data: Observations) -> Result:
         "constraints": model.constraints,
         "adjustments": old.get("amendments", ()),
         "exempt_rows": old.get("exempt", ()),
-        "row_model": model if old.get("rows") else None,
+        "fitted_model": model if old.get("rows") else None,
     }
     residuals = old.get("loo_residual", old.get("surprise"))
     residuals = np.full(data.size, np.nan) if residuals is None else residuals

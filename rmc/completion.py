@@ -226,7 +226,7 @@ class Completion:
         Completion
             For a Dask DataFrame a lazy one, whose tables are Dask DataFrames.
         """
-        applier = Applier.from_fit(self._model.get_row_model(), self.observations, self.flagged)
+        applier = Applier.from_fit(self._model.get_fitted_model(), self.observations, self.flagged)
         if hasattr(new_rows, "to_delayed") and hasattr(new_rows, "columns"):
             return apply_lazily(applier, new_rows, groups)
         fit = applier(new_rows, groups)

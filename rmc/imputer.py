@@ -88,7 +88,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         )
         fit: Any = solve_checked(data, self.rank, solver, seed)
         self.rank_, self.converged_, self.n_iter_ = fit.rank, fit.converged, fit.n_iter
-        self._model, self._bounds = fit.model.row_model, data.bounds
+        self._model, self._bounds = fit.model.fitted_model, data.bounds
         self._unseen = data.column_counts == 0
         return self
 

@@ -86,14 +86,14 @@ def split_rows(schema: Schema, order: Indices, before: int = 0, after: int = 0) 
 
 
 def split_further_rows(
-    schema: Schema, data: Observations, context: Sequence[Observations]
+    schema: Schema, data: Observations, surroundings: Sequence[Observations]
 ) -> tuple[Observations, list[Chunk]]:
     """Set further rows of a series between the rows before and after them, and cut them up."""
     m = data.shape[0]
     if not schema.in_time:
         return data, split_rows(schema, np.arange(m))
-    joined = concatenate_rows([*context[:1], data, *context[1:]])
-    before = context[0].shape[0] if context else 0
+    joined = concatenate_rows([*surroundings[:1], data, *surroundings[1:]])
+    before = surroundings[0].shape[0] if surroundings else 0
     order = np.arange(joined.shape[0])
     if not data.calendar.ascends:
         order[before : before + m] = before + schema.order_rows(data)
@@ -126,16 +126,16 @@ def trim_flags(flags: Flags, chunk_data: Observations, chunk: Chunk) -> Flags:
     )
 
 
-def gather_flags(data: Observations, chunks: list[Chunk], parts: Sequence[Flags]) -> Flags:
+def gather_flags(data: Observations, chunks: list[Chunk], pieces: Sequence[Flags]) -> Flags:
     """Unite the trimmed flags of all chunks of a table."""
     probability = np.zeros(data.size, np.float32)
-    for chunk, part in zip(chunks, parts, strict=True):
-        probability[data.places(chunk.targets)] = part.probability
+    for chunk, piece in zip(chunks, pieces, strict=True):
+        probability[data.places(chunk.targets)] = piece.probability
     return Flags(
         probability,
-        join_reasons(*(part.reasons for part in parts)),
-        tuple(stretch for part in parts for stretch in part.stretches),
-        tuple(dict.fromkeys(alert for part in parts for alert in part.alerts)),
+        join_reasons(*(piece.reasons for piece in pieces)),
+        tuple(stretch for piece in pieces for stretch in piece.stretches),
+        tuple(dict.fromkeys(alert for piece in pieces for alert in piece.alerts)),
     )
 
 

@@ -46,18 +46,18 @@ def fit_low_rank_model(
 ) -> LowRankFit:
     """Fit the low-rank model. Where it can expect little help, try to average its posterior."""
     lags = get_low_rank_lags(readings, schema, settings)
-    low_rank = fit_low_rank(readings, schema.units, lags, settings.budget, rng)
+    low_rank_fit = fit_low_rank(readings, schema.units, lags, settings.budget, rng)
     is_too_wide = schema.varies.sum() > limits.MAX_COVARIANCE_COLUMNS and not schema.axes
     if settings.budget.rank or (schema.allows_ensemble and not is_too_wide):
-        return low_rank
-    if not suits_averaging(readings, low_rank.posterior.model, schema.varies):
-        return low_rank
-    result = LowRankResult.from_fit(readings, schema, low_rank.posterior, low_rank.loo)
+        return low_rank_fit
+    if not suits_averaging(readings, low_rank_fit.posterior.model, schema.varies):
+        return low_rank_fit
+    result = LowRankResult.from_fit(readings, schema, low_rank_fit.posterior, low_rank_fit.loo)
     inliers = result.flags.probability < 0.99
     if mean := average_posterior(readings, inliers, result.compute_residuals(readings), rng):
-        posterior = replace(low_rank.posterior, U=mean.U, V=mean.V, offset=mean.offset)
-        return replace(low_rank, posterior=posterior, is_averaged=True)
-    return low_rank
+        posterior = replace(low_rank_fit.posterior, U=mean.U, V=mean.V, offset=mean.offset)
+        return replace(low_rank_fit, posterior=posterior, is_averaged=True)
+    return low_rank_fit
 
 
 def get_low_rank_lags(
@@ -68,15 +68,15 @@ def get_low_rank_lags(
     return settings.lags if settings.lags and is_own_task else ()
 
 
-def may_need_ensemble(sample: Sample, low_rank: LowRankFit) -> bool:
+def may_need_ensemble(sample: Sample, low_rank_fit: LowRankFit) -> bool:
     """Whether other models are allowed, and might predict better."""
     schema = sample.schema
-    if not schema.allows_ensemble or low_rank.is_averaged:
+    if not schema.allows_ensemble or low_rank_fit.is_averaged:
         return False
     has_steps = np.isin(schema.columns.kinds, STEPPED_KINDS).any()
     has_text = sample.readings.context is not None
     is_narrow = schema.varies.sum() < MIN_TELLING_COLUMNS
-    return bool(schema.axes or has_steps or has_text or is_narrow or not low_rank.is_adequate)
+    return bool(schema.axes or has_steps or has_text or is_narrow or not low_rank_fit.is_adequate)
 
 
 def judge_ensemble(
@@ -84,20 +84,22 @@ def judge_ensemble(
     table: EncodedTable,
     features: GapFeatures,
     out_of_fold: OutOfFold,
-    low_rank: LowRankFit,
+    low_rank_fit: LowRankFit,
     settings: Settings,
 ) -> Verdict:
     """Compare the out-of-fold predictions with the low-rank model's, and look for untested gaps."""
     is_filled = table.encoding.source < sample.readings.shape[1]  # the others are context
     has_parts = table.encoding.is_part[is_filled].any()  # which the low-rank model cannot predict
     is_better = bool(has_parts or out_of_fold.improves_on(out_of_fold.low_rank, is_filled))
-    has_components = bool(low_rank.posterior.V.any())  # or its residuals cannot show its faults
+    has_components = bool(low_rank_fit.posterior.V.any())  # or its residuals cannot show its faults
 
     # Alone, it would know nothing of drifts, of empty columns, or of what cannot be tested.
     has_empty_columns = not sample.readings.column_counts.all()
     needs_time = table.in_time or (bool(table.axes) and has_empty_columns)
     is_untested = features.is_beyond(out_of_fold.folds.reach) & ~table.observed
-    is_enough = has_components and low_rank.is_adequate and not (needs_time or is_untested.any())
+    is_enough = (
+        has_components and low_rank_fit.is_adequate and not (needs_time or is_untested.any())
+    )
 
     has_structure = has_components or is_better
     has_lags = bool(settings.lags)

@@ -8,8 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rmc.auto import chunks, diagnostics
-from rmc.auto.chunks import Chunk, Sample
+from rmc.auto import diagnostics
+from rmc.auto.chunks import (
+    Chunk,
+    Sample,
+    gather_flags,
+    mark_wanted,
+    measure_series_chunk,
+    split_further_rows,
+    split_rows,
+    trim_flags,
+)
 from rmc.auto.constraints.linear import Constraints
 from rmc.auto.detectors.base import Detector, detect_after_fit, detect_before_fit
 from rmc.auto.detectors.loop import flag_outliers
@@ -49,7 +58,8 @@ class Model:
     ----------
     schema : Schema
         Its time axes have no rows, and keep only the steps and the periods.
-    low_rank : ColumnModel
+    column_model : ColumnModel
+        What the low-rank model has learnt of the columns.
     residual_quantiles : ndarray of shape (25,)
         Of the low-rank model's standardised leave-one-out residuals.
     detectors : list of Detector
@@ -59,7 +69,7 @@ class Model:
     """
 
     schema: Schema
-    low_rank: ColumnModel
+    column_model: ColumnModel
     residual_quantiles: Floats
     detectors: list[Detector]
     constraints: Constraints | None = None
@@ -68,34 +78,34 @@ class Model:
     @property
     def series_chunk(self) -> tuple[int, int]:
         """The rows in a chunk of a series, and in its margin; 0 and 0 if rows stand alone."""
-        return chunks.measure_series_chunk(self.schema)
+        return measure_series_chunk(self.schema)
 
-    def complete(self, data: Observations, context: Sequence[Observations]) -> Completion:
+    def complete(self, data: Observations, surroundings: Sequence[Observations]) -> Completion:
         """`predict` rows that may have censored cells, and wrap the result for the caller."""
 
         def solve(rows: Observations) -> Completion:
-            return self.predict(rows, context).to_completion(rows)
+            return self.predict(rows, surroundings).to_completion(rows)
 
         return solve_censored(
             data, solve, np.random.default_rng(0)
         )  # the same rows, the same draws
 
     @serial_blas()
-    def predict(self, data: Observations, context: Sequence[Observations] = ()) -> Result:
+    def predict(self, data: Observations, surroundings: Sequence[Observations] = ()) -> Result:
         """Fill and check further rows. Unless they are a series, no row affects another.
 
         Parameters
         ----------
         data : Observations
             With the n columns of the fitted table.
-        context : sequence of Observations
+        surroundings : sequence of Observations
             In a series: the rows before them, and then any after them.
 
         Returns
         -------
         Result
         """
-        result, flags = self._predict_readings(data, context)
+        result, flags = self._predict_readings(data, surroundings)
         return self.finalise(data, result, flags)
 
     def finalise(self, data: Observations, result: Result, flags: Flags) -> Result:
@@ -120,7 +130,7 @@ class Model:
             residual_quantiles=self.residual_quantiles,
             constraints=self.constraints,
             findings=self.findings,
-            row_model=self,
+            fitted_model=self,
         )
         reviewed = detect_after_fit(self.detectors, data, result, set_aside=flags.flagged)
         alerts = (
@@ -130,13 +140,13 @@ class Model:
         return enforce_constraints(data, reviewed_result, earlier=result.flags)
 
     def _predict_readings(
-        self, data: Observations, context: Sequence[Observations]
+        self, data: Observations, surroundings: Sequence[Observations]
     ) -> tuple[Result, Flags]:
-        """Give the two arguments of `finalise`."""
+        """Predict the rows without what is flagged before the fit, and give those flags too."""
         flags = detect_before_fit(self.detectors, data, self.schema)
         readings = self.schema.set_aside(data, flags.flagged)
         return LowRankResult.from_fit(
-            readings, self.schema, *self.low_rank.fit_rows(readings)
+            readings, self.schema, *self.column_model.fit_rows(readings)
         ), flags
 
 
@@ -173,38 +183,38 @@ class EnsembleModel(Model):
         """
         sampled = CellResults.decode(sample.readings, low_rank, output, self.calibration)
         if sample.rows is None:
-            return self._assemble(readings, sampled, low_rank.low_rank)
-        parts = chunks.split_rows(self.schema, self.schema.order_rows(readings))
-        cells, posterior, _ = self._predict_chunks(readings, readings, parts, is_training=True)
+            return self._assemble(readings, sampled, low_rank.posterior)
+        chunks = split_rows(self.schema, self.schema.order_rows(readings))
+        cells, posterior, _ = self._predict_chunks(readings, readings, chunks, is_training=True)
         cells.paste(sample.rows, sampled, slice(None))
         return self._assemble(readings, cells, posterior)
 
     def _predict_readings(
-        self, data: Observations, context: Sequence[Observations]
+        self, data: Observations, surroundings: Sequence[Observations]
     ) -> tuple[Result, Flags]:
-        joined, parts = chunks.split_further_rows(self.schema, data, context)
-        cells, posterior, flags = self._predict_chunks(data, joined, parts, is_training=False)
+        joined, chunks = split_further_rows(self.schema, data, surroundings)
+        cells, posterior, flags = self._predict_chunks(data, joined, chunks, is_training=False)
         return self._assemble(self.schema.set_aside(data, flags.flagged), cells, posterior), flags
 
     def _predict_chunks(
-        self, data: Observations, joined: Observations, parts: list[Chunk], is_training: bool
+        self, data: Observations, joined: Observations, chunks: list[Chunk], is_training: bool
     ) -> tuple[CellResults, Posterior, Flags]:
         """Predict the chunks of ``data``, whose rows they take from ``joined``, on all cores.
 
         Each is treated by itself, so it does not matter which of them come together. Training
         rows have been through the `BeforeFit` detectors already.
         """
-        m, rank = data.shape[0], self.low_rank.columns.size - 1
+        m, rank = data.shape[0], self.column_model.columns.size - 1
         cells = CellResults.allocate(data.shape, self.schema.get_encoding())
         U = np.zeros((m, rank))
 
         def work(number: int, chunk: Chunk) -> tuple[Floats, Floats, Flags]:
-            report("chunk %d of %d", number + 1, len(parts))
+            report("chunk %d of %d", number + 1, len(chunks))
             rows = joined.of_rows(chunk.rows)
             schema = self.schema.lay_over(rows)
             flags = detect_before_fit([] if is_training else self.detectors, rows, schema)
             readings = schema.set_aside(rows, flags.flagged)
-            posterior, loo = self.low_rank.fit_rows(readings, SUSPECT_STEPS)
+            posterior, loo = self.column_model.fit_rows(readings, SUSPECT_STEPS)
             low_rank = LowRankResult.from_fit(readings, schema, posterior, loo)
 
             table = schema.encode(readings)
@@ -214,24 +224,24 @@ class EnsembleModel(Model):
             pools_rows = is_training or schema.in_time
             _, outliers = flag_outliers(predictor, self.detectors, suspects, pools_rows)
             prediction = predictor.predict_all(outliers.suspects)
-            wanted = chunks.mark_wanted(data, chunk)
+            wanted = mark_wanted(data, chunk)
             output = EnsembleOutput(table, features, prediction, outliers, wanted)
 
-            part = CellResults.decode(readings, low_rank, output, self.calibration)
-            cells.paste(chunk.targets, part, chunk.inside)
+            results = CellResults.decode(readings, low_rank, output, self.calibration)
+            cells.paste(chunk.targets, results, chunk.inside)
             U[chunk.targets] = posterior.U[chunk.inside]
             covariance = posterior.rows.covariance.mean(axis=0)
-            return part.gap_sums, covariance, chunks.trim_flags(flags, rows, chunk)
+            return results.gap_sums, covariance, trim_flags(flags, rows, chunk)
 
-        gap_sums, covariances, flags = zip(*run_all(work, list(enumerate(parts))), strict=True)
+        gap_sums, covariances, flags = zip(*run_all(work, list(enumerate(chunks))), strict=True)
         cells.gap_sums = np.sum(gap_sums, axis=0)
         # The rows share one covariance, since their own would outweigh the table.
-        factors = Gaussians(U, np.broadcast_to(covariances[0], (m, rank, rank)))
-        posterior = Posterior(U, *self.low_rank.to_factors(), factors, self.low_rank, 1.0)
-        return cells, posterior, chunks.gather_flags(data, parts, flags)
+        factors = Gaussians(U, np.broadcast_to(np.mean(covariances, axis=0), (m, rank, rank)))
+        posterior = Posterior(U, *self.column_model.to_factors(), factors, self.column_model, 1.0)
+        return cells, posterior, gather_flags(data, chunks, flags)
 
     def _assemble(
-        self, readings: Observations, cells: CellResults, low_rank: Posterior
+        self, readings: Observations, cells: CellResults, posterior: Posterior
     ) -> DenseResult:
         """Combine the cells' results into estimates, one distribution and expected errors."""
         encoding, calibration, n = self.schema.get_encoding(), self.calibration, readings.shape[1]
@@ -250,7 +260,7 @@ class EnsembleModel(Model):
         reasons: dict[str, Indices] = {why: np.flatnonzero(at) for why, at in cells.reasons.items()}
         return DenseResult(
             schema=self.schema,
-            low_rank=low_rank,
+            posterior=posterior,
             residual_quantiles=self.residual_quantiles,
             flags=Flags(cells.probability[readings.mask], reasons),
             errors=calibration.estimate_errors(encoding, squares, counts)[:, :n],

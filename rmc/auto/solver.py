@@ -146,26 +146,30 @@ def fit(data: Observations, settings: Settings, rng: np.random.Generator) -> Com
 
     # 2. Fit the low-rank model, to a sample if the table is long. It may be all that is needed.
     sample = draw_sample(inputs.readings, schema, rng)
-    low_rank = fit_low_rank_model(sample.readings, schema, settings, rng)
-    if not may_need_ensemble(sample, low_rank):
-        return _finish_with_low_rank(inputs, sample, low_rank, rng)
+    low_rank_fit = fit_low_rank_model(sample.readings, schema, settings, rng)
+    if not may_need_ensemble(sample, low_rank_fit):
+        return _finish_with_low_rank(inputs, sample, low_rank_fit, rng)
 
     # 3. Choose the suspects, which the other models are not to learn from.
     table = sample.schema.encode(sample.readings, sample.sizing_rows)
-    drivers = find_drivers(table)
-    first = LowRankResult.from_fit(sample.readings, schema, low_rank.posterior, low_rank.loo)
-    suspects = find_first_suspects(table, sample.readings.select(first.flags.flagged))
-    suspects = _screen_suspects(table, suspects, drivers, low_rank, rng)
+    drivers = find_drivers(table)  # the columns that best tell each one's gaps from its readings
+    low_rank_result = LowRankResult.from_fit(
+        sample.readings, schema, low_rank_fit.posterior, low_rank_fit.loo
+    )
+    suspects = find_first_suspects(table, sample.readings.select(low_rank_result.flags.flagged))
+    suspects = _screen_suspects(table, suspects, drivers, low_rank_fit, rng)
     table = table.rescale(suspects)
 
     # 4. Hide readings in the shapes of the gaps, and weigh the models by how they predict them.
     folds = Folds.draw(table, suspects, drivers, rng)
-    stack, out_of_fold = Stack.build(MODELS, low_rank.posterior.model, table).fit_gates(folds, rng)
-    support = Support.fit(table, drivers)
+    stack, out_of_fold = Stack.build(MODELS, low_rank_fit.posterior.model, table).fit_gates(
+        folds, rng
+    )
+    support = Support.fit(table, drivers)  # beyond it, a gap is an extrapolation
     features = GapFeatures.measure(table.mask(suspects), support)
-    verdict = judge_ensemble(sample, table, features, out_of_fold, low_rank, settings)
+    verdict = judge_ensemble(sample, table, features, out_of_fold, low_rank_fit, settings)
     if not verdict.is_needed:
-        return _finish_with_low_rank(inputs, sample, low_rank, rng)
+        return _finish_with_low_rank(inputs, sample, low_rank_fit, rng)
     if not verdict.keeps_layers:
         stack = replace(stack, layers=[])
 
@@ -179,8 +183,8 @@ def fit(data: Observations, settings: Settings, rng: np.random.Generator) -> Com
     # 6. Predict the rows outside the sample. Then add the ranges, the constraints and the warnings.
     model = EnsembleModel(
         replace(sample.schema, encoding=table.encoding).drop_rows(),
-        low_rank.posterior.model,
-        first.residual_quantiles,
+        low_rank_fit.posterior.model,
+        low_rank_result.residual_quantiles,
         detectors,
         findings=diagnostics.describe_time(schema) if verdict.uses_time else (),
         stack=predictor.stack,
@@ -188,9 +192,9 @@ def fit(data: Observations, settings: Settings, rng: np.random.Generator) -> Com
         calibration=calibration,
         uses_time=verdict.uses_time,
     )
-    result = model.predict_training_rows(inputs.readings, sample, first, output)
+    result = model.predict_training_rows(inputs.readings, sample, low_rank_result, output)
     result = fill_empty_columns(inputs.readings, result)
-    return _finish(inputs, model, result, low_rank, verdict.has_structure)
+    return _finish(inputs, model, result, low_rank_fit, verdict.has_structure)
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,39 +212,41 @@ def _screen_suspects(
     table: EncodedTable,
     suspects: Mask,
     drivers: Indices,
-    low_rank: LowRankFit,
+    low_rank_fit: LowRankFit,
     rng: np.random.Generator,
 ) -> Mask:
     """Run one round of the outlier loop with the fast models.
 
     Many of the first suspects are inliers, and a validation without them would be too easy.
     """
-    stack = Stack.build(MODELS, low_rank.posterior.model, table, only_fast=True)
+    stack = Stack.build(MODELS, low_rank_fit.posterior.model, table, only_fast=True)
     features = GapFeatures.measure(table, Support.fit(table, drivers))
     predictor = FittingPredictor(stack, table, features, rng)
-    # So rough a fit cannot show how often a series has events.
-    _, outliers = flag_outliers(predictor, DETECTORS, suspects, not table.axes, max_rounds=1)
+    pools_rows = not table.axes  # so rough a fit cannot show how often a series has events
+    _, outliers = flag_outliers(predictor, DETECTORS, suspects, pools_rows, max_rounds=1)
     return spare_outlying_rows(table, outliers.suspects)
 
 
 def _finish_with_low_rank(
-    inputs: Inputs, sample: Sample, low_rank: LowRankFit, rng: np.random.Generator
+    inputs: Inputs, sample: Sample, low_rank_fit: LowRankFit, rng: np.random.Generator
 ) -> Completion:
     """Let the low-rank model stand alone, fitted to all rows."""
     readings, settings = inputs.readings, inputs.settings
     schema = replace(inputs.schema, axes=())
     if sample.rows is not None:
-        low_rank = fit_low_rank_model(
+        low_rank_fit = fit_low_rank_model(
             readings, replace(schema, allows_ensemble=False), settings, rng
         )
-    result = LowRankResult.from_fit(readings, schema, low_rank.posterior, low_rank.loo)
+    result = LowRankResult.from_fit(readings, schema, low_rank_fit.posterior, low_rank_fit.loo)
     result = replace(result, in_time=bool(get_low_rank_lags(readings, schema, settings)))
-    model = Model(schema, low_rank.posterior.model, result.residual_quantiles, list(DETECTORS))
-    return _finish(inputs, model, result, low_rank, has_structure=bool(low_rank.posterior.V.any()))
+    model = Model(schema, low_rank_fit.posterior.model, result.residual_quantiles, list(DETECTORS))
+    return _finish(
+        inputs, model, result, low_rank_fit, has_structure=bool(low_rank_fit.posterior.V.any())
+    )
 
 
 def _finish(
-    inputs: Inputs, model: Model, result: Result, low_rank: LowRankFit, has_structure: bool
+    inputs: Inputs, model: Model, result: Result, low_rank_fit: LowRankFit, has_structure: bool
 ) -> Completion:
     """Learn the ranges and the constraints from the inliers, and tell the caller what was found."""
     data, readings = inputs.data, inputs.readings
@@ -257,4 +263,4 @@ def _finish(
     model = replace(model, schema=schema, constraints=constraints, findings=findings)
     result = model.finalise(data, replace(result, alerts=alerts + result.alerts), inputs.flags)
     result = replace(result, findings=findings + diagnostics.describe_absent_rows(data))
-    return result.to_completion(data, low_rank.converged, low_rank.history)
+    return result.to_completion(data, low_rank_fit.converged, low_rank_fit.history)

@@ -21,8 +21,15 @@ _former: dict[str, Maker] = {}
 
 
 def stored(tag: str) -> Callable[[T], T]:
-    """Let a dataclass be part of a pickled state, under this name."""
-    return lambda kind: _classes.setdefault(tag, kind)  # type: ignore[return-value]
+    """Let a dataclass's fields be part of a pickled state, under this name."""
+
+    def register(kind: T) -> T:
+        if _classes.get(tag, kind).__qualname__ != kind.__qualname__:
+            raise ValueError(f"the tag {tag!r} is taken by {_classes[tag].__name__}")
+        _classes[tag] = kind
+        return kind
+
+    return register
 
 
 def learnt(*, is_stored: bool = True) -> Any:

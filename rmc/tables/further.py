@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rmc.data.observations import Observations
-from rmc.estimates.base import RowModel
+from rmc.estimates.base import FittedModel
 from rmc.kernels.arrays import Mask
 from rmc.tables.door import get_column_names, observe
 from rmc.tables.forms import FrameForm
@@ -21,22 +21,22 @@ class Applier:
 
     Attributes
     ----------
-    model : RowModel
+    model : FittedModel
     history : Observations
         The latest unflagged readings, with the table's options; no rows, if time does not matter.
     """
 
-    model: RowModel
+    model: FittedModel
     history: Observations
     spec: TableSpec
 
     @classmethod
-    def from_fit(cls, model: RowModel, data: Observations, flagged: Mask) -> "Applier":
+    def from_fit(cls, model: FittedModel, data: Observations, flagged: Mask) -> "Applier":
         """Keep what new rows need of a fit.
 
         Parameters
         ----------
-        model : RowModel
+        model : FittedModel
         data : Observations
             What the model was fitted to.
         flagged : ndarray of bool, shape (data.size,)

@@ -146,7 +146,6 @@ def add_gap_options(data: Observations, gaps: Any, max_gap: int | None) -> Obser
     order = np.argsort(cells)
     record = replace(record, censored=cells[order], limits=limits[order], sides=sides[order])
     return replace(data, gaps=replace(record, unfilled=np.flatnonzero(unfilled), floors=floors))
-    return replace(data, gaps=replace(record, limits=limits[order], sides=sides[order]))
 
 
 def _find_floors(data: Observations) -> Floats:

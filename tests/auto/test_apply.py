@@ -130,7 +130,7 @@ def test_a_long_table_is_learnt_from_a_sample_and_pickles_small(monkeypatch):
         whole.filled()[truth.columns], truth
     )
     assert fit.findings == whole.findings
-    assert not pickle.loads(pickle.dumps(fit)).model.low_rank.rows.covariance.strides[0]
+    assert not pickle.loads(pickle.dumps(fit)).model.posterior.rows.covariance.strides[0]
 
 
 @pytest.fixture(scope="module")

@@ -107,7 +107,7 @@ def test_no_model_sees_the_cell_that_it_predicts():
     )
     clock = replace(Clock.from_times(400), periods=(80,))
     table = replace(encode(X), axes=(Axis(clock, 400),), labels=np.arange(400)[:, None] // 2)
-    whole = rmc.complete(X, rank=1, random_state=0).model.low_rank.model
+    whole = rmc.complete(X, rank=1, random_state=0).model.posterior.model
     predictions = {
         "low rank": Factorisation.from_columns(whole, table.encoding).fit_predict(table)[1:]
     }

@@ -1,10 +1,12 @@
 """A new model, or a new detector of any phase, is one class and one line."""
 
 import pickle
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from helpers import ROOT
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
@@ -12,7 +14,9 @@ from sklearn.preprocessing import PolynomialFeatures
 import rmc
 from rmc.auto import limits, solver
 from rmc.auto.detectors.base import AfterFit, BeforeFit, EachRound
+from rmc.auto.models.centre import Centre
 from rmc.auto.models.sklearn import PerColumn
+from rmc.data.state import stored
 
 pytestmark = pytest.mark.filterwarnings("ignore::rmc.DataWarning")
 
@@ -77,5 +81,28 @@ def test_a_scikit_learn_regressor_is_a_model(monkeypatch):
 def test_a_costly_model_that_gains_nothing_is_dropped(monkeypatch):
     useless = replace(PerColumn(LinearRegression()), min_gain=0.2)
     monkeypatch.setattr(solver, "MODELS", [*solver.MODELS, [useless]])
-    layers = rmc.complete(products(400)[1], random_state=0).model.row_model.stack.layers
+    layers = rmc.complete(products(400)[1], random_state=0).model.fitted_model.stack.layers
     assert layers and not any(isinstance(layer.models[0], PerColumn) for layer in layers)
+
+
+def test_the_manuals_examples_work_in_a_fit(monkeypatch):
+    text = (ROOT / "docs/extending.md").read_text("utf-8").partition("## A model")[2]
+    names = {"np": np, "__name__": __name__}
+    exec("".join(re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)), names)
+    monkeypatch.setattr(solver, "MODELS", [*solver.MODELS, [names["RowMean"]()]])
+    added = names["Overflow"](), names["WholeNumber"]()
+    monkeypatch.setattr(solver, "DETECTORS", [*solver.DETECTORS, *added])
+    rng = np.random.default_rng(0)
+    X = np.exp(rng.standard_normal((300, 1)) + rng.normal(0, 0.05, (300, 4)))
+    X[5, 0], X[9, 1] = 2**32 - 1, np.round(2 * X[9, 1] + 1)
+    X[:, 3] = rng.integers(3, size=300)
+    fit = pickle.loads(pickle.dumps(rmc.complete(X, kinds={3: "category"}, random_state=0)))
+    faults = fit.apply(X).suspects().set_index("first")["fault"]
+    assert faults[[5, 9]].tolist() == ["an overflow", "a number typed by hand"]
+
+
+def test_a_taken_tag_and_an_unknown_scope_are_refused():
+    with pytest.raises(ValueError, match="taken by Centre"):
+        stored("centre")(Before)
+    with pytest.raises(ValueError, match="scope is one of"):
+        type("Wrong", (Centre,), {"scope": "rows"})

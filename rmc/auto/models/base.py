@@ -45,10 +45,11 @@ class Prediction:
 
     @classmethod
     def from_stabilised(cls, encoding: Encoding, centre: Floats, variance: Floats) -> "Prediction":
-        """Make it from a mean and a variance in z.
+        """Make it from a mean (m, k) and a variance in z, which may be one for each column.
 
         It stops at the ceiling, and is the less sure the further it would have gone.
         """
+        variance = np.broadcast_to(variance, centre.shape)
         excess = np.maximum(centre - encoding.z_ceiling, 0)
         mean = np.minimum(encoding.to_linear(centre, variance), encoding.x_ceiling)
         return cls(encoding.clip(mean), centre - excess, variance + excess**2)
@@ -85,6 +86,10 @@ class CellModel(ABC):
     scope: Scope = "row"
     is_fast: bool = False
     min_gain: float | None = None
+
+    def __init_subclass__(cls) -> None:
+        if cls.scope not in SCOPES:
+            raise ValueError(f"a model's scope is one of {SCOPES}, not {cls.scope!r}")
 
     def supports(self, table: EncodedTable) -> bool:
         """Tell whether it suits the table. If not, it is left out."""

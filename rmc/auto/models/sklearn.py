@@ -55,7 +55,7 @@ class PerColumn(CellModel):
                 self.fits[c].append(fit)
         squares = np.nansum((table.z - centre) ** 2, axis=0)
         self.variances = (squares + 1) / (table.observed.sum(axis=0) + 1)  # 1 is that of all z
-        return self._to_predictions(table, centre)
+        return [Prediction.from_stabilised(table.encoding, centre, self.variances)]
 
     def predict(self, table: EncodedTable, base: Prediction) -> list[Prediction]:
         centre = base.centre.copy()
@@ -63,17 +63,13 @@ class PerColumn(CellModel):
             if fits:
                 inputs = _build_inputs(table, base, c)
                 centre[:, c] = np.mean([fit.predict(inputs) for fit in fits], axis=0)
-        return self._to_predictions(table, centre)
+        return [Prediction.from_stabilised(table.encoding, centre, self.variances)]
 
     def _clone(self, rng: np.random.Generator) -> Any:
         from sklearn.base import clone  # slow to import
 
         seeds = [name for name in self.regressor.get_params() if name.endswith("random_state")]
         return clone(self.regressor).set_params(**dict.fromkeys(seeds, int(rng.integers(2**31))))
-
-    def _to_predictions(self, table: EncodedTable, centre: Floats) -> list[Prediction]:
-        variance = np.broadcast_to(self.variances, centre.shape)
-        return [Prediction.from_stabilised(table.encoding, centre, variance)]
 
 
 def _build_inputs(table: EncodedTable, base: Prediction, c: int) -> Floats:

@@ -16,7 +16,7 @@ from rmc.columns.kinds import Columns
 from rmc.completion import Completion
 from rmc.data.gaps import number_cells
 from rmc.data.observations import Observations
-from rmc.estimates.base import RowModel
+from rmc.estimates.base import FittedModel
 from rmc.estimates.flags import Flags, join_reasons
 from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.lowrank.model import Posterior
@@ -32,7 +32,8 @@ class Result(ABC):
     Attributes
     ----------
     schema : Schema
-    low_rank : Posterior
+    posterior : Posterior
+        Of the low-rank model.
     residual_quantiles : ndarray of shape (25,)
         Of the low-rank model's standardised leave-one-out residuals.
     flags : Flags
@@ -48,12 +49,12 @@ class Result(ABC):
         Of the cells that obey constraints or limits.
     exempt_rows : tuple of int
         Those whose estimates are left as exceptions to the constraints.
-    row_model : Model, optional
+    fitted_model : Model, optional
         What treats further rows.
     """
 
     schema: Schema
-    low_rank: Posterior
+    posterior: Posterior
     residual_quantiles: Floats
     flags: Flags
     errors: Floats
@@ -64,24 +65,24 @@ class Result(ABC):
     constraints: Constraints | None = None
     adjustments: tuple[Adjustment, ...] = ()
     exempt_rows: tuple[int, ...] = ()
-    row_model: RowModel | None = None
+    fitted_model: FittedModel | None = None
 
     @property
     def columns(self) -> Columns:
         """The columns' kinds and ranges."""
         return self.schema.columns
 
-    def get_row_model(self) -> RowModel:
+    def get_fitted_model(self) -> FittedModel:
         """Give what treats further rows."""
-        if not self.row_model:
+        if not self.fitted_model:
             raise ValueError("this completion is from a release that kept no model for new rows")
-        return self.row_model
+        return self.fitted_model
 
     def to_completion(
         self, data: Observations, converged: bool = True, history: Sequence[float] = ()
     ) -> Completion:
         """Wrap it for the caller, with its observations and the low-rank model's iterations."""
-        U, V, offset = self.low_rank.U, self.low_rank.V, self.low_rank.offset
+        U, V, offset = self.posterior.U, self.posterior.V, self.posterior.offset
         return Completion(data, U, V, converged, len(history), history, offset=offset, model=self)
 
     def predict(self, rows: Indices, cols: Indices) -> Floats:
@@ -101,7 +102,7 @@ class Result(ABC):
 
     def std(self, rows: Indices, cols: Indices) -> Floats:
         """Give the standard errors of `predict`."""
-        return self.low_rank.std(rows, cols)
+        return self.posterior.std(rows, cols)
 
     @abstractmethod
     def compute_residuals(self, data: Observations) -> Floats:
@@ -158,7 +159,7 @@ class Result(ABC):
         """Give `errors`; where validation does not say, from the deviations of some gaps."""
         n = data.shape[1]
         rows, cols = _sample_gaps(data, np.isnan(self.errors[0]))
-        unit = np.maximum(self.low_rank.model.units.spread, 1e-300)
+        unit = np.maximum(self.posterior.model.units.spread, 1e-300)
         squares = np.bincount(cols, (self.measure_deviation(rows, cols) / unit[cols]) ** 2, n)
         counts = np.bincount(cols, minlength=n)
         errors = self.errors.copy()
@@ -253,7 +254,7 @@ class Result(ABC):
         u = look_up(self.residual_quantiles[None], np.zeros_like(cols), scores)
         for start in range(0, len(rows), BATCH):
             at = slice(start, start + BATCH)
-            deviations = np.hypot(self.low_rank.std(rows[at], cols[at]), self._noise[cols[at]])
+            deviations = np.hypot(self.posterior.std(rows[at], cols[at]), self._noise[cols[at]])
             values[at] += deviations * u[at]
         return values
 
@@ -264,11 +265,11 @@ class Result(ABC):
         return np.minimum(low, fills), np.maximum(high, fills)
 
     def _make_sampler(self, inliers: Observations, rng: np.random.Generator) -> Sampler:
-        return make_low_rank_sampler(self.low_rank, rng)
+        return make_low_rank_sampler(self.posterior, rng)
 
     def _list_class_probabilities(self) -> dict[int, tuple[Floats, Floats]]:
         """Give each binary column the probabilities of its levels whose mean is its estimate."""
-        rows, found = np.arange(len(self.low_rank.U)), {}
+        rows, found = np.arange(len(self.posterior.U)), {}
         for j, levels in self.columns.levels.items():
             if self.columns.kinds[j] == "binary" and len(levels) == 2:
                 upper = (self.predict(rows, np.full_like(rows, j)) - levels[0]) / np.ptp(levels)
@@ -278,7 +279,7 @@ class Result(ABC):
     @property
     def _noise(self) -> Floats:
         """The low-rank model's standard deviation of the noise in each column."""
-        return np.sqrt(self.low_rank.model.noise.scales) * self.low_rank.model.units.spread
+        return np.sqrt(self.posterior.model.noise.scales) * self.posterior.model.units.spread
 
     def _number(self, rows: Indices, cols: Indices) -> Indices:
         return number_cells(rows, cols, len(self.columns.kinds))

@@ -24,9 +24,9 @@ from rmc.stats.shrinkage import effective_size, shrink
 INTERCEPT_PRECISION = 4.0  # of a column's log scale, about that of all columns
 FEW_CELLS = 2  # an interval that rests on this many independent cells is made twice as wide
 TAIL_SCORE = 1.645  # from which on that widening is whole; an unsure scale fattens only the tails
-BEND = 0.1  # no reading shows how a relation goes on past them, so this share of that is doubt
+BEND = 0.1  # of a fill's excess over its column's range joins its scale: a relation may bend there
 DRIFT_STEPS = 8  # for which a residual must persist to count as a drift
-PRIOR_CELLS = 10  # that all columns' ratio of real to predicted error is worth in each column's
+PRIOR_CELLS = 10  # a column's inflation is shrunk towards all columns', as if by so many cells
 
 
 @stored("calibration")
@@ -47,7 +47,7 @@ class Calibration:
     inflation : ndarray of shape (n,)
         The root mean square of the residuals, over that of their `compute_deviations`.
     interpolation_ratio : ndarray of shape (n,)
-        That of linear interpolation's residuals, over ours; NaN if there is no time.
+        The RMSE of linear interpolation over that of the blend; NaN if there is no time.
     persistence : ndarray of shape (n,)
         The correlation between the residuals in neighbouring rows of one gap.
     depth : ndarray of shape (n,)
@@ -98,7 +98,9 @@ class Calibration:
         importance = np.zeros(scored.shape)
         importance[scored] = compute_importance(gap_classes, folds.features.classes[scored])
         weights = encoding.to_columns(importance)
-        if table.axes and not table.in_time:  # runs along a row join no column's cells
+        if (
+            table.axes and not table.in_time
+        ):  # time runs across, so a column's cells are independent
             sizes = effective_size(weights)
         else:
             sizes = effective_size(weights, 1 / (encoding.to_columns(independent) + 1e-300))
@@ -111,14 +113,6 @@ class Calibration:
         errors = _sum_errors(_decode_residuals(encoding, values, held_out.mean), weights, sizes)
         deviations = encoding.to_columns(compute_deviations(encoding, held_out, scale))
         ratios = errors / _sum_errors(deviations, weights, sizes)
-        is_part = encoding.to_columns(encoding.is_part)
-        pooled = _pool_ratios(ratios, np.where(is_part, 0, sizes)) * np.sqrt(margin)
-
-        interpolation_ratio = np.full(len(sizes), np.nan)
-        if table.axes:
-            lines = np.concatenate([_interpolate(fold) for fold in folds.tables])
-            line_errors = _sum_errors(_decode_residuals(encoding, values, lines), weights, sizes)
-            interpolation_ratio = np.where((sizes > 0) & ~is_part, line_errors / errors, np.nan)
 
         z = np.where(wrong, 0, np.nan_to_num(table.z))
         distances = np.sum(weights * encoding.to_columns(folds.features.distance), axis=0)
@@ -128,8 +122,8 @@ class Calibration:
             reach=folds.features[scored].reach,
             gap_quantiles=gap_quantiles,
             reading_quantiles=_estimate_reading_quantiles(output),
-            inflation=np.where(is_part, ratios, pooled),
-            interpolation_ratio=interpolation_ratio,
+            inflation=_pool_ratios(encoding, ratios, sizes, margin),
+            interpolation_ratio=_score_interpolation(folds, values, weights, sizes) / errors,
             persistence=_measure_persistence(folds, u.clip(-3, 3), weights),
             depth=(distances / (weights.sum(axis=0) + 1e-300)).clip(1),
         )
@@ -141,7 +135,8 @@ class Calibration:
         encoding, j = table.encoding, table.encoding.source
         terms = build_terms(encoding, table.x, prediction, features.terms)
         scale = predict_scale(encoding, terms, self.coefficients)
-        # Residuals that persist are a random walk, which goes on growing beyond the last reading.
+        # Beyond the last reading, the scale grows as distance^(share / 2). The share of a residual
+        # that outlasts DRIFT_STEPS is 1 for a random walk, and 0 for independent noise.
         further = np.where(features.extrapolation > 0, features.distance / self.depth[j], 1)
         scale *= np.maximum(further, 1) ** (self.persistence[j] ** DRIFT_STEPS / 2)
         outside = np.abs(prediction.centre - prediction.centre.clip(*self.ends))
@@ -207,12 +202,28 @@ def _sum_errors(residuals: Floats, weights: Floats, sizes: Floats) -> Floats:
     return np.sqrt(np.where(sizes > PRIOR_CELLS, capped, total)) + 1e-30
 
 
-def _pool_ratios(ratios: Floats, sizes: Floats) -> Floats:
-    """Shrink each column's ratio in logarithms towards that of all, and that towards 1."""
+def _pool_ratios(encoding: Encoding, ratios: Floats, sizes: Floats, margin: Floats) -> Floats:
+    """Shrink each column's ratio in logarithms towards that of all, and that towards 1.
+
+    An angle or a category has no deviations, so its ratio is its error, and stays as it is.
+    """
+    is_part = encoding.to_columns(encoding.is_part)
+    sizes = np.where(is_part, 0, sizes)
     logs = np.log(ratios).clip(-3, 3)
     votes = np.minimum(sizes, PRIOR_CELLS)
     common = votes @ logs / (votes.sum() + PRIOR_CELLS)
-    return np.exp(shrink(logs, sizes, common, PRIOR_CELLS))
+    pooled = np.exp(shrink(logs, sizes, common, PRIOR_CELLS)) * np.sqrt(margin)
+    return np.where(is_part, ratios, pooled)
+
+
+def _score_interpolation(folds: Folds, values: Floats, weights: Floats, sizes: Floats) -> Floats:
+    """Give `_sum_errors` of linear interpolation at the hidden ``values``; NaN without time."""
+    encoding = folds.tables[0].encoding
+    if not folds.tables[0].axes:
+        return np.full(len(sizes), np.nan)
+    lines = np.concatenate([_interpolate(fold) for fold in folds.tables])
+    errors = _sum_errors(_decode_residuals(encoding, values, lines), weights, sizes)
+    return np.where((sizes > 0) & ~encoding.to_columns(encoding.is_part), errors, np.nan)
 
 
 def _interpolate(fold: EncodedTable) -> Floats:

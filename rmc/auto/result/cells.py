@@ -76,7 +76,7 @@ class CellResults:
         squares = compute_deviations(encoding, prediction, scale) ** 2
         untested = output.features.is_beyond(calibration.reach)
         return cls(
-            encoding.decode(prediction.mean, low_rank.low_rank.to_dense()),
+            encoding.decode(prediction.mean, low_rank.posterior.to_dense()),
             probability.astype(np.float32),
             distribution.centre[:, :n],
             distribution.scale[:, :n].astype(np.float32),
@@ -99,15 +99,15 @@ class CellResults:
         gap_sums = np.zeros((3, len(encoding.source)))
         return cls(estimate, probability, centre, scale, class_probabilities, gap_sums)
 
-    def paste(self, rows: Indices, part: "CellResults", part_rows: Indices | slice) -> None:
+    def paste(self, rows: Indices, other: "CellResults", other_rows: Indices | slice) -> None:
         """Write some rows of another's arrays into these ``rows``. The sums are left alone."""
-        self.estimate[rows] = part.estimate[part_rows]
-        self.probability[rows] = part.probability[part_rows]
-        self.centre[rows] = part.centre[part_rows]
-        self.scale[rows] = part.scale[part_rows]
+        self.estimate[rows] = other.estimate[other_rows]
+        self.probability[rows] = other.probability[other_rows]
+        self.centre[rows] = other.centre[other_rows]
+        self.scale[rows] = other.scale[other_rows]
         for j, (_, probabilities) in self.class_probabilities.items():
-            probabilities[rows] = part.class_probabilities[j][1][part_rows]
-        for reason, cells in part.reasons.items():
+            probabilities[rows] = other.class_probabilities[j][1][other_rows]
+        for reason, cells in other.reasons.items():
             self.reasons.setdefault(reason, np.zeros(self.scale.shape, bool))[rows] = cells[
-                part_rows
+                other_rows
             ]

@@ -54,7 +54,7 @@ class LowRankResult(Result):
             residuals[posterior.model.units.spread[readings.cols] > 0] = loo.residual
         return cls(
             schema=schema,
-            low_rank=posterior,
+            posterior=posterior,
             residual_quantiles=estimate_quantiles(standardised[loo.probability[some] < 0.5]),
             flags=Flags(probability),
             errors=np.full((2, readings.shape[1]), np.nan),
@@ -62,13 +62,13 @@ class LowRankResult(Result):
         )
 
     def compute_residuals(self, data: Observations) -> Floats:
-        return self.loo_residuals * self.low_rank.model.units.spread[data.cols]
+        return self.loo_residuals * self.posterior.model.units.spread[data.cols]
 
     def map_observations(self, change: Callable[[Floats], Floats]) -> Self:
         return replace(super().map_observations(change), loo_residuals=change(self.loo_residuals))
 
     def _predict(self, rows: Indices, cols: Indices) -> Floats:
-        return self.low_rank.predict(rows, cols)
+        return self.posterior.predict(rows, cols)
 
     def _to_dense(self) -> Floats:
-        return self.low_rank.to_dense()
+        return self.posterior.to_dense()

@@ -54,14 +54,14 @@ class Layer:
 class Stack:
     """The low-rank model, and the layers above it in the order of their scopes."""
 
-    low_rank: Factorisation
+    factorisation: Factorisation
     layers: list[Layer]
 
     @classmethod
     def build(
         cls,
         models: Sequence[Sequence[CellModel]],
-        low_rank: ColumnModel,
+        column_model: ColumnModel,
         table: EncodedTable,
         only_fast: bool = False,
     ) -> "Stack":
@@ -71,7 +71,7 @@ class Stack:
         ----------
         models : list of list of CellModel
             Those of one list make a layer for each of their scopes.
-        low_rank : ColumnModel
+        column_model : ColumnModel
             The low-rank model of the table's n columns.
         table : EncodedTable
         only_fast : bool
@@ -89,7 +89,7 @@ class Stack:
                     chosen = [one for one in chosen if one.is_fast]
                 if chosen:
                     layers.append(Layer(chosen))
-        return cls(Factorisation.from_columns(low_rank, table.encoding), layers)
+        return cls(Factorisation.from_columns(column_model, table.encoding), layers)
 
     def fit_gates(self, folds: Folds, rng: np.random.Generator) -> tuple["Stack", OutOfFold]:
         """Learn each layer's gate in turn, from its predictions of the folds' hidden cells.
@@ -105,7 +105,9 @@ class Stack:
             With the models as fitted to the first fold, and without the layers that do not pay.
         out_of_fold : OutOfFold
         """
-        first = Prediction.concatenate([self.low_rank.fit_predict(one)[1] for one in folds.tables])
+        first = Prediction.concatenate(
+            [self.factorisation.fit_predict(one)[1] for one in folds.tables]
+        )
         blend = within_rows = first
         kept = []
         for number, layer in enumerate(self.layers):
@@ -114,7 +116,8 @@ class Stack:
             fitted, by_fold = zip(*(layer.fit_predict(*pair, rng) for pair in inputs), strict=True)
             predictions = [Prediction.concatenate(parts) for parts in zip(*by_fold, strict=True)]
             candidates = layer.compare(folds.tables[0], predictions, folds.features)
-            effects = folds.estimate_design_effects(folds.x - candidates.blend(None).mean)
+            ungated = candidates.blend(gate=None)
+            effects = folds.estimate_design_effects(folds.x - ungated.mean)
             gate = Gate.fit(candidates, folds.x, folds.scored, folds.hidden / effects)
             stacked = candidates.blend(gate)
             if _pays(layer, folds, stacked, blend):
@@ -145,13 +148,13 @@ class Stack:
         prediction : Prediction
             Of each cell, without its own reading.
         """
-        low_rank, blend = self.low_rank.fit_predict(table)
+        factorisation, blend = self.factorisation.fit_predict(table)
         layers = list(self.layers)
         for number, layer in enumerate(layers):
             if layer.scope in scopes:
                 layers[number], predictions = layer.fit_predict(table, blend, rng)
                 blend = layer.compare(table, predictions, features).blend(layer.gate)
-        return Stack(low_rank, layers), blend
+        return Stack(factorisation, layers), blend
 
     def predict(
         self, table: EncodedTable, features: GapFeatures, scope: Scope, base: Prediction | None
@@ -170,7 +173,7 @@ class Stack:
         -------
         Prediction
         """
-        blend = base or self.low_rank.predict(table)
+        blend = base or self.factorisation.predict(table)
         for layer in self.layers:
             if layer.scope == scope:
                 predictions = layer.predict(table, blend)
