@@ -139,7 +139,7 @@ def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: An
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     for message in fit.alerts:
         warnings.warn(message, DataWarning, stacklevel=3)
-    rows, columns = (fit.model.in_time, fit.model.in_order) if fit.model else (False, False)
+    rows, columns = (fit.model.uses_neighbours, fit.model.in_order) if fit.model else (False, False)
     _warn_empty(
         data, 0, "estimates from the rows around" if rows else "each column's mean estimate"
     )

@@ -148,8 +148,6 @@ def _make_result(old: dict[str, Any], data: Observations) -> Result:
     findings, in_time = old.get("findings", ()), old.get("in_time", False)
     model = _make_model(old.get("rows") or posterior.model, quantiles, uncalibrated=False)
     model = replace(model, findings=tuple(text for text in findings if not ABOUT_ROWS.match(text)))
-    if isinstance(model, EnsembleModel):
-        model = replace(model, uses_time=in_time)
     cells = number_cells(data.rows, data.cols, data.shape[1])
     reasons = {why: cells[wrong] for why, wrong in model.schema.find_refusals(data).items()}
     errors = old.get("errors")

@@ -56,7 +56,7 @@ def draw_sample(readings: Observations, schema: Schema, rng: np.random.Generator
     m, count = readings.shape[0], _count_sample_rows(schema)
     if m <= 2 * count or not schema.allows_ensemble:
         return Sample(None, readings, schema, m)
-    if schema.in_time:
+    if schema.is_series:
         length = count // SAMPLED_SPANS
         starts = np.linspace(0, m - length, SAMPLED_SPANS).astype(int)
         rows = np.sort(schema.axes[0].clock.order[starts[:, None] + np.arange(length)], None)
@@ -68,7 +68,7 @@ def draw_sample(readings: Observations, schema: Schema, rng: np.random.Generator
 
 def measure_series_chunk(schema: Schema) -> tuple[int, int]:
     """Give the rows in a chunk of a series, and in its margin; 0 and 0 for a table."""
-    count = _count_sample_rows(schema) if schema.in_time else 0
+    count = _count_sample_rows(schema) if schema.is_series else 0
     return count, int(MARGIN * count)
 
 
@@ -90,7 +90,7 @@ def split_further_rows(
 ) -> tuple[Observations, list[Chunk]]:
     """Set further rows of a series between the rows before and after them, and cut them up."""
     m = data.shape[0]
-    if not schema.in_time:
+    if not schema.is_series:
         return data, split_rows(schema, np.arange(m))
     joined = concatenate_rows([*surroundings[:1], data, *surroundings[1:]])
     before = surroundings[0].shape[0] if surroundings else 0
@@ -141,7 +141,7 @@ def gather_flags(data: Observations, chunks: list[Chunk], pieces: Sequence[Flags
 
 def _count_sample_rows(schema: Schema) -> int:
     most = limits.MAX_SAMPLE_ROWS
-    if schema.in_time:
+    if schema.is_series:
         clock = schema.axes[0].line
         most = max(most, limits.MIN_SAMPLE_PERIODS * (max(clock.periods, default=0) // clock.step))
     return int(np.clip(limits.SAMPLE_CELLS // len(schema.varies), limits.MIN_SAMPLE_ROWS, most))

@@ -17,7 +17,8 @@ from rmc.lowrank.averaging import average_posterior, suits_averaging
 from rmc.lowrank.fitting import LowRankFit, fit_low_rank
 
 MIN_TELLING_COLUMNS = 30  # from which the residuals show reliably whether low rank is enough
-STEPPED_KINDS = ("zeros", "binary", "ordinal", "angle", "category")  # it never is for these
+MAX_NOISE = 0.25  # of a typical column's variance; with more, its own tails show in the residuals
+STEPPED_KINDS = ("zeros", "binary", "ordinal", "angle", "category")  # low rank is never enough
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,13 @@ class Verdict:
         Whether the low-rank model would not do by itself.
     has_structure : bool
         Whether anything predicts better than a constant.
-    keeps_layers, uses_time : bool
-        Whether the other models have learnt more than noise; and whether time has helped them.
-        Both hold if the caller has given lags.
+    keeps_layers : bool
+        Whether the other models have learnt more than noise, or the caller has given lags.
     """
 
     is_needed: bool
     has_structure: bool
     keeps_layers: bool
-    uses_time: bool
 
 
 def fit_low_rank_model(
@@ -73,7 +72,7 @@ def may_need_ensemble(sample: Sample, low_rank_fit: LowRankFit) -> bool:
     schema = sample.schema
     if not schema.allows_ensemble or low_rank_fit.is_averaged:
         return False
-    has_steps = np.isin(schema.columns.kinds, STEPPED_KINDS).any()
+    has_steps = _has_steps(schema)
     has_text = sample.readings.context is not None
     is_narrow = schema.varies.sum() < MIN_TELLING_COLUMNS
     return bool(schema.axes or has_steps or has_text or is_narrow or not low_rank_fit.is_adequate)
@@ -95,18 +94,20 @@ def judge_ensemble(
 
     # Alone, it would know nothing of drifts, of empty columns, or of what cannot be tested.
     has_empty_columns = not sample.readings.column_counts.all()
-    needs_time = table.in_time or (bool(table.axes) and has_empty_columns)
+    needs_time = table.is_series or (bool(table.axes) and has_empty_columns)
     is_untested = features.is_beyond(out_of_fold.folds.reach) & ~table.observed
-    is_enough = (
-        has_components and low_rank_fit.is_adequate and not (needs_time or is_untested.any())
-    )
+    # Its residuals are Gaussian only if it explains most of columns that have no steps.
+    noise = np.median(low_rank_fit.posterior.model.noise.scales[sample.schema.varies])
+    is_gaussian = low_rank_fit.is_adequate and noise < MAX_NOISE and not _has_steps(sample.schema)
+    is_enough = has_components and is_gaussian and not (needs_time or is_untested.any())
 
     has_structure = has_components or is_better
-    has_lags = bool(settings.lags)
     return Verdict(
         is_needed=is_better or not is_enough,
         has_structure=has_structure,
-        keeps_layers=has_structure or has_lags,
-        uses_time=bool(table.axes)
-        and (has_lags or out_of_fold.improves_on(out_of_fold.within_rows)),
+        keeps_layers=has_structure or bool(settings.lags),
     )
+
+
+def _has_steps(schema: Schema) -> bool:
+    return bool(np.isin(schema.columns.kinds, STEPPED_KINDS).any())

@@ -29,11 +29,14 @@ LOW_ADVICE = '; if they mean "too low to measure", gaps="low" fits them so'
 
 
 def describe_time(schema: Schema) -> tuple[str, ...]:
-    """Say where time runs."""
+    """Say where time runs, or where neighbours are merely alike."""
     findings = []
     for axis in schema.axes:
         if axis.across:
             findings.append("columns are in order: neighbouring ones are alike")
+            continue
+        if not axis.is_time:
+            findings.append("nearby rows are alike")
             continue
         clock, text = axis.clock, "rows are in time order"
         if clock.groups[-1]:
@@ -56,9 +59,9 @@ def describe_limits(schema: Schema, settings: Settings) -> tuple[str, ...]:
     return ()
 
 
-def describe_absent_rows(data: Observations) -> tuple[str, ...]:
+def describe_absent_rows(data: Observations, schema: Schema) -> tuple[str, ...]:
     """Count the rows that an evenly spaced series lacks."""
-    count = len(data.calendar.absent()[0])
+    count = len(data.calendar.absent()[0]) if data.calendar.is_dated or schema.has_time else 0
     return (f"{count:,} row(s) are absent from the even steps of time",) if count else ()
 
 
@@ -166,7 +169,7 @@ def _find_gap_patterns(data: Observations, result: Result) -> Iterator[str]:
     for codes, name, texts in _list_levelled(data, table, rows, result):
         for level, text in texts.items():
             inside = codes == level
-            hits, counts = gaps[inside].sum(axis=0), gaps[~np.isnan(codes)].sum(axis=0)
+            hits, counts = gaps[inside].sum(axis=0), gaps.sum(axis=0)
             follows = (hits >= MIN_GAPS) & (hits >= 0.98 * inside.sum()) & (hits >= 0.8 * counts)
             if follows.any():
                 gaps[:, follows] = False

@@ -160,14 +160,11 @@ class EnsembleModel(Model):
     stack : Stack
     support : Support
     calibration : Calibration
-    uses_time : bool
-        Whether time has proved to help.
     """
 
     stack: Stack
     support: Support
     calibration: Calibration
-    uses_time: bool = False
 
     def predict_training_rows(
         self,
@@ -221,7 +218,7 @@ class EnsembleModel(Model):
             suspects = find_first_suspects(table, readings.select(low_rank.flags.flagged))
             features = GapFeatures.measure(table.mask(suspects), self.support)
             predictor = FrozenPredictor(self.stack, table, features)
-            pools_rows = is_training or schema.in_time
+            pools_rows = is_training or schema.is_series
             _, outliers = flag_outliers(predictor, self.detectors, suspects, pools_rows)
             prediction = predictor.predict_all(outliers.suspects)
             wanted = mark_wanted(data, chunk)
@@ -254,7 +251,7 @@ class EnsembleModel(Model):
             gaps=~readings.mask,
             gap_quantiles=calibration.gap_quantiles[:n],
             persistence=calibration.persistence[:n],
-            order=self.schema.order_rows(readings) if self.schema.in_time else None,
+            order=self.schema.order_rows(readings) if self.schema.is_series else None,
         )
         counts, squares, untested = cells.gap_sums
         reasons: dict[str, Indices] = {why: np.flatnonzero(at) for why, at in cells.reasons.items()}
@@ -265,7 +262,8 @@ class EnsembleModel(Model):
             flags=Flags(cells.probability[readings.mask], reasons),
             errors=calibration.estimate_errors(encoding, squares, counts)[:, :n],
             alerts=diagnostics.list_untested_alerts(readings, encoding.to_columns(untested)[:n]),
-            in_time=self.uses_time and self.schema.in_time,
+            in_time=self.schema.has_time,
+            uses_neighbours=self.schema.is_series,
             estimate=cells.estimate,
             distribution=distribution,
         )

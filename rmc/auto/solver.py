@@ -186,11 +186,10 @@ def fit(data: Observations, settings: Settings, rng: np.random.Generator) -> Com
         low_rank_fit.posterior.model,
         low_rank_result.residual_quantiles,
         detectors,
-        findings=diagnostics.describe_time(schema) if verdict.uses_time else (),
+        findings=diagnostics.describe_time(schema),
         stack=predictor.stack,
         support=support,
         calibration=calibration,
-        uses_time=verdict.uses_time,
     )
     result = model.predict_training_rows(inputs.readings, sample, low_rank_result, output)
     result = fill_empty_columns(inputs.readings, result)
@@ -238,7 +237,8 @@ def _finish_with_low_rank(
             readings, replace(schema, allows_ensemble=False), settings, rng
         )
     result = LowRankResult.from_fit(readings, schema, low_rank_fit.posterior, low_rank_fit.loo)
-    result = replace(result, in_time=bool(get_low_rank_lags(readings, schema, settings)))
+    has_lags = bool(get_low_rank_lags(readings, schema, settings))
+    result = replace(result, in_time=has_lags, uses_neighbours=has_lags)
     model = Model(schema, low_rank_fit.posterior.model, result.residual_quantiles, list(DETECTORS))
     return _finish(
         inputs, model, result, low_rank_fit, has_structure=bool(low_rank_fit.posterior.V.any())
@@ -262,5 +262,5 @@ def _finish(
 
     model = replace(model, schema=schema, constraints=constraints, findings=findings)
     result = model.finalise(data, replace(result, alerts=alerts + result.alerts), inputs.flags)
-    result = replace(result, findings=findings + diagnostics.describe_absent_rows(data))
+    result = replace(result, findings=findings + diagnostics.describe_absent_rows(data, schema))
     return result.to_completion(data, low_rank_fit.converged, low_rank_fit.history)

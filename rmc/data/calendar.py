@@ -23,12 +23,15 @@ class Calendar:
         The group of each row in a panel, numbered from 0.
     members : list of str
         What each group is called.
+    is_dated : bool
+        Whether ``times`` are known to be times. Those of a bare index may be mere row numbers.
     """
 
     times: Floats | None = None
     groups: Indices | None = None
     columns: Floats | None = None
     members: list[str] | None = None
+    is_dated: bool = True
 
     @property
     def is_plain(self) -> bool:

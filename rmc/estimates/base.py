@@ -43,6 +43,8 @@ class Estimates(Protocol):
     @property
     def in_time(self) -> bool: ...
     @property
+    def uses_neighbours(self) -> bool: ...
+    @property
     def in_order(self) -> bool: ...
     def get_fitted_model(self) -> FittedModel: ...
     def predict(self, rows: Indices, cols: Indices) -> Floats: ...
@@ -61,7 +63,7 @@ class Factors(LowRank):
     data: Observations
     cutoff: float | None
     findings = ()
-    in_time = in_order = False
+    in_time = uses_neighbours = in_order = False
 
     @property
     def alerts(self) -> tuple[str, ...]:

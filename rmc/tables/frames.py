@@ -97,6 +97,8 @@ def from_frame(
     table = Table(columns + index, roles + [Role("label", "the index")] * len(index), groups)
     fitted_names = [None if j in passive else str(name) for j, name in enumerate(names)]
     data, roles = table.annotate(data, fitted_names, spec.context)
+    if frame.index.dtype.kind in "iu" and frame.index.name is None and roles[-1].name == "time":
+        data = replace(data, calendar=replace(data.calendar, is_dated=False))
     left = {j: int(columns[j].gaps.sum()) for j in passive}
     group_names = [name for name, role in zip(names, roles, strict=False) if role.name == "group"]
     given_key = None if np.ndim(spec.groups) else spec.groups

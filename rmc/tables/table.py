@@ -15,6 +15,7 @@ from rmc.tables.joining import normalise_label
 from rmc.tables.roles import Column, Role
 
 UNREADABLE = "text that looks like dates, but cannot be read as such"
+MIN_DISTINCT_PAIRS = 0.97  # of a panel's groups and times; a few rows may have been sent twice
 MAX_LARGE_LABELS = 4  # the most labels with many levels that inform the fit
 
 
@@ -62,10 +63,12 @@ class Table:
         may_be_panel = groups is None and wanted is None
         if may_be_panel and times is not None and len(np.unique(times)) < 0.7 * len(times):
             # The same times recur: a panel, if some label tells its members apart.
-            for j, row_codes in label_codes.items():
-                pairs = len(np.unique(row_codes + 1j * times))
+            pairs = {j: len(np.unique(codes + 1j * times)) for j, codes in label_codes.items()}
+            for j in sorted(pairs, key=lambda j: -pairs[j]):
+                row_codes = label_codes[j]
+                is_distinct = pairs[j] >= MIN_DISTINCT_PAIRS * len(row_codes)
                 has_few_levels = row_codes.max() < len(row_codes) / 3
-                if row_codes.min() >= 0 and has_few_levels and pairs == len(row_codes):
+                if row_codes.min() >= 0 and has_few_levels and is_distinct:
                     groups = self.columns[j].cells
                     roles[j] = Role("group", "text, read as the groups")
                     del label_codes[j]

@@ -114,7 +114,7 @@ class Contamination(EachRound):
         self.error_rates = np.full(4, PRIOR_ERROR_RATE)
         self.error_off_grid_rate = 0.5
         self.outlying_row_rate = 0.02
-        self.glitch_scales = GLITCH_SCALES if table.in_time else math.inf
+        self.glitch_scales = GLITCH_SCALES if table.is_series else math.inf
 
     def _choose_tails(self, residuals: Floats, scale: Floats) -> None:
         """Take lighter tails, and the wider scale that goes with them, if they are plain to see."""
@@ -206,7 +206,7 @@ class Contamination(EachRound):
         prior = PRIOR_ERROR_RATE / 4
         totals = _count_errors(error.sum(axis=1), counts)
         self.error_rates = (totals + PRIOR_CELLS * prior) / (counts.sum() + PRIOR_CELLS)
-        if table.in_time:  # or in a long log, EM would take ever more spikes for a heavy tail
+        if table.is_series:  # or in a long log, EM would take ever more spikes for a heavy tail
             self.error_rates = np.maximum(self.error_rates, prior)
         errors = error.sum(axis=0)
         off_grid_errors = errors[table.is_off_grid].sum()

@@ -22,7 +22,7 @@ class Refusals(BeforeFit):
     def update(self, data: Observations, schema: Schema, flags: Flags) -> Flags:
         for reason, wrong in schema.find_refusals(data).items():
             flags = flags.add(data, wrong, reason)
-            if schema.in_time:
+            if schema.has_time:
                 flags = flags.add_stretches(data, _list_runs(data, schema.axes[0], wrong, reason))
         return flags
 

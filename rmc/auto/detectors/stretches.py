@@ -23,10 +23,6 @@ from rmc.data.state import stored
 from rmc.estimates.flags import Flags, Stretch
 from rmc.kernels.arrays import Floats, Indices
 
-SORTED_RATIO = 10  # a column that rises so many times as often as it falls is sorted, bar errors
-# A log's columns move less than this share as far in one step as in so many.
-MEMORY_SHARE, MEMORY_LAG = 0.8, 8
-
 
 @stored("stretches")
 @dataclass(frozen=True)
@@ -34,7 +30,7 @@ class Stretches(BeforeFit):
     """Those over a half are flagged, and those from a tenth up are listed as doubtful."""
 
     def update(self, data: Observations, schema: Schema, flags: Flags) -> Flags:
-        if not schema.in_time:
+        if not schema.has_time:
             return flags
         report("stretches")
         table = data.with_values(np.where(flags.flagged, np.nan, data.values)).to_dense(np.nan)
@@ -57,8 +53,6 @@ def _search(table: Floats, rows: Indices, columns: Columns, clock: Clock) -> lis
     """Search one group; if it has faults, again with reference series that are free of them."""
     wanted = np.flatnonzero(~np.isin(columns.kinds, ("binary", "ordinal", "category")))
     z = np.array([_stabilise(table[rows, j], s) for j, s in enumerate(columns.asinh_scale)])
-    if not (clock.unit or clock.periods) and _is_merely_sorted(z):
-        return []
 
     def search(references: Floats) -> Iterator[tuple[Indices, Stretch]]:
         for j, series in regress_columns(lambda j: table[rows, j], z, references, clock, wanted):
@@ -73,21 +67,6 @@ def _search(table: Floats, rows: Indices, columns: Columns, clock: Clock) -> lis
             references[cells] = np.nan
         found = list(search(references))
     return [stretch for _, stretch in found]
-
-
-def _is_merely_sorted(z: Floats) -> bool:
-    """Whether one column orders the rows, and the others have no memory: a table, and no log."""
-    has_key, ratios = False, []
-    for column in z:
-        known = column[~np.isnan(column)]
-        steps = np.diff(known)
-        leaps = known[MEMORY_LAG:] - known[:-MEMORY_LAG]
-        fewer, more = sorted([np.sum(steps > 0), np.sum(steps < 0)])
-        if more > SORTED_RATIO * fewer:
-            has_key = True
-        elif leaps.any():
-            ratios.append(np.abs(steps).mean() / np.abs(leaps).mean())
-    return has_key and bool(ratios) and bool(np.median(ratios) > MEMORY_SHARE)
 
 
 def _stabilise(values: Floats, asinh_scale: float) -> Floats:

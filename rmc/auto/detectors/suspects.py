@@ -31,7 +31,7 @@ def find_first_suspects(table: EncodedTable, rejected: Observations) -> Mask:
     suspects = is_rejected | is_remote | table.is_off_grid
     if table.axes:
         suspects = _compare_with_neighbours(table.axes[0], table.z, suspects)
-    if table.in_time:  # along a row, a remote reading may just be in a remote row
+    if table.is_series:  # along a row, a remote reading may just be in a remote row
         suspects |= is_remote
     return spare_outlying_rows(table, suspects & table.may_be_wrong)
 

@@ -36,7 +36,7 @@ class Autoregression(CellModel):
 
     def supports(self, table: EncodedTable) -> bool:
         m, k = table.x.shape
-        return table.in_time and 1 < k <= min(
+        return table.is_series and 1 < k <= min(
             limits.MAX_AUTOREGRESSION_COLUMNS, m / ROWS_PER_SERIES
         )
 

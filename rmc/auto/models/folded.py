@@ -29,7 +29,7 @@ class Folded(CellModel):
     min_gain = COSTLY_GAIN
 
     def supports(self, table: EncodedTable) -> bool:
-        if not table.in_time:
+        if not table.is_series:
             return False
         clock = table.axes[0].clock
         if not clock.periods or clock.groups[0] != clock.groups[-1] or clock.step > 1:

@@ -42,7 +42,9 @@ class Result(ABC):
         NaN where it does not say.
     alerts, findings : tuple of str
         What the caller should be warned of, and what was found and used.
-    in_time, in_order : bool
+    in_time : bool
+        Whether the rows are known to be in the order of time.
+    uses_neighbours, in_order : bool
         Whether empty rows are estimated from the rows around them; and likewise empty columns.
     constraints : Constraints, optional
     adjustments : tuple of Adjustment
@@ -61,6 +63,7 @@ class Result(ABC):
     alerts: tuple[str, ...] = ()
     findings: tuple[str, ...] = ()
     in_time: bool = False
+    uses_neighbours: bool = False
     in_order: bool = False
     constraints: Constraints | None = None
     adjustments: tuple[Adjustment, ...] = ()

@@ -99,7 +99,7 @@ class Calibration:
         importance[scored] = compute_importance(gap_classes, folds.features.classes[scored])
         weights = encoding.to_columns(importance)
         if (
-            table.axes and not table.in_time
+            table.axes and not table.is_series
         ):  # time runs across, so a column's cells are independent
             sizes = effective_size(weights)
         else:
@@ -219,7 +219,8 @@ def _pool_ratios(encoding: Encoding, ratios: Floats, sizes: Floats, margin: Floa
 def _score_interpolation(folds: Folds, values: Floats, weights: Floats, sizes: Floats) -> Floats:
     """Give `_sum_errors` of linear interpolation at the hidden ``values``; NaN without time."""
     encoding = folds.tables[0].encoding
-    if not folds.tables[0].axes:
+    axes = folds.tables[0].axes
+    if not (axes and (axes[0].is_time or axes[0].across)):
         return np.full(len(sizes), np.nan)
     lines = np.concatenate([_interpolate(fold) for fold in folds.tables])
     errors = _sum_errors(_decode_residuals(encoding, values, lines), weights, sizes)
@@ -238,7 +239,7 @@ def _interpolate(fold: EncodedTable) -> Floats:
 
 def _measure_persistence(folds: Folds, u: Floats, weights: Floats) -> Floats:
     """Correlate, in each column, the residuals of hidden cells that follow each other in time."""
-    if not folds.tables[0].in_time:
+    if not folds.tables[0].is_series:
         return np.zeros(u.shape[1])
     order = folds.tables[0].axes[0].clock.repeat(len(folds.tables)).order
     before, after, weights = u[order[:-1]], u[order[1:]], weights[order[1:]]

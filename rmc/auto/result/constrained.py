@@ -117,7 +117,7 @@ def _adjust(
     table[free] = result.predict(rows, cols)
     deviations = result.measure_deviation(rows, cols)
     variance[free] = deviations**2 + 1e-12 * (table[free] ** 2 + 1e-12)
-    if result.in_time:
+    if result.uses_neighbours:
         # Where predictions conflict, it is deep in a gap that something unforeseen has happened.
         variance *= np.square(replace(data.calendar, columns=None).gap_lengths(gaps)[incomplete])
     moved = constraints.project(table, variance, ends)

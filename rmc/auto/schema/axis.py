@@ -20,12 +20,14 @@ class Axis:
     """Time down the ``n_rows`` rows, so that each column is a series, or ``across`` the columns.
 
     In the second case ``line`` is one row's clock, and the rows are laid end to end as the
-    groups of a single series.
+    groups of a single series. Unless it ``is_time``, neighbours are only known to be alike, as in
+    a sorted table: they help the fills, and nothing is said of time.
     """
 
     line: Clock
     n_rows: int
     across: bool = False
+    is_time: bool = True
 
     @cached_property
     def clock(self) -> Clock:

@@ -102,9 +102,14 @@ class Schema:
         return self
 
     @property
-    def in_time(self) -> bool:
-        """Whether time runs down the rows."""
+    def is_series(self) -> bool:
+        """Whether the rows are in an order in which neighbours are alike."""
         return bool(self.axes) and not self.axes[0].across
+
+    @property
+    def has_time(self) -> bool:
+        """Whether that order is known to be time."""
+        return self.is_series and self.axes[0].is_time
 
     def find_refusals(self, data: Observations) -> dict[str, Mask]:
         """Tell, for each reason, which observations (N,) are wrong by their value alone."""
@@ -141,7 +146,9 @@ class Schema:
 
     def order_rows(self, data: Observations) -> Indices:
         """List the m rows of a table in the order of time, or as they stand if it has none."""
-        return self.lay_over(data).axes[0].clock.order if self.in_time else np.arange(data.shape[0])
+        return (
+            self.lay_over(data).axes[0].clock.order if self.is_series else np.arange(data.shape[0])
+        )
 
     def get_encoding(self) -> Encoding:
         """Give the working columns of a schema that has learnt them."""

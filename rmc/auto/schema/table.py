@@ -77,8 +77,8 @@ class EncodedTable:
         return self.observed & ~self.is_ordinary & ~self.encoding.is_part
 
     @property
-    def in_time(self) -> bool:
-        """Whether time runs down the rows."""
+    def is_series(self) -> bool:
+        """Whether the rows are in an order in which neighbours are alike."""
         return bool(self.axes) and not self.axes[0].across
 
     def mask(self, cells: Mask) -> "EncodedTable":

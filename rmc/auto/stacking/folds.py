@@ -127,11 +127,10 @@ class Folds:
 
 @dataclass(frozen=True, eq=False)
 class OutOfFold:
-    """Predictions of all folds: by the low-rank model, by the "row" layers, and by all layers."""
+    """Predictions of all folds: by the low-rank model, and by all layers."""
 
     folds: Folds
     low_rank: Prediction
-    within_rows: Prediction
     prediction: Prediction
 
     def improves_on(self, simpler: Prediction, columns: Mask | bool = True) -> bool:

@@ -42,7 +42,7 @@ def _hide_like_gaps(table: EncodedTable, rng: np.random.Generator) -> Iterator[M
     observed = table.observed
     single_share = np.clip(MIN_SINGLE / observed.sum(), SINGLE_SHARE, SHAPED_SHARE)
     for fold in range(len(END_SHARES)):
-        if table.in_time:
+        if table.is_series:
             shaped = _copy_in_time(table.axes[0], observed, fold, rng)
         else:
             shaped = _copy_to_similar_rows(table, rng)

@@ -108,7 +108,7 @@ class Stack:
         first = Prediction.concatenate(
             [self.factorisation.fit_predict(one)[1] for one in folds.tables]
         )
-        blend = within_rows = first
+        blend = first
         kept = []
         for number, layer in enumerate(self.layers):
             report("validation, layer %d", number + 1)
@@ -123,8 +123,7 @@ class Stack:
             if _pays(layer, folds, stacked, blend):
                 kept.append(replace(fitted[0], gate=gate))
                 blend = stacked
-                within_rows = blend if layer.scope == "row" else within_rows
-        return replace(self, layers=kept), OutOfFold(folds, first, within_rows, blend)
+        return replace(self, layers=kept), OutOfFold(folds, first, blend)
 
     def fit_predict(
         self,
