@@ -28,5 +28,14 @@ MAX_RESIDUALS = 10_000  # that show the shape of their distribution
 
 
 def thin(count: int, most: int) -> slice:
-    """Take about ``most`` of ``count`` items at even steps, or all if there are fewer."""
+    """Take up to ``most`` of ``count`` items at even steps, or all if there are fewer.
+
+    Parameters
+    ----------
+    count, most : int
+
+    Returns
+    -------
+    slice
+    """
     return slice(None, None, count // most + 1)

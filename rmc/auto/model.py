@@ -81,7 +81,18 @@ class Model:
         return measure_series_chunk(self.schema)
 
     def complete(self, data: Observations, surroundings: Sequence[Observations]) -> Completion:
-        """`predict` rows that may have censored cells, and wrap the result for the caller."""
+        """`predict` rows that may have censored cells, and wrap the result for the caller.
+
+        Parameters
+        ----------
+        data : Observations
+        surroundings : sequence of Observations
+            As in `predict`.
+
+        Returns
+        -------
+        Completion
+        """
 
         def solve(rows: Observations) -> Completion:
             return self.predict(rows, surroundings).to_completion(rows)

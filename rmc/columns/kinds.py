@@ -175,7 +175,17 @@ class Columns:
 
     @classmethod
     def unknown(cls, count: int) -> "Columns":
-        """Columns of which nothing is known."""
+        """Make columns of which nothing is known.
+
+        Parameters
+        ----------
+        count : int
+
+        Returns
+        -------
+        Columns
+            All unbounded.
+        """
         endless = np.full(count, np.inf)
         return cls(
             np.full(count, "unbounded"), -endless, endless, np.zeros(count, bool), endless, {}
@@ -189,21 +199,52 @@ class Columns:
         )
 
     def clip(self, values: Floats, cols: Indices | slice) -> Floats:
-        """Bring estimates into their range, in place. ``cols`` has the last axis's columns."""
+        """Bring estimates into their range, in place.
+
+        Parameters
+        ----------
+        values : ndarray of shape (..., c)
+        cols : ndarray of int, of shape (c,), or slice
+            The column of each place along the last axis.
+
+        Returns
+        -------
+        ndarray of shape (..., c)
+            ``values``. Angles are wrapped round.
+        """
         if (angles := self.kinds[cols] == "angle").any():
             low, turn = self.low[cols][angles], (self.high - self.low)[cols][angles]
             values[..., angles] = (values[..., angles] - low) % turn + low
         return np.clip(values, self.low[cols], self.high[cols], out=values)
 
     def wrap(self, differences: Floats) -> Floats:
-        """Take m x n differences between angles the shorter way round; others stay."""
+        """Take differences between angles the shorter way round; others stay.
+
+        Parameters
+        ----------
+        differences : ndarray of shape (m, n)
+
+        Returns
+        -------
+        ndarray of shape (m, n)
+        """
         angles, result = self.kinds == "angle", differences.copy()
         turn = (self.high - self.low)[angles]
         result[:, angles] = (differences[:, angles] + turn / 2) % turn - turn / 2
         return result
 
     def is_ordinary(self, cols: Indices, values: Floats) -> Mask:
-        """Whether each reading is one of its column's levels, or a zero among many."""
+        """Tell whether each reading is one of its column's levels, or a zero among many.
+
+        Parameters
+        ----------
+        cols, values : ndarray of shape (cells,)
+
+        Returns
+        -------
+        ndarray of bool, of shape (cells,)
+            True also for any angle or category within its column's range.
+        """
         result = (self.kinds == "zeros")[cols] & (values == 0)
         result |= np.isin(self.kinds, ("angle", "category"))[cols] & (
             (values >= self.low[cols]) & (values <= self.high[cols])
@@ -215,7 +256,16 @@ class Columns:
         return result
 
     def snap(self, cols: Indices, values: Floats) -> Floats:
-        """Round values to the nearest that their columns can hold: levels, and whole numbers."""
+        """Round values to the nearest that their columns can hold: levels, and whole numbers.
+
+        Parameters
+        ----------
+        cols, values : ndarray of shape (cells,)
+
+        Returns
+        -------
+        ndarray of shape (cells,)
+        """
         values = np.where(self.whole[cols], np.round(values), values)
         order = np.argsort(cols, kind="stable") if self.levels else cols[:0]
         for j, levels in self.levels.items():
@@ -230,12 +280,38 @@ class Columns:
 
 
 def round_to_levels(levels: Floats, values: Floats) -> Floats:
-    """The nearest of some ascending levels to each value."""
+    """Round each value to the nearest level.
+
+    Parameters
+    ----------
+    levels : ndarray of shape (levels,)
+        Ascending.
+    values : ndarray of shape (...)
+
+    Returns
+    -------
+    ndarray of shape (...)
+    """
     return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, values)]
 
 
 def check_kind(kind: Any) -> str:
-    """The kind's own name."""
+    """Check the name of a kind of column, and resolve a synonym.
+
+    Parameters
+    ----------
+    kind : object
+
+    Returns
+    -------
+    str
+        One of `KINDS`.
+
+    Raises
+    ------
+    ValueError
+        If it names no kind.
+    """
     if isinstance(kind, str) and SYNONYMS.get(kind, kind) in KINDS:
         return SYNONYMS.get(kind, kind)
     raise ValueError(f"a column's kind is one of {', '.join(KINDS)}, not {kind!r}")

@@ -39,11 +39,34 @@ class Profile:
         self.levels, self.on_levels, self.mode, self.on_mode = table.T[4:]
 
     def column(self, j: int) -> Floats:
-        """The readings of one column, ascending."""
+        """Give the readings of one column, ascending.
+
+        Parameters
+        ----------
+        j : int
+
+        Returns
+        -------
+        ndarray of shape (count[j],)
+            A view, not a copy.
+        """
         return self._values[self._edges[j] : self._edges[j + 1]]
 
     def quantile(self, share: float, skip: Floats | Indices | int = 0) -> Floats:
-        """The lower quantile of each column, once its ``skip`` least readings are set aside."""
+        """Give the lower quantile of each column.
+
+        Parameters
+        ----------
+        share : float
+            From 0 to 1.
+        skip : ndarray of shape (n,), or int
+            How many of each column's least readings to leave out first.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            0 for an empty column.
+        """
         last = np.maximum(self.count - 1, 0)
         place = np.minimum(skip + share * np.maximum(last - skip, 0), last).astype(int)
         return np.where(self.count > 0, self._values[self._edges[:-1] + place], 0)

@@ -54,7 +54,18 @@ class Units:
         return cls(centre, spread)
 
     def standardise(self, data: Observations, dtype: Any = np.float64) -> Observations:
-        """The observations in these units, without those of constant columns."""
+        """Put the observations in these units, without those of constant columns.
+
+        Parameters
+        ----------
+        data : Observations
+        dtype : data-type
+            Of the new values.
+
+        Returns
+        -------
+        Observations
+        """
         if not self.spread.all():
             data = data.select(self.spread[data.cols] > 0)
         values = np.empty(data.size, dtype)

@@ -65,7 +65,16 @@ class Flags:
 
     @classmethod
     def none(cls, data: Observations) -> "Flags":
-        """Hold nothing against any observation."""
+        """Make flags that give every observation a probability of 0.
+
+        Parameters
+        ----------
+        data : Observations
+
+        Returns
+        -------
+        Flags
+        """
         return cls(np.zeros(data.size, np.float32))
 
     @property
@@ -118,7 +127,16 @@ class Flags:
         return replace(self, probability=raised, stretches=(*self.stretches, *listed))
 
     def in_stretches(self, data: Observations) -> Mask:
-        """Tell whether each observation is in a listed stretch."""
+        """Tell whether each observation is in a listed stretch.
+
+        Parameters
+        ----------
+        data : Observations
+
+        Returns
+        -------
+        ndarray of bool, of shape (N,)
+        """
         inside = np.zeros(data.size, bool)
         for stretch in self.stretches:
             inside[stretch.locate(data)] = True

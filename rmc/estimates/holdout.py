@@ -10,7 +10,24 @@ from rmc.kernels.arrays import Floats
 def split(
     data: Observations, share: float, rng: np.random.Generator
 ) -> tuple[Observations, Observations]:
-    """The observations that are kept, and a random ``share`` of them that is hidden."""
+    """Hide a random share of the observations.
+
+    Parameters
+    ----------
+    data : Observations
+    share : float
+        Whatever it is, at least one observation is hidden and one is kept.
+    rng : Generator
+
+    Returns
+    -------
+    kept, hidden : Observations
+
+    Raises
+    ------
+    ValueError
+        If there is only one observation.
+    """
     hidden = rng.permutation(data.size) < min(max(round(share * data.size), 1), data.size - 1)
     if not hidden.any():
         raise ValueError("a single observation is too few to hold any out")

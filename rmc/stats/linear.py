@@ -9,7 +9,17 @@ from rmc.kernels.arrays import Floats
 
 
 def multiply_blocks(matrices: Floats, vectors: Floats) -> Floats:
-    """Multiply each matrix by its vector."""
+    """Multiply each matrix by its vector.
+
+    Parameters
+    ----------
+    matrices : ndarray of shape (blocks, a, b)
+    vectors : ndarray of shape (blocks, b)
+
+    Returns
+    -------
+    ndarray of shape (blocks, a)
+    """
     return np.einsum("pkl,pl->pk", matrices, vectors)  # type: ignore[no-any-return]
 
 

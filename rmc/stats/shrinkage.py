@@ -9,7 +9,17 @@ from rmc.kernels.jit import kernel
 
 
 def median(values: Floats) -> float:
-    """`np.median` of a vector without NaN, at a fraction of its overhead."""
+    """`np.median` of a vector without NaN, at a fraction of its overhead.
+
+    Parameters
+    ----------
+    values : ndarray of shape (count,)
+        At least one.
+
+    Returns
+    -------
+    float
+    """
     ordered, count = np.sort(values), len(values)
     return float(ordered[count // 2] / 2 + ordered[(count - 1) // 2] / 2)
 

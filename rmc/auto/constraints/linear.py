@@ -39,7 +39,17 @@ class Constraints:
     exception_rates: Floats
 
     def measure_breaches(self, table: Floats) -> Floats:
-        """Measure what each row has too much in each equation (m, r); NaN if it lacks a term."""
+        """Measure by how much each row exceeds the total of each equation.
+
+        Parameters
+        ----------
+        table : ndarray of shape (m, c)
+
+        Returns
+        -------
+        ndarray of shape (m, r)
+            NaN where the row lacks a term.
+        """
         lacks_term = np.isnan(table) @ (self.weights != 0).T
         return np.where(lacks_term, np.nan, np.nan_to_num(table) @ self.weights.T - self.totals)
 

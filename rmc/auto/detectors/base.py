@@ -92,7 +92,18 @@ Detector = BeforeFit | EachRound | AfterFit
 
 
 def detect_before_fit(detectors: Sequence[Detector], data: Observations, schema: Schema) -> Flags:
-    """Run the `BeforeFit` detectors of a list in turn, and give their flags on the observations."""
+    """Run the `BeforeFit` detectors of a list in turn, and give their flags on the observations.
+
+    Parameters
+    ----------
+    detectors : sequence of Detector
+    data : Observations
+    schema : Schema
+
+    Returns
+    -------
+    Flags
+    """
     flags = Flags.none(data)
     for detector in detectors:
         if isinstance(detector, BeforeFit):
@@ -103,7 +114,21 @@ def detect_before_fit(detectors: Sequence[Detector], data: Observations, schema:
 def detect_after_fit(
     detectors: Sequence[Detector], data: Observations, result: Result, set_aside: Mask
 ) -> Flags:
-    """Run the `AfterFit` detectors of a list in turn. What was ``set_aside`` (N,) stays flagged."""
+    """Run the `AfterFit` detectors of a list in turn.
+
+    Parameters
+    ----------
+    detectors : sequence of Detector
+    data : Observations
+    result : Result
+        Its flags are the ones to revise.
+    set_aside : ndarray of bool, of shape (N,)
+        The observations that were flagged before the fit. They stay flagged.
+
+    Returns
+    -------
+    Flags
+    """
     flags = result.flags
     for detector in detectors:
         if isinstance(detector, AfterFit):

@@ -37,9 +37,19 @@ def find_first_suspects(table: EncodedTable, rejected: Observations) -> Mask:
 
 
 def spare_outlying_rows(table: EncodedTable, suspects: Mask) -> Mask:
-    """Clear the rows in which most readings are ``suspects`` (m, k), and more than one.
+    """Clear the rows in which most readings are suspects, and more than one.
 
     Errors strike one by one. Such rows may be a second regime, which must be seen to be learnt.
+
+    Parameters
+    ----------
+    table : EncodedTable
+    suspects : ndarray of bool, of shape (m, k)
+
+    Returns
+    -------
+    ndarray of bool, of shape (m, k)
+        The suspects that remain.
     """
     most = np.maximum(table.may_be_wrong.sum(axis=1, keepdims=True) * MAX_ROW_SHARE, 1)
     return suspects & (suspects.sum(axis=1, keepdims=True) <= most)

@@ -56,7 +56,17 @@ class Prediction:
 
     @classmethod
     def concatenate(cls, parts: Sequence["Prediction"]) -> "Prediction":
-        """Set them one below the other."""
+        """Set predictions one below the other.
+
+        Parameters
+        ----------
+        parts : sequence of Prediction
+            All of k working columns.
+
+        Returns
+        -------
+        Prediction
+        """
         arrays = ((part.mean, part.centre, part.variance) for part in parts)
         return cls(*map(np.concatenate, zip(*arrays, strict=True)))
 
@@ -92,7 +102,16 @@ class CellModel(ABC):
             raise ValueError(f"a model's scope is one of {SCOPES}, not {cls.scope!r}")
 
     def supports(self, table: EncodedTable) -> bool:
-        """Tell whether it suits the table. If not, it is left out."""
+        """Tell whether it suits the table. If not, it is left out.
+
+        Parameters
+        ----------
+        table : EncodedTable
+
+        Returns
+        -------
+        bool
+        """
         return True
 
     @abstractmethod
@@ -119,4 +138,17 @@ class CellModel(ABC):
 
     @abstractmethod
     def predict(self, table: EncodedTable, base: Prediction) -> list[Prediction]:
-        """Make the same predictions for rows that it has not learnt from, and change nothing."""
+        """Make the same predictions for rows that it has not learnt from, and change nothing.
+
+        Parameters
+        ----------
+        table : EncodedTable
+            Of m rows and k working columns.
+        base : Prediction
+            The blend of the layers before it.
+
+        Returns
+        -------
+        list of Prediction
+            As many as `fit_predict` gives, in the same order.
+        """

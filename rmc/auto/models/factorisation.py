@@ -42,7 +42,17 @@ class Factorisation:
 
     @classmethod
     def from_columns(cls, model: ColumnModel, encoding: Encoding) -> "Factorisation":
-        """Carry a model of the n columns over to the k working ones; parts get no spread."""
+        """Carry a model of the n columns over to the k working ones; parts get no spread.
+
+        Parameters
+        ----------
+        model : ColumnModel
+        encoding : Encoding
+
+        Returns
+        -------
+        Factorisation
+        """
         j = np.where(encoding.is_part, 0, encoding.source)
         centre = np.where(encoding.is_part, 0, model.units.centre[j] - encoding.centre)
         spread = np.where(encoding.is_part, 0, model.units.spread[j])
@@ -51,13 +61,34 @@ class Factorisation:
         return cls(ColumnModel(units, columns, replace(model.noise, scales=model.noise.scales[j])))
 
     def fit_predict(self, table: EncodedTable) -> tuple["Factorisation", Prediction]:
-        """Refit the columns to a table, and predict each cell without its own reading."""
+        """Refit the columns to a table, and predict each cell without its own reading.
+
+        Parameters
+        ----------
+        table : EncodedTable
+
+        Returns
+        -------
+        factorisation : Factorisation
+        prediction : Prediction
+            Of shape (m, k).
+        """
         start = self.start or self.model
         fitted, prediction = Factorisation(start)._sweep(table, fits_columns=True)
         return replace(fitted, start=start), prediction
 
     def predict(self, table: EncodedTable) -> Prediction:
-        """Predict other rows, with the columns as they are."""
+        """Predict other rows, with the columns as they are.
+
+        Parameters
+        ----------
+        table : EncodedTable
+
+        Returns
+        -------
+        Prediction
+            Of shape (m, k).
+        """
         return self._sweep(table, fits_columns=False)[1]
 
     def _sweep(self, table: EncodedTable, fits_columns: bool) -> tuple["Factorisation", Prediction]:

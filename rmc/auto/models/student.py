@@ -103,7 +103,22 @@ class StudentMixtures:
     def iterate(
         self, table: Floats, weights: Floats, noise: Floats, steps: int
     ) -> "StudentMixtures":
-        """Take some steps of EM, which also update the rows' ``weights`` (m, K) in place."""
+        """Take some steps of EM.
+
+        Parameters
+        ----------
+        table : ndarray of shape (m, n)
+            NaN in the gaps.
+        weights : ndarray of shape (m, K)
+            Of each row in each component. They are updated in place.
+        noise : ndarray of shape (n,)
+            The variances that `ridges` add to each scatter.
+        steps : int
+
+        Returns
+        -------
+        StudentMixtures
+        """
         rows = _find_nonempty(table)
         if 0 < len(rows) < len(table):  # empty rows cost most, and say nothing
             kept = weights[rows]

@@ -84,12 +84,33 @@ class Result(ABC):
     def to_completion(
         self, data: Observations, converged: bool = True, history: Sequence[float] = ()
     ) -> Completion:
-        """Wrap it for the caller, with its observations and the low-rank model's iterations."""
+        """Wrap it for the caller, with its observations and the low-rank model's iterations.
+
+        Parameters
+        ----------
+        data : Observations
+        converged : bool
+        history : sequence of float
+            One value for each iteration of the low-rank model.
+
+        Returns
+        -------
+        Completion
+        """
         U, V, offset = self.posterior.U, self.posterior.V, self.posterior.offset
         return Completion(data, U, V, converged, len(history), history, offset=offset, model=self)
 
     def predict(self, rows: Indices, cols: Indices) -> Floats:
-        """Give the estimates at some positions; all three arrays have shape (cells,)."""
+        """Give the estimates at some positions.
+
+        Parameters
+        ----------
+        rows, cols : ndarray of shape (cells,)
+
+        Returns
+        -------
+        ndarray of shape (cells,)
+        """
         values = self.columns.clip(self._predict(rows, cols), cols)
         for adjustment in self.adjustments:
             at, places = adjustment.locate(self._number(rows, cols))
@@ -104,12 +125,31 @@ class Result(ABC):
         return values
 
     def std(self, rows: Indices, cols: Indices) -> Floats:
-        """Give the standard errors of `predict`."""
+        """Give the standard errors of `predict`.
+
+        Parameters
+        ----------
+        rows, cols : ndarray of shape (cells,)
+
+        Returns
+        -------
+        ndarray of shape (cells,)
+        """
         return self.posterior.std(rows, cols)
 
     @abstractmethod
     def compute_residuals(self, data: Observations) -> Floats:
-        """Give each of its N observations less its prediction from the others."""
+        """Give each observation less its prediction from the others.
+
+        Parameters
+        ----------
+        data : Observations
+            Those of its own table.
+
+        Returns
+        -------
+        ndarray of shape (N,)
+        """
 
     def quantile(self, rows: Indices, cols: Indices, scores: Floats | float) -> Floats:
         """Give quantiles of the predictive distribution of a reading.
@@ -159,7 +199,18 @@ class Result(ABC):
         return low.clip(least, most), high.clip(least, most)
 
     def estimate_errors(self, data: Observations) -> Floats:
-        """Give `errors`; where validation does not say, from the deviations of some gaps."""
+        """Give `errors`, using the deviations of some gaps where validation does not say.
+
+        Parameters
+        ----------
+        data : Observations
+            Those of its own table.
+
+        Returns
+        -------
+        ndarray of shape (2, n)
+            The expected RMSE of each column's fills, and of linear interpolation; NaN if unknown.
+        """
         n = data.shape[1]
         rows, cols = _sample_gaps(data, np.isnan(self.errors[0]))
         unit = np.maximum(self.posterior.model.units.spread, 1e-300)
@@ -224,8 +275,16 @@ class Result(ABC):
         return table
 
     def restore(self, flags: Flags) -> Self:
-        """Extend a result for the readings to all observations, given the ``flags`` on those
-        that were raised before the fit.
+        """Extend a result for the readings to all N observations.
+
+        Parameters
+        ----------
+        flags : Flags
+            Those that were raised before the fit, on all observations.
+
+        Returns
+        -------
+        Result
         """
         kept = ~flags.flagged
 

@@ -87,7 +87,19 @@ class CellResults:
 
     @classmethod
     def allocate(cls, shape: tuple[int, int], encoding: Encoding) -> "CellResults":
-        """Make room for those of an m x n table."""
+        """Make room for the results of a whole table.
+
+        Parameters
+        ----------
+        shape : tuple of int
+            (m, n).
+        encoding : Encoding
+
+        Returns
+        -------
+        CellResults
+            Its rows are yet to be written, by `paste`.
+        """
         m, n = shape
         class_probabilities = {}
         for j in np.unique(encoding.source[encoding.kinds == "category"]).tolist():
@@ -100,7 +112,14 @@ class CellResults:
         return cls(estimate, probability, centre, scale, class_probabilities, gap_sums)
 
     def paste(self, rows: Indices, other: "CellResults", other_rows: Indices | slice) -> None:
-        """Write some rows of another's arrays into these ``rows``. The sums are left alone."""
+        """Write some rows of another's arrays into these ``rows``. The sums are left alone.
+
+        Parameters
+        ----------
+        rows : ndarray of int, of shape (rows,)
+        other : CellResults
+        other_rows : ndarray of int, of shape (rows,), or slice
+        """
         self.estimate[rows] = other.estimate[other_rows]
         self.probability[rows] = other.probability[other_rows]
         self.centre[rows] = other.centre[other_rows]

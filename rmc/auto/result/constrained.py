@@ -50,7 +50,18 @@ def fit_constraints(readings: Observations, result: Result) -> Constraints | Non
 
 
 def widen_ranges(schema: Schema, constraints: Constraints) -> Schema:
-    """Let an equation outrank an end of the range at which readings merely pile up."""
+    """Widen the ranges of the columns in equations, past ends at which readings merely pile up.
+
+    Parameters
+    ----------
+    schema : Schema
+    constraints : Constraints
+
+    Returns
+    -------
+    Schema
+        Its ranges stay within `Schema.valid`.
+    """
     columns = schema.columns
     is_free = np.zeros(len(columns.kinds), bool)
     is_free[constraints.columns[constraints.weights.any(axis=0)]] = True
@@ -63,7 +74,22 @@ def widen_ranges(schema: Schema, constraints: Constraints) -> Schema:
 
 
 def tabulate(data: Observations, columns: Indices, values: Floats, missing: float) -> Floats:
-    """Arrange ``values`` (N,) of the observations as a table (m, c) of some ascending columns."""
+    """Arrange a value for each observation as a table of some columns.
+
+    Parameters
+    ----------
+    data : Observations
+    columns : ndarray of int, of shape (c,)
+        Ascending.
+    values : ndarray of shape (N,)
+    missing : float
+        What the gaps get.
+
+    Returns
+    -------
+    ndarray of shape (m, c)
+        Clipped to ±1e150.
+    """
     chosen = np.isin(data.cols, columns)
     table = np.full((data.shape[0], len(columns)), missing)
     table[data.rows[chosen], columns.searchsorted(data.cols[chosen])] = values[chosen]

@@ -91,6 +91,20 @@ def fit_scale(
 
 
 def predict_scale(encoding: Encoding, terms: Floats, coefficients: Floats) -> Floats:
-    """Give the scale of Student's distribution for each cell (m, k), from the two above."""
+    """Give the scale of Student's distribution for each cell.
+
+    Parameters
+    ----------
+    encoding : Encoding
+    terms : ndarray of shape (k, terms, m)
+        From `build_terms`.
+    coefficients : ndarray of shape (k, terms)
+        From `fit_scale`.
+
+    Returns
+    -------
+    ndarray of shape (m, k)
+        On the stabilised scale z.
+    """
     logs = np.einsum("jf,jfi->ij", coefficients, terms, order="C")
     return np.maximum(np.exp(logs.clip(-40, MAX_LOG_SCALE)), encoding.min_scale)

@@ -40,11 +40,30 @@ class Axis:
         return np.argsort(self.clock.order)
 
     def to_series(self, cells: Floats) -> Floats:
-        """Rearrange an m x k array as points by series, in the order of time."""
+        """Rearrange cells as points by series, in the order of time.
+
+        Parameters
+        ----------
+        cells : ndarray of shape (m, k)
+
+        Returns
+        -------
+        ndarray of shape (points, series)
+            That is (m, k) down the rows, and (m k, 1) across the columns.
+        """
         return cells.reshape(len(self.places), -1)[self.clock.order]
 
     def to_cells(self, series: Floats) -> Floats:
-        """Rearrange points by series as an m x k array."""
+        """Rearrange points by series as cells, which undoes `to_series`.
+
+        Parameters
+        ----------
+        series : ndarray of shape (points, series)
+
+        Returns
+        -------
+        ndarray of shape (m, k)
+        """
         return series[self.places].reshape(self.n_rows, -1)
 
     def select_rows(self, rows: Indices) -> "Axis":

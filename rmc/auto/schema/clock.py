@@ -114,7 +114,17 @@ class Clock:
         return np.column_stack([self.ticks, self.groups, *others])
 
     def select_points(self, points: Indices) -> "Clock":
-        """Make the clock of a table that has just these points, in this order."""
+        """Make the clock of a table that has just these points, in this order.
+
+        Parameters
+        ----------
+        points : ndarray of int, of shape (chosen,)
+            Places in the clock's own order, not the caller's positions.
+
+        Returns
+        -------
+        Clock
+        """
         order = np.argsort(points)
         ascending = points[order]
         return replace(
@@ -122,14 +132,35 @@ class Clock:
         )
 
     def find_later(self, lag: int, points: Indices) -> Indices:
-        """Find the point that lies ``lag`` ticks after each of these, or -1."""
+        """Find the point that lies ``lag`` ticks after each of some points.
+
+        Parameters
+        ----------
+        lag : int
+            Negative to look back.
+        points : ndarray of int, of shape (chosen,)
+
+        Returns
+        -------
+        ndarray of int, of shape (chosen,)
+            -1 where the group has no such point.
+        """
         wanted = self.ticks[points] + lag
         found = self.ticks.searchsorted(wanted).clip(max=len(self.ticks) - 1)
         is_there = (self.ticks[found] == wanted) & (self.groups[found] == self.groups[points])
         return np.where(is_there, found, -1)
 
     def repeat(self, count: int) -> "Clock":
-        """Make the clock of so many series on this one, laid end to end as groups."""
+        """Make the clock of ``count`` series on this one, laid end to end as groups.
+
+        Parameters
+        ----------
+        count : int
+
+        Returns
+        -------
+        Clock
+        """
         copies = np.arange(count)[:, None]
         order = self.order + len(self.order) * copies
         ticks = self.ticks + 2 * self.span * copies

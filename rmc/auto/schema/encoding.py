@@ -173,31 +173,80 @@ class Encoding:
         return out
 
     def to_working(self, cells: Mask) -> Mask:
-        """Turn m x n booleans into m x k; they are false in the context's columns."""
+        """Carry a mask over from the table's columns to the working columns.
+
+        Parameters
+        ----------
+        cells : ndarray of bool, of shape (m, n)
+
+        Returns
+        -------
+        ndarray of bool, of shape (m, k)
+            False in the context's columns.
+        """
         n = cells.shape[1]
         return cells[:, self.source.clip(max=n - 1)] & (self.source < n)
 
     def to_columns(self, values: Any) -> Any:
-        """Turn an array (..., k) into (..., n + context); a constant column gets 0."""
+        """Carry an array over from the working columns to the table's columns.
+
+        Parameters
+        ----------
+        values : ndarray of shape (..., k)
+
+        Returns
+        -------
+        ndarray of shape (..., n + context)
+            A constant column gets 0, and one with parts the value of its last.
+        """
         result = np.zeros((*values.shape[:-1], len(self.columns.kinds)), values.dtype)
         result[..., self.source] = values
         return result
 
     def stabilise(self, x: Floats) -> Floats:
-        """Turn x (m, k) into z."""
+        """Turn x into z.
+
+        Parameters
+        ----------
+        x : ndarray of shape (m, k)
+
+        Returns
+        -------
+        ndarray of shape (m, k)
+        """
         z, c = x.copy(), self.skewed
         z[:, c] = (np.arcsinh(self._to_ratio(x)) - self.shift[c]) * self.gain[c]
         return z
 
     def differentiate(self, x: Floats) -> Floats:
-        """Compute dz/dx at x (m, k)."""
+        """Compute dz/dx at x.
+
+        Parameters
+        ----------
+        x : ndarray of shape (m, k)
+
+        Returns
+        -------
+        ndarray of shape (m, k)
+        """
         slope, c = np.ones_like(x), self.skewed
         steepest = self.gain[c] * (self.spread[c] / self.asinh_scale[c])
         slope[:, c] = steepest / np.sqrt(1 + self._to_ratio(x) ** 2)
         return slope
 
     def to_linear(self, z: Floats, variance: Floats | None = None) -> Floats:
-        """Turn z (m, k) into x; given its ``variance``, into the mean x of such a Gaussian."""
+        """Turn z into x.
+
+        Parameters
+        ----------
+        z : ndarray of shape (m, k)
+        variance : ndarray of shape (m, k), optional
+            If it is given, the result is the mean x of a Gaussian in z with this variance.
+
+        Returns
+        -------
+        ndarray of shape (m, k)
+        """
         x, c = z.copy(), self.skewed
         ratio = np.sinh(np.clip(z[:, c] / self.gain[c] + self.shift[c], -MAX_ASINH, MAX_ASINH))
         if variance is not None:
@@ -206,19 +255,50 @@ class Encoding:
         return x
 
     def clip(self, x: Floats) -> Floats:
-        """Bring x (m, k) within the columns' ranges."""
+        """Bring x within the columns' ranges.
+
+        Parameters
+        ----------
+        x : ndarray of shape (m, k)
+
+        Returns
+        -------
+        ndarray of shape (m, k)
+        """
         low = np.where(self.is_part, -1, self.columns.low[self.source])
         high = np.where(self.is_part, 1, self.columns.high[self.source])
         return np.clip(x, (low - self.centre) / self.spread, (high - self.centre) / self.spread)
 
     def to_angles(self, j: int, parts: Floats) -> Floats:
-        """Turn cosines and sines (m, 2) into angles of column j."""
+        """Turn cosines and sines into angles of column j.
+
+        Parameters
+        ----------
+        j : int
+            One of the table's columns, not a working column.
+        parts : ndarray of shape (m, 2)
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            In the column's own unit and range.
+        """
         low, high = self.columns.low[j], self.columns.high[j]
         angles = np.arctan2(parts[:, 1], parts[:, 0]) / self.get_radians(j)
         return (angles - low) % (high - low) + low
 
     def get_radians(self, j: int) -> float:
-        """Give the radians in one unit of the angles of column j."""
+        """Give the radians in one unit of the angles of column j.
+
+        Parameters
+        ----------
+        j : int
+            One of the table's columns, not a working column.
+
+        Returns
+        -------
+        float
+        """
         return float(2 * np.pi / (self.columns.high[j] - self.columns.low[j]))
 
     def _to_ratio(self, x: Floats) -> Floats:

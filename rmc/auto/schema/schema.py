@@ -96,7 +96,18 @@ class Schema:
         return replace(schema, allows_ensemble=True, axes=axes)
 
     def refit(self, data: Observations, settings: Settings, flagged: Mask) -> "Schema":
-        """`fit` again without the ``flagged`` observations (N,), if it has learnt from any."""
+        """`fit` again without the flagged observations, if it has learnt from any.
+
+        Parameters
+        ----------
+        data : Observations
+        settings : Settings
+        flagged : ndarray of bool, of shape (N,)
+
+        Returns
+        -------
+        Schema
+        """
         if flagged.any() and self._find_faults(data, flagged).any():
             return Schema.fit(data, settings, flagged)
         return self
@@ -112,7 +123,17 @@ class Schema:
         return self.is_series and self.axes[0].is_time
 
     def find_refusals(self, data: Observations) -> dict[str, Mask]:
-        """Tell, for each reason, which observations (N,) are wrong by their value alone."""
+        """Tell, for each reason, which observations are wrong by their value alone.
+
+        Parameters
+        ----------
+        data : Observations
+
+        Returns
+        -------
+        dict of str to ndarray of bool, of shape (N,)
+            The sentinel values; and, if it has a `valid` range, the others outside that.
+        """
         return _find_refusals(data, self.sentinels, self.valid)
 
     def set_aside(self, data: Observations, flagged: Mask) -> Observations:
@@ -137,7 +158,16 @@ class Schema:
         return replace(data.select(~flagged), gaps=gaps)
 
     def select_rows(self, rows: Indices) -> "Schema":
-        """Restrict its time axes to some rows of its table, taken in this order."""
+        """Restrict its time axes to some rows of its table, taken in this order.
+
+        Parameters
+        ----------
+        rows : ndarray of int, of shape (rows,)
+
+        Returns
+        -------
+        Schema
+        """
         return replace(self, axes=tuple(axis.select_rows(rows) for axis in self.axes))
 
     def drop_rows(self) -> "Schema":
@@ -145,7 +175,16 @@ class Schema:
         return self.select_rows(np.arange(0))
 
     def order_rows(self, data: Observations) -> Indices:
-        """List the m rows of a table in the order of time, or as they stand if it has none."""
+        """List the rows of a table in the order of time, or as they stand if it has none.
+
+        Parameters
+        ----------
+        data : Observations
+
+        Returns
+        -------
+        ndarray of int, of shape (m,)
+        """
         return (
             self.lay_over(data).axes[0].clock.order if self.is_series else np.arange(data.shape[0])
         )
@@ -156,7 +195,16 @@ class Schema:
         return self.encoding
 
     def lay_over(self, data: Observations) -> "Schema":
-        """Lay its time axes over other rows, with the same steps and periods."""
+        """Lay its time axes over other rows, with the same steps and periods.
+
+        Parameters
+        ----------
+        data : Observations
+
+        Returns
+        -------
+        Schema
+        """
         axes = tuple(axis.lay_over(data.shape[0], data.calendar) for axis in self.axes)
         return replace(self, axes=axes)
 

@@ -49,7 +49,18 @@ def find_sentinels(profile: Profile, declared: Mapping[int, str]) -> Floats:
 
 
 def is_sentinel(data: Observations, sentinels: Floats) -> Mask:
-    """Tell whether each observation is one of its column's ``sentinels`` (n, sentinels)."""
+    """Tell whether each observation is one of its column's sentinel values.
+
+    Parameters
+    ----------
+    data : Observations
+    sentinels : ndarray of shape (n, sentinels)
+        Padded with NaN.
+
+    Returns
+    -------
+    ndarray of bool, of shape (N,)
+    """
     found = np.zeros(data.size, bool)
     if not np.isnan(sentinels).all():
         values = data.values.clip(-1e295, 1e295)  # as a `Profile` holds them
@@ -72,7 +83,16 @@ def find_suspicious_zeros(profile: Profile) -> Mask:
 
 
 def spell(value: float) -> str:
-    """Write a sentinel as its user would type it."""
+    """Write a sentinel as its user would type it.
+
+    Parameters
+    ----------
+    value : float
+
+    Returns
+    -------
+    str
+    """
     return repr(float(value)).removesuffix(".0")
 
 

@@ -82,16 +82,45 @@ class EncodedTable:
         return bool(self.axes) and not self.axes[0].across
 
     def mask(self, cells: Mask) -> "EncodedTable":
-        """Hide the readings in some ``cells`` (m, k)."""
+        """Hide the readings in some cells.
+
+        Parameters
+        ----------
+        cells : ndarray of bool, of shape (m, k)
+
+        Returns
+        -------
+        EncodedTable
+            With NaN there in `x`, and the same `values`.
+        """
         return replace(self, x=np.where(cells, np.nan, self.x))
 
     def select_rows(self, rows: Indices) -> "EncodedTable":
-        """Take some rows, in this order."""
+        """Take some rows, in this order.
+
+        Parameters
+        ----------
+        rows : ndarray of int, of shape (rows,)
+
+        Returns
+        -------
+        EncodedTable
+        """
         axes = tuple(axis.select_rows(rows) for axis in self.axes)
         labels = None if self.labels is None else self.labels[rows]
         return replace(self, values=self.values[rows], x=self.x[rows], axes=axes, labels=labels)
 
     def rescale(self, suspects: Mask) -> "EncodedTable":
-        """Encode it again, with moments from all readings but the ``suspects`` (m, k)."""
+        """Encode it again, with moments from all readings but the suspects.
+
+        Parameters
+        ----------
+        suspects : ndarray of bool, of shape (m, k)
+
+        Returns
+        -------
+        EncodedTable
+            With all its `values` encoded, even those that were masked.
+        """
         encoding = self.encoding.refit(self.mask(suspects).x)
         return replace(self, encoding=encoding, x=encoding.encode(self.values))

@@ -62,7 +62,16 @@ def find_axes(
 
 
 def get_column_times(data: Observations) -> Floats:
-    """Give the time of each column (n,) if its name has one, and else its position."""
+    """Give the time of each column if its name has one, and else its position.
+
+    Parameters
+    ----------
+    data : Observations
+
+    Returns
+    -------
+    ndarray of shape (n,)
+    """
     times = data.calendar.columns
     return np.arange(data.shape[1], dtype=float) if times is None else times
 

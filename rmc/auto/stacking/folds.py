@@ -79,7 +79,16 @@ class Folds:
         return self.features[self.scored].reach
 
     def tile(self, cells: Floats) -> Floats:
-        """Repeat an array of m rows, once for each fold."""
+        """Repeat an array, once for each fold.
+
+        Parameters
+        ----------
+        cells : ndarray of shape (m, columns)
+
+        Returns
+        -------
+        ndarray of shape (folds m, columns)
+        """
         return np.tile(cells, (len(self.tables), 1))
 
     def split(self, prediction: Prediction) -> list[Prediction]:
@@ -134,7 +143,19 @@ class OutOfFold:
     prediction: Prediction
 
     def improves_on(self, simpler: Prediction, columns: Mask | bool = True) -> bool:
-        """Tell whether all layers predict some ``columns`` (k,) clearly better than fewer do."""
+        """Tell whether all layers predict some columns clearly better than fewer do.
+
+        Parameters
+        ----------
+        simpler : Prediction
+            Of shape (folds m, k), such as `low_rank` or `within_rows`.
+        columns : ndarray of bool, of shape (k,), or bool
+            By default, all.
+
+        Returns
+        -------
+        bool
+        """
         after, before = self.folds.compare(self.prediction, simpler, columns)
         chance = MIN_STANDARD_ERRORS * np.linalg.norm(before - after)
         needed = np.clip(chance, MIN_GAIN * before.sum(), before.sum() / 2)

@@ -31,7 +31,18 @@ class Support:
 
     @classmethod
     def fit(cls, table: EncodedTable, drivers: Indices) -> "Support":
-        """Find the range of these drivers beside the readings."""
+        """Find the range of these drivers beside the readings.
+
+        Parameters
+        ----------
+        table : EncodedTable
+        drivers : ndarray of int, of shape (k,)
+            From `find_drivers`.
+
+        Returns
+        -------
+        Support
+        """
         beside = np.where(table.observed, table.z[:, drivers], np.nan)
         return cls(drivers, np.fmin.reduce(beside), np.fmax.reduce(beside))
 
@@ -44,7 +55,17 @@ class Support:
 
 
 def find_drivers(table: EncodedTable) -> Indices:
-    """Find the column that is most correlated with each column's gaps; itself, if by chance."""
+    """Find the working column that is most correlated with each one's gaps.
+
+    Parameters
+    ----------
+    table : EncodedTable
+
+    Returns
+    -------
+    ndarray of int, of shape (k,)
+        A column is its own driver if no correlation is beyond chance.
+    """
     z = np.nan_to_num(table.z.clip(-3, 3))
     z = z - z.mean(axis=0)
     gaps = ~table.observed - np.mean(~table.observed, axis=0)
@@ -74,7 +95,19 @@ class GapFeatures:
 
     @classmethod
     def measure(cls, table: EncodedTable, support: Support) -> "GapFeatures":
-        """Measure them for all cells of a table."""
+        """Measure them for all cells of a table.
+
+        Parameters
+        ----------
+        table : EncodedTable
+        support : Support
+            It is used only if the table has no time.
+
+        Returns
+        -------
+        GapFeatures
+            Of shape (m, k).
+        """
         observed = table.observed
         others = observed.sum(axis=1, keepdims=True) - observed
         fraction = others / max(observed.shape[1] - 1, 1)
@@ -107,7 +140,17 @@ class GapFeatures:
         return float(self.distance.max(initial=1)), float(self.extrapolation.max(initial=0))
 
     def is_beyond(self, reach: tuple[float, float]) -> Mask:
-        """Tell which cells lie a whole class further from the readings than another `reach`."""
+        """Tell which cells lie a whole class further from the readings than another `reach`.
+
+        Parameters
+        ----------
+        reach : tuple of float
+            A distance and an extrapolation.
+
+        Returns
+        -------
+        ndarray of bool, of shape (m, k)
+        """
         distance, extrapolation = reach
         is_outside = self.extrapolation > max(CLASS_RATIO * extrapolation, SLIGHT_EXTRAPOLATION)
         return is_outside | (self.distance > CLASS_RATIO * distance)

@@ -29,7 +29,17 @@ class FittingPredictor:
     _hidden: Mask = field(init=False)
 
     def predict_readings(self, suspects: Mask) -> Prediction:
-        """Predict each cell without its own reading, by the layers that can."""
+        """Predict each cell without its own reading, by the layers that can.
+
+        Parameters
+        ----------
+        suspects : ndarray of bool, of shape (m, k)
+
+        Returns
+        -------
+        Prediction
+            Of shape (m, k).
+        """
         report("outliers: %d suspects", suspects.sum())
         self._hidden = suspects
         table = self.table.mask(suspects)
@@ -37,12 +47,31 @@ class FittingPredictor:
         return prediction
 
     def is_settled(self, suspects: Mask) -> bool:
-        """Tell whether these are nearly the suspects of the last prediction."""
+        """Tell whether these are nearly the suspects of the last prediction.
+
+        Parameters
+        ----------
+        suspects : ndarray of bool, of shape (m, k)
+
+        Returns
+        -------
+        bool
+        """
         new, cleared = np.mean(suspects & ~self._hidden), np.mean(self._hidden & ~suspects)
         return bool(new + CLEARED_WEIGHT * cleared <= SETTLED_SHARE)
 
     def predict_all(self, suspects: Mask) -> Prediction:
-        """Make the final prediction, by all layers."""
+        """Make the final prediction, by all layers.
+
+        Parameters
+        ----------
+        suspects : ndarray of bool, of shape (m, k)
+
+        Returns
+        -------
+        Prediction
+            Of shape (m, k).
+        """
         table = self.table.mask(suspects)
         self.stack, prediction = self.stack.fit_predict(table, self.features, SCOPES, self.rng)
         return prediction
@@ -60,7 +89,17 @@ class FrozenPredictor:
     _latest: Prediction = field(init=False)
 
     def predict_readings(self, suspects: Mask) -> Prediction:
-        """Predict each cell without its own reading, by the layers that can."""
+        """Predict each cell without its own reading, by the layers that can.
+
+        Parameters
+        ----------
+        suspects : ndarray of bool, of shape (m, k)
+
+        Returns
+        -------
+        Prediction
+            Of shape (m, k).
+        """
         table = self.table.mask(suspects)
         if hasattr(self, "_hidden"):
             rows = np.flatnonzero((suspects != self._hidden).any(axis=1))
@@ -76,13 +115,32 @@ class FrozenPredictor:
         """Tell whether the last prediction will do for these suspects.
 
         A series would be predicted again as a whole, which a few cleared ones do not repay.
+
+        Parameters
+        ----------
+        suspects : ndarray of bool, of shape (m, k)
+
+        Returns
+        -------
+        bool
         """
         allowed = SETTLED_SHARE if self.table.axes else 0
         cleared = np.mean(self._hidden & ~suspects)
         return bool(cleared <= allowed and not np.any(suspects & ~self._hidden))
 
     def predict_all(self, suspects: Mask) -> Prediction:
-        """Make the final prediction, by all layers."""
+        """Make the final prediction, by all layers.
+
+        Parameters
+        ----------
+        suspects : ndarray of bool, of shape (m, k)
+            If they are settled, those of the last prediction are hidden instead.
+
+        Returns
+        -------
+        Prediction
+            Of shape (m, k).
+        """
         if not self.is_settled(suspects):
             self.predict_readings(suspects)
         return self.stack.predict(
