@@ -14,6 +14,7 @@ import pandas as pd
 
 import rmc
 from experiments.report.tables import markdown
+from rmc.kernels.arrays import Mask
 
 Row = dict[str, Any]
 
@@ -43,13 +44,18 @@ def tables(folder: Path) -> Iterator[Row]:
                 yield {"data": name, "10 MAE": 10 * np.mean(errors)}
 
 
+def read_log(path: Path) -> tuple[pd.DataFrame, Mask, Mask]:
+    """Read a table, the cells that its publisher marked wrong, and those that it was sure of."""
+    with np.load(path) as file:
+        times = pd.DatetimeIndex(file["time"]) if "time" in file else None
+        judged = ~file["unsure"] if "unsure" in file else np.ones_like(file["wrong"])
+        return pd.DataFrame(file["X"].astype(float), times), file["wrong"], judged
+
+
 def errors(folder: Path) -> Iterator[Row]:
     """The flags beside the publishers' own marks, without the cells that they were unsure of."""
     for path in sorted(folder.glob("errors/*.npz")):
-        with np.load(path) as file:
-            times = pd.DatetimeIndex(file["time"]) if "time" in file else None
-            table, wrong = pd.DataFrame(file["X"].astype(float), times), file["wrong"]
-            judged = ~file["unsure"] if "unsure" in file else True
+        table, wrong, judged = read_log(path)
         flags = rmc.complete(table, random_state=0).outliers.to_numpy() & judged
         hits, count = np.sum(flags & wrong), flags.sum()
         row = {"data": path.stem, "wrong": wrong.sum(), "flagged": count, "both": hits}

@@ -9,7 +9,7 @@ from helpers import damaged
 from scipy.signal import lfilter
 
 import rmc
-from rmc.auto.detectors.faults import Jumps
+from rmc.auto.detectors.jumps import Jumps
 from rmc.auto.detectors.residual_series import ResidualSeries
 from rmc.auto.detectors.stretches import find_stretches
 from rmc.auto.schema.clock import Clock
@@ -133,7 +133,60 @@ def test_a_sorted_table_is_no_log_unless_its_columns_have_memory():
         X[SPAN, 1] = X[SPAN.start, 1]
         assert len(found(X)) == 1
         X[:, 0] = np.sort(X[:, 0])
-        assert len([own for own in found(X) if own.column == 1]) == faults
+        assert complete(X).suspects()["fault"].tolist().count("stuck") == faults
+
+
+def spans(X):
+    return [(stretch.fault, stretch.rows[0], stretch.rows[-1]) for stretch in found(X)]
+
+
+def test_a_sensor_that_is_dead_for_most_of_the_log():
+    X = station()
+    X[250:, 2] = 0
+    fit = complete(X)
+    assert fit.outliers[250:, 2].all() and fit.outliers[:250].sum() < 3
+    assert spans(X[::-1]) == []  # it may have had nothing to measure
+
+
+def test_a_freeze_that_flickers_in_its_last_digit():
+    X = station().round(3)
+    X[SPAN, 0] = (X[SPAN.start, 0] + np.random.default_rng(0).integers(-1, 2, 120) / 1000).round(3)
+    ((fault, first, last),) = spans(X)
+    assert fault == "stuck" and abs(first - 600) < 3 and abs(last - 719) < 3
+
+
+@pytest.mark.parametrize(("length", "flagged"), [(30, True), (400, False)])
+def test_a_jump_that_is_never_undone_is_flagged_only_if_the_other_side_is_plainly_right(
+    length, flagged
+):
+    X = station()
+    X[-length:, 0] -= 12
+    listed = complete(X).suspects().query("cells > 9")
+    assert listed[["first", "last", "flagged"]].to_numpy().tolist() == [
+        [1500 - length, 1499, flagged]
+    ]
+
+
+def test_a_small_offset_on_a_large_smooth_signal():
+    X = (np.sin(T / 37) + np.sin(T / 61) + np.random.default_rng(0).normal(0, 0.001, 1500))[:, None]
+    X[600:660] += 0.25
+    ((fault, first, last),) = spans(X)
+    assert fault == "shifted" and abs(first - 600) < 3 and abs(last - 659) < 3
+
+
+@pytest.mark.parametrize("length", [1500, 30_000])
+def test_a_burst_counts_the_same_in_a_longer_log(length):
+    X = np.random.default_rng(0).normal(50, 1, (length, 1))
+    X[700:703] += 60
+    assert spans(X) == [("shifted", 700, 702)]
+
+
+def test_spells_of_noise_that_recur():
+    X, is_noisy = station(), T % 400 > 280
+    X[is_noisy, 3] += np.random.default_rng(0).normal(0, 4, is_noisy.sum())
+    assert [(fault, round(last / 400)) for fault, _, last in sorted(spans(X))] == [
+        ("erratic", k) for k in (1, 2, 3)
+    ]
 
 
 @pytest.mark.parametrize("repeated", [np.round, lambda x: np.repeat(x[::4], 4)])

@@ -1,6 +1,6 @@
 """One column of a series, beside what the other columns and the season say it should do."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,11 +61,11 @@ class ResidualSeries:
 
 
 def regress_columns(
-    read: Callable[[int], Floats], z: Floats, references: Floats, clock: Clock, wanted: Indices
+    values: Floats, z: Floats, references: Floats, clock: Clock, wanted: Indices
 ) -> Iterator[tuple[int, ResidualSeries]]:
     """Regress the ``wanted`` columns of one group on their season and on those most like them.
 
-    ``read`` gives a column's values. ``references`` is z without any known faults; both are
+    ``references`` is z without any known faults. It, z and the ``values`` as read are
     columns by points, with NaN in the gaps. Changes are regressed on changes, and the greatest
     are winsorised, so the fit sees nothing of a shift.
     """
@@ -97,7 +97,9 @@ def regress_columns(
             residual -= slope * regressor
         yield (
             j,
-            ResidualSeries(points, times[points], read(j)[points], z[j, points], residual[points]),
+            ResidualSeries(
+                points, times[points], values[j, points], z[j, points], residual[points]
+            ),
         )
 
 

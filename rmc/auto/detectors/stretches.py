@@ -4,8 +4,8 @@ Inside a lasting fault a reading's neighbours vouch for it, so stretches are jud
 the fit. `residual_series` sets each column beside the others, and `faults` weighs the evidence.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from rmc.auto import limits
 from rmc.auto.detectors.base import BeforeFit
 from rmc.auto.detectors.faults import find_faults
-from rmc.auto.detectors.residual_series import MIN_READINGS, regress_columns
+from rmc.auto.detectors.residual_series import MIN_READINGS, ResidualSeries, regress_columns
 from rmc.auto.schema.clock import Clock
 from rmc.auto.schema.schema import Schema
 from rmc.columns.kinds import Columns
@@ -21,7 +21,8 @@ from rmc.data.observations import Observations
 from rmc.data.progress import report
 from rmc.data.state import stored
 from rmc.estimates.flags import Flags, Stretch
-from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.arrays import Floats
+from rmc.stats.series import find_runs
 
 
 @stored("stretches")
@@ -44,35 +45,59 @@ def find_stretches(table: Floats, columns: Columns, clock: Clock) -> list[Stretc
     stretches: list[Stretch] = []
     for start, stop in pairwise(clock.group_edges):
         if stop - start >= MIN_READINGS:
-            points = np.arange(start, stop)
-            stretches += _search(table, clock.order[points], columns, clock.select_points(points))
+            rows = clock.order[start:stop]
+            found = _search(table[rows], columns, clock.select_points(np.arange(start, stop)))
+            stretches += [replace(stretch, rows=rows[stretch.rows]) for stretch in found]
     return stretches
 
 
-def _search(table: Floats, rows: Indices, columns: Columns, clock: Clock) -> list[Stretch]:
-    """Search one group; if it has faults, again with reference series that are free of them."""
+def list_series(
+    table: Floats, columns: Columns, clock: Clock, faults: Sequence[Stretch] = ()
+) -> Iterator[tuple[int, ResidualSeries]]:
+    """Set each column of numbers beside the others.
+
+    Parameters
+    ----------
+    table : ndarray of shape (m, n)
+        One group, in the order of time.
+    columns : Columns
+    clock : Clock
+    faults : sequence of Stretch
+        Those that are known, and so serve as no reference.
+
+    Yields
+    ------
+    column : int
+    series : ResidualSeries
+    """
     wanted = np.flatnonzero(~np.isin(columns.kinds, ("binary", "ordinal", "category")))
-    z = np.array([_stabilise(table[rows, j], s) for j, s in enumerate(columns.asinh_scale)])
+    z = np.array(list(map(_stabilise, table.T, columns.asinh_scale)))
+    references = z.copy() if faults else z
+    for fault in faults:
+        references[fault.column, fault.rows] = np.nan
+    return regress_columns(table.T, z, references, clock, wanted)
 
-    def search(references: Floats) -> Iterator[tuple[Indices, Stretch]]:
-        for j, series in regress_columns(lambda j: table[rows, j], z, references, clock, wanted):
-            for start, stop, kind, log_odds in find_faults(series, columns.kinds[j] == "angle"):
-                points = series.points[start:stop]
-                yield points, Stretch(j, rows[points], kind, float(1 / (1 + np.exp(-log_odds))))
 
-    found = list(search(z))
-    if faults := [(stretch.column, points) for points, stretch in found if stretch.flagged]:
-        references = z.copy()
-        for cells in faults:
-            references[cells] = np.nan
-        found = list(search(references))
-    return [stretch for _, stretch in found]
+def _search(table: Floats, columns: Columns, clock: Clock) -> list[Stretch]:
+    """Search one group; if it has faults, again with reference series that are free of them."""
+
+    def search(known: Sequence[Stretch]) -> Iterator[Stretch]:
+        for j, series in list_series(table, columns, clock, known):
+            for fault in find_faults(series, columns.kinds[j] == "angle"):
+                probability = float(1 / (1 + np.exp(-fault.log_odds)))
+                yield Stretch(j, series.points[fault.start : fault.stop], fault.kind, probability)
+
+    found = list(search(()))
+    flagged = [stretch for stretch in found if stretch.flagged]
+    return list(search(flagged)) if flagged else found
 
 
 def _stabilise(values: Floats, asinh_scale: float) -> Floats:
     """Centre a column on its median, in a spread that no fault sways."""
     z = np.arcsinh(values / asinh_scale) if np.isfinite(asinh_scale) else values
     if len(known := z[~np.isnan(z)]):
+        if np.mean(known == np.median(known[limits.thin(len(known), 100)])) > 0.5:
+            known = known[find_runs(known)[:, 0]]  # or a dead sensor would set the spread
         some = known[limits.thin(len(known), limits.MAX_STATISTIC_ROWS)]
         low, middle, high = np.quantile(some, [0.16, 0.5, 0.84])
         with np.errstate(over="ignore"):

@@ -1,0 +1,63 @@
+"""Weigh the evidence for a fault that lasts.
+
+Events fade, and faults get mended. So a fault has a sharp *edge*, and a *body*: a level, a climb, a
+stillness or a roughness. Each is a ratio to a threshold that its column rarely exceeds elsewhere,
+so that what recurs is no fault. Such ratios have tails like a power's, and for L of a column's N
+readings
+
+    log odds = WEIGHTS · (asinh(2 edge), asinh(2 body), log(N / L + CROWDING), 1, is a burst)
+
+A burst has no third term, or the same few readings would count for less in a longer log.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rmc.kernels.arrays import Floats
+
+WEIGHTS = np.array([2.8, 2.6, -0.9, -7.8, -6.8])  # from `python -m benchmarks.faults`
+CROWDING = 8  # a long stretch leaves few others to compare it with
+MIN_LOG_ODDS = -5.0  # below which a candidate is forgotten
+MIN_LENGTH, MAX_SHARE = 24, 1 / 3  # readings in a fault that is no burst, and its share of all
+RARE_SHARE = 0.01  # a threshold is exceeded by this share of a column
+MIN_THRESHOLD = 1e-3  # of a column's spread
+DOUBTFUL_LOG_ODDS = -0.4  # the most for an ambiguous stretch: a probability of 0.4
+
+
+class Fault(NamedTuple):
+    """The points of a series from ``start`` up to ``stop``, and the ``terms`` of the formula."""
+
+    start: int
+    stop: int
+    kind: str
+    terms: Floats
+    log_odds: float
+    is_ambiguous: bool = False
+
+    def doubt(self) -> "Fault":
+        """Keep it from being flagged, since its other side could as well be the wrong one."""
+        return self._replace(log_odds=min(self.log_odds, DOUBTFUL_LOG_ODDS), is_ambiguous=True)
+
+
+def score(
+    count: int, kind: str, start: Any, stop: Any, edge: Any, body: Any, is_burst: Any = False
+) -> list[Fault]:
+    """Give one candidate or an array of them their log odds, in a series of ``count`` readings."""
+    start, stop, edge, body, is_burst = np.atleast_1d(
+        *np.broadcast_arrays(start, stop, edge, body, is_burst)
+    )
+    crowd = np.where(is_burst, 0, np.log(count / (stop - start) + CROWDING))
+    ones = np.ones(len(start))
+    terms = np.column_stack([np.arcsinh(2 * edge), np.arcsinh(2 * body), crowd, ones, is_burst])
+    log_odds = terms @ WEIGHTS
+    return [
+        Fault(int(start[i]), int(stop[i]), kind, terms[i], float(log_odds[i]))
+        for i in np.flatnonzero(log_odds > MIN_LOG_ODDS)
+    ]
+
+
+def find_threshold(sizes: Floats, least: int) -> float:
+    """Find the size that `RARE_SHARE` of them exceed, or at ``least`` so many, as faults may."""
+    place = max(len(sizes) - 1 - max(int(RARE_SHARE * len(sizes)), least), 0)
+    return float(np.partition(sizes, place)[place]) + MIN_THRESHOLD

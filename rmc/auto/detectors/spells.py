@@ -1,0 +1,110 @@
+"""The faults that last without a jump; `evidence` explains edges and bodies.
+
+=======  =====================================  ============================================
+Fault    Edge                                   Body
+=======  =====================================  ============================================
+stuck    as the body                            the length of a run of one value
+erratic  its roughness over that of its flanks  its roughness, unless its level has moved too
+=======  =====================================  ============================================
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rmc.auto.detectors.evidence import (
+    MAX_SHARE,
+    MIN_LENGTH,
+    MIN_THRESHOLD,
+    RARE_SHARE,
+    Fault,
+    find_threshold,
+    score,
+)
+from rmc.auto.detectors.residual_series import ResidualSeries
+from rmc.kernels.arrays import Floats
+from rmc.stats.series import find_runs, smooth_by_median
+
+STATE_SHARE = 0.1  # a value that this share of the other readings have is a state, such as night
+SPIKE_SHARE = 0.07  # of a stuck stretch, which may differ
+FLICKER = 2.5  # of a column's finest steps, within which a frozen reading may wander,
+MIN_LIVELINESS = 4  # if its usual step is so many times that
+MIN_NOISE_RATIO = 10  # of roughness, from which noise is no weather, however often it comes
+MIN_WHITENESS = 0.75  # the change in one step over that in eight, in a spell that has no memory
+
+
+def find_stuck(series: ResidualSeries) -> Iterator[Fault]:
+    """Find a run of one value, but for a few spikes, far longer than the column's other runs."""
+    values, z = series.values, series.smoothed[1]
+    smooth = smooth_by_median(values, 5)
+    flicker = _measure_flicker(values)
+    runs, raw_runs = (
+        find_runs(np.cumsum(np.abs(np.diff(x, prepend=x[0])) > flicker)) for x in (smooth, values)
+    )
+    threshold = 3 * max(find_threshold(np.diff(raw_runs)[:, 0], 3), 2)
+    for start, stop in runs[np.diff(runs)[:, 0] >= max(MIN_LENGTH, threshold)].tolist():
+        length, level = stop - start, np.median(smooth[start:stop])
+        is_same = np.abs(values - level) <= flicker
+        inside = is_same[start:stop].sum()
+        is_state = is_same.sum() - inside > STATE_SHARE * (len(values) - length)
+        # Ice, a dry bed and saturation lie at an end of the range, and come and go gradually.
+        beside = [point for point in (start - 3, stop + 2) if 0 <= point < len(z)]
+        is_gradual = np.abs(z[beside] - z[start]).min(initial=np.inf) < 0.5
+        beyond = min(np.mean(smooth < level - flicker), np.mean(smooth > level + flicker))
+        is_natural = is_state or (is_gradual and beyond <= RARE_SHARE)
+        if inside > (1 - SPIKE_SHARE) * length and not is_natural:
+            # A column that only wakes late in a log may have had nothing to measure.
+            wakes_late = start == 0 and 2 * length > len(z)
+            for fault in score(
+                len(z), "stuck", start, stop, length / threshold, length / threshold
+            ):
+                yield fault.doubt() if wakes_late else fault
+
+
+def _measure_flicker(values: Floats) -> float:
+    """Measure how far a frozen reading may wander; 0 unless the column usually moves far more."""
+    steps = np.abs(np.diff(values))
+    steps = steps[steps > 0]
+    flicker = FLICKER * np.quantile(steps, RARE_SHARE, method="lower")
+    is_last_digit = flicker < 1.5 * FLICKER * steps.min()
+    return float(flicker) if is_last_digit and np.median(steps) > MIN_LIVELINESS * flicker else 0.0
+
+
+def find_erratic(series: ResidualSeries) -> Iterator[Fault]:
+    """Find a spell far rougher than its flanks, and than the column's other rough spells.
+
+    If it is white noise and far rougher than the column's calm, it may recur.
+    """
+    both = np.pad([series.residual, series.z], [(0, 0), (1, 1)], "reflect")
+    roughness = smooth_by_median(np.abs(np.diff(both, 2)).min(axis=0), MIN_LENGTH + 1)
+    count = len(roughness)
+    calm, usual = np.quantile(roughness, [0.5, 0.8]) + MIN_THRESHOLD
+    for start, stop in _list_spells(series, roughness, 2 * usual):
+        sides = roughness[:start][::-1], roughness[stop:]
+        flanks = [np.median(side[: 2 * MIN_LENGTH]) for side in sides if len(side)]
+        rest = np.concatenate([side[MIN_LENGTH : 30 * (stop - start)] for side in sides])
+        inside = np.median(roughness[start:stop])
+        edge, body = inside / max(usual, *flanks) / 3, inside / find_threshold(rest, 0)
+        yield from score(count, "erratic", start, stop, edge, body)
+
+    if calm < 2 * MIN_THRESHOLD:  # a column that rests, as rain does, has no calm to compare with
+        return
+    for start, stop in _list_spells(series, roughness, MIN_NOISE_RATIO / 3 * calm):
+        z = series.z[start:stop]
+        is_white = np.abs(np.diff(z)).mean() > MIN_WHITENESS * np.abs(z[8:] - z[:-8]).mean()
+        ratio = np.median(roughness[start:stop]) / calm / MIN_NOISE_RATIO
+        if is_white and ratio > 1:
+            yield from score(count, "erratic", start, stop, ratio, ratio)
+
+
+def _list_spells(
+    series: ResidualSeries, roughness: Floats, least: float
+) -> Iterator[tuple[int, int]]:
+    """List the long spells above some roughness. A flood is rough too, but it moves the level."""
+    for start, stop in find_runs(roughness > least).tolist():
+        length = stop - start
+        if roughness[start] > least and 2 * MIN_LENGTH <= length < MAX_SHARE * len(roughness):
+            cuts = start + length * np.arange(-1, 3)
+            levels = series.average(cuts[:-1], cuts[1:])[0]
+            if np.abs(levels[1] - levels[::2]).min() < np.median(roughness[start:stop]):
+                yield start, stop
