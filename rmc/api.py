@@ -20,7 +20,7 @@ from rmc.losses import HOC, HOP, HOW, Huber
 from rmc.paper.solver import RMC
 from rmc.tables.door import observe
 from rmc.tables.frames import TableSpec
-from rmc.tables.options import add_bounds, add_gap_options
+from rmc.tables.options import add_bounds, add_gap_options, parse_valid_ranges
 from rmc.tables.table import UNREADABLE
 
 LOSSES: dict[str, Any] = {"how": HOW, "hoc": HOC, "hop": HOP, "huber": Huber}
@@ -68,9 +68,10 @@ def complete(
         does on a terminal and in a notebook.
     missing : list or dict, optional
         Numbers or words that also mean missing: in all columns, or in those that are named.
-    gaps : {"low", "keep"} or dict, optional
+    gaps : {"low", "keep", "inside"} or dict, optional
         What a gap means, in all columns or in those that are named: "low" is too low to
-        measure, and "keep" is left empty.
+        measure, and "keep" is left empty. With "inside", a series stays empty before its first
+        reading and after its last.
     max_gap : int, optional
         Gaps that last more steps of time are left empty.
     **options
@@ -131,7 +132,8 @@ def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: An
     def solve(observations: Observations) -> Completion:
         return solver.solve(observations, rank, rng)  # type: ignore[arg-type]
 
-    fit = solve_censored(data, solve, rng)
+    valid = parse_valid_ranges(solver.valid, data) if isinstance(solver, Auto) else None
+    fit = solve_censored(data, solve, rng, valid)
     if not fit.converged:
         message = f"no convergence in {fit.n_iter} iterations; raise max_iter or tol"
         if fit.n_iter < getattr(solver, "max_iter", 0):

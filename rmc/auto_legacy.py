@@ -15,7 +15,7 @@ import numpy as np
 
 from rmc.auto.constraints.linear import Constraints
 from rmc.auto.detectors import DETECTORS
-from rmc.auto.detectors.contamination import Contamination
+from rmc.auto.detectors.contamination import N_ROW_TERMS, Contamination
 from rmc.auto.model import EnsembleModel, Model
 from rmc.auto.models.factorisation import Factorisation
 from rmc.auto.models.mixtures import MixtureModels
@@ -160,6 +160,7 @@ def _make_result(old: dict[str, Any], data: Observations) -> Result:
         "alerts": old.get("alerts", ()),
         "findings": findings,
         "in_time": in_time,
+        "uses_neighbours": in_time,
         "in_order": old.get("in_order", False),
         "constraints": model.constraints,
         "adjustments": old.get("amendments", ()),
@@ -199,6 +200,7 @@ def _make_model(
         varies=low_rank.units.spread > 0,
         suspicious_zeros=np.zeros(n, bool),
         sentinels=np.reshape(old.get("marks", np.full(n, np.nan)), (n, -1)),
+        ranges=Columns.unknown(n).ends,
         valid=old.get("valid"),
         resolutions=old.get("grain"),
     )
@@ -206,6 +208,9 @@ def _make_model(
     if not (encoding and mixture and (old.get("calibration") or uncalibrated)):
         return Model(schema, low_rank, quantiles, list(DETECTORS), old.get("rules"))
 
+    ranges = encoding.to_columns(encoding.centre + encoding.spread * mixture.ends)[:, :n]
+    schema = replace(schema, ranges=np.where(schema.varies, ranges, schema.ranges))
+    mixture.coefficients = np.pad(mixture.coefficients, [(0, 0), (0, N_ROW_TERMS)])
     if stages := old.get("stages"):
         layers = [Layer(stage.predictors, stage.stack) for stage in stages[1:]]
         stack = Stack(stages[0].predictors[0], layers)
@@ -232,7 +237,7 @@ def _make_calibration(rows: dict[str, Any], mixture: Contamination, n: int) -> C
         return Calibration(*fields, old.interpolation, old.persistence, old.depth)
     gaussian = np.tile(SCORES, (n, 1))
     return Calibration(
-        np.pad(mixture.coefficients, [(0, 0), (0, N_TERMS)]),
+        np.pad(mixture.coefficients, [(0, 0), (0, N_TERMS - N_ROW_TERMS)]),
         ends=np.array([[-np.inf], [np.inf]]),
         reach=(np.inf, np.inf),
         gap_quantiles=gaussian,

@@ -262,7 +262,8 @@ class Completion:
         ``role`` and ``reason`` say what the column was taken for and why, ``left`` counts the gaps
         that stay empty, and ``attrs["time"]`` lists what gave the time.
         """
-        data, inliers = self.observations, ~self.flagged
+        data = self.observations
+        inliers = ~self.flagged & ~self._model.flags.in_stretches(data)
         with np.errstate(over="ignore"):  # only in cells that are flagged
             residuals = self._model.compute_residuals(data)[inliers]
         tried, fills = data.select(inliers), self._model.estimate_errors(data)

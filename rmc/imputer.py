@@ -102,7 +102,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         values = given.to_dense(np.nan)
         # Nothing is known of a column that was empty: its values neither count nor change.
         data = Observations.from_dense(np.where(self._unseen, np.nan, values))
-        result = self._model.predict(data)
+        result = self._model.predict(data, pools_rows=False)
         estimate, flagged = result.to_dense(), result.flags.flagged
         estimate[:, self._unseen] = estimate[:, ~self._unseen].mean(axis=1, keepdims=True)
         if self._bounds:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rmc.auto import limits
+from rmc.auto.schema.copies import find_originals
 from rmc.auto.schema.schema import Schema
 from rmc.data.gaps import number_cells
 from rmc.data.observations import Observations
@@ -13,7 +14,9 @@ from rmc.estimates.flags import Flags, join_reasons
 from rmc.kernels.arrays import Indices, Mask
 from rmc.tables.joining import concatenate_rows
 
-SAMPLED_SPANS = 4  # of time, in the sample of a series
+SPANS = 4, 20  # of time in the sample of a series, at least and at most;
+SPAN_PERIODS, MIN_SPAN_ROWS = 4, 1000  # each is to hold so many of the longest period, and rows
+PROBES = 50  # rows, by which a span is judged
 MARGIN = 0.1  # of a chunk of a series, which is seen on each side of it
 TABLE_CHUNKS = 4  # in the rows of one sample; a table's chunks are smaller, to stay in the cache
 
@@ -24,19 +27,29 @@ class Sample:
 
     Attributes
     ----------
-    rows : ndarray or None
-        None if they are the whole table.
+    rows : ndarray
+    sources : ndarray of shape (m,)
+        For each row of the table, the place here of itself or of its original; or -1.
     readings : Observations
     schema : Schema
         With the time axes of these rows.
+    wanted : ndarray of bool
+        Their cells that are to be filled if they are gaps; only the ensemble needs it.
     sizing_rows : int
         The number of rows for which the models are sized.
     """
 
-    rows: Indices | None
+    rows: Indices
+    sources: Indices
     readings: Observations
     schema: Schema
+    wanted: Mask
     sizing_rows: int
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether they are all the table's rows."""
+        return len(self.rows) == len(self.sources)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +65,51 @@ class Chunk:
 
 
 def draw_sample(readings: Observations, schema: Schema, rng: np.random.Generator) -> Sample:
-    """Take all rows; or for the ensemble of a long table, some at random or some spans of time."""
+    """Take the rows that are no copies; of a long table, some at random or some spans of time."""
     m, count = readings.shape[0], _count_sample_rows(schema)
-    if m <= 2 * count or not schema.allows_ensemble:
-        return Sample(None, readings, schema, m)
-    if schema.is_series:
-        length = count // SAMPLED_SPANS
-        starts = np.linspace(0, m - length, SAMPLED_SPANS).astype(int)
-        rows = np.sort(schema.axes[0].clock.order[starts[:, None] + np.arange(length)], None)
-    else:
-        rows = np.sort(rng.choice(m, count, replace=False))
-    sizing_rows = min(4 * m, limits.MAX_SIZING_ROWS)  # lean models, which must go through it all
-    return Sample(rows, readings.of_rows(rows), schema.select_rows(rows), sizing_rows)
+    rows: Indices = np.arange(m)
+    if not schema.allows_ensemble:
+        return Sample(rows, rows, readings, schema, np.zeros((0, 0), bool), m)
+    originals = find_originals(readings)
+    is_original = originals == rows
+    rows = rows[is_original]
+    sizing_rows = len(rows)
+    if len(rows) > 2 * count:
+        if schema.is_series:
+            order = schema.axes[0].clock.order
+            rows = _choose_spans(readings, schema, order[is_original[order]], count)
+        else:
+            rows = np.sort(rng.choice(rows, count, replace=False))
+        sizing_rows = min(
+            4 * m, limits.MAX_SIZING_ROWS
+        )  # lean models, which must go through it all
+    places = np.full(m, -1)
+    places[rows] = np.arange(len(rows))
+    wanted = mark_wanted(readings, Chunk(rows, np.arange(len(rows)), rows))
+    if len(rows) < m:
+        readings, schema = readings.of_rows(rows), schema.select_rows(rows)
+    return Sample(rows, places[originals], readings, schema, wanted, sizing_rows)
+
+
+def _choose_spans(readings: Observations, schema: Schema, order: Indices, count: int) -> Indices:
+    """Choose about so many rows in spans of time that range from the calmest to the liveliest."""
+    clock = schema.axes[0].line
+    period = max(clock.periods, default=0) // clock.step
+    n_spans = int(np.clip(count // max(SPAN_PERIODS * period, MIN_SPAN_ROWS), *SPANS))
+    length = count // n_spans
+    starts = np.linspace(0, len(order) - length, len(order) // length).astype(int)
+    # Some pairs of neighbouring rows show how much a span moves, and how far out it lies.
+    pairs = starts[:, None] + np.linspace(0, length - 2, PROBES).astype(int)
+    spread = np.where(schema.varies, schema.units.spread, np.inf)
+    first, second = (
+        (readings.of_rows(order[pairs.ravel() + lag]).to_dense(np.nan) - schema.units.centre)
+        / spread
+        for lag in (0, 1)
+    )
+    sizes = np.log(np.abs([second - first, first]) + 0.01).reshape(2, len(starts), -1)
+    liveliness = np.ma.masked_invalid(sizes).mean(axis=2).filled(0).sum(axis=0)
+    ranks = np.linspace(0, len(starts) - 1, n_spans).round().astype(int)
+    return np.sort(order[starts[np.argsort(liveliness)[ranks], None] + np.arange(length)], None)
 
 
 def measure_series_chunk(schema: Schema) -> tuple[int, int]:
@@ -100,14 +146,22 @@ def split_further_rows(
     return joined, split_rows(schema, order, before, len(order) - before - m)
 
 
-def mark_wanted(data: Observations, chunk: Chunk | None = None) -> Mask:
-    """Mark the cells of a table, or of a chunk of it, that are to be filled if they are gaps."""
-    m, n = data.shape
-    chunk = chunk or Chunk(np.arange(m), np.arange(m), np.arange(m))
+def mark_wanted(data: Observations, chunk: Chunk) -> Mask:
+    """Mark the cells of a chunk of a table that are to be filled if they are gaps."""
+    n = data.shape[1]
     wanted = np.zeros((len(chunk.rows), n), bool)
     cells = number_cells(chunk.targets[:, None], np.arange(n), n)
     wanted[chunk.inside] = ~np.isin(cells, data.gaps.unfilled)
     return wanted
+
+
+def mark_doubtful(flags: Flags, rows: Indices, n: int) -> Mask:
+    """Mark the cells of doubtful stretches, in some rows of a table of n columns."""
+    doubtful = np.zeros((len(rows), n), bool)
+    for stretch in flags.stretches:
+        if not stretch.flagged:
+            doubtful[np.isin(rows, stretch.rows), stretch.column] = True
+    return doubtful
 
 
 def trim_flags(flags: Flags, chunk_data: Observations, chunk: Chunk) -> Flags:

@@ -1,12 +1,14 @@
 """What the default solver tells its caller: *findings* say what it used, and *alerts* warn."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rmc.auto import limits
 from rmc.auto.constraints.linear import Constraints
+from rmc.auto.constraints.links import Links
 from rmc.auto.result.base import Result
 from rmc.auto.schema.schema import Schema
 from rmc.auto.schema.sentinels import is_sentinel, spell
@@ -22,9 +24,11 @@ MAX_LEVELS = 30  # and columns with levels, that gaps are set beside
 MIN_GAPS = 5  # that can show a pattern
 PLAIN_AREA = 0.3  # the ROC area, above a half, with which low predictions tell gaps from readings
 NAMED_ORDERS = 8
+LONG_ROWS, LONG_SHARE = 5, 0.1  # of a series' length, from which an extrapolation is long
 MARK_ADVICE = "; taken to mean missing, and flagged. To have them filled, name them in `missing`"
 ZERO_ADVICE = "; if they mean that nothing was measured, name 0 in `missing` for those columns"
 KEEP_ADVICE = '; if nothing applies there, gaps={column: "keep"} leaves them empty'
+END_ADVICE = '; if nothing was there to measure, gaps="inside" leaves those rows empty'
 LOW_ADVICE = '; if they mean "too low to measure", gaps="low" fits them so'
 
 
@@ -83,6 +87,19 @@ def describe_constraints(constraints: Constraints, data: Observations) -> tuple[
     ]
     if orders := [f"{names[lower]} <= {names[upper]}" for lower, upper in constraints.orders]:
         findings.append(listed(orders, NAMED_ORDERS))
+    return tuple(findings)
+
+
+def describe_links(links: Links, data: Observations) -> tuple[str, ...]:
+    """Name the counters, their rises, and any symmetry."""
+    findings = ["the table is symmetric"] if len(links.square) else []
+    for direction, verb in (1, "falls"), (-1, "rises"):
+        if (links.directions == direction).any():
+            findings.append(f"column {_name(data, links.directions == direction)} never {verb}")
+    for level, rise, *_ in links.rises:
+        findings.append(
+            f"column {data.form.name(1, rise)} is the rise of column {data.form.name(1, level)}"
+        )
     return tuple(findings)
 
 
@@ -149,11 +166,25 @@ def list_fit_alerts(
         alerts.append(NO_STRUCTURE)
     if schema.allows_ensemble:
         alerts += _find_gap_patterns(data, result)
+    if schema.has_time and (is_long := _find_long_extrapolations(data)).any():
+        names = _name(data, is_long)
+        alerts.append(f"column {names} is filled far beyond its first or last reading" + END_ADVICE)
     return tuple(alerts)
 
 
 def _name(data: Observations, columns: Mask) -> str:
     return listed([data.form.name(1, j) for j in np.flatnonzero(columns)])
+
+
+def _find_long_extrapolations(data: Observations) -> Mask:
+    """Find the columns (n,) that are filled far past their ends, in some group."""
+    groups = data.calendar.groups
+    length = data.shape[0] / (1 if groups is None else groups.max() + 1)
+    overhang = replace(data.calendar, columns=None).measure_overhang(~data.mask)
+    overhang.flat[data.gaps.unfilled] = 0
+    is_long = overhang.max(axis=0) > max(LONG_ROWS, LONG_SHARE * length)
+    is_long[list(data.gaps.meanings)] = False
+    return is_long & (data.column_counts > 0)
 
 
 def _find_gap_patterns(data: Observations, result: Result) -> Iterator[str]:

@@ -3,6 +3,8 @@
 # The ensemble forms whole tables, so a table must be small, or else full enough.
 MAX_SPARSE_CELLS = 10**5
 MIN_OBSERVED_FRACTION = 0.05
+MAX_SPARSE_SERIES_CELLS = 2 * 10**7  # a sparse series has little but its time to go by,
+MAX_SPARSE_SERIES_RATIO = 1000  # so it may have this many cells to a reading
 MAX_ENSEMBLE_COLUMNS = 2000  # it also learns several things about each column, one at a time
 
 # Parts whose cost is the square of the number of columns
@@ -25,6 +27,14 @@ MAX_STATISTIC_ROWS = 5000  # for a quantile, a small regression or a warning
 MAX_CLUSTER_ROWS = 4000
 MAX_VARIOGRAM_PAIRS = 20_000  # at each lag
 MAX_RESIDUALS = 10_000  # that show the shape of their distribution
+
+
+def count_affordable_cells(n_observations: int, is_series: bool) -> float:
+    """Give the most cells of a table with so many observations that may be formed whole."""
+    most = max(MAX_SPARSE_CELLS, n_observations / MIN_OBSERVED_FRACTION)
+    if is_series:
+        most = max(most, min(MAX_SPARSE_SERIES_CELLS, n_observations * MAX_SPARSE_SERIES_RATIO))
+    return most
 
 
 def thin(count: int, most: int) -> slice:

@@ -13,6 +13,7 @@ from rmc.auto.chunks import (
     Chunk,
     Sample,
     gather_flags,
+    mark_doubtful,
     mark_wanted,
     measure_series_chunk,
     split_further_rows,
@@ -20,6 +21,7 @@ from rmc.auto.chunks import (
     trim_flags,
 )
 from rmc.auto.constraints.linear import Constraints
+from rmc.auto.constraints.links import Links
 from rmc.auto.detectors.base import Detector, detect_after_fit, detect_before_fit
 from rmc.auto.detectors.loop import flag_outliers
 from rmc.auto.detectors.suspects import find_first_suspects
@@ -30,18 +32,20 @@ from rmc.auto.result.censoring import solve_censored
 from rmc.auto.result.constrained import enforce_constraints
 from rmc.auto.result.dense import DenseResult
 from rmc.auto.result.distribution import Distribution
+from rmc.auto.result.floor import apply_floor
+from rmc.auto.result.linked import enforce_links
 from rmc.auto.result.low_rank import LowRankResult
 from rmc.auto.result.posterior import EnsembleOutput
 from rmc.auto.schema.schema import Schema
 from rmc.auto.stacking.gap_features import GapFeatures, Support
-from rmc.auto.stacking.predictors import FrozenPredictor
+from rmc.auto.stacking.predictors import FittingPredictor, FrozenPredictor
 from rmc.auto.stacking.stack import Stack
 from rmc.completion import Completion
 from rmc.data.observations import Observations
 from rmc.data.progress import report
 from rmc.data.state import stored
 from rmc.estimates.flags import Flags
-from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.threads import run_all, serial_blas
 from rmc.lowrank.factors import Gaussians
 from rmc.lowrank.model import ColumnModel, Posterior  # the first release's pickles seek them here
@@ -66,6 +70,7 @@ class Model:
     constraints : Constraints, optional
     findings : tuple of str
         What was found and used, for the user.
+    links : Links, optional
     """
 
     schema: Schema
@@ -74,6 +79,7 @@ class Model:
     detectors: list[Detector]
     constraints: Constraints | None = None
     findings: tuple[str, ...] = ()
+    links: Links | None = None
 
     @property
     def series_chunk(self) -> tuple[int, int]:
@@ -98,12 +104,14 @@ class Model:
             return self.predict(rows, surroundings).to_completion(rows)
 
         return solve_censored(
-            data, solve, np.random.default_rng(0)
+            data, solve, np.random.default_rng(0), self.schema.valid
         )  # the same rows, the same draws
 
     @serial_blas()
-    def predict(self, data: Observations, surroundings: Sequence[Observations] = ()) -> Result:
-        """Fill and check further rows. Unless they are a series, no row affects another.
+    def predict(
+        self, data: Observations, surroundings: Sequence[Observations] = (), pools_rows: bool = True
+    ) -> Result:
+        """Fill and check further rows.
 
         Parameters
         ----------
@@ -111,43 +119,58 @@ class Model:
             With the n columns of the fitted table.
         surroundings : sequence of Observations
             In a series: the rows before them, and then any after them.
+        pools_rows : bool
+            Whether the rows may show together that they have left what was fitted. If not, no
+            row of a table affects another.
 
         Returns
         -------
         Result
         """
         result, flags = self._predict_readings(data, surroundings)
-        return self.finalise(data, result, flags)
+        result = replace(result.restore(flags), schema=self.schema)
+        result = apply_floor(data, result, flags.flagged, pools_rows)
+        return self.finalise(data, result, flags.flagged, surroundings[:1])
 
-    def finalise(self, data: Observations, result: Result, flags: Flags) -> Result:
+    def finalise(
+        self,
+        data: Observations,
+        result: Result,
+        set_aside: Mask,
+        earlier: Sequence[Observations] = (),
+    ) -> Result:
         """Take the last steps, for the training rows and for further ones alike.
 
         Parameters
         ----------
         data : Observations
         result : Result
-            Of the readings among them.
-        flags : Flags
-            Those that were raised before the fit, and set the other observations aside.
+            Of all of them.
+        set_aside : ndarray of bool, of shape (N,)
+            Those that were flagged before the fit.
+        earlier : sequence of Observations
+            None or one: the rows of a series that came before them.
 
         Returns
         -------
         Result
-            Of all observations, after the `AfterFit` detectors and within the constraints.
+            After the `AfterFit` detectors and within the constraints.
         """
         result = replace(
-            result.restore(flags),
-            schema=self.schema,
+            result,
+            links=self.links,
             residual_quantiles=self.residual_quantiles,
             constraints=self.constraints,
             findings=self.findings,
             fitted_model=self,
         )
-        reviewed = detect_after_fit(self.detectors, data, result, set_aside=flags.flagged)
+        reviewed = detect_after_fit(self.detectors, data, result, set_aside)
         alerts = (
             diagnostics.list_sentinel_alerts(data, self.schema) + result.alerts + reviewed.alerts
         )
-        reviewed_result = replace(result, flags=reviewed, alerts=alerts)
+        reviewed_result = enforce_links(
+            data, replace(result, flags=reviewed, alerts=alerts), earlier
+        )
         return enforce_constraints(data, reviewed_result, earlier=result.flags)
 
     def _predict_readings(
@@ -180,37 +203,67 @@ class EnsembleModel(Model):
     def predict_training_rows(
         self,
         readings: Observations,
+        flags: Flags,
         sample: Sample,
         low_rank: LowRankResult,
+        predictor: FittingPredictor,
         output: EnsembleOutput,
     ) -> DenseResult:
         """Give the result for the table that it was fitted to.
 
-        The sample keeps its leave-one-out ``output``, since the models remember its rows and
-        would vouch for their errors. Any other rows are predicted in chunks.
+        The sample and its copies keep their leave-one-out ``output``, since the models remember
+        those rows and would vouch for their errors. Any other rows are predicted in chunks.
         """
-        sampled = CellResults.decode(sample.readings, low_rank, output, self.calibration)
-        if sample.rows is None:
+        doubtful = mark_doubtful(flags, sample.rows, readings.shape[1])
+        sampled = self._decode(sample.readings, low_rank, predictor, output, doubtful)
+        if sample.is_whole:
             return self._assemble(readings, sampled, low_rank.posterior)
-        chunks = split_rows(self.schema, self.schema.order_rows(readings))
-        cells, posterior, _ = self._predict_chunks(readings, readings, chunks, is_training=True)
-        cells.paste(sample.rows, sampled, slice(None))
+        covered = np.flatnonzero(sample.sources >= 0)
+        if len(covered) == readings.shape[0]:
+            cells = CellResults.allocate(readings.shape, self.schema.get_encoding())
+            cells.gap_sums = sampled.gap_sums
+            posterior = low_rank.posterior.select_rows(sample.sources)
+        else:
+            chunks = split_rows(self.schema, self.schema.order_rows(readings))
+            cells, posterior, _ = self._predict_chunks(readings, readings, chunks, flags)
+        cells.paste(covered, sampled, sample.sources[covered])
         return self._assemble(readings, cells, posterior)
+
+    def _decode(
+        self,
+        readings: Observations,
+        low_rank: LowRankResult,
+        predictor: FittingPredictor | FrozenPredictor,
+        output: EnsembleOutput,
+        doubtful: Mask,
+    ) -> CellResults:
+        """Decode an output. The cells of ``doubtful`` stretches (m, n) are predicted once more,
+        as gaps, since a stretch's readings would only repeat each other.
+        """
+        cells = CellResults.decode(readings, low_rank, output, self.calibration)
+        if doubtful.any():
+            suspects = output.outliers.suspects
+            table = output.table.mask(output.table.encoding.to_working(doubtful))
+            features = GapFeatures.measure(table.mask(suspects), self.support)
+            prediction = replace(predictor, table=table, features=features).predict_all(suspects)
+            without = replace(output, table=table, features=features, prediction=prediction)
+            cells.adopt(doubtful, CellResults.decode(readings, low_rank, without, self.calibration))
+        return cells
 
     def _predict_readings(
         self, data: Observations, surroundings: Sequence[Observations]
     ) -> tuple[Result, Flags]:
         joined, chunks = split_further_rows(self.schema, data, surroundings)
-        cells, posterior, flags = self._predict_chunks(data, joined, chunks, is_training=False)
+        cells, posterior, flags = self._predict_chunks(data, joined, chunks, None)
         return self._assemble(self.schema.set_aside(data, flags.flagged), cells, posterior), flags
 
     def _predict_chunks(
-        self, data: Observations, joined: Observations, chunks: list[Chunk], is_training: bool
+        self, data: Observations, joined: Observations, chunks: list[Chunk], training: Flags | None
     ) -> tuple[CellResults, Posterior, Flags]:
         """Predict the chunks of ``data``, whose rows they take from ``joined``, on all cores.
 
-        Each is treated by itself, so it does not matter which of them come together. Training
-        rows have been through the `BeforeFit` detectors already.
+        Each is treated by itself, so it does not matter which of them come together. The rows of
+        the fit have been through the `BeforeFit` detectors already, and bring ``training`` flags.
         """
         m, rank = data.shape[0], self.column_model.columns.size - 1
         cells = CellResults.allocate(data.shape, self.schema.get_encoding())
@@ -220,7 +273,7 @@ class EnsembleModel(Model):
             report("chunk %d of %d", number + 1, len(chunks))
             rows = joined.of_rows(chunk.rows)
             schema = self.schema.lay_over(rows)
-            flags = detect_before_fit([] if is_training else self.detectors, rows, schema)
+            flags = detect_before_fit([] if training else self.detectors, rows, schema)
             readings = schema.set_aside(rows, flags.flagged)
             posterior, loo = self.column_model.fit_rows(readings, SUSPECT_STEPS)
             low_rank = LowRankResult.from_fit(readings, schema, posterior, loo)
@@ -229,13 +282,15 @@ class EnsembleModel(Model):
             suspects = find_first_suspects(table, readings.select(low_rank.flags.flagged))
             features = GapFeatures.measure(table.mask(suspects), self.support)
             predictor = FrozenPredictor(self.stack, table, features)
-            pools_rows = is_training or schema.is_series
+            pools_rows = training is not None or schema.is_series
             _, outliers = flag_outliers(predictor, self.detectors, suspects, pools_rows)
             prediction = predictor.predict_all(outliers.suspects)
             wanted = mark_wanted(data, chunk)
             output = EnsembleOutput(table, features, prediction, outliers, wanted)
 
-            results = CellResults.decode(readings, low_rank, output, self.calibration)
+            positions = chunk.rows if training else np.arange(len(chunk.rows))
+            doubtful = mark_doubtful(training or flags, positions, data.shape[1])
+            results = self._decode(readings, low_rank, predictor, output, doubtful)
             cells.paste(chunk.targets, results, chunk.inside)
             U[chunk.targets] = posterior.U[chunk.inside]
             covariance = posterior.rows.covariance.mean(axis=0)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rmc.auto import diagnostics
-from rmc.auto.chunks import Sample, draw_sample, mark_wanted
+from rmc.auto.chunks import Sample, draw_sample
 from rmc.auto.decisions import (
     fit_low_rank_model,
     get_low_rank_lags,
@@ -24,6 +24,7 @@ from rmc.auto.result.base import Result
 from rmc.auto.result.calibration import Calibration
 from rmc.auto.result.constrained import fit_constraints, widen_ranges
 from rmc.auto.result.empty_columns import fill_empty_columns
+from rmc.auto.result.linked import fit_links
 from rmc.auto.result.low_rank import LowRankResult
 from rmc.auto.result.posterior import EnsembleOutput
 from rmc.auto.schema.schema import Schema
@@ -177,7 +178,7 @@ def fit(data: Observations, settings: Settings, rng: np.random.Generator) -> Com
     predictor = FittingPredictor(stack, table, features, rng)
     detectors, outliers = flag_outliers(predictor, DETECTORS, suspects, pools_rows=True)
     prediction = predictor.predict_all(outliers.suspects)
-    output = EnsembleOutput(table, features, prediction, outliers, mark_wanted(sample.readings))
+    output = EnsembleOutput(table, features, prediction, outliers, sample.wanted)
     calibration = Calibration.fit(out_of_fold, output)
 
     # 6. Predict the rows outside the sample. Then add the ranges, the constraints and the warnings.
@@ -191,7 +192,9 @@ def fit(data: Observations, settings: Settings, rng: np.random.Generator) -> Com
         support=support,
         calibration=calibration,
     )
-    result = model.predict_training_rows(inputs.readings, sample, low_rank_result, output)
+    result = model.predict_training_rows(
+        inputs.readings, flags, sample, low_rank_result, predictor, output
+    )
     result = fill_empty_columns(inputs.readings, result)
     return _finish(inputs, model, result, low_rank_fit, verdict.has_structure)
 
@@ -232,7 +235,7 @@ def _finish_with_low_rank(
     """Let the low-rank model stand alone, fitted to all rows."""
     readings, settings = inputs.readings, inputs.settings
     schema = replace(inputs.schema, axes=())
-    if sample.rows is not None:
+    if not sample.is_whole:
         low_rank_fit = fit_low_rank_model(
             readings, replace(schema, allows_ensemble=False), settings, rng
         )
@@ -260,7 +263,16 @@ def _finish(
         schema = widen_ranges(schema, constraints)
         findings += diagnostics.describe_constraints(constraints, data)
 
-    model = replace(model, schema=schema, constraints=constraints, findings=findings)
-    result = model.finalise(data, replace(result, alerts=alerts + result.alerts), inputs.flags)
-    result = replace(result, findings=findings + diagnostics.describe_absent_rows(data, schema))
+    links = fit_links(readings, result) if schema.allows_ensemble else None
+    linked = diagnostics.describe_links(links, data) if links else ()
+
+    model = replace(model, schema=schema, constraints=constraints, links=links)
+    result = replace(result.restore(inputs.flags), schema=schema, alerts=alerts + result.alerts)
+    result = model.finalise(data, result, inputs.flags.flagged)
+    # Further rows keep a link only if they go on in time.
+    model = replace(model, links=None, findings=findings)
+    if links and schema.has_time and not len(links.square):
+        model = replace(model, links=links, findings=findings + linked)
+    findings += linked + diagnostics.describe_absent_rows(data, schema)
+    result = replace(result, findings=findings, fitted_model=model)
     return result.to_completion(data, low_rank_fit.converged, low_rank_fit.history)

@@ -153,7 +153,8 @@ def build_parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="[COLUMN=]MEANING",
-        help="low: a gap is too low to measure; keep: leave it empty; may be repeated",
+        help="low: a gap is too low to measure; keep: leave it empty; inside: fill only between a "
+        "series' first and last reading; may be repeated",
     )
     add("--min", type=float, help="the lowest estimate allowed")
     add("--max", type=float, help="the highest estimate allowed")

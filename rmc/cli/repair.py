@@ -31,6 +31,7 @@ ADVICE = {  # in a warning, and as the command gives it
     "max_iter or tol": "--max-iter",
     "name 0 in `missing` for those columns": "give --missing COLUMN=0",
     'gaps={column: "keep"}': "--gaps COLUMN=keep",
+    'gaps="inside"': "--gaps inside",
     'gaps="low"': "--gaps low",
 }
 

@@ -70,6 +70,30 @@ class Calendar:
             lengths[order, j] = np.bincount(runs, 1 + before + after * ends)[runs].round()
         return lengths
 
+    def measure_overhang(self, gaps: Mask) -> Indices:
+        """Count the rows by which each cell lies before its series' first reading or past its last.
+
+        Parameters
+        ----------
+        gaps : ndarray of bool, of shape (m, n)
+
+        Returns
+        -------
+        ndarray of shape (m, n)
+            0 between the two, and at least m in a group that has no reading.
+        """
+        if self.times is None and self.columns is not None:
+            return Calendar(self.columns).measure_overhang(gaps.T).T
+        m = len(gaps)
+        order, _, is_first = self._steps(m)
+        starts, groups = np.flatnonzero(is_first), is_first.cumsum() - 1
+        here = np.arange(m, dtype=np.int32)[:, None]
+        first = np.minimum.reduceat(np.where(gaps[order], 2 * m, here), starts)
+        last = np.maximum.reduceat(np.where(gaps[order], -m, here), starts)
+        overhang = np.empty(gaps.shape, np.int32)
+        overhang[order] = np.maximum(first[groups] - here, here - last[groups]).clip(0)
+        return overhang
+
     def absent(self) -> tuple[Indices, Floats]:
         """The rows that an evenly spaced series lacks: the row before each in time, and its time.
 

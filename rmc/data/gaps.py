@@ -8,7 +8,7 @@ import numpy as np
 from rmc.data.state import stored
 from rmc.kernels.arrays import Floats, Indices
 
-MEANINGS = ("low", "keep")
+MEANINGS = ("low", "keep", "inside")
 
 
 def _no_cells() -> Indices:

@@ -24,9 +24,12 @@ class _Line:
     def __init__(self) -> None:
         self.start = time.monotonic()
         self.bar: Any = None
+        self.has_told_of_compiling = False
 
     def show(self, text: str, at_once: bool = False) -> None:
         if (elapsed := time.monotonic() - self.start) < DELAY and not at_once:
+            return
+        if self.has_told_of_compiling:  # that explains the wait
             return
         text = f"Fitting: {text} [{elapsed:.0f} s]"
         if self.bar is None:
@@ -48,10 +51,19 @@ def report(message: str, *numbers: int) -> None:
         line.show(message % numbers)
 
 
+def _is_interactive() -> bool:
+    return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
+
+
 def _compiling() -> None:
     _log.debug(COMPILING)
-    if line := _line.get():
+    if not (line := _line.get()):
+        return
+    if _is_interactive():
         line.show(COMPILING, at_once=True)
+    elif not line.has_told_of_compiling:  # a file or a pipe cannot redraw a line
+        line.has_told_of_compiling = True
+        print(f"Fitting: {COMPILING}", file=sys.stderr, flush=True)
 
 
 jit.before_compiling.append(_compiling)
@@ -61,7 +73,7 @@ jit.before_compiling.append(_compiling)
 def shown(wanted: bool | None) -> Iterator[None]:
     """Show what is reported within; by default only on a terminal or in a notebook."""
     if wanted is None:
-        wanted = "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
+        wanted = _is_interactive()
     token = _line.set(line := _Line() if wanted else None)
     try:
         yield

@@ -22,22 +22,31 @@ def variogram(series: Floats, first: Indices, second: Indices, out: Floats) -> N
 
 
 @kernel
-def _choose(y: Floats, seen: Indices, place: int, t: int, clock: Indices, chosen: Indices) -> int:
-    """List the readings that predict point t; ``seen[place]`` is the first from t on."""
-    count, group = 0, clock[t, 1]
+def _choose(
+    y: Floats, seen: Indices, place: int, t: int, clock: Indices, reach: int, chosen: Indices
+) -> int:
+    """List the readings that predict point t; ``seen[place]`` is the first from t on.
+
+    They and the point lie within ``reach`` ticks of each other, as far as the covariance is known.
+    """
+    count, group, first, last = 0, clock[t, 1], clock[t, 0], clock[t, 0]
     low, high = place - 1, place + (y[t] == y[t])
     for step in NEAREST:
         for p in low - step, high + step:
             if 0 <= p < len(seen) and clock[seen[p], 1] == group:
-                chosen[count] = seen[p]
-                count += 1
+                tick = clock[seen[p], 0]
+                if max(last, tick) - min(first, tick) <= reach:
+                    first, last, chosen[count] = min(first, tick), max(last, tick), seen[p]
+                    count += 1
     near = count
     for other in clock[t, 2:]:
         fresh = other >= 0 and y[other] == y[other]
         for a in range(near):
             fresh &= chosen[a] != other
-        chosen[count] = other
-        count += fresh
+        tick = clock[other, 0]
+        if fresh and max(last, tick) - min(first, tick) <= reach:
+            first, last, chosen[count] = min(first, tick), max(last, tick), other
+            count += 1
     return count
 
 
@@ -60,7 +69,7 @@ def krige(y: Floats, clock: Indices, covariance: Floats, nugget: float, out: Flo
         size = 0
         for lane in range(LANES):
             t = min(start + lane, len(y) - 1)
-            counts[lane] = _choose(y, seen[:found], places[t], t, clock, chosen[lane])
+            counts[lane] = _choose(y, seen[:found], places[t], t, clock, last, chosen[lane])
             size = max(size, counts[lane])
         # The readings' covariance, bordered by the target's and then by the readings themselves.
         for row in range((size + 2) * most):
@@ -72,10 +81,8 @@ def krige(y: Floats, clock: Indices, covariance: Floats, nugget: float, out: Flo
             for a in range(counts[lane]):
                 tick = ticks[a] = clock[chosen[lane, a], 0]
                 for b in range(np.uint64(a)):
-                    K[np.uint64(a * most) + b, lane] = covariance[
-                        np.uint64(min(abs(tick - ticks[b]), last))
-                    ]
-                K[size * most + a, lane] = covariance[min(abs(tick - now), last)]
+                    K[np.uint64(a * most) + b, lane] = covariance[np.uint64(abs(tick - ticks[b]))]
+                K[size * most + a, lane] = covariance[abs(tick - now)]
                 K[(size + 1) * most + a, lane] = y[chosen[lane, a]]
         for b in range(size):  # Cholesky, a column at a time
             scale = repeat(0.0)

@@ -165,6 +165,11 @@ class Posterior(LowRank):
     model: ColumnModel
     widening: float
 
+    def select_rows(self, rows: Indices) -> "Posterior":
+        """Take some rows, in this order."""
+        factors = Gaussians(self.rows.mean[rows], self.rows.covariance[rows])
+        return replace(self, U=self.U[rows], rows=factors)
+
     def std(self, rows: Indices, cols: Indices) -> Floats:
         """Compute the posterior standard deviation of uᵢ·vⱼ + bⱼ in some cells.
 

@@ -85,7 +85,7 @@ class Applier:
         around = [history] + ([] if after is None else [self._read_rows(after, groups)])
         gaps = self.history.gaps
         data = replace(data, bounds=self.history.bounds, gaps=gaps)
-        return self.model.complete(add_gap_options(data, None, gaps.longest), around)
+        return self.model.complete(add_gap_options(data, None, gaps.longest, around), around)
 
     def _read_rows(self, rows: Any, groups: Any) -> Observations:
         like = self.spec.like
@@ -98,6 +98,8 @@ class Applier:
             raise ValueError(
                 f"new rows must have {self.history.shape[1]} columns, but their shape is {shape}"
             )
+        if not shape[0]:
+            raise ValueError("there are no new rows")
         spec = self.spec if groups is None else replace(self.spec, groups=groups)
         data = align_labels(observe(rows, allow_empty=True, spec=spec)[0], self.history)
         is_panel = self.history.shape[0] and self.history.calendar.groups is not None

@@ -1,6 +1,6 @@
 """The options that say something of a table's columns, checked and put with its observations."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.settings import check_count
 from rmc.kernels.arrays import Floats
 from rmc.tables.cells import parse_sentinels, select_numeric_sentinels
+from rmc.tables.joining import concatenate_rows
 
 
 def expand_by_column(option: Any, data: Observations) -> dict[int, Any]:
@@ -104,7 +105,9 @@ def drop_sentinels(data: Observations, missing: Any) -> Observations:
     return data
 
 
-def add_gap_options(data: Observations, gaps: Any, max_gap: int | None) -> Observations:
+def add_gap_options(
+    data: Observations, gaps: Any, max_gap: int | None, surroundings: Sequence[Observations] = ()
+) -> Observations:
     """Record which gaps stay empty, and which lie below a detection limit.
 
     Parameters
@@ -114,6 +117,8 @@ def add_gap_options(data: Observations, gaps: Any, max_gap: int | None) -> Obser
         As in `rmc.complete`; None keeps the meanings that ``data`` has.
     max_gap : int or None
         Gaps of more steps of time stay empty.
+    surroundings : sequence of Observations
+        The rows of a series before these, and then any after them. A gap may go on there.
 
     Returns
     -------
@@ -123,7 +128,7 @@ def add_gap_options(data: Observations, gaps: Any, max_gap: int | None) -> Obser
     meanings = expand_by_column(gaps, data) or data.gaps.meanings
     for meaning in meanings.values():
         if not (isinstance(meaning, str) and meaning in MEANINGS):
-            raise ValueError(f'gaps are "low" or "keep", not {meaning!r}')
+            raise ValueError(f'gaps are "low", "keep" or "inside", not {meaning!r}')
     if max_gap is not None:
         check_count("max_gap", max_gap, least=0)
     elif not meanings:
@@ -134,8 +139,15 @@ def add_gap_options(data: Observations, gaps: Any, max_gap: int | None) -> Obser
     empty.flat[record.censored] = False
     empty[:, data.form.unused] = False
     unfilled = empty & np.isin(range(n), record.columns("keep"))
+    joined = concatenate_rows([*surroundings[:1], data, *surroundings[1:]])
+    rows = np.arange(data.shape[0]) + sum(part.shape[0] for part in surroundings[:1])
+    absent = ~joined.mask
+    absent[rows] = empty
     if max_gap is not None:
-        unfilled |= empty & (data.calendar.gap_lengths(empty) > max_gap)
+        unfilled |= empty & (joined.calendar.gap_lengths(absent)[rows] > max_gap)
+    if inside := record.columns("inside"):
+        is_outer = joined.calendar.measure_overhang(absent)[rows] > 0
+        unfilled |= empty & is_outer & np.isin(range(n), inside)
 
     floors = _find_floors(data) if record.floors is None else record.floors
     is_low = np.isin(range(n), np.setdiff1d(record.columns("low"), data.form.categorical))

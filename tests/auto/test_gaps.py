@@ -64,7 +64,7 @@ def test_a_few_empty_days_get_their_season_though_the_columns_agree():
     X[days] = np.nan
     fit = complete(X)
     np.testing.assert_allclose(fit.filled()[days, 0], year[days], atol=1.5)
-    assert fit.findings == ("rows are in time order",)
+    assert fit.findings == ("nearby rows are alike",)  # a sorted table could be as smooth
 
 
 def test_the_sun_is_not_filled_in_at_night():

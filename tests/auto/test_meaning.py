@@ -233,7 +233,7 @@ def test_rows_are_not_inserted_above_formulas(command):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"gaps": "high"}, '"low" or "keep"'),
+        ({"gaps": "high"}, '"low", "keep" or "inside"'),
         ({"gaps": {"z": "low"}}, "no column 'z'"),
         ({"gaps": "low", "method": "how", "rank": 1}, 'needs method="auto"'),
         ({"max_gap": 1.5}, "max_gap must"),

@@ -10,6 +10,7 @@ from rmc.auto.detectors.contamination import Contamination
 from rmc.auto.detectors.equations import Equations
 from rmc.auto.detectors.events import Events
 from rmc.auto.detectors.interval import WithinInterval
+from rmc.auto.detectors.linked import Linked
 from rmc.auto.detectors.refusals import Refusals
 from rmc.auto.detectors.stretches import Stretches
 
@@ -21,4 +22,5 @@ DETECTORS: list[Detector] = [
     Clusters(),  # each round: in a table, less for residuals that similar rows share
     WithinInterval(),  # after the fit: no flag on a reading that its interval holds
     Equations(),  # after the fit: a total vouches for its terms, or blames one
+    Linked(),  # after the fit: a counter vouches for its rises
 ]

@@ -27,6 +27,8 @@ PRIOR_CELLS = 300  # and the cells that it takes to halve that belief
 OUTLYING_SHARE = 0.3  # of an outlying row's cells, which miss their prediction widely
 SPIKE_SCALE, WILD_SCALE = 6.0, 10.0  # of those errors, in deviations of x and of z
 GLITCH_SCALES = 20.0  # in a smooth series, a spike of so many scales is plain, however small
+MIN_SCALE = 3e-4  # in z; an exact relation's misses are smaller, and matter to no one
+N_ROW_TERMS = 2  # that `_build_terms` adds
 # Degrees of freedom, the factor on the scale that goes with them, and the log likelihood that
 # they must gain
 TAILS = (DEGREES, 1.0, 0), (5.5, 1.05, 2), (8.0, 1.1, 5), (20.0, 1.17, 10)
@@ -78,15 +80,15 @@ class Contamination(EachRound):
         """Fit the scale and the shares by EM, from the belief that few readings are wrong."""
         encoding = table.encoding
         residuals = table.z - prediction.centre
-        terms = build_terms(encoding, table.x, prediction)
+        terms = _build_terms(table, prediction)
         mixture = Contamination()
         mixture._start(table, suspects)
         weights = table.observed.astype(float)
         for _ in range(2):
             mixture.coefficients = fit_scale(encoding, terms, residuals, weights)
-            scale = predict_scale(encoding, terms, mixture.coefficients)
+            scale = mixture._predict_scale(table, terms)
             mixture._choose_tails(residuals[table.may_be_wrong], scale[table.may_be_wrong])
-            scale = predict_scale(encoding, terms, mixture.coefficients)
+            scale = mixture._predict_scale(table, terms)
             densities = mixture._compute_densities(table, prediction, scale)
             for _ in range(4):
                 inlier, error, outlying = mixture._expect(table, densities)
@@ -97,12 +99,21 @@ class Contamination(EachRound):
     def update(
         self, table: EncodedTable, prediction: Prediction, posterior: OutlierPosterior
     ) -> OutlierPosterior:
-        terms = build_terms(table.encoding, table.x, prediction)
-        scale = predict_scale(table.encoding, terms, self.coefficients)
+        terms = _build_terms(table, prediction)
+        scale = self._predict_scale(table, terms)
         inlier, error, _ = self._expect(table, self._compute_densities(table, prediction, scale))
         odds = table.may_be_wrong * error.sum(axis=0) / (inlier.sum(axis=0) + 1e-30)
         odds = np.maximum(odds, posterior.odds)
         return replace(posterior, odds=odds, scale=scale, error_rate=self.error_rates.sum())
+
+    def _predict_scale(self, table: EncodedTable, terms: Floats) -> Floats:
+        """Give each cell an inlier's scale. A miss within its reading's rounding is no error."""
+        encoding = table.encoding
+        rounding = (
+            encoding.last_place / encoding.spread * encoding.differentiate(np.nan_to_num(table.x))
+        )
+        floor = np.clip(rounding / np.sqrt(12), MIN_SCALE, 0.2)
+        return np.maximum(predict_scale(encoding, terms, self.coefficients), floor)
 
     def _start(self, table: EncodedTable, suspects: Mask) -> None:
         trusted = np.where(table.observed & ~suspects, table.x, 0)
@@ -212,6 +223,17 @@ class Contamination(EachRound):
         off_grid_errors = errors[table.is_off_grid].sum()
         self.error_off_grid_rate = float((off_grid_errors + 0.5) / (errors[:, has_grid].sum() + 2))
         self.outlying_row_rate = float((outlying.sum() + 1) / (len(outlying) + 50))
+
+
+def _build_terms(table: EncodedTable, prediction: Prediction) -> Floats:
+    """Add how empty a cell's row is, since a row that holds little cannot show an error.
+
+    A series has its neighbours to show one, so there these terms are 0.
+    """
+    others = table.observed.sum(axis=1, keepdims=True) - table.observed
+    emptiness = 1 - others / max(table.x.shape[1] - 1, 1)
+    terms = np.zeros((N_ROW_TERMS, *others.shape)) if table.axes else [emptiness, table.is_alone]
+    return build_terms(table.encoding, table.x, prediction, terms)
 
 
 def _is_stepped(table: EncodedTable) -> Mask:

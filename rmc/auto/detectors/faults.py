@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rmc.auto.constraints.links import find_direction
 from rmc.auto.detectors.evidence import MIN_LENGTH, Fault
 from rmc.auto.detectors.jumps import (
     Jumps,
@@ -20,11 +21,11 @@ LEAP = 3  # steps between neighbouring levels; a rounded reading that repeats mo
 
 
 def list_candidates(series: ResidualSeries, is_circular: bool) -> list[Fault]:
-    """List the faults of every sort. A circular column jumps by nature, and only sticks."""
+    """List the faults of every sort. An angle or a counter jumps by nature, and only sticks."""
     if _is_setting(series.values):
         return []
     found = list(find_stuck(series))
-    if not is_circular:
+    if not (is_circular or find_direction(np.diff(series.values))):
         jumps = Jumps.find(series)
         found += [*find_shifts(series, jumps), *find_drifts(series, jumps)]
         found += [*find_offsets(series), *find_steps(series, jumps)]
@@ -67,6 +68,8 @@ def _is_setting(values: Floats) -> bool:
 def _is_rescaled(values: Floats, fault: Fault) -> bool:
     """Whether a shift multiplied the readings, so that their spread changed with their level."""
     start, stop = fault.start, fault.stop
+    if stop - start < MIN_LENGTH:  # too few to show a spread
+        return False
     flanks = np.append(values[:start][start - stop :], values[stop:][: stop - start])
     inside, outside = (
         np.array([part.mean(), np.quantile(np.abs(np.diff(part)), 0.8)])

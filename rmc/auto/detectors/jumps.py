@@ -52,14 +52,9 @@ class Jumps:
     ratios: Floats
 
     @classmethod
-    def find(cls, series: ResidualSeries, beyond_slope: bool = False) -> "Jumps":
-        """Count a jump of the residual as far as the column shares it: a reference may be wrong.
-
-        Steps may be measured ``beyond_slope``, from the median of those around them.
-        """
+    def find(cls, series: ResidualSeries) -> "Jumps":
+        """Count a jump of the residual as far as the column shares it: a reference may be wrong."""
         steps, column_steps = np.diff(series.smoothed)
-        if beyond_slope:
-            steps = steps - smooth_by_median(steps, 9)
         sign, growth = np.sign(steps), _measure_growth(series)
         shared = np.maximum(sign * column_steps, sign * np.diff(series.z))
         sizes = np.where(4 * shared > np.abs(steps), sign * np.minimum(shared, np.abs(steps)), 0)
@@ -119,7 +114,7 @@ def find_offsets(series: ResidualSeries) -> list[Fault]:
     Of the stretches between such jumps, the wrong one is shorter than both its neighbours.
     """
     count = len(series.z)
-    jumps = Jumps.find(series, beyond_slope=True)
+    jumps = Jumps.find(series.flatten())
     lengths = np.diff(jumps.points, prepend=-count, append=2 * count)
     out, back = jumps.sizes[:-1], jumps.sizes[1:]
     mismatch = np.abs(out + back) / np.maximum(np.abs(out), np.abs(back))
@@ -132,7 +127,8 @@ def find_offsets(series: ResidualSeries) -> list[Fault]:
     start, stop = jumps.points[:-1][chosen], jumps.points[1:][chosen]
     body = 1 - (mismatch[chosen] / MAX_MISMATCH) ** 2
     faults = score(count, "shifted", start, stop, edge[chosen], body, stop - start < MIN_LENGTH)
-    return [one if one.stop - one.start < MAX_SURE_SHARE * count else one.doubt() for one in faults]
+    sure = range(MIN_LENGTH, int(MAX_SURE_SHARE * count))  # a brief one may be an event
+    return [one if one.stop - one.start in sure else one.doubt() for one in faults]
 
 
 def find_steps(series: ResidualSeries, jumps: Jumps) -> Iterator[Fault]:
@@ -141,7 +137,9 @@ def find_steps(series: ResidualSeries, jumps: Jumps) -> Iterator[Fault]:
     That side is only doubtful, unless it is a small share and lies outside the rest's range.
     """
     count, z = len(series.z), series.smoothed[1]
-    for number in np.flatnonzero(jumps.ratios > MAX_LONE_EDGE):
+    # With no second jump to confirm it, the column itself must seldom move so far.
+    is_rare = np.abs(jumps.sizes) > MIN_EDGE * find_threshold(np.abs(np.diff(z)), RARE_JUMPS)
+    for number in np.flatnonzero(is_rare & (jumps.ratios > MAX_LONE_EDGE)):
         point = int(jumps.points[number])
         is_late = 2 * point > count
         start, stop = (point, count) if is_late else (0, point)
@@ -149,10 +147,9 @@ def find_steps(series: ResidualSeries, jumps: Jumps) -> Iterator[Fault]:
         length = stop - start
         cuts = point + (1 if is_late else -1) * length * np.linspace(-0.25, 1, 6)
         windows = np.sort([cuts[:-1], cuts[1:]], axis=0)
-        flank, *quarters = np.sign(size) * series.average(*windows)[0]
-        level = min(min(quarters) - flank, abs(size))
-        inside = (start < jumps.points) & (jumps.points < stop)
-        is_undone = np.any(jumps.sizes[inside] / jumps.sizes[number] < -0.5)
+        means = np.sign(size) * series.average(*windows)  # of the residual, and of the column
+        level = min(np.min(means[:, 1:] - means[:, :1]), abs(size))
+        is_undone = np.any(jumps.sizes / jumps.sizes[number] < -0.5)
         if length < 3 or level < abs(size) / 2 or is_undone:
             continue
         body = level / _find_level_threshold(series, start, stop, length / 2)[0]

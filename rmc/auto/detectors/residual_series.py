@@ -1,7 +1,7 @@
 """One column of a series, beside what the other columns and the season say it should do."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ REFERENCES = 8  # the other columns that a column is regressed on
 TWIN_CORRELATION = 0.97  # columns whose changes correlate this well may be one probe in two units
 LAGS = 1, 8, 32  # of the changes that are regressed
 RIDGE = 0.01  # of their variances
+SLOPE_STEPS = 9  # whose median is the local slope
 MIN_READINGS = 100  # fewer cannot show what is usual
 
 
@@ -47,6 +48,13 @@ class ResidualSeries:
     def median(self) -> float:
         """The median of the residual."""
         return float(np.median(self.residual[limits.thin(len(self.z), limits.MAX_STATISTIC_ROWS)]))
+
+    def flatten(self) -> "ResidualSeries":
+        """Take the local slope out of each step, so that only jumps and noise are left."""
+        steps = np.diff([self.residual, self.z])
+        steps -= [smooth_by_median(one, SLOPE_STEPS) for one in steps]
+        residual, z = np.pad(steps.cumsum(axis=1), [(0, 0), (1, 0)])
+        return replace(self, residual=residual, z=z)
 
     def average(self, starts: Floats, stops: Floats) -> Floats:
         """Average `smoothed` in some windows, each cut to the series but of one point at least."""

@@ -20,8 +20,8 @@ from rmc.columns.kinds import Columns
 from rmc.data.observations import Observations
 from rmc.data.progress import report
 from rmc.data.state import stored
-from rmc.estimates.flags import Flags, Stretch
-from rmc.kernels.arrays import Floats
+from rmc.estimates.flags import UNFLAGGED, Flags, Stretch
+from rmc.kernels.arrays import Floats, Mask
 from rmc.stats.series import find_runs
 
 
@@ -35,9 +35,25 @@ class Stretches(BeforeFit):
             return flags
         report("stretches")
         table = data.with_values(np.where(flags.flagged, np.nan, data.values)).to_dense(np.nan)
-        return flags.add_stretches(
-            data, find_stretches(table, schema.columns, schema.axes[0].clock)
-        )
+        stretches = find_stretches(table, schema.columns, schema.axes[0].clock)
+        if np.isfinite(schema.ranges).any():  # further rows, which may have come to a new level
+            latest = _find_latest(table, schema.axes[0].clock)
+            stretches = [
+                _doubt(one) if one.fault != "stuck" and latest[one.rows[-1], one.column] else one
+                for one in stretches
+            ]
+        return flags.add_stretches(data, stretches)
+
+
+def _find_latest(table: Floats, clock: Clock) -> Mask:
+    """Mark the cells (m, n) after which their series has no reading."""
+    later = np.cumsum(~np.isnan(table[clock.order])[::-1], axis=0)[::-1]
+    ends = np.repeat(clock.group_edges[1:], np.diff(clock.group_edges))
+    return (later - np.pad(later, [(0, 1), (0, 0)])[ends] <= 1)[np.argsort(clock.order)]
+
+
+def _doubt(stretch: Stretch) -> Stretch:
+    return replace(stretch, probability=min(stretch.probability, UNFLAGGED))
 
 
 def find_stretches(table: Floats, columns: Columns, clock: Clock) -> list[Stretch]:

@@ -10,6 +10,7 @@ from rmc.stats.series import smooth_by_median
 
 REMOTE = 6.0  # deviations in z, beyond which a reading starts as a suspect
 MAX_ROW_SHARE = 0.7  # of a row's readings that may start as suspects
+DOUBT_ODDS = 0.1  # below these, a suspect is cleared whatever else its row holds
 CELLS_PER_SUSPECT = 25  # a row gains one new suspect in a round, and one more for so many cells
 
 
@@ -59,10 +60,12 @@ def find_next_suspects(odds: Floats, suspects: Mask) -> Mask:
     """Keep those that are likelier wrong than not, and add the worst others of each row.
 
     One wrong cell makes its row's others look wrong, so those must wait for the next round.
+    Two wrong cells may vouch for each other, so a row that gains a suspect keeps any in doubt.
     """
     count = 1 + odds.shape[1] // CELLS_PER_SUSPECT
     threshold = np.partition(np.where(suspects, 0, odds), -count)[:, [-count]]
-    return (odds > 1) & (suspects | (odds >= threshold))
+    new = ~suspects & (odds > 1) & (odds >= threshold)
+    return new | (suspects & (odds > np.where(new.any(axis=1, keepdims=True), DOUBT_ODDS, 1)))
 
 
 def _compare_with_neighbours(axis: Axis, z: Floats, suspects: Mask) -> Mask:

@@ -14,7 +14,7 @@ from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.kriging import krige, variogram
 from rmc.kernels.threads import run_split
 
-HORIZON = 10**5  # ticks, beyond which a covariance is taken to stay as it is
+HORIZON = 10**5  # ticks, beyond which a reading says nothing of another
 
 
 @stored("covariance")

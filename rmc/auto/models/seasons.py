@@ -11,10 +11,11 @@ import numpy as np
 from rmc.auto.models.base import CellModel, Prediction
 from rmc.auto.models.covariance import Covariance
 from rmc.auto.models.series import to_prediction, to_series
+from rmc.auto.schema.axis import Axis
 from rmc.auto.schema.clock import Clock
 from rmc.auto.schema.table import EncodedTable
 from rmc.data.state import learnt, stored
-from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.stats.series import sum_by_phase
 from rmc.stats.shrinkage import shrink
 
@@ -45,6 +46,7 @@ class Seasons(CellModel):
     def predict(self, table: EncodedTable, base: Prediction) -> list[Prediction]:
         axis = table.axes[0]
         anomalies, level, spread = _deseasonalise(axis.clock, to_series(table, axis))
+        level, spread = _bridge_unread_phases(axis, table.observed, level, spread)
         mean, variance = self.covariance.krige(replace(axis.clock, periods=()), anomalies)
         return [to_prediction(table.encoding, axis, level + spread * mean, spread**2 * variance)]
 
@@ -62,6 +64,25 @@ def _deseasonalise(clock: Clock, z: Floats) -> tuple[Floats, Floats, Floats]:
     added = np.where(variance > 1e-3, ADDED_VARIANCE * variance.mean(axis=0), 0)
     spread = np.sqrt(variance + added + 1e-20)
     return ((z - level) / spread).clip(-6, 6), level, spread
+
+
+def _bridge_unread_phases(axis: Axis, observed: Mask, *profiles: Floats) -> tuple[Floats, ...]:
+    """In a series that is read at every so many steps, interpolate μ and σ between its readings.
+
+    The phases between them are never read, or only by the accident of a period that is not exact.
+    """
+    is_read = axis.to_series(observed)
+    is_coarse = np.zeros(is_read.shape[1], bool)
+    for j in np.flatnonzero(is_read.mean(axis=0) <= 0.5):
+        spacings = np.diff(axis.clock.ticks[is_read[:, j]])
+        usual = np.median(spacings) if len(spacings) else 0
+        is_coarse[j] = usual > axis.clock.step and np.mean(spacings == usual) > 0.5
+    if not is_coarse.any():
+        return profiles
+    lines = (axis.interpolate(np.where(is_read, profile, np.nan))[0] for profile in profiles)
+    return tuple(
+        np.where(is_coarse & ~is_read, *pair) for pair in zip(lines, profiles, strict=True)
+    )
 
 
 def _summarise_others(phases: Indices, values: Floats) -> tuple[Floats, Floats, Floats]:

@@ -21,6 +21,8 @@ class Adjustment:
         The least and the greatest possible value.
     probabilities : ndarray of shape (2, C), optional
         Between which the distribution is kept, if it is truncated.
+    deviations : ndarray of shape (C,), optional
+        If given, a Gaussian with these about the values replaces the distribution.
     """
 
     cells: Indices
@@ -28,6 +30,7 @@ class Adjustment:
     shifts: Floats
     ends: Floats
     probabilities: Floats | None = None
+    deviations: Floats | None = None
 
     def locate(self, cells: Indices) -> tuple[Mask, Indices]:
         """Tell which of some cells are adjusted, and their places here."""
@@ -47,8 +50,10 @@ class Adjustment:
         scores[at] = ndtri(least + (most - least) * ndtr(scores[at])).clip(-8, 8)
         return scores
 
-    def adjust_quantiles(self, cells: Indices, values: Floats) -> Floats:
+    def adjust_quantiles(self, cells: Indices, scores: Floats, values: Floats) -> Floats:
         """Shift the distribution's quantiles and keep them within the ends, in place."""
         at, places = self.locate(cells)
+        if self.deviations is not None:
+            values[at] = self.values[places] + self.deviations[places] * scores[at]
         values[at] = np.clip(values[at] + self.shifts[places], *self.ends[:, places])
         return values

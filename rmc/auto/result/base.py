@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from rmc.auto.constraints.linear import Constraints
+from rmc.auto.constraints.links import Links
 from rmc.auto.result.adjustment import Adjustment
 from rmc.auto.result.draws import Sampler, make_low_rank_sampler
 from rmc.auto.result.quantiles import look_up
@@ -46,7 +47,8 @@ class Result(ABC):
         Whether the rows are known to be in the order of time.
     uses_neighbours, in_order : bool
         Whether empty rows are estimated from the rows around them; and likewise empty columns.
-    constraints : Constraints, optional
+    constraints, links : Constraints and Links, optional
+        What the readings keep within each row, and between rows.
     adjustments : tuple of Adjustment
         Of the cells that obey constraints or limits.
     exempt_rows : tuple of int
@@ -66,6 +68,7 @@ class Result(ABC):
     uses_neighbours: bool = False
     in_order: bool = False
     constraints: Constraints | None = None
+    links: Links | None = None
     adjustments: tuple[Adjustment, ...] = ()
     exempt_rows: tuple[int, ...] = ()
     fitted_model: FittedModel | None = None
@@ -170,7 +173,7 @@ class Result(ABC):
             scores = adjustment.adjust_scores(cells, scores)
         values = self._quantile(rows, cols, scores)
         for adjustment in self.adjustments:
-            values = adjustment.adjust_quantiles(cells, values)
+            values = adjustment.adjust_quantiles(cells, scores, values)
         return values
 
     def measure_deviation(self, rows: Indices, cols: Indices) -> Floats:
@@ -245,6 +248,17 @@ class Result(ABC):
             for j, (levels, probabilities) in class_probabilities.items():
                 edges = probabilities[rows[cols == j], :-1].cumsum(axis=1)
                 values[cols == j] = levels[np.sum(edges < ndtr(scores[cols == j, None]), axis=1)]
+            if self.links:
+                table = inliers.to_dense()
+                table[rows, cols] = values
+                order, follows = self.links.order_rows(self.schema.link_rows(inliers))
+                variance = (
+                    ~inliers.mask & self.links.mark_columns(inliers.shape[1])
+                ) * self.schema.units.spread**2
+                table[order] = self.links.project(
+                    table[order], variance[order], columns.ends, follows
+                )
+                values = columns.snap(cols, table[rows, cols])
             if self.constraints:
                 table = inliers.to_dense()
                 table[rows, cols] = values
@@ -273,6 +287,17 @@ class Result(ABC):
                 table[:, j], free[:, j], resolutions[j], ends, self.exempt_rows
             )
         return table
+
+    def adjust(self, adjustment: Adjustment) -> Self:
+        """Add an adjustment, and scale the expected errors by what it does to the deviations."""
+        n = len(self.columns.kinds)
+        rows, cols = np.divmod(adjustment.cells, n)
+        adjusted = replace(self, adjustments=(*self.adjustments, adjustment))
+        before, after = (
+            np.bincount(cols, result.measure_deviation(rows, cols) ** 2, n) + 1e-300
+            for result in (self, adjusted)
+        )
+        return replace(adjusted, errors=self.errors * [np.sqrt(after / before), np.ones(n)])
 
     def restore(self, flags: Flags) -> Self:
         """Extend a result for the readings to all N observations.

@@ -25,6 +25,7 @@ INTERCEPT_PRECISION = 4.0  # of a column's log scale, about that of all columns
 FEW_CELLS = 2  # an interval that rests on this many independent cells is made twice as wide
 TAIL_SCORE = 1.645  # from which on that widening is whole; an unsure scale fattens only the tails
 BEND = 0.1  # of a fill's excess over its column's range joins its scale: a relation may bend there
+LINES_WIN = 0.95  # of the blend's RMSE; a smaller lead is mostly the validation's chance
 DRIFT_STEPS = 8  # for which a residual must persist to count as a drift
 PRIOR_CELLS = 10  # a column's inflation is shrunk towards all columns', as if by so many cells
 
@@ -128,6 +129,28 @@ class Calibration:
             depth=(distances / (weights.sum(axis=0) + 1e-300)).clip(1),
         )
 
+    def prefer_lines(self, table: EncodedTable, prediction: Prediction) -> Prediction:
+        """Put straight lines into the gaps of the columns in which they beat the blend.
+
+        Parameters
+        ----------
+        table : EncodedTable
+            Without its suspects.
+        prediction : Prediction
+
+        Returns
+        -------
+        Prediction
+        """
+        lines_win = self.interpolation_ratio[table.encoding.source] < LINES_WIN
+        if not lines_win.any():
+            return prediction
+        axis, lines = table.axes[0], _interpolate(table)
+        has_reading = axis.to_cells(axis.find_nearest(table.observed)[1].min(axis=0)) < np.inf
+        cells = ~table.observed & lines_win & has_reading
+        centre = np.where(cells, table.encoding.stabilise(lines), prediction.centre)
+        return Prediction(np.where(cells, lines, prediction.mean), centre, prediction.variance)
+
     def predict_scale(
         self, table: EncodedTable, prediction: Prediction, features: GapFeatures
     ) -> Floats:
@@ -162,7 +185,8 @@ class Calibration:
         is_category = encoding.columns.kinds == "category"
         errors = np.where(is_category, errors**2, errors * _get_units(encoding))
         errors = np.where(encoding.to_columns(counts > 0), errors, np.nan)
-        return np.array([errors, errors * self.interpolation_ratio])
+        lines = errors * self.interpolation_ratio
+        return np.array([np.where(self.interpolation_ratio < LINES_WIN, lines, errors), lines])
 
 
 def compute_deviations(encoding: Encoding, prediction: Prediction, scale: Floats) -> Floats:

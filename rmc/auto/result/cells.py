@@ -63,9 +63,9 @@ class CellResults:
         """
         table, prediction, outliers = output.table, output.prediction, output.outliers
         encoding, n = table.encoding, readings.shape[1]
-        as_gaps = calibration.predict_scale(
-            table.mask(outliers.suspects), prediction, output.features
-        )
+        shown = table.mask(outliers.suspects)
+        prediction = calibration.prefer_lines(shown, prediction)
+        as_gaps = calibration.predict_scale(shown, prediction, output.features)
         scale = np.where(table.observed, outliers.scale, as_gaps)
         distribution = Distribution.decode(encoding, prediction, scale)
 
@@ -79,7 +79,7 @@ class CellResults:
             encoding.decode(prediction.mean, low_rank.posterior.to_dense()),
             probability.astype(np.float32),
             distribution.centre[:, :n],
-            distribution.scale[:, :n].astype(np.float32),
+            distribution.scale[:, :n].astype(_choose_precision(encoding)),
             {j: pair for j, pair in distribution.class_probabilities.items() if j < n},
             np.sum([gaps, gaps * squares, gaps & untested], axis=1),
             {why: encoding.to_columns(cells)[:, :n] for why, cells in outliers.reasons.items()},
@@ -107,7 +107,8 @@ class CellResults:
             if j < n:
                 class_probabilities[j] = levels, np.empty((m, len(levels)))
         estimate, centre = np.empty(shape), np.empty(shape)
-        probability, scale = np.zeros(shape, np.float32), np.empty(shape, np.float32)
+        probability = np.zeros(shape, np.float32)
+        scale: Floats = np.empty(shape, _choose_precision(encoding))
         gap_sums = np.zeros((3, len(encoding.source)))
         return cls(estimate, probability, centre, scale, class_probabilities, gap_sums)
 
@@ -130,3 +131,14 @@ class CellResults:
             self.reasons.setdefault(reason, np.zeros(self.scale.shape, bool))[rows] = cells[
                 other_rows
             ]
+
+    def adopt(self, cells: Mask, other: "CellResults") -> None:
+        """Take another's estimates and distributions in some ``cells`` (m, n)."""
+        self.estimate[cells] = other.estimate[cells]
+        self.centre[cells] = other.centre[cells]
+        self.scale[cells] = other.scale[cells]
+
+
+def _choose_precision(encoding: Encoding) -> type:
+    """Choose single precision for the scales, to save memory, if it can hold their units."""
+    return np.float32 if np.abs(np.log10(encoding.spread)).max() < 20 else np.float64

@@ -11,8 +11,10 @@ import numpy as np
 
 from rmc.auto.result.adjustment import Adjustment
 from rmc.auto.result.base import Result
+from rmc.auto.schema.sentinels import find_refusals, find_sentinels
+from rmc.columns.profile import Profile
 from rmc.completion import Completion
-from rmc.data.gaps import number_cells
+from rmc.data.gaps import Gaps, number_cells
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats, Indices
 
@@ -23,7 +25,10 @@ MEAN_POINTS = 16  # quantiles, whose mean is the estimate
 
 
 def solve_censored(
-    data: Observations, solve: Callable[[Observations], Completion], rng: np.random.Generator
+    data: Observations,
+    solve: Callable[[Observations], Completion],
+    rng: np.random.Generator,
+    valid: Floats | None,
 ) -> Completion:
     """Complete a table that may have censored cells.
 
@@ -33,6 +38,8 @@ def solve_censored(
     solve : callable
         It knows nothing of limits. If it has no intervals, it gets the first draws only.
     rng : Generator
+    valid : ndarray of shape (2, n), or None
+        The range that the caller allows each column.
 
     Returns
     -------
@@ -44,8 +51,12 @@ def solve_censored(
     rows, cols = np.divmod(cells, n)
     order = np.argsort(np.append(number_cells(data.rows, data.cols, n), cells))
     positions = np.append(data.rows, rows)[order], np.append(data.cols, cols)[order]
-    ends = _find_ends(data, cols)
-    draws = _draw_marginally(data, cols, ends, rng)
+    readings = _drop_refused(data, valid)
+    data = _raise_floors(data, readings)
+    ends = _find_ends(data.gaps, readings, cols)
+    if valid is not None:
+        ends = ends.clip(*valid[:, cols])
+    draws = _draw_marginally(readings, cols, ends, data.gaps.limits.clip(*ends), rng)
     for _ in range(FITS):
         both = Observations.from_sorted(
             data.shape, *positions, np.append(data.values, draws)[order]
@@ -89,21 +100,44 @@ def _truncate(result: Result, cells: Indices, ends: Floats) -> Result:
     return replace(result, adjustments=(*result.adjustments, cut), errors=errors)
 
 
-def _find_ends(data: Observations, cols: Indices) -> Floats:
+def _drop_refused(data: Observations, valid: Floats | None) -> Observations:
+    refusals = find_refusals(data, find_sentinels(Profile(data), {}), valid)
+    return data.select(~np.any(list(refusals.values()), axis=0))
+
+
+def _raise_floors(data: Observations, readings: Observations) -> Observations:
+    """Where a limit was taken from a sentinel or an invalid value, take the least reading."""
+    gaps, n = data.gaps, data.shape[1]
+    if gaps.floors is None:
+        return data
+    least, least_reading = np.full((2, n), np.inf)
+    np.minimum.at(least, data.cols, data.values)
+    np.minimum.at(least_reading, readings.cols, readings.values)
+    floors = np.where(
+        (gaps.floors == least) & np.isfinite(least_reading), least_reading, gaps.floors
+    )
+    cols = gaps.censored % n
+    limits = np.where(
+        (gaps.limits == gaps.floors[cols]) & (gaps.sides < 0), floors[cols], gaps.limits
+    )
+    return replace(data, gaps=replace(gaps, floors=floors, limits=limits))
+
+
+def _find_ends(gaps: Gaps, data: Observations, cols: Indices) -> Floats:
     """Find the range of each censored cell. Below a positive limit, a positive column stays so."""
-    limits, is_above = data.gaps.limits, data.gaps.sides > 0
+    limits, is_above = gaps.limits, gaps.sides > 0
     has_negatives = np.bincount(data.cols, data.values < 0, data.shape[1]) > 0
     floor = np.where(has_negatives[cols] | (limits < 0), -np.inf, 0)
     return np.array([np.where(is_above, limits, floor), np.where(is_above, np.inf, limits)])
 
 
 def _draw_marginally(
-    data: Observations, cols: Indices, ends: Floats, rng: np.random.Generator
+    data: Observations, cols: Indices, ends: Floats, start: Floats, rng: np.random.Generator
 ) -> Floats:
     """Draw from a truncated Gaussian for each column, of its logarithms if it is positive."""
     from scipy.special import ndtr, ndtri  # slow to import
 
-    draws = data.gaps.limits.copy()
+    draws = start.copy()
     for j in np.unique(cols).tolist():
         at = np.flatnonzero(cols == j)
         known, z, bounds = data.values[data.cols == j], draws[at], ends[:, at]

@@ -155,13 +155,4 @@ def _adjust(
     low, high = bounds[:, free]
     possible = np.array([np.minimum(low, values), np.maximum(high, values)])
     adjustment = Adjustment(number_cells(rows, cols, n), values, values - table[free], possible)
-    adjustments = (*result.adjustments, adjustment)
-    result = replace(
-        result, adjustments=adjustments, exempt_rows=tuple(incomplete[exempt].tolist())
-    )
-
-    before = np.bincount(cols, deviations**2, n)
-    after = np.bincount(cols, result.measure_deviation(rows, cols) ** 2, n)
-    errors = result.errors.copy()
-    errors[0] *= np.sqrt((after + 1e-300) / (before + 1e-300))
-    return replace(result, errors=errors)
+    return replace(result.adjust(adjustment), exempt_rows=tuple(incomplete[exempt].tolist()))

@@ -76,7 +76,12 @@ class Clock:
             if is_coarse and not like:
                 return cls.from_times(count, None, groups[np.argsort(order)])
             unit = unit or float(np.quantile(steps[steps > 0], 0.5, method="lower"))
-            steps = np.minimum(steps / unit, 2 * count)  # or a stray date would stretch the grid
+            # A stray date must not stretch the grid, but a pause must keep the seasons' phase.
+            steps = steps / unit
+            excess = np.maximum(steps - 2 * count, 0)
+            steps = np.minimum(steps, 2 * count) + (
+                excess % (max(periods) / step) if periods else 0
+            )
             if not like and np.mean(np.abs(steps - steps.round()) > 0.15) > 0.1:
                 step = UNEVEN_TICKS
         if step > 1:

@@ -46,6 +46,8 @@ class Encoding:
         The least difference in z that readings can show.
     highest : ndarray
         About the greatest z of an inlier.
+    last_place : ndarray
+        The last decimal place of the values, such as 0.01; or 0.
     """
 
     columns: Columns
@@ -58,6 +60,7 @@ class Encoding:
     gain: Floats
     resolution: Floats
     highest: Floats
+    last_place: Floats | float = 0.0
 
     @classmethod
     def fit(cls, values: Floats, columns: Columns, units: Units, varies: Mask) -> "Encoding":

@@ -7,8 +7,13 @@ import numpy as np
 
 from rmc.auto import limits
 from rmc.auto.schema.axis import Axis
+from rmc.auto.schema.copies import find_originals
 from rmc.auto.schema.encoding import Encoding
-from rmc.auto.schema.sentinels import find_sentinels, find_suspicious_zeros, is_sentinel
+from rmc.auto.schema.sentinels import (
+    find_refusals,
+    find_sentinels,
+    find_suspicious_zeros,
+)
 from rmc.auto.schema.settings import Settings
 from rmc.auto.schema.table import EncodedTable
 from rmc.auto.schema.time import find_axes
@@ -18,8 +23,8 @@ from rmc.columns.units import Units
 from rmc.data.gaps import number_cells
 from rmc.data.observations import Observations
 from rmc.data.state import stored
-from rmc.estimates.flags import INVALID, MARK
 from rmc.kernels.arrays import Floats, Indices, Mask
+from rmc.kernels.columns import extremes
 
 
 @stored("schema")
@@ -37,6 +42,8 @@ class Schema:
         Whether each has more than one value; and zeros that may mean missing.
     sentinels : ndarray of shape (n, sentinels)
         The numbers that stand in each for "no reading", padded with NaN.
+    ranges : ndarray of shape (2, n)
+        The least and the greatest inlier; infinite until the fit has ended.
     valid : ndarray of shape (2, n), optional
         The range of the readings that the caller allows.
     allows_ensemble : bool
@@ -54,6 +61,7 @@ class Schema:
     varies: Mask
     suspicious_zeros: Mask
     sentinels: Floats
+    ranges: Floats
     valid: Floats | None = None
     allows_ensemble: bool = False
     axes: tuple[Axis, ...] = ()
@@ -77,7 +85,7 @@ class Schema:
         """
         profile = Profile(data)
         sentinels = find_sentinels(profile, settings.kinds)
-        refusals = _find_refusals(data, sentinels, settings.valid)
+        refusals = find_refusals(data, sentinels, settings.valid)
         left_out = reduce(np.logical_or, refusals.values()) | faulty
         if left_out.all():
             raise ValueError("no reading lies within its column's valid range")
@@ -89,11 +97,22 @@ class Schema:
         units = Units.fit(data, profile)
         varies = (profile.distinct > 1) & (units.spread > 0)
         zeros = find_suspicious_zeros(profile)
-        schema = cls(columns, units, varies, zeros, sentinels, settings.valid)
-        if settings.budget.rank or not _is_affordable(data, varies):
+        ranges = Columns.unknown(data.shape[1]).ends
+        schema = cls(columns, units, varies, zeros, sentinels, ranges, settings.valid)
+        n_cells = data.shape[0] * data.shape[1]
+        is_narrow = 0 < varies.sum() <= limits.MAX_ENSEMBLE_COLUMNS
+        if (
+            settings.budget.rank
+            or not is_narrow
+            or n_cells > limits.count_affordable_cells(data.size, True)
+        ):
             return schema
-        axes = find_axes(data, columns, units, varies, settings.lags)
-        return replace(schema, allows_ensemble=True, axes=axes)
+        is_original = find_originals(data) == np.arange(data.shape[0])
+        originals = data if is_original.all() else data.select(is_original[data.rows])
+        axes = find_axes(originals, columns, units, varies, settings.lags)
+        with_axes = replace(schema, allows_ensemble=True, axes=axes)
+        is_affordable = n_cells <= limits.count_affordable_cells(data.size, with_axes.is_series)
+        return with_axes if is_affordable else schema
 
     def refit(self, data: Observations, settings: Settings, flagged: Mask) -> "Schema":
         """`fit` again without the flagged observations, if it has learnt from any.
@@ -134,7 +153,7 @@ class Schema:
         dict of str to ndarray of bool, of shape (N,)
             The sentinel values; and, if it has a `valid` range, the others outside that.
         """
-        return _find_refusals(data, self.sentinels, self.valid)
+        return find_refusals(data, self.sentinels, self.valid)
 
     def set_aside(self, data: Observations, flagged: Mask) -> Observations:
         """Take some observations out, so that no model sees them.
@@ -189,6 +208,13 @@ class Schema:
             self.lay_over(data).axes[0].clock.order if self.is_series else np.arange(data.shape[0])
         )
 
+    def link_rows(self, data: Observations) -> tuple[Indices, Mask]:
+        """Give `order_rows`, and whether each of them continues the series of the one before."""
+        if not self.is_series:
+            return self.order_rows(data), np.zeros(data.shape[0], bool)
+        clock = self.lay_over(data).axes[0].clock
+        return clock.order, np.diff(clock.groups, prepend=-1) == 0
+
     def get_encoding(self) -> Encoding:
         """Give the working columns of a schema that has learnt them."""
         assert self.encoding
@@ -223,7 +249,11 @@ class Schema:
         EncodedTable
         """
         values, labels = self._append_context(readings)
-        encoding = self.encoding or Encoding.fit(values, self.columns, self.units, self.varies)
+        encoding = self.encoding
+        if not encoding:
+            encoding = Encoding.fit(values, self.columns, self.units, self.varies)
+            places = np.pad(find_resolutions(readings), (0, values.shape[1] - len(self.varies)))
+            encoding = replace(encoding, last_place=places[encoding.source])
         x = encoding.encode(values)
         return EncodedTable(encoding, values, x, self.axes, labels, sizing_rows, np.isnan(x).mean())
 
@@ -251,7 +281,9 @@ class Schema:
             low, high = np.where(is_turn, columns.ends, columns.ends.clip(*self.valid))
             columns = replace(columns, low=low, high=high)
         resolutions = None if is_low_rank else find_resolutions(readings)
-        return replace(self, columns=columns, resolutions=resolutions)
+        least, _, most, _ = extremes(len(self.varies), readings.cols, readings.values, outliers)
+        ranges = np.where(least <= most, [least, most], self.ranges)
+        return replace(self, columns=columns, ranges=ranges, resolutions=resolutions)
 
     def _find_faults(self, data: Observations, flagged: Mask) -> Mask:
         """Find the flagged observations whose value alone does not refuse them."""
@@ -268,18 +300,3 @@ class Schema:
         if has_few.all():
             return values, None
         return values, np.nan_to_num(readings.context[:, ~has_few], nan=-1).astype(int)
-
-
-def _find_refusals(data: Observations, sentinels: Floats, valid: Floats | None) -> dict[str, Mask]:
-    refusals = {MARK: is_sentinel(data, sentinels)}
-    if valid is not None:
-        outside = (data.values < valid[0, data.cols]) | (data.values > valid[1, data.cols])
-        refusals[INVALID] = outside & ~refusals[MARK]
-    return refusals
-
-
-def _is_affordable(data: Observations, varies: Mask) -> bool:
-    """Whether the table suits models that look at all its cells."""
-    m, n = data.shape
-    most_cells = max(limits.MAX_SPARSE_CELLS, data.size / limits.MIN_OBSERVED_FRACTION)
-    return 0 < varies.sum() <= limits.MAX_ENSEMBLE_COLUMNS and m * n <= most_cells

@@ -8,6 +8,7 @@ import numpy as np
 from rmc.columns.kinds import MOST_LEVELS
 from rmc.columns.profile import Profile
 from rmc.data.observations import Observations
+from rmc.estimates.flags import INVALID, MARK
 from rmc.kernels.arrays import Floats, Mask
 
 MIN_REPEATS = 5  # times that a value must stand in a column to be taken for a sentinel
@@ -67,6 +68,15 @@ def is_sentinel(data: Observations, sentinels: Floats) -> Mask:
         for candidates in sentinels.T:
             found |= values == candidates[data.cols]
     return found
+
+
+def find_refusals(data: Observations, sentinels: Floats, valid: Floats | None) -> dict[str, Mask]:
+    """Tell, for each reason, which observations (N,) are a sentinel or outside ``valid`` (2, n)."""
+    refusals = {MARK: is_sentinel(data, sentinels)}
+    if valid is not None:
+        outside = (data.values < valid[0, data.cols]) | (data.values > valid[1, data.cols])
+        refusals[INVALID] = outside & ~refusals[MARK]
+    return refusals
 
 
 def find_suspicious_zeros(profile: Profile) -> Mask:

@@ -141,7 +141,7 @@ class FrozenPredictor:
         Prediction
             Of shape (m, k).
         """
-        if not self.is_settled(suspects):
+        if not (hasattr(self, "_hidden") and self.is_settled(suspects)):
             self.predict_readings(suspects)
         return self.stack.predict(
             self.table.mask(self._hidden), self.features, "gaps", self._latest

@@ -1,0 +1,181 @@
+"""The floor under further rows: where they leave what was fitted, plain methods take over.
+
+A *novel* reading lies well outside its column's fitted range. By itself it may be an error. But
+if most of its row is novel, or it lasts in a series, or it is common in its column, then either
+it or the model could be wrong. There no reading is flagged singly, gaps get a straight line or a
+median, and intervals span the column.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rmc.auto import limits
+from rmc.auto.result.adjustment import Adjustment
+from rmc.auto.result.base import Result
+from rmc.auto.schema.schema import Schema
+from rmc.data.alerts import listed
+from rmc.data.observations import Observations
+from rmc.estimates.flags import UNFLAGGED
+from rmc.kernels.arrays import Floats, Mask
+from rmc.stats.series import smooth_by_median
+
+NOVEL_WIDTHS = 0.5  # of the fitted range, by which a reading must pass it; trends go less far
+WILD_WIDTHS = 2  # of the range of all inliers, by which no fill may pass it
+MIN_NOVEL, COMMON_SHARE = 3, 0.2  # readings of a column, which errors seldom strike so often
+DEPARTED = (
+    "the new rows leave what was fitted in column {}: their readings there are outside the fitted "
+    "range and are kept, and the fills are plain guesses with wide intervals; fit again with them"
+)
+
+
+def apply_floor(data: Observations, result: Result, set_aside: Mask, pools_rows: bool) -> Result:
+    """Fall back on plain methods where further rows have left what was fitted.
+
+    Parameters
+    ----------
+    data : Observations
+        Of m further rows.
+    result : Result
+        Of all of them.
+    set_aside : ndarray of bool, of shape (N,)
+        The observations that are known to be wrong.
+    pools_rows : bool
+        Whether the rows may speak for each other. If not, each is treated by itself.
+
+    Returns
+    -------
+    Result
+    """
+    schema = result.schema
+    if data.shape[0] * data.shape[1] > limits.count_affordable_cells(data.size, schema.is_series):
+        return result
+    table = data.with_values(np.where(set_aside, np.nan, data.values)).to_dense(np.nan)
+    gaps = np.isnan(table)
+    is_number = ~np.isin(schema.columns.kinds, ("angle", "category"))
+    is_number &= np.isfinite(schema.ranges[0]) | schema.varies  # an empty column has no range
+    novel = _find_novel(table, schema) & is_number
+    rows, columns = _find_departures(data, table, novel, schema, pools_rows)
+    kept = rows[:, None] | (novel & (columns | ~schema.varies))
+    plain = (
+        gaps & is_number & (rows[:, None] | columns | _find_wild(table, result, kept, pools_rows))
+    )
+    plain[:, data.form.unused] = False
+    if not (kept.any() or plain.any()):
+        return result
+
+    probability = result.flags.probability.copy()
+    is_cleared = kept[data.mask] & ~set_aside
+    probability[is_cleared] = np.minimum(probability[is_cleared], UNFLAGGED)
+    if pools_rows:
+        schema = _lift_limits(schema, np.where(kept, table, np.nan))
+    if plain.any():
+        values, deviations = _fill_plainly(data, table, rows[:, None] | columns, result, pools_rows)
+        valid = np.array([[-np.inf], [np.inf]]) if schema.valid is None else schema.valid
+        ends = np.broadcast_to(valid[:, None], (2, *table.shape))[:, plain]
+        values = values[plain].clip(*ends)
+        floor = Adjustment(np.flatnonzero(plain), values, 0 * values, ends, None, deviations[plain])
+        result = replace(result, adjustments=(*result.adjustments, floor))
+    named = np.flatnonzero(
+        (kept & novel).any(axis=0) if (kept & novel).any() else plain.any(axis=0)
+    )
+    return replace(
+        result,
+        schema=schema,
+        flags=replace(result.flags, probability=probability),
+        errors=np.where(plain.any(axis=0), np.nan, result.errors),
+        alerts=(DEPARTED.format(listed([data.form.name(1, j) for j in named])), *result.alerts),
+    )
+
+
+def _find_novel(table: Floats, schema: Schema) -> Mask:
+    """Find the readings that pass the fitted range widely, or pass a limit such as its sign."""
+    low, high = schema.ranges
+    margin = NOVEL_WIDTHS * (high - low) + 1e-9 * np.abs(schema.units.centre)
+    low, high = (
+        np.maximum(low - margin, schema.columns.low),
+        np.minimum(high + margin, schema.columns.high),
+    )
+    return (table < low) | (table > high)
+
+
+def _find_departures(
+    data: Observations, table: Floats, novel: Mask, schema: Schema, pools_rows: bool
+) -> tuple[Mask, Mask]:
+    """Find the rows (m,) and the columns (n,) in which novel readings bear each other out."""
+    observed = ~np.isnan(table)
+    counts = np.sum(novel & schema.varies, axis=1)
+    rows = (counts > 1) & (2 * counts > np.sum(observed & schema.varies, axis=1))
+    columns = np.zeros(table.shape[1], bool)
+    if not pools_rows:
+        return rows, columns
+    order = schema.order_rows(data)
+    for j in np.flatnonzero(novel.sum(axis=0) >= MIN_NOVEL):
+        repeats = np.unique(table[novel[:, j], j], return_counts=True)[1].max()
+        is_new_level = j in schema.columns.levels and repeats >= MIN_NOVEL
+        is_common = novel[:, j].sum() >= COMMON_SHARE * observed[:, j].sum()
+        if is_new_level or not (schema.is_series and schema.varies[j]):
+            columns[j] = is_new_level or is_common
+            continue
+        points = np.flatnonzero(observed[order, j])
+        lasts = smooth_by_median(novel[order[points], j].astype(np.uint8), 2 * MIN_NOVEL - 1)
+        rows[order] |= np.interp(np.arange(len(order)), points, lasts) > 0
+    return rows, columns
+
+
+def _find_wild(table: Floats, result: Result, kept: Mask, pools_rows: bool) -> Mask:
+    """Find the estimates that are not finite, or lie far from all that the column has held."""
+    low, high = result.schema.ranges
+    if pools_rows:
+        trusted = np.where(kept, table, np.nan)
+        low, high = np.fmin(low, np.fmin.reduce(trusted)), np.fmax(high, np.fmax.reduce(trusted))
+    estimates, margin = result.to_dense(), WILD_WIDTHS * (high - low)
+    is_tame = (low - margin <= estimates) & (estimates <= high + margin) & np.isfinite(estimates)
+    return ~is_tame & result.schema.varies
+
+
+def _fill_plainly(
+    data: Observations, table: Floats, departed: Mask, result: Result, pools_rows: bool
+) -> tuple[Floats, Floats]:
+    """Give every cell a plain estimate and a wide deviation, both m x n.
+
+    A series gets straight lines, and a table the median of its departed readings. Without such
+    readings the estimate is the low-rank model's, which is a linear regression on the row.
+    """
+    schema = result.schema
+    spread, centre = schema.units.spread, schema.units.centre
+    scores = np.abs(table - centre) / np.where(schema.varies, spread, np.inf)
+    reach = spread * np.fmax(np.fmax.reduce(scores, axis=1, keepdims=True), 1)
+    values = np.nan_to_num(result.posterior.to_dense()).clip(centre - 2 * reach, centre + 2 * reach)
+    deviations = reach.copy()
+    if not pools_rows:
+        return values, deviations
+    for j in np.flatnonzero(np.sum(departed & ~np.isnan(table), axis=0) >= MIN_NOVEL):
+        readings = table[departed[:, j] & ~np.isnan(table[:, j]), j]
+        values[:, j] = np.median(readings)
+        deviations[:, j] = np.hypot(spread[j], readings.std())
+    if schema.is_series:
+        axis = schema.lay_over(data).axes[0]
+        lines, bridges = map(axis.to_cells, axis.interpolate(axis.to_series(table)))
+        has_line = bridges < 1e8
+        values = np.where(has_line, lines, values)
+        # In a gap that spans the departure, either end may be the right one.
+        ends, distances = axis.find_nearest(~np.isnan(table))
+        sides = np.nan_to_num(axis.to_series(table))[ends, np.arange(table.shape[1])]
+        is_inside = np.isfinite(distances).all(axis=0)
+        deviations = np.hypot(
+            deviations, axis.to_cells(np.where(is_inside, np.ptp(sides, 0) / 2, 0))
+        )
+    return values, deviations
+
+
+def _lift_limits(schema: Schema, kept: Floats) -> Schema:
+    """Drop each learnt limit, such as a sign, that some ``kept`` reading (m, n) has passed."""
+    columns = schema.columns
+    is_number = ~np.isin(columns.kinds, ("angle", "category"))
+    free = np.array([[-np.inf], [np.inf]]) if schema.valid is None else schema.valid
+    passed = np.array([(kept < columns.low).any(axis=0), (kept > columns.high).any(axis=0)])
+    passed &= is_number
+    low, high = np.where(passed, free, columns.ends)
+    levels = {j: found for j, found in columns.levels.items() if not passed[:, j].any()}
+    return replace(schema, columns=replace(columns, low=low, high=high, levels=levels))

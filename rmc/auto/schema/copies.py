@@ -1,0 +1,52 @@
+"""Find the rows that are copies of earlier ones. They would vouch for each other's errors."""
+
+import numpy as np
+
+from rmc.data.observations import Observations
+from rmc.kernels.arrays import Indices
+
+
+def find_originals(data: Observations) -> Indices:
+    """Find the first row of which each row is a copy, if that cannot be chance.
+
+    A copy has the same values, gaps, text, group and time. Rows of a few common values, such as
+    survey answers, agree by chance, so the values must be as rare together as two unique ones.
+
+    Parameters
+    ----------
+    data : Observations
+        Of m rows.
+
+    Returns
+    -------
+    ndarray of shape (m,)
+        A row that is no copy has its own number.
+    """
+    m = data.shape[0]
+    parts = [_sum_rows(data, _mix(data.values.view(np.uint64) + _mix(data.cols)))]
+    for labels in data.calendar.times, data.calendar.groups, data.context:
+        if labels is not None:
+            parts += list(np.asarray(labels, float).reshape(m, -1).view(np.uint64).T)
+    digests = np.zeros(m, np.uint64)
+    for part in parts:
+        digests = _mix(digests + part)
+    _, firsts, members = np.unique(digests, return_index=True, return_inverse=True)
+    if len(firsts) == m:
+        return np.arange(m)
+
+    distinct = data.of_rows(firsts)
+    _, values, counts = np.unique(distinct.cols + 1j * distinct.values, False, True, True)
+    surprisal = _sum_rows(distinct, np.log(len(firsts) / counts[values]))
+    is_telling = surprisal > 2 * np.log(len(firsts)) - 1e-9
+    return np.where(is_telling[members], firsts[members], np.arange(m))
+
+
+def _sum_rows(data: Observations, terms: np.ndarray) -> np.ndarray:
+    return np.diff(np.append(terms[:0].sum(), terms.cumsum())[data.indptr])
+
+
+def _mix(bits: np.ndarray) -> np.ndarray:
+    """Scramble 64-bit words, by a multiplication and a shift."""
+    bits = (bits.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    bits ^= bits >> np.uint64(32)
+    return bits * np.uint64(0x9E3779B97F4A7C15)
