@@ -234,7 +234,9 @@ def _make_calibration(rows: dict[str, Any], mixture: Contamination, n: int) -> C
     """Make it from format 3's; or else give a gap the scale that a reading would have."""
     if old := rows.get("calibration"):
         fields = old.slopes, old.ends, old.tested, old.shapes, rows["shapes"], old.inflation
-        return Calibration(*fields, old.interpolation, old.persistence, old.depth)
+        return Calibration(
+            *fields, old.interpolation, old.persistence, old.depth, np.zeros(n, bool)
+        )
     gaussian = np.tile(SCORES, (n, 1))
     return Calibration(
         np.pad(mixture.coefficients, [(0, 0), (0, N_TERMS - N_ROW_TERMS)]),
@@ -246,4 +248,5 @@ def _make_calibration(rows: dict[str, Any], mixture: Contamination, n: int) -> C
         interpolation_ratio=np.full(n, np.nan),
         persistence=np.zeros(n),
         depth=np.ones(n),
+        lines_win=np.zeros(n, bool),
     )

@@ -18,7 +18,7 @@ from rmc.auto.schema.table import EncodedTable
 from rmc.auto.stacking.folds import Folds, OutOfFold
 from rmc.auto.stacking.gap_features import GapFeatures, compute_importance
 from rmc.data.state import stored
-from rmc.kernels.arrays import Floats
+from rmc.kernels.arrays import Floats, Mask
 from rmc.stats.shrinkage import effective_size, shrink
 
 INTERCEPT_PRECISION = 4.0  # of a column's log scale, about that of all columns
@@ -53,6 +53,8 @@ class Calibration:
         The correlation between the residuals in neighbouring rows of one gap.
     depth : ndarray of shape (n,)
         The mean distance of the validation cells that resemble the gaps.
+    lines_win : ndarray of bool, of shape (n,)
+        Where linear interpolation beat the blend, by more than so few cells would by chance.
     """
 
     coefficients: Floats
@@ -64,6 +66,7 @@ class Calibration:
     interpolation_ratio: Floats
     persistence: Floats
     depth: Floats
+    lines_win: Mask
 
     @classmethod
     def fit(
@@ -115,6 +118,8 @@ class Calibration:
         deviations = encoding.to_columns(compute_deviations(encoding, held_out, scale))
         ratios = errors / _sum_errors(deviations, weights, sizes)
 
+        interpolation_ratio = _score_interpolation(folds, values, weights, sizes) / errors
+
         z = np.where(wrong, 0, np.nan_to_num(table.z))
         distances = np.sum(weights * encoding.to_columns(folds.features.distance), axis=0)
         return cls(
@@ -124,9 +129,10 @@ class Calibration:
             gap_quantiles=gap_quantiles,
             reading_quantiles=_estimate_reading_quantiles(output),
             inflation=_pool_ratios(encoding, ratios, sizes, margin),
-            interpolation_ratio=_score_interpolation(folds, values, weights, sizes) / errors,
+            interpolation_ratio=interpolation_ratio,
             persistence=_measure_persistence(folds, u.clip(-3, 3), weights),
             depth=(distances / (weights.sum(axis=0) + 1e-300)).clip(1),
+            lines_win=interpolation_ratio * margin < LINES_WIN,
         )
 
     def prefer_lines(self, table: EncodedTable, prediction: Prediction) -> Prediction:
@@ -142,7 +148,7 @@ class Calibration:
         -------
         Prediction
         """
-        lines_win = self.interpolation_ratio[table.encoding.source] < LINES_WIN
+        lines_win = self.lines_win[table.encoding.source]
         if not lines_win.any():
             return prediction
         axis, lines = table.axes[0], _interpolate(table)
@@ -186,7 +192,7 @@ class Calibration:
         errors = np.where(is_category, errors**2, errors * _get_units(encoding))
         errors = np.where(encoding.to_columns(counts > 0), errors, np.nan)
         lines = errors * self.interpolation_ratio
-        return np.array([np.where(self.interpolation_ratio < LINES_WIN, lines, errors), lines])
+        return np.array([np.where(self.lines_win, lines, errors), lines])
 
 
 def compute_deviations(encoding: Encoding, prediction: Prediction, scale: Floats) -> Floats:
