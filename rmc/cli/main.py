@@ -14,6 +14,7 @@ from rmc.files import formats
 from rmc.files.atomic import write_all
 from rmc.files.options import ReadOptions
 from rmc.files.review import read_replacements
+from rmc.kernels.ahead import compiling_ahead
 from rmc.kernels.jit import interruptible
 from rmc.report.page import render_page
 from rmc.report.view import SUMMARY
@@ -34,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     args = build_parser().parse_args(arguments)
     try:
-        with interruptible():
+        with interruptible(), compiling_ahead():
             lines = _run(args)
     except (ValueError, OSError, MemoryError) as error:
         print("rmc: error:", *(str(error) or "out of memory").split(), file=sys.stderr)

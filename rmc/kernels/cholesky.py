@@ -3,13 +3,13 @@
 import numpy as np
 
 from rmc.kernels.arrays import Floats
-from rmc.kernels.jit import kernel
+from rmc.kernels.jit import inner, kernel
 from rmc.kernels.lines import LANES, load, repeat, root, store
 from rmc.kernels.memory import aligned
 from rmc.kernels.threads import run_split
 
 
-@kernel
+@inner
 def _invert_factor(gram: Floats, L: Floats, T: Floats) -> None:
     """Write the Cholesky factor of ``gram`` to L and its inverse to T."""
     size = len(gram)

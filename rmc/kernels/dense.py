@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 
 from rmc.kernels.arrays import Floats, Indices, Mask, Omega
-from rmc.kernels.jit import intrinsic, kernel
+from rmc.kernels.jit import inner, intrinsic, kernel
 from rmc.kernels.memory import LINE, aligned
 
 BLOCK_BYTES = 1 << 18
@@ -100,7 +100,7 @@ def _move_by_index(packing: bool, pattern: Pattern, row: int, block: Floats, out
 _move = _move_by_mask if AVX512 else _move_by_index
 
 
-@kernel
+@inner
 def _scratch(rows: int, n: int, factor: Floats) -> Floats:
     """Space for a block, as tall as suits a product with ``factor``."""
     width = max(factor.shape[1], 1)

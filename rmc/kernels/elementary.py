@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from rmc.kernels.jit import kernel
+from rmc.kernels.jit import inner
 
 single = np.float32
 
 
-@kernel
+@inner
 def exp(x: Any) -> Any:
     """eˣ to about six digits, for x up to 80. It never falls below e⁻⁸⁰."""
     y = single(x) if x > -80 else single(-80)
@@ -20,7 +20,7 @@ def exp(x: Any) -> Any:
     return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
 
 
-@kernel
+@inner
 def log(x: Any) -> Any:
     """ln x to about six decimals, for a positive x."""
     bits = single(x).view(np.int32)

@@ -16,6 +16,7 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # no kernel is passed as a pointer, and wrappers are slow to compile
 }
 # The files whose code other files' kernels have inside them
 _SHARED = [
@@ -40,7 +41,7 @@ class _Cache(FunctionCache):
         except Exception:  # a damaged file
             with suppress(OSError):
                 self.flush()
-        for listener in before_compiling:
+        for listener in before_compiling.copy():
             listener()
         return None
 
@@ -58,6 +59,12 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     with suppress(RuntimeError):  # Numba found nowhere to write
         compiled._cache = _Cache(function)
     return compiled  # type: ignore[no-any-return]
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function for kernels alone, and cache it with them. Python calls ``py_func``."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 @contextmanager

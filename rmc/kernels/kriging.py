@@ -3,7 +3,7 @@
 import numpy as np
 
 from rmc.kernels.arrays import Floats, Indices
-from rmc.kernels.jit import kernel
+from rmc.kernels.jit import inner, kernel
 from rmc.kernels.lines import LANES, load, repeat, root, store
 from rmc.kernels.memory import aligned
 
@@ -21,7 +21,7 @@ def variogram(series: Floats, first: Indices, second: Indices, out: Floats) -> N
             out[1, j] += 1.0 if step == step else 0.0
 
 
-@kernel
+@inner
 def _choose(
     y: Floats, seen: Indices, place: int, t: int, clock: Indices, reach: int, chosen: Indices
 ) -> int:

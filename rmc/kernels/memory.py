@@ -3,12 +3,12 @@
 import numpy as np
 
 from rmc.kernels.arrays import Floats
-from rmc.kernels.jit import kernel
+from rmc.kernels.jit import inner, kernel
 
 LINE = 64  # bytes
 
 
-@kernel
+@inner
 def aligned(rows: int, width: int, like: Floats) -> Floats:
     """An uninitialised matrix in the precision of ``like``, starting on a cache line."""
     memory = np.empty(rows * width + LINE // like.itemsize, like.dtype)

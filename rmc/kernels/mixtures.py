@@ -9,7 +9,7 @@ import numpy as np
 
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.elementary import exp, log, single
-from rmc.kernels.jit import kernel
+from rmc.kernels.jit import inner, kernel
 from rmc.kernels.lines import LANES, load, repeat, root, store, total
 from rmc.kernels.memory import aligned
 
@@ -20,13 +20,13 @@ DEGREES = 8.0  # of freedom of every component
 BLOCK = 16  # rows that go through a group of components while it is in the cache
 
 
-@kernel
+@inner
 def _row(a: int) -> int:
     """Where a row of a packed lower triangle starts."""
     return a * (a + 1) >> 1
 
 
-@kernel
+@inner
 def _split(z: Floats, order: Indices) -> int:
     """List the gaps of a row and then its readings in ``order``, and count the gaps."""
     gaps, back = 0, len(z)
@@ -40,7 +40,7 @@ def _split(z: Floats, order: Indices) -> int:
     return gaps
 
 
-@kernel
+@inner
 def _condition(
     z: Floats, order: Indices, k: int, means: Floats, P: Floats, at: int, work: Floats, T: Floats
 ) -> None:
@@ -97,7 +97,7 @@ def _condition(
     store(work, 3 * n + 1, at, determinant)
 
 
-@kernel
+@inner
 def _wide_log(x: float) -> float:
     """`log` for any positive double."""
     bits = np.float64(x).view(np.int64)
@@ -105,7 +105,7 @@ def _wide_log(x: float) -> float:
     return power * 0.6931471806 + log(np.int64(bits - (power << 52)).view(np.float64))
 
 
-@kernel
+@inner
 def _without_row(parts: Components, own: Floats, work: Floats, out: Floats) -> None:
     """Take a row's own weight out of each component (Sherman and Morrison).
 
@@ -121,7 +121,7 @@ def _without_row(parts: Components, own: Floats, work: Floats, out: Floats) -> N
         out[3, c] = heights[c] + 8 * _wide_log(work[-1, c]) - log(left * stretch * stretch) / 2
 
 
-@kernel
+@inner
 def _normalise(weights: Floats, edges: Indices) -> None:
     """From logarithms to shares within each mixture, in place."""
     for e in range(len(edges) - 1):
@@ -140,7 +140,7 @@ def _normalise(weights: Floats, edges: Indices) -> None:
             weights[c] /= mass
 
 
-@kernel
+@inner
 def _scratch(Z: Floats, means: Floats, factors: int) -> tuple[Indices, Floats, Floats, Floats]:
     (n, size), most, orders = means.shape, 1, np.empty((BLOCK, Z.shape[1]), np.uint32)
     for i in range(len(Z)):
@@ -151,7 +151,7 @@ def _scratch(Z: Floats, means: Floats, factors: int) -> tuple[Indices, Floats, F
     return orders, work, T, np.empty((4, size))
 
 
-@kernel
+@inner
 def _add(order: Indices, k: int, work: Floats, at: int, T: Floats, sums: Floats, S: Floats) -> None:
     """Add a row's weighted d to ``sums``, and its expected d dᵀ to one triangle of S."""
     n = len(order)
@@ -217,7 +217,7 @@ def accumulate(
                 _add(orders[r], gaps[r], works[r], g * LANES, T[g * BLOCK + r], sums, scatters[g])
 
 
-@kernel
+@inner
 def _spreads(order: Indices, k: int, P: Floats, at: int, work: Floats, T: Floats) -> None:
     """Go on from `_condition`, to each gap's variance, and to each reading's precision and pull
     once the gaps are summed out.

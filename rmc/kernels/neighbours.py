@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rmc.kernels.arrays import Floats
+from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.elementary import single
 from rmc.kernels.jit import kernel
 from rmc.kernels.lines import LANES, load, repeat, total
@@ -13,11 +13,11 @@ TILE = 256  # donors at a time, so that they stay in the cache for all rows
 
 
 @kernel
-def average(Z: Floats, first: int, donors: Floats, relevance: Floats, out: Floats) -> None:
+def average(Z: Floats, own: Indices, donors: Floats, relevance: Floats, out: Floats) -> None:
     """Weigh donors by distance⁻⁸, where column j's distance is Σₖ relevance[j, k] |zₖ - donorₖ|.
 
     Each tile of ``donors`` has four n x `TILE` arrays: positions, their doubts, and two sets of
-    values; a doubt marks a gap. Row i is donor ``first + i``, and is left out. ``out[i, j]``
+    values; a doubt marks a gap. Row i is donor ``own[i]``, and is left out. ``out[i, j]``
     gains the sum of the weights, and the weighted sum and sum of squares of each set.
     """
     n, lanes, zero = Z.shape[1], 2 * LANES, repeat(single(0))
@@ -39,7 +39,7 @@ def average(Z: Floats, first: int, donors: Floats, relevance: Floats, out: Float
                 for p in range(TILE):
                     apart[j, p] = abs(z - places[j, p]) + doubts[j, p] if seen else single(0)
             np.dot(relevance, apart, distances)
-            itself = first + i - tile * TILE
+            itself = own[i] - tile * TILE
             for j in range(n):
                 if 0 <= itself < TILE:
                     distances[j, itself] = 1e4

@@ -55,7 +55,7 @@ def sample(data: Omega, start: int, stop: int, A: Floats, B: Floats, out: Floats
 
 def row_sums(data: Omega, start: int, stop: int, R: Floats, B: Floats, out: Floats) -> None:
     """Write R B to ``out``, for a span of rows."""
-    sums = aligned(stop - start, B.shape[1], B)
+    sums = aligned.py_func(stop - start, B.shape[1], B)
     _row_sums(data.indptr[start:], data.cols, R, B, sums)
     out[start:stop] = sums[:, : out.shape[1]]
 

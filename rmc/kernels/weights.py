@@ -9,10 +9,10 @@ import numpy as np
 
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.elementary import exp, log
-from rmc.kernels.jit import kernel
+from rmc.kernels.jit import inner, kernel
 
 
-@kernel
+@inner
 def gather(by_column: Floats, cols: Indices, out: Floats) -> None:
     """out = by_column[cols]."""
     for p in range(len(out)):

@@ -13,7 +13,7 @@ from rmc.data.observations import Observations
 from rmc.data.state import stored
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.elementary import exp
-from rmc.kernels.jit import kernel
+from rmc.kernels.jit import inner, kernel
 from rmc.kernels.threads import run_along
 from rmc.stats.shrinkage import median, pool
 
@@ -73,7 +73,7 @@ def fit_noise(
     return Noise(np.maximum(np.exp(logs), MIN_VARIANCE), shares, variances / inlier_variance)
 
 
-@kernel
+@inner
 def _find_bin(q: float) -> int:
     return np.uint32(np.float32(q).view(np.uint32) >> DROPPED_BITS & BINS - 1)  # type: ignore[return-value]
 

@@ -72,7 +72,7 @@ def test_neighbours_are_weighed_by_distance_without_the_row_itself():
     )
     donors[0, 1] *= donors[0, 1] > 0.8
     rows, sums = np.ascontiguousarray(donors[0, 0, :, :2].T, float), np.zeros((2, 3, 5))
-    neighbours.average(rows, 0, donors, relevance, sums)
+    neighbours.average(rows, np.arange(len(rows)), donors, relevance, sums)
     for i, row in enumerate(rows):
         distances = relevance @ (np.abs(row[:, None] - donors[0, 0]) + donors[0, 1])
         weights = (

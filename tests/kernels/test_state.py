@@ -70,7 +70,8 @@ def test_an_interrupt_inside_a_kernel_stays_an_interrupt():
 
 
 def test_a_damaged_or_full_cache_stops_nothing(tmp_path):
-    code = "from rmc.kernels.elementary import exp; print(round(exp(1.0), 3))"
+    code = "import numpy as np; from rmc.kernels.memory import padded; "
+    code += "print(padded(np.full((1, 1), 2.718))[0, 0])"
     full = "import resource, sys; sys.dont_write_bytecode = True; "
     full += "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
     assert python(full + code, NUMBA_CACHE_DIR=str(tmp_path)) == ["2.718"]

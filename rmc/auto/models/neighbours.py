@@ -8,12 +8,13 @@ from rmc.auto import limits
 from rmc.auto.models.base import COSTLY_GAIN, CellModel, Prediction
 from rmc.auto.schema.table import EncodedTable
 from rmc.data.state import learnt, stored
-from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.neighbours import TILE, average
 from rmc.kernels.threads import run_split
 from rmc.stats.scaling import standardise
 
 MAX_Z = 1e3  # deviations; it keeps the sums within single precision
+FEW_CELLS = 2e-3  # if a smaller share has changed since the last fit, only its rows are done again
 FILL_PENALTY = 0.4  # a donor's fill adds this many of its deviations to the distance
 
 
@@ -28,10 +29,16 @@ class Neighbours(CellModel):
         Some training rows, as `rmc.kernels.neighbours.average` takes them.
     relevance : ndarray of shape (k, k)
         How much each column counts in the distance for each other.
+    order, shown, sums : ndarray of shapes (m,), (m, k) and (m, k, 5)
+        Of the last pass over all rows, for the next fit to go on from: the rows as donors, the
+        readings, and what `_sum_donors` gave.
     """
 
     donors: Floats = learnt()
     relevance: Floats = learnt()
+    order: Indices = learnt(is_stored=False)
+    shown: Mask = learnt(is_stored=False)
+    sums: Floats = learnt(is_stored=False)
     min_gain = COSTLY_GAIN
 
     def supports(self, table: EncodedTable) -> bool:
@@ -41,9 +48,11 @@ class Neighbours(CellModel):
         self, table: EncodedTable, base: Prediction, rng: np.random.Generator
     ) -> list[Prediction]:
         m, k = table.x.shape
-        order = rng.permutation(m)
+        is_settled = hasattr(self, "shown") and np.mean(self.shown != table.observed) < FEW_CELLS
+        if not is_settled:
+            self.order = rng.permutation(m)
         tile_cost = (table.sizing_rows or m) * k * (1 + k / 15) * TILE
-        chosen = order[: max(int(limits.MAX_OPERATIONS / tile_cost), 2) * TILE]
+        chosen = self.order[: max(int(limits.MAX_OPERATIONS / tile_cost), 2) * TILE]
         filled = np.where(table.observed, table.z, base.centre)
         penalties = ~table.observed * (FILL_PENALTY * np.sqrt(base.variance) + 1e-6)
         parts = [filled, penalties, np.nan_to_num(table.x), filled - base.centre]
@@ -51,20 +60,24 @@ class Neighbours(CellModel):
         donors = np.pad(donors, [(0, 0), (0, -len(chosen) % TILE), (0, 0)], constant_values=1)
         self.donors = np.ascontiguousarray(donors.reshape(4, -1, TILE, k).transpose(1, 0, 3, 2))
         self.relevance = _measure_relevance(filled, table.encoding.source)
-        sums = self._sum_donors(table.z[order], first_donor=0)
-        return _to_predictions(table, base, sums[np.argsort(order)])
-
-    def predict(self, table: EncodedTable, base: Prediction) -> list[Prediction]:
-        sums = self._sum_donors(table.z, first_donor=len(self.donors) * TILE)
+        own = np.argsort(self.order)
+        if not is_settled:
+            self.shown, self.sums = table.observed, self._sum_donors(table.z, own)
+        sums, changed = self.sums.copy(), np.any(self.shown != table.observed, axis=1)
+        sums[changed] = self._sum_donors(table.z[changed], own[changed])
         return _to_predictions(table, base, sums)
 
-    def _sum_donors(self, z: Floats, first_donor: int) -> Floats:
-        """Sum the donors for each cell (m, k, 5). Row i is left out as donor first_donor + i."""
+    def predict(self, table: EncodedTable, base: Prediction) -> list[Prediction]:
+        sums = self._sum_donors(table.z, own=np.full(len(table.z), -1))
+        return _to_predictions(table, base, sums)
+
+    def _sum_donors(self, z: Floats, own: Indices) -> Floats:
+        """Sum the donors for each cell (m, k, 5). Row i is left out as donor own[i]."""
         z = z.clip(-MAX_Z, MAX_Z)
         sums = np.zeros((*z.shape, 5))
 
         def work(a: int, b: int) -> None:
-            average(z[a:b], first_donor + a, self.donors, self.relevance, sums[a:b])
+            average(z[a:b], own[a:b], self.donors, self.relevance, sums[a:b])
 
         run_split(work, len(z), len(self.donors) * TILE)
         return sums
