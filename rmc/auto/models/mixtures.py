@@ -51,13 +51,13 @@ class MixtureModels(CellModel):
             mixtures.iterate(values, weights, noise, self.steps)
             for mixtures, values, weights, noise in by_scale
         ]
-        predictions = self._predict(table, self.weights)
+        predictions = self._predict(table, base, self.weights)
         self.noises = _estimate_noises(table, [base, *predictions])
         self.steps = max(self.steps // 2, 1)
         return predictions
 
     def predict(self, table: EncodedTable, base: Prediction) -> list[Prediction]:
-        return self._predict(table, [None] * len(self.mixtures))
+        return self._predict(table, base, [None] * len(self.mixtures))
 
     def _start(self, table: EncodedTable, base: Prediction, rng: np.random.Generator) -> None:
         self.mixtures, self.weights = [], []
@@ -70,9 +70,12 @@ class MixtureModels(CellModel):
             self.mixtures.append(mixtures)
             self.weights.append(weights)
 
-    def _predict(self, table: EncodedTable, weights: Sequence[Floats | None]) -> list[Prediction]:
+    def _predict(
+        self, table: EncodedTable, base: Prediction, weights: Sequence[Floats | None]
+    ) -> list[Prediction]:
         encoding, predictions = table.encoding, []
-        in_parts = np.unique(encoding.source[encoding.is_part])
+        can_hide = encoding.is_part.sum() <= limits.MAX_HIDDEN_PARTS
+        in_parts = np.unique(encoding.source[encoding.is_part & can_hide])
         scales = (table.z, Prediction.from_stabilised), (table.x, Prediction.from_linear)
         for mixtures, left_out, (values, make) in zip(self.mixtures, weights, scales, strict=False):
             moments = mixtures.predict(values, left_out)
@@ -82,6 +85,10 @@ class MixtureModels(CellModel):
                 again = mixtures.predict(np.where(hidden, np.nan, values), left_out)
                 moments[..., hidden] = again[..., hidden]
             predictions += [make(encoding, *pair) for pair in zip(*moments, strict=True)]
+        if not can_hide:
+            given_away = table.observed & encoding.is_part
+            for prediction in predictions:
+                prediction[given_away] = base[given_away]
         return predictions
 
 
