@@ -15,6 +15,7 @@ from scipy.signal import lfilter
 import rmc
 from rmc.auto import limits
 from rmc.data import progress
+from rmc.kernels.ahead import list_signatures
 from rmc.kernels.jit import before_compiling, kernel
 
 pytestmark = pytest.mark.filterwarnings("ignore::rmc.DataWarning")
@@ -174,4 +175,9 @@ def test_compiling_is_reported(caplog, capsys, tmp_path):
         assert kernel(names["double"])(2) == 4
         for listener in 100 * before_compiling:
             listener()
-    assert "compiling" in caplog.text and 0 < capsys.readouterr().err.count("compiling") < 20
+    assert "compiling" in caplog.text and capsys.readouterr().err.count("compiling") == 1
+
+
+def test_the_kernels_that_are_compiled_ahead_have_no_other_signature(first_half):
+    for ahead, signature in list_signatures().items():
+        assert ahead.signatures == [signature]

@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from helpers import damaged, relative
+from numba import njit
 from scipy.stats import multivariate_t
 from sklearn.impute import KNNImputer
 
 import rmc
 from rmc.auto import limits
+from rmc.auto.detectors.suspects import find_next_suspects
 from rmc.auto.models import neighbours as neighbour_model
 from rmc.auto.models.student import StudentMixtures
 from rmc.auto.result.dense import DenseResult
@@ -29,9 +31,10 @@ def curved(m, seed=0):
 
 
 def test_exp_and_log():
+    exp, log = njit(lambda x: elementary.exp(x)), njit(lambda x: elementary.log(x))
     for x in np.linspace(-70, 70, 57):
-        assert elementary.exp(x) == pytest.approx(np.exp(x), rel=1e-5)
-        assert elementary.log(np.exp(x)) == pytest.approx(x, abs=2e-5)
+        assert exp(x) == pytest.approx(np.exp(x), rel=1e-5)
+        assert log(np.exp(x)) == pytest.approx(x, abs=2e-5)
 
 
 def test_a_mixture_conditions_as_students_distribution_does():
@@ -105,6 +108,19 @@ def test_the_imputer_treats_new_rows_as_well():
     assert relative(new, truth[1000:]) < 1.25 * relative(together, truth[1000:])
     assert np.mean((new != X[1000:])[~np.isnan(X[1000:]) & ~wrong[1000:]]) < 0.003
     np.testing.assert_allclose(imputer.transform(X[1003:1009]), new[3:9], rtol=1e-5)
+
+
+def test_two_errors_in_a_row_are_not_suspected_by_turns():
+    suspects, odds = np.array([[True, False, False]] * 2), np.array([[0.7, 5, 2], [0.7, 0, 0]])
+    assert find_next_suspects(odds, suspects).tolist() == [[True, True, False], [False] * 3]
+
+
+def test_many_categories_do_not_give_themselves_away(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_HIDDEN_PARTS", 2)
+    X = curved(600)[1]
+    X[:, 0] = np.random.default_rng(0).integers(4, size=600)
+    fit = rmc.complete(X, kinds={0: "category"}, random_state=0)
+    assert np.mean(fit.to_dense()[:, 0] == X[:, 0]) < 0.4
 
 
 def test_a_predictor_that_fails_in_one_row_cannot_drag_the_blend(monkeypatch):

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import damaged
+from joblib import Parallel
 from scipy.signal import lfilter
 
 import rmc
+from benchmarks import faults as fitting
 from rmc.auto.detectors.jumps import Jumps
 from rmc.auto.detectors.residual_series import ResidualSeries
 from rmc.auto.detectors.stretches import find_stretches
@@ -221,6 +223,28 @@ def test_a_doubtful_stretch_is_listed_and_kept():
     doubt = fit.suspects().iloc[-1]
     assert (doubt["first"], doubt["last"], doubt["flagged"]) == (600, 719, False)
     assert 0.1 <= fit.outlier_probability[650, 0] < 0.5 and (fit.cleaned() == X)[SPAN].all()
+
+
+def test_a_doubtful_stretch_is_estimated_without_its_readings():
+    truth, X = station(), station()
+    X[SPAN, 0] += 0.62
+    assert abs(np.mean((complete(X).to_dense() - truth)[SPAN, 0])) < 0.31
+
+
+def test_the_weights_can_be_fitted_with_each_network_left_out(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(fitting, "Parallel", lambda _: Parallel(1))
+    (tmp_path / "errors").mkdir()
+    for seed, name in enumerate(["north_1", "south_1"]):
+        X, wrong = station(seed), np.zeros((1500, 4), bool)
+        X[SPAN, seed] += 5
+        wrong[SPAN, seed] = True
+        np.savez(tmp_path / "errors" / name, X=X, wrong=wrong)
+    fitting.main([str(tmp_path)])
+    *lines, last = capsys.readouterr().out.splitlines()
+    assert sum(line.startswith("without") for line in lines) == 2
+    counts = np.array([line.split("|")[2:5] for line in lines if "_1 " in line], int)
+    wrong, flagged, both = counts.sum(axis=0)
+    assert wrong == both == 240 and last.startswith(f"precision {both / flagged:.3f}, recall 1.0")
 
 
 def test_a_probe_out_of_the_water_is_flagged_in_all_its_columns():

@@ -14,7 +14,7 @@ from rmc.estimates.flags import SCORE, UNFLAGGED, Flags
 @stored("within interval")
 @dataclass(frozen=True)
 class WithinInterval(AfterFit):
-    """The ensemble's 90% interval counts, to within the reading's rounding."""
+    """The ensemble's 90% interval counts, or else the estimate, to within a reading's rounding."""
 
     def update(self, data: Observations, result: Result, flags: Flags) -> Flags:
         if result.schema.resolutions is None:
@@ -22,7 +22,7 @@ class WithinInterval(AfterFit):
         flagged = np.flatnonzero(flags.flagged)
         rows = data.indptr.searchsorted(flagged, "right") - 1
         cols, values = data.cols[flagged], data.values[flagged]
-        low, high = result.interval(rows, cols, SCORE)
+        low, high = result.interval(rows, cols, SCORE if result.schema.encoding else 0.0)
         rounding = result.schema.resolutions[cols] / 2
         probability = flags.probability.copy()
         probability[flagged[(low - rounding <= values) & (values <= high + rounding)]] = UNFLAGGED

@@ -57,9 +57,10 @@ def apply_floor(data: Observations, result: Result, set_aside: Mask, pools_rows:
     novel = _find_novel(table, schema) & is_number
     rows, columns = _find_departures(data, table, novel, schema, pools_rows)
     kept = rows[:, None] | (novel & (columns | ~schema.varies))
-    plain = (
-        gaps & is_number & (rows[:, None] | columns | _find_wild(table, result, kept, pools_rows))
-    )
+    tame = _bound_fills(schema, np.where(kept & pools_rows, table, np.nan))
+    estimates = result.to_dense()
+    is_tame = (tame[0] <= estimates) & (estimates <= tame[1]) & np.isfinite(estimates)
+    plain = gaps & is_number & (rows[:, None] | columns | (~is_tame & schema.varies))
     plain[:, data.form.unused] = False
     if not (kept.any() or plain.any()):
         return result
@@ -67,12 +68,15 @@ def apply_floor(data: Observations, result: Result, set_aside: Mask, pools_rows:
     probability = result.flags.probability.copy()
     is_cleared = kept[data.mask] & ~set_aside
     probability[is_cleared] = np.minimum(probability[is_cleared], UNFLAGGED)
+    ends = _get_valid_ranges(schema)
     if pools_rows:
         schema = _lift_limits(schema, np.where(kept, table, np.nan))
+        ends = schema.columns.ends
     if plain.any():
-        values, deviations = _fill_plainly(data, table, rows[:, None] | columns, result, pools_rows)
-        valid = np.array([[-np.inf], [np.inf]]) if schema.valid is None else schema.valid
-        ends = np.broadcast_to(valid[:, None], (2, *table.shape))[:, plain]
+        values, deviations = _fill_plainly(data, table, rows, columns, result, pools_rows)
+        if pools_rows:  # a lone row cannot show how far its columns have moved
+            values = values.clip(*tame)
+        ends = np.broadcast_to(ends[:, None], (2, *table.shape))[:, plain]
         values = values[plain].clip(*ends)
         floor = Adjustment(np.flatnonzero(plain), values, 0 * values, ends, None, deviations[plain])
         result = replace(result, adjustments=(*result.adjustments, floor))
@@ -123,29 +127,28 @@ def _find_departures(
     return rows, columns
 
 
-def _find_wild(table: Floats, result: Result, kept: Mask, pools_rows: bool) -> Mask:
-    """Find the estimates that are not finite, or lie far from all that the column has held."""
-    low, high = result.schema.ranges
-    if pools_rows:
-        trusted = np.where(kept, table, np.nan)
-        low, high = np.fmin(low, np.fmin.reduce(trusted)), np.fmax(high, np.fmax.reduce(trusted))
-    estimates, margin = result.to_dense(), WILD_WIDTHS * (high - low)
-    is_tame = (low - margin <= estimates) & (estimates <= high + margin) & np.isfinite(estimates)
-    return ~is_tame & result.schema.varies
+def _bound_fills(schema: Schema, kept: Floats) -> Floats:
+    """Give the ends (2, n) beyond which a fill is wild, from the fitted and ``kept`` readings."""
+    low = np.fmin(schema.ranges[0], np.fmin.reduce(kept))
+    high = np.fmax(schema.ranges[1], np.fmax.reduce(kept))
+    margin = WILD_WIDTHS * (high - low)
+    return np.array([low - margin, high + margin])
 
 
 def _fill_plainly(
-    data: Observations, table: Floats, departed: Mask, result: Result, pools_rows: bool
+    data: Observations, table: Floats, rows: Mask, columns: Mask, result: Result, pools_rows: bool
 ) -> tuple[Floats, Floats]:
     """Give every cell a plain estimate and a wide deviation, both m x n.
 
     A series gets straight lines, and a table the median of its departed readings. Without such
     readings the estimate is the low-rank model's, which is a linear regression on the row.
     """
-    schema = result.schema
+    schema, departed = result.schema, rows[:, None] | columns
     spread, centre = schema.units.spread, schema.units.centre
-    scores = np.abs(table - centre) / np.where(schema.varies, spread, np.inf)
-    reach = spread * np.fmax(np.fmax.reduce(scores, axis=1, keepdims=True), 1)
+    scores = np.ma.masked_invalid(np.abs(table - centre) / np.where(schema.varies, spread, np.nan))
+    reach = np.tile(spread, (len(table), 1))
+    # Most readings of a departed row are far out, and so may its gaps be.
+    reach[rows] *= np.ma.median(scores[rows], axis=1).filled(1).clip(1)[:, None]
     values = np.nan_to_num(result.posterior.to_dense()).clip(centre - 2 * reach, centre + 2 * reach)
     deviations = reach.copy()
     if not pools_rows:
@@ -169,13 +172,16 @@ def _fill_plainly(
     return values, deviations
 
 
+def _get_valid_ranges(schema: Schema) -> Floats:
+    return np.array([[-np.inf], [np.inf]]) if schema.valid is None else schema.valid
+
+
 def _lift_limits(schema: Schema, kept: Floats) -> Schema:
     """Drop each learnt limit, such as a sign, that some ``kept`` reading (m, n) has passed."""
     columns = schema.columns
     is_number = ~np.isin(columns.kinds, ("angle", "category"))
-    free = np.array([[-np.inf], [np.inf]]) if schema.valid is None else schema.valid
     passed = np.array([(kept < columns.low).any(axis=0), (kept > columns.high).any(axis=0)])
     passed &= is_number
-    low, high = np.where(passed, free, columns.ends)
+    low, high = np.where(passed, _get_valid_ranges(schema), columns.ends)
     levels = {j: found for j, found in columns.levels.items() if not passed[:, j].any()}
     return replace(schema, columns=replace(columns, low=low, high=high, levels=levels))

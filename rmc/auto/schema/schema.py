@@ -53,7 +53,7 @@ class Schema:
     encoding : Encoding, optional
         The ensemble's working columns, once they are learnt.
     resolutions : ndarray of shape (n,), optional
-        The last decimal place of each column, if the ensemble is used.
+        The last decimal place of each column, if the ensemble is allowed.
     """
 
     columns: Columns
@@ -280,7 +280,7 @@ class Schema:
             is_turn = columns.kinds == "angle"
             low, high = np.where(is_turn, columns.ends, columns.ends.clip(*self.valid))
             columns = replace(columns, low=low, high=high)
-        resolutions = None if is_low_rank else find_resolutions(readings)
+        resolutions = find_resolutions(readings) if self.allows_ensemble else None
         least, _, most, _ = extremes(len(self.varies), readings.cols, readings.values, outliers)
         ranges = np.where(least <= most, [least, most], self.ranges)
         return replace(self, columns=columns, ranges=ranges, resolutions=resolutions)
