@@ -247,7 +247,11 @@ class EnsembleModel(Model):
             features = GapFeatures.measure(table.mask(suspects), self.support)
             prediction = replace(predictor, table=table, features=features).predict_all(suspects)
             without = replace(output, table=table, features=features, prediction=prediction)
-            cells.adopt(doubtful, CellResults.decode(readings, low_rank, without, self.calibration))
+            # A spike in such a stretch is wrong either way, and a gap's interval would excuse it.
+            unflagged = doubtful & (cells.probability <= 0.5)
+            cells.adopt(
+                unflagged, CellResults.decode(readings, low_rank, without, self.calibration)
+            )
         return cells
 
     def _predict_readings(

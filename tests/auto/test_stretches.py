@@ -231,6 +231,15 @@ def test_a_doubtful_stretch_is_estimated_without_its_readings():
     assert abs(np.mean((complete(X).to_dense() - truth)[SPAN, 0])) < 0.31
 
 
+def test_a_spike_in_a_doubtful_stretch_is_still_flagged():
+    X = np.sin(T / 37)[:, None] + np.random.default_rng(0).normal(0, 0.01, (1500, 1))
+    X[1100:] -= 4
+    X[1300] += 3
+    fit = complete(X)
+    assert fit.suspects().query("cells > 99")["flagged"].tolist() == [False]
+    assert np.flatnonzero(fit.outliers).tolist() == [1300]
+
+
 def test_the_weights_can_be_fitted_with_each_network_left_out(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(fitting, "Parallel", lambda _: Parallel(1))
     (tmp_path / "errors").mkdir()
