@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmc import legacy
-from rmc.data.alerts import DataWarning
+from rmc.data.alerts import TEXT_GAPS, DataWarning, listed
 from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.settings import check_count, check_number
 from rmc.data.state import load, public, save
@@ -189,25 +189,35 @@ class Completion:
         )
         return low, high
 
-    def draws(self, n: int = 5, random_state: int | np.random.Generator | None = None) -> list[Any]:
+    def draws(
+        self,
+        n: int = 5,
+        random_state: int | np.random.Generator | None = None,
+        replace_outliers: bool = False,
+    ) -> list[Any]:
         """Filled tables for multiple imputation (method "auto" only).
 
         Each gap gets a value that its column can hold, drawn together with the other gaps of
-        its row. Observations stay as they are, flagged or not.
+        its row. `docs/your-data.md` has a worked analysis, and says which analyses are valid.
 
         Parameters
         ----------
         n : int
         random_state : int or numpy.random.Generator, optional
+        replace_outliers : bool
+            Whether flagged observations are drawn too. By default they stay as they are.
         """
         check_count("n", n)
         check_fits_in_memory((n * self.shape[0], self.shape[1]), "ask for fewer draws")
         data, tables = self.observations, []
+        if names := [data.form.name(1, j) for j in data.form.find_unfilled_text()]:
+            warnings.warn(TEXT_GAPS.format(listed(names)), DataWarning, stacklevel=2)
         inliers = data.select(~self.flagged)
+        kept = inliers if replace_outliers else data
         for values in islice(self._model.sample(inliers, np.random.default_rng(random_state)), n):
             table = np.zeros(self.shape)
             table[~inliers.mask] = values
-            tables.append(self._overlaid(data, self._clipped(table, slice(None))))
+            tables.append(self._overlaid(kept, self._clipped(table, slice(None))))
         return tables
 
     def apply(self, new_rows: Any, groups: Any = None) -> Any:

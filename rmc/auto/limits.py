@@ -11,6 +11,7 @@ MAX_ENSEMBLE_COLUMNS = 2000  # it also learns several things about each column, 
 MAX_COVARIANCE_COLUMNS = 400  # mixture models, neighbours, and the dependence between draws
 MAX_AUTOREGRESSION_COLUMNS = 200
 MAX_HIDDEN_PARTS = 60  # of categories, whose readings the mixtures predict by hiding them
+MAX_CHAINED_COLUMNS = 100  # in the regressions that make draws proper
 MAX_EQUATION_COLUMNS = 100
 MAX_ORDER_COLUMNS = 30  # more have orders by the thousand
 MAX_OPERATIONS = 4e9  # in one pass of a model over the table; a large table gets smaller models

@@ -4,6 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 NO_STRUCTURE = "the data show no low-rank structure; each column's estimate is its typical value"
+TEXT_GAPS = (
+    "the gaps of text column {} stay empty in the draws, so an analysis will drop those rows; "
+    'to have them drawn, fit with kinds={{column: "category"}}'
+)
 
 
 class ConvergenceWarning(UserWarning):

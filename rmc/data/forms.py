@@ -46,6 +46,10 @@ class Form:
         """How a message refers to a row (axis 0) or a column (axis 1)."""
         return str(position)
 
+    def find_unfilled_text(self) -> list[int]:
+        """The columns of text that have gaps, and are passed through."""
+        return []
+
     def level(self, column: int, value: float) -> str:
         """How a message refers to a value of a column that has levels."""
         return f"{value:g}"

@@ -10,6 +10,7 @@ from rmc.data.forms import Form, SparseForm
 from rmc.data.state import stored
 from rmc.estimates.summary import AS_TIME
 from rmc.kernels.arrays import Floats, Indices
+from rmc.tables.roles import TEXT
 
 __all__ = ["Form", "FrameForm", "SparseForm"]  # where the first release's pickles look for them
 
@@ -94,6 +95,10 @@ class FrameForm(Form):
     def name(self, axis: int, position: Any) -> str:
         label = (self.index, self.columns)[axis][position]
         return repr(str(label)) if isinstance(label, str) else str(label)
+
+    def find_unfilled_text(self) -> list[int]:
+        text = {j for j, (_, why) in enumerate(self.roles or ()) if why.startswith(TEXT)}
+        return [j for j, count in (self.left or {}).items() if count and j in text]
 
     def level(self, column: int, value: float) -> str:
         if column not in (self.categories or ()):

@@ -15,6 +15,7 @@ IDENTIFIER = re.compile(
 )
 CODE = re.compile(r"0\d+|\+\d{7,}")  # with a leading zero, or a telephone number
 BAND = re.compile(r"\d+\s*([-–]|to)\s*\d+|\d+\s*\+")
+TEXT = "text"
 NAMED = "an identifier, by its name and its values"
 
 
@@ -90,7 +91,7 @@ def _classify_by_values(column: Column, is_first: bool) -> Role | None:
         if has_mostly_dates(words):
             return Role("time", "dates")
         caveat = f", though {len(known)} of its cells are numbers" if len(known) else ""
-        return Role("label", "text" + caveat)
+        return Role("label", TEXT + caveat)
     if len(words) and is_first and all(BAND.fullmatch(str(word).strip()) for word in words):
         return Role("label", "bands, such as " + str(words[0]).strip())
     if not len(known) or np.any(known != np.round(known)):

@@ -112,7 +112,7 @@ def test_the_imputer_treats_new_rows_as_well():
 
 def test_two_errors_in_a_row_are_not_suspected_by_turns():
     suspects, odds = np.array([[True, False, False]] * 2), np.array([[0.7, 5, 2], [0.7, 0, 0]])
-    assert find_next_suspects(odds, suspects).tolist() == [[True, True, False], [False] * 3]
+    assert find_next_suspects(odds, suspects, False).tolist() == [[True, True, False], [False] * 3]
 
 
 def test_many_categories_do_not_give_themselves_away(monkeypatch):

@@ -49,7 +49,7 @@ def flag_outliers(
                 if isinstance(predictor, FittingPredictor):
                     detectors[number] = detector = detector.fit(table, prediction, suspects)
                 posterior = detector.update(table, prediction, posterior)
-        suspects = find_next_suspects(posterior.odds, suspects)
+        suspects = find_next_suspects(posterior.odds, suspects, bool(table.axes))
         if predictor.is_settled(suspects):
             break
     return detectors, replace(posterior, suspects=suspects)

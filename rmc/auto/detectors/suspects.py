@@ -56,16 +56,18 @@ def spare_outlying_rows(table: EncodedTable, suspects: Mask) -> Mask:
     return suspects & (suspects.sum(axis=1, keepdims=True) <= most)
 
 
-def find_next_suspects(odds: Floats, suspects: Mask) -> Mask:
+def find_next_suspects(odds: Floats, suspects: Mask, has_axes: bool) -> Mask:
     """Keep those that are likelier wrong than not, and add the worst others of each row.
 
     One wrong cell makes its row's others look wrong, so those must wait for the next round.
-    Two wrong cells may vouch for each other, so a row that gains a suspect keeps any in doubt.
+    Two wrong cells may vouch for each other, so a row that gains a suspect keeps any in doubt,
+    unless neighbours along an axis can settle it.
     """
     count = 1 + odds.shape[1] // CELLS_PER_SUSPECT
     threshold = np.partition(np.where(suspects, 0, odds), -count)[:, [-count]]
     new = ~suspects & (odds > 1) & (odds >= threshold)
-    return new | (suspects & (odds > np.where(new.any(axis=1, keepdims=True), DOUBT_ODDS, 1)))
+    is_unsettled = new.any(axis=1, keepdims=True) & (not has_axes)
+    return new | (suspects & (odds > np.where(is_unsettled, DOUBT_ODDS, 1)))
 
 
 def _compare_with_neighbours(axis: Axis, z: Floats, suspects: Mask) -> Mask:
