@@ -8,6 +8,9 @@ from scipy.signal import lfilter
 import rmc
 from benchmarks import imputation
 from rmc.auto import limits
+from rmc.auto.models.conditionals import Conditionals
+from rmc.auto.models.student import StudentMixtures
+from rmc.auto.result import chained
 
 
 def complete(X, **options):
@@ -43,6 +46,28 @@ def test_the_draws_vary_as_much_as_the_posterior(most_rows, monkeypatch):
     each = np.array([imputation.regress(table, False) for table in fit.draws(50, 0)])
     total = each[:, 1].mean(axis=0) + each[:, 0].var(axis=0)
     assert np.mean(total / cases) == pytest.approx(1, abs=0.17)
+
+
+def test_slopes_hold_where_rows_have_several_gaps_however_long_the_chain(monkeypatch):
+    monkeypatch.setattr(chained, "SWEEPS", 6)
+    rng = np.random.default_rng(0)
+    X = 0.6 * rng.standard_normal((2000, 1)) + 0.8 * rng.standard_normal((2000, 7))
+    X[:, -1] = X[:, :-1] @ np.tile([0.5, -0.5], 3) + rng.standard_normal(2000)
+    draws = complete(np.where(rng.random(X.shape) < 0.35, np.nan, X)).draws(3, 0)
+    pooled, whole = np.mean([slopes(table) for table in draws], axis=0), slopes(X)
+    assert pooled @ whole / (whole @ whole) == pytest.approx(1, abs=0.08)
+
+
+def test_one_column_is_predicted_as_the_kernel_predicts_all():
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal((200, 4)) @ rng.standard_normal((4, 4))
+    mixture, weights = StudentMixtures.start(z, np.ones(4), [[(3, 1.0)]], rng)
+    mixture = mixture.iterate(z, weights, np.ones(4), 2)
+    conditionals = Conditionals(mixture, z, weights)
+    z[:50, 1] += 0.3
+    conditionals.replace(np.arange(50), 1, z[:50, 1])
+    expected = mixture.predict(z, weights)[0, 0]
+    np.testing.assert_allclose(conditionals.predict(2), expected[:, 2], atol=1e-3)
 
 
 def test_a_curve_survives_where_a_row_lacks_both_its_columns():

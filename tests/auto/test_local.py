@@ -110,6 +110,15 @@ def test_the_imputer_treats_new_rows_as_well():
     np.testing.assert_allclose(imputer.transform(X[1003:1009]), new[3:9], rtol=1e-5)
 
 
+def test_errors_among_gaussian_readings_do_not_pass_for_heavy_tails():
+    rng = np.random.default_rng(0)
+    X = 0.6 * rng.standard_normal((400, 1)) + 0.8 * rng.standard_normal((400, 5))
+    wrong = (rng.random(X.shape) < 0.025) & (np.arange(5) > 0)
+    X[:, 0] = X[:, 0] > 0
+    X[wrong] = rng.choice([-5.5, 5.5], wrong.sum())
+    assert np.sum(rmc.complete(X, random_state=0).outliers != wrong) <= 2
+
+
 def test_two_errors_in_a_row_are_not_suspected_by_turns():
     suspects, odds = np.array([[True, False, False]] * 2), np.array([[0.7, 5, 2], [0.7, 0, 0]])
     assert find_next_suspects(odds, suspects, False).tolist() == [[True, True, False], [False] * 3]

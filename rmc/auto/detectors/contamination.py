@@ -131,9 +131,10 @@ class Contamination(EachRound):
         """Take lighter tails, and the wider scale that goes with them, if they are plain to see."""
         some = limits.thin(len(residuals), limits.MAX_RESIDUALS)
         residuals, scale = residuals[some], scale[some]
-        error = max(self.error_rates.sum(), PRIOR_ERROR_RATE) * student_density(residuals, 1.0, 1)
+        error = student_density(residuals, SPIKE_SCALE, DEGREES) + student_density(residuals, 1, 1)
         gains = [
-            np.log(student_density(residuals, factor * scale, degrees) + error).sum() - penalty
+            _profile_likelihood(student_density(residuals, factor * scale, degrees), error / 2)
+            - penalty
             for degrees, factor, penalty in TAILS
         ]
         self.degrees, factor, _ = TAILS[np.argmax(gains)]
@@ -234,6 +235,12 @@ def _build_terms(table: EncodedTable, prediction: Prediction) -> Floats:
     emptiness = 1 - others / max(table.x.shape[1] - 1, 1)
     terms = np.zeros((N_ROW_TERMS, *others.shape)) if table.axes else [emptiness, table.is_alone]
     return build_terms(table.encoding, table.x, prediction, terms)
+
+
+def _profile_likelihood(inlier: Floats, error: Floats) -> float:
+    """Give the log likelihood of a mixture of two densities, at the best of some error rates."""
+    rates = PRIOR_ERROR_RATE * 2.0 ** np.arange(6)
+    return max(np.log((1 - rate) * inlier + rate * error).sum() for rate in rates)
 
 
 def _is_stepped(table: EncodedTable) -> Mask:

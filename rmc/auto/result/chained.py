@@ -15,17 +15,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rmc.auto import limits
+from rmc.auto.models.conditionals import Conditionals
 from rmc.auto.models.student import StudentMixtures
 from rmc.auto.schema.encoding import Encoding
 from rmc.auto.schema.table import EncodedTable
 from rmc.kernels.arrays import Floats, Indices, Mask
+from rmc.stats.scaling import MAX_ASINH
 
 SWEEPS = 2  # over the columns; the first draw is nearly right, so the chain needs no burn-in
 DONORS = 5  # the nearest, of which one is taken; fewer repeat values, and more weaken relations
 MIN_READINGS = 30  # in a column; with fewer, its first draw stays
-MIXTURES, COMPONENTS = 2, 8  # that are averaged, and the most in each
-EM_STEPS = 3  # before each sweep
-NOISE = 0.1  # of a column's variance, that the mixtures' ridge assumes
+COMPONENTS = 8  # of the mixture, at most; they fill a vector register
+EM_STEPS = 2  # before each sweep
+NOISE = 0.1  # of a column's variance, that the mixture's ridge assumes
 
 
 def redraw(table: EncodedTable, drawn: Floats, free: Mask, rng: np.random.Generator) -> Floats:
@@ -50,7 +52,7 @@ def redraw(table: EncodedTable, drawn: Floats, free: Mask, rng: np.random.Genera
     for rows in np.array_split(rng.permutation(m), m // limits.MAX_STATISTIC_ROWS + 1):
         chain = Chain(table.encoding, values[rows], table.observed[rows], rng)
         for _ in range(SWEEPS):
-            chain.fit_mixtures()
+            chain.fit_mixture()
             for j in np.flatnonzero(free[rows].any(axis=0)).tolist():
                 chain.draw_column(j, np.flatnonzero(free[rows, j]))
         values[rows] = chain.values
@@ -61,12 +63,7 @@ def redraw(table: EncodedTable, drawn: Floats, free: Mask, rng: np.random.Genera
 class Chain:
     """The present ``values`` (m, n + context) and ``x`` (m, k), and which are ``observed``.
 
-    Attributes
-    ----------
-    weights : ndarray of shape (m, components)
-        Of each row in the ``mixtures``, which leave it out to predict it.
-    expected : ndarray of shape (m, k)
-        Their predictions of x, as of the start of the sweep.
+    The ``mixture`` is of the stabilised rows, which have these ``weights`` in its components.
     """
 
     encoding: Encoding
@@ -74,22 +71,22 @@ class Chain:
     observed: Mask
     rng: np.random.Generator
     x: Floats = field(init=False)
-    mixtures: StudentMixtures = field(init=False)
+    mixture: StudentMixtures = field(init=False)
     weights: Floats = field(init=False)
-    expected: Floats = field(init=False)
+    conditionals: Conditionals = field(init=False)
 
     def __post_init__(self) -> None:
         self.x = np.nan_to_num(self.encoding.encode(self.values))  # the context may have gaps
         m, k = self.x.shape
         size = int(np.clip(m // (k + 10), 1, COMPONENTS))
-        self.mixtures, self.weights = StudentMixtures.start(
-            self.encoding.stabilise(self.x), np.full(k, NOISE), [[(size, 1.0)] * MIXTURES], self.rng
+        self.mixture, self.weights = StudentMixtures.start(
+            self.encoding.stabilise(self.x), np.full(k, NOISE), [[(size, 1.0)]], self.rng
         )
 
-    def fit_mixtures(self) -> None:
+    def fit_mixture(self) -> None:
         z = self.encoding.stabilise(self.x)
-        self.mixtures = self.mixtures.iterate(z, self.weights, np.full(z.shape[1], NOISE), EM_STEPS)
-        self.expected = self._predict(np.arange(len(z)))
+        self.mixture = self.mixture.iterate(z, self.weights, np.full(z.shape[1], NOISE), EM_STEPS)
+        self.conditionals = Conditionals(self.mixture, z, self.weights)
 
     def draw_column(self, j: int, gaps: Indices) -> None:
         """Draw column j again in the rows ``gaps``."""
@@ -99,9 +96,7 @@ class Chain:
             return
         design = np.column_stack([np.ones(len(self.x)), self.x[:, ~is_own]])
         if is_own.sum() == 1:  # the parts of one cell would give each other away
-            expected = self.expected[:, is_own]
-            expected[gaps] = self._predict(gaps)[:, is_own]
-            design = np.hstack([design, expected])
+            design = np.column_stack([design, self._predict(int(is_own.argmax()))])
         fitted, wanted = _regress(design[donors], self.x[donors][:, is_own], design[gaps], self.rng)
         matches = _match(fitted, wanted, self.rng)
         self.values[gaps, j] = self.values[donors[matches], j]
@@ -113,11 +108,18 @@ class Chain:
             self.values[gaps, j] += self.encoding.spread[is_own] * (wanted - fitted[matches])[:, 0]
             self.values[gaps, j] = self.values[gaps, j].clip(columns.low[j], columns.high[j])
         self.x[gaps] = np.nan_to_num(self.encoding.encode(self.values[gaps]))
+        z = self.encoding.stabilise(self.x[gaps])
+        for c in np.flatnonzero(is_own).tolist():
+            self.conditionals.replace(gaps, c, z[:, c])
 
-    def _predict(self, rows: Indices) -> Floats:
-        z = self.encoding.stabilise(self.x[rows])
-        centres = self.mixtures.predict(z, self.weights[rows])[0, 0]
-        return self.encoding.to_linear(np.minimum(centres, self.encoding.z_ceiling))
+    def _predict(self, c: int) -> Floats:
+        """Give the mixture's prediction of working column c (m,), on the linear scale."""
+        encoding, z = self.encoding, self.conditionals.predict(c)
+        if np.isinf(encoding.asinh_scale[c]):
+            return z
+        stabilised = encoding.shift[c] + np.minimum(z, encoding.z_ceiling[c]) / encoding.gain[c]
+        values = encoding.asinh_scale[c] * np.sinh(stabilised.clip(-MAX_ASINH, MAX_ASINH))
+        return (values - encoding.centre[c]) / encoding.spread[c]
 
 
 def _regress(
