@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit
-from scipy.stats import t as student
+from scipy import special, stats
 
 import rmc
 from experiments.report.tables import markdown
@@ -57,7 +56,7 @@ def sample_table(scenario: Scenario, rng: np.random.Generator) -> Floats:
     table = np.column_stack([predictors, outcome])
 
     scores = (table - table.mean(axis=0)) / table.std(axis=0)
-    chance = 1 / 3 if scenario.driver is None else expit(scores[:, scenario.driver] - 0.8)
+    chance = 1 / 3 if scenario.driver is None else special.expit(scores[:, scenario.driver] - 0.8)
     is_wrong = (rng.random(table.shape) < scenario.wrong_share) & (np.arange(5) != 2)
     table += is_wrong * rng.choice([-9, 9], table.shape) * table.std(axis=0)
     for j in scenario.incomplete:
@@ -85,7 +84,7 @@ def pool(tables: list[Floats], has_product: bool = False) -> Floats:
         missing = between / total
         observed_degrees = (degrees + 1) / (degrees + 3) * degrees * (1 - missing)
         degrees = 1 / (missing**2 / (count - 1) + 1 / observed_degrees)
-    return np.array([slopes.mean(axis=0), student.ppf(0.975, degrees) * np.sqrt(total)])
+    return np.array([slopes.mean(axis=0), stats.t.ppf(0.975, degrees) * np.sqrt(total)])
 
 
 def repeat(scenario: Scenario, seed: int) -> Floats:

@@ -80,9 +80,8 @@ def draw_sample(readings: Observations, schema: Schema, rng: np.random.Generator
             rows = _choose_spans(readings, schema, order[is_original[order]], count)
         else:
             rows = np.sort(rng.choice(rows, count, replace=False))
-        sizing_rows = min(
-            4 * m, limits.MAX_SIZING_ROWS
-        )  # lean models, which must go through it all
+        # The models are kept lean, since they must go through it all.
+        sizing_rows = min(4 * m, limits.MAX_SIZING_ROWS)
     places = np.full(m, -1)
     places[rows] = np.arange(len(rows))
     wanted = mark_wanted(readings, Chunk(rows, np.arange(len(rows)), rows))

@@ -32,7 +32,17 @@ MAX_RESIDUALS = 10_000  # that show the shape of their distribution
 
 
 def count_affordable_cells(n_observations: int, is_series: bool) -> float:
-    """Give the most cells of a table with so many observations that may be formed whole."""
+    """Give the most cells of a table with so many observations that may be formed whole.
+
+    Parameters
+    ----------
+    n_observations : int
+    is_series : bool
+
+    Returns
+    -------
+    float
+    """
     most = max(MAX_SPARSE_CELLS, n_observations / MIN_OBSERVED_FRACTION)
     if is_series:
         most = max(most, min(MAX_SPARSE_SERIES_CELLS, n_observations * MAX_SPARSE_SERIES_RATIO))

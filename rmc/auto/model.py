@@ -103,9 +103,8 @@ class Model:
         def solve(rows: Observations) -> Completion:
             return self.predict(rows, surroundings).to_completion(rows)
 
-        return solve_censored(
-            data, solve, np.random.default_rng(0), self.schema.valid
-        )  # the same rows, the same draws
+        rng = np.random.default_rng(0)  # so that the same rows get the same answer
+        return solve_censored(data, solve, rng, self.schema.valid)
 
     @serial_blas()
     def predict(
@@ -179,9 +178,8 @@ class Model:
         """Predict the rows without what is flagged before the fit, and give those flags too."""
         flags = detect_before_fit(self.detectors, data, self.schema)
         readings = self.schema.set_aside(data, flags.flagged)
-        return LowRankResult.from_fit(
-            readings, self.schema, *self.column_model.fit_rows(readings)
-        ), flags
+        posterior, loo = self.column_model.fit_rows(readings)
+        return LowRankResult.from_fit(readings, self.schema, posterior, loo), flags
 
 
 @stored("ensemble model")

@@ -128,12 +128,13 @@ def draw_table(rng):
 
 
 def check_tame(fit, table, earlier, options):
-    """Fills are finite, in their intervals, and near what their column has held."""
+    """Draws and fills are finite, and fills are in their intervals, and near the readings."""
     filled, (low, high) = fit.filled().to_numpy(), (end.to_numpy() for end in fit.interval(0.9))
     cells = table.isna().to_numpy()
     if options.keys() & {"gaps", "max_gap"}:  # some are to stay empty
         cells = cells & ~np.isnan(filled)
     assert np.isfinite([filled[cells], low[cells], high[cells]]).all()
+    assert np.isfinite(fit.draws(1, 0)[0].to_numpy()[cells]).all()
     slack = 1e-6 * np.abs(filled)
     assert np.all((low <= filled + slack) & (filled - slack <= high) | ~cells)
     least, most = pd.concat([earlier, table]).agg(["min", "max"]).to_numpy()

@@ -32,7 +32,16 @@ class CellEquations:
     slack: Floats
 
     def measure_breaches(self, table: Floats) -> Floats:
-        """Measure what each has too much (r,); NaN if it lacks a term."""
+        """Measure what each has too much; NaN if it lacks a term.
+
+        Parameters
+        ----------
+        table : ndarray of shape (m, n)
+
+        Returns
+        -------
+        ndarray of shape (r,)
+        """
         return np.sum(self.weights * table.flat[self.cells], axis=1) - self.totals
 
 
@@ -60,17 +69,46 @@ class Links:
     diagonal: float
 
     def mark_columns(self, n: int) -> Mask:
-        """Mark the columns (n,) that have a link."""
+        """Mark the columns that have a link.
+
+        Parameters
+        ----------
+        n : int
+
+        Returns
+        -------
+        ndarray of bool, of shape (n,)
+        """
         in_rises = [j for level, rise, *_ in self.rises for j in (level, rise)]
         return (self.directions != 0) | np.isin(range(n), [*in_rises, *self.square])
 
     def order_rows(self, in_time: tuple[Indices, Mask]) -> tuple[Indices, Mask]:
-        """Give the rows' order and ``follows``: those of time, unless the table is a matrix."""
+        """Give the rows' order and ``follows``: those of time, unless the table is a matrix.
+
+        Parameters
+        ----------
+        in_time : two ndarrays of shape (m,)
+            The same two, by time.
+
+        Returns
+        -------
+        order, follows : ndarray of shape (m,)
+        """
         order, follows = in_time
         return (np.sort(order), np.zeros_like(follows)) if len(self.square) else in_time
 
     def list_equations(self, n: int, follows: Mask) -> CellEquations:
-        """Write the rises and the symmetry as equations between the cells of an m x n table."""
+        """Write the rises and the symmetry as equations between the cells of an m x n table.
+
+        Parameters
+        ----------
+        n : int
+        follows : ndarray of bool, of shape (m,)
+
+        Returns
+        -------
+        CellEquations
+        """
         parts: list[Any] = [(np.zeros((0, 3), int), [0, 0, 0], 0.0, 0.0)]
         later = np.flatnonzero(follows) * n
         for level, rise, lead, slack in self.rises:
@@ -88,7 +126,16 @@ class Links:
         return CellEquations(np.vstack(blocks), *(np.repeat(one, counts, axis=0) for one in others))
 
     def list_diagonal(self, n: int) -> Indices:
-        """Number the diagonal's cells in a table of n columns."""
+        """Number the diagonal's cells in a table of n columns.
+
+        Parameters
+        ----------
+        n : int
+
+        Returns
+        -------
+        ndarray of int
+        """
         return np.arange(len(self.square)) * n + self.square
 
     def bound(self, readings: Floats, follows: Mask) -> Floats:
@@ -184,15 +231,23 @@ def find_links(
         if len(columns) <= limits.MAX_ORDER_COLUMNS:
             rises = _find_rises(readings, resolutions, columns, follows)
     square, diagonal = _find_symmetry(readings, columns)
-    return (
-        Links(directions, rises, square, diagonal)
-        if directions.any() or rises or len(square)
-        else None
-    )
+    if not (directions.any() or rises or len(square)):
+        return None
+    return Links(directions, rises, square, diagonal)
 
 
 def find_direction(steps: Floats) -> int:
-    """Tell from a column's steps whether it never falls (1), never rises (-1), or does both (0)."""
+    """Tell from a column's steps whether it never falls (1), never rises (-1), or does both (0).
+
+    Parameters
+    ----------
+    steps : ndarray
+        The differences between its consecutive readings.
+
+    Returns
+    -------
+    int
+    """
     rises, falls = np.sum(steps > 0), np.sum(steps < 0)
     if max(rises, falls) < MIN_STEPS or min(rises, falls) > MAX_RESETS * max(rises, falls):
         return 0
@@ -224,10 +279,8 @@ def _find_rises(
 def _find_symmetry(readings: Floats, columns: Indices) -> tuple[Indices, float]:
     if len(columns) == len(readings):
         square = readings[:, columns]
-        upper, lower = (
-            square[np.triu_indices(len(square), 1)],
-            square.T[np.triu_indices(len(square), 1)],
-        )
+        pairs = np.triu_indices(len(square), 1)
+        upper, lower = square[pairs], square.T[pairs]
         is_pair, agree = ~np.isnan(upper + lower), np.isclose(upper, lower, rtol=1e-7, atol=0)
         # Pairs of the commonest value, such as a sparse network's zeros, would agree anyway.
         if is_pair.any():

@@ -102,9 +102,8 @@ class Calibration:
         importance = np.zeros(scored.shape)
         importance[scored] = compute_importance(gap_classes, folds.features.classes[scored])
         weights = encoding.to_columns(importance)
-        if (
-            table.axes and not table.is_series
-        ):  # time runs across, so a column's cells are independent
+        if table.axes and not table.is_series:
+            # Time runs across, so a column's cells are independent.
             sizes = effective_size(weights)
         else:
             sizes = effective_size(weights, 1 / (encoding.to_columns(independent) + 1e-300))

@@ -80,9 +80,8 @@ def apply_floor(data: Observations, result: Result, set_aside: Mask, pools_rows:
         values = values[plain].clip(*ends)
         floor = Adjustment(np.flatnonzero(plain), values, 0 * values, ends, None, deviations[plain])
         result = replace(result, adjustments=(*result.adjustments, floor))
-    named = np.flatnonzero(
-        (kept & novel).any(axis=0) if (kept & novel).any() else plain.any(axis=0)
-    )
+    causes = kept & novel if np.any(kept & novel) else plain
+    named = np.flatnonzero(causes.any(axis=0))
     return replace(
         result,
         schema=schema,
@@ -96,10 +95,8 @@ def _find_novel(table: Floats, schema: Schema) -> Mask:
     """Find the readings that pass the fitted range widely, or pass a limit such as its sign."""
     low, high = schema.ranges
     margin = NOVEL_WIDTHS * (high - low) + 1e-9 * np.abs(schema.units.centre)
-    low, high = (
-        np.maximum(low - margin, schema.columns.low),
-        np.minimum(high + margin, schema.columns.high),
-    )
+    low = np.maximum(low - margin, schema.columns.low)
+    high = np.minimum(high + margin, schema.columns.high)
     return (table < low) | (table > high)
 
 

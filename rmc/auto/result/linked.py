@@ -41,11 +41,10 @@ def fit_links(readings: Observations, result: Result) -> Links | None:
     table = readings.of_rows(rows).to_dense(np.nan)
     inliers = readings.of_rows(rows).select(~result.flags.flagged[readings.places(rows)])
     resolutions, follows = find_resolutions(readings), follows[: len(rows)]
-    return find_links(inliers.to_dense(np.nan), resolutions, usable, follows) or (
-        find_links(table, resolutions, usable, follows)
-        if inliers.size < np.sum(~np.isnan(table))
-        else None
-    )
+    links = find_links(inliers.to_dense(np.nan), resolutions, usable, follows)
+    if links or inliers.size == np.sum(~np.isnan(table)):
+        return links
+    return find_links(table, resolutions, usable, follows)
 
 
 def enforce_links(data: Observations, result: Result, earlier: Sequence[Observations]) -> Result:
