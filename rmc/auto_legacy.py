@@ -209,7 +209,7 @@ def _make_model(
         return Model(schema, low_rank, quantiles, list(DETECTORS), old.get("rules"))
 
     ranges = encoding.to_columns(encoding.centre + encoding.spread * mixture.ends)[:, :n]
-    schema = replace(schema, ranges=np.where(schema.varies, ranges, schema.ranges))
+    schema = replace(schema, ranges=np.where(ranges[0] < ranges[1], ranges, schema.ranges))
     mixture.coefficients = np.pad(mixture.coefficients, [(0, 0), (0, N_ROW_TERMS)])
     if stages := old.get("stages"):
         layers = [Layer(stage.predictors, stage.stack) for stage in stages[1:]]

@@ -63,6 +63,21 @@ def test_one_novel_reading_is_still_an_error(spring):
     assert later.outliers.iloc[80, 0] and not later.alerts
 
 
+def test_scattered_errors_are_no_departure_even_if_some_come_together(spring):
+    log = greenhouse()[0][FITTED:700].copy()
+    wrong = [0, 30, 80, 81, 83, 150, 199]
+    log.iloc[wrong, 0] += [40, -40, 40, -40, 40, 40, -40]
+    later = spring.apply(log)
+    assert later.outliers.iloc[wrong, 0].all() and not later.alerts
+
+
+def test_one_column_that_departs_for_long_is_kept(spring):
+    log = greenhouse()[1][FITTED:700].copy()
+    log.iloc[150:, 0] += np.linspace(0, 30, 50)
+    with pytest.warns(UserWarning, match="leave what was fitted in column 'bed'"):
+        assert not spring.apply(log).outliers[-25:].any().any()
+
+
 @pytest.mark.parametrize("earlier", [[0], [0, 1, 2]])
 def test_a_new_level_is_kept(earlier):
     rng = np.random.default_rng(0)

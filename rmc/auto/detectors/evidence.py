@@ -16,7 +16,7 @@ import numpy as np
 
 from rmc.kernels.arrays import Floats
 
-WEIGHTS = np.array([2.8, 2.6, -0.9, -7.8, -6.8])  # from `python -m benchmarks.faults`
+WEIGHTS = np.array([2.9, 2.6, -0.9, -8.1, -6.9])  # from `python -m benchmarks.faults`
 CROWDING = 8  # a long stretch leaves few others to compare it with
 MIN_LOG_ODDS = -5.0  # below which a candidate is forgotten
 MIN_LENGTH, MAX_SHARE = 24, 1 / 3  # readings in a fault that is no burst, and its share of all

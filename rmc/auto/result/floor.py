@@ -23,6 +23,7 @@ from rmc.stats.series import smooth_by_median
 NOVEL_WIDTHS = 0.5  # of the fitted range, by which a reading must pass it; trends go less far
 WILD_WIDTHS = 2  # of the range of all inliers, by which no fill may pass it
 MIN_NOVEL, COMMON_SHARE = 3, 0.2  # readings of a column, which errors seldom strike so often
+LASTING = 11  # readings of a series, most of which scattered errors never put on one side
 DEPARTED = (
     "the new rows leave what was fitted in column {}: their readings there are outside the fitted "
     "range and are kept, and the fills are plain guesses with wide intervals; fit again with them"
@@ -119,7 +120,8 @@ def _find_departures(
             columns[j] = is_new_level or is_common
             continue
         points = np.flatnonzero(observed[order, j])
-        lasts = smooth_by_median(novel[order[points], j].astype(np.uint8), 2 * MIN_NOVEL - 1)
+        sides = novel[:, j] * np.sign(table[:, j] - schema.units.centre[j])
+        lasts = np.abs(smooth_by_median(sides[order[points]], LASTING))
         rows[order] |= np.interp(np.arange(len(order)), points, lasts) > 0
     return rows, columns
 
