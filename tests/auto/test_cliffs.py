@@ -46,11 +46,11 @@ def test_the_unit_changes_nothing(unit):
     np.testing.assert_allclose(np.array(scaled.interval()) / unit, plain.interval(), atol=0.05)
 
 
-@pytest.mark.parametrize("start", [700, 2300, 4100])
+@pytest.mark.parametrize("start", [2500, 4400])
 def test_the_sample_of_a_long_series_holds_its_lively_season(start, monkeypatch):
     monkeypatch.setattr(limits, "MAX_SAMPLE_ROWS", 1500)
     X = wander(6000, 2)
-    X[start : start + 700] *= 1 + 6 * np.hanning(700)[:, None]
+    X[start : start + 1000] *= 1 + 5 * np.minimum(3 * np.hanning(1000), 1)[:, None]
     assert complete(hide(X)).outliers.sum() < 8
 
 

@@ -34,11 +34,13 @@ LABELS = ["order_id", "day", "tree", "note"]
 @pytest.mark.filterwarnings("error")
 def test_labels_pass_through_and_text_informs_the_fit():
     fit = rmc.complete(FRAME, random_state=0)
+    with pytest.warns(rmc.DataWarning, match="'tree' stay empty"):
+        (drawn,) = fit.draws(1)
     for table in (
         fit.filled(),
         fit.cleaned(),
         *fit.interval(),
-        fit.draws(1)[0],
+        drawn,
         pickle.loads(pickle.dumps(fit)).filled(),
     ):
         pd.testing.assert_frame_equal(table[LABELS], FRAME[LABELS])
