@@ -25,6 +25,7 @@ MIN_GAPS = 5  # that can show a pattern
 PLAIN_AREA = 0.3  # the ROC area, above a half, with which low predictions tell gaps from readings
 NAMED_ORDERS = 8
 LONG_ROWS, LONG_SHARE = 5, 0.1  # of a series' length, from which an extrapolation is long
+COLUMN_BLOCKS = 8  # that are searched in turn, to spare a long table's memory
 MARK_ADVICE = "; taken to mean missing, and flagged. To have them filled, name them in `missing`"
 ZERO_ADVICE = "; if they mean that nothing was measured, name 0 in `missing` for those columns"
 KEEP_ADVICE = '; if nothing applies there, gaps={column: "keep"} leaves them empty'
@@ -180,9 +181,14 @@ def _find_long_extrapolations(data: Observations) -> Mask:
     """Find the columns (n,) that are filled far past their ends, in some group."""
     groups = data.calendar.groups
     length = data.shape[0] / (1 if groups is None else groups.max() + 1)
-    overhang = replace(data.calendar, columns=None).measure_overhang(~data.mask)
-    overhang.flat[data.gaps.unfilled] = 0
-    is_long = overhang.max(axis=0) > max(LONG_ROWS, LONG_SHARE * length)
+    calendar, gaps = replace(data.calendar, columns=None), ~data.mask
+    is_filled = gaps.copy()
+    is_filled.flat[data.gaps.unfilled] = False
+    longest = np.zeros(data.shape[1])
+    for cols in np.array_split(np.arange(data.shape[1]), COLUMN_BLOCKS):
+        overhang = calendar.measure_overhang(gaps[:, cols])
+        longest[cols] = overhang.max(axis=0, where=is_filled[:, cols], initial=0)
+    is_long = longest > max(LONG_ROWS, LONG_SHARE * length)
     is_long[list(data.gaps.meanings)] = False
     return is_long & (data.column_counts > 0)
 
