@@ -24,6 +24,9 @@ class WithinInterval(AfterFit):
         cols, values = data.cols[flagged], data.values[flagged]
         low, high = result.interval(rows, cols, SCORE if result.schema.encoding else 0.0)
         rounding = result.schema.resolutions[cols] / 2
+        cleared = flagged[(low - rounding <= values) & (values <= high + rounding)]
+        if not len(cleared):
+            return flags
         probability = flags.probability.copy()
-        probability[flagged[(low - rounding <= values) & (values <= high + rounding)]] = UNFLAGGED
+        probability[cleared] = UNFLAGGED
         return replace(flags, probability=probability)

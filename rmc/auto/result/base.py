@@ -348,7 +348,9 @@ class Result(ABC):
             return everywhere
 
         result = self if kept.all() else self.map_observations(scatter)
-        probability = np.maximum(result.flags.probability, flags.probability)
+        probability = result.flags.probability
+        if flags.probability.any():  # or a long table is spared the copy
+            probability = np.maximum(probability, flags.probability)
         reasons = join_reasons(flags.reasons, result.flags.reasons)
         return replace(result, flags=replace(flags, probability=probability, reasons=reasons))
 
