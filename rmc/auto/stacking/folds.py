@@ -148,7 +148,7 @@ class OutOfFold:
         Parameters
         ----------
         simpler : Prediction
-            Of shape (folds m, k), such as `low_rank` or `within_rows`.
+            Of shape (folds m, k), such as `low_rank`.
         columns : ndarray of bool, of shape (k,), or bool
             By default, all.
 
