@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
-from rmc import Completion, Observations
+from rmc import Completion, Observations, record_iterate
 from rmc.data.settings import check_count, check_positive
 from rmc.kernels.arrays import Floats
 from rmc.kernels.products import sample
@@ -49,6 +50,8 @@ class HQASD:
     start_size: float = 1.0
     init: tuple[Floats, Floats] | None = field(default=None, repr=False)
 
+    tracks: ClassVar[str] = "Residual norm $J$"
+
     def __post_init__(self) -> None:
         check_positive(self, "eta", "min_sigma", "warmup_sigma", "warmup_tol", "tol", "start_size")
         check_count("warmup_iter", self.warmup_iter)
@@ -73,6 +76,7 @@ class HQASD:
             np.exp(np.maximum(K, -50, out=K), out=K)  # subnormal weights would be slow
             U, V = sweep(data, U, V, R, change, K)
             J.append(math.sqrt(sum_of_squares(R)))
+            record_iterate(data, U, V.T)
             progress, done = abs(J[-1] - J[-2]), len(J) - 1
             warming = warming and progress >= self.warmup_tol and done < self.warmup_iter
             converged = done > self.min_iter and progress < self.tol

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from baselines.shrinkage import shrink_singular_values
-from rmc import Completion, Observations
+from rmc import Completion, Observations, record_iterate
 from rmc.data.settings import check_count, check_number, check_positive
 from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
@@ -38,6 +39,8 @@ class RegL1:
     tol: float = 1e-8
     max_iter: int = 5000
 
+    tracks: ClassVar[str] = r"Scaled $\ell_1$ objective"
+
     def __post_init__(self) -> None:
         check_positive(self, "lam", "mu", "max_mu", "tol")
         check_number("rho", self.rho, least=1)
@@ -61,6 +64,7 @@ class RegL1:
             used, mu = mu, min(self.rho * mu, self.max_mu)
             gap, misfit = _update(D, sample(data, U, V, out=extra), Y, used, mu)
             history.append(misfit + self.lam * nuclear)
+            record_iterate(data, U, V.T * unit)
             converged = math.sqrt(gap) <= goal
         return Completion(data, U, V.T * unit, converged, len(history), history)
 

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import svds
 
-from rmc import Completion, Observations
+from rmc import Completion, Observations, record_iterate
 from rmc.data.settings import check_count, check_number, check_positive
 from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
@@ -47,6 +47,8 @@ class RMFMM:
     published: bool = False
     max_inner: int | None = None
 
+    tracks: ClassVar[str] = "Objective $F$"
+
     def __post_init__(self) -> None:
         check_positive(self, "theta", "tol", *["lam"] * (self.lam is not None))
         check_number("theta_growth", self.theta_growth, above=1)
@@ -73,6 +75,7 @@ class RMFMM:
             if F - trial >= self.tol * trial or (max(data.shape) > 800 and len(history) < 9):
                 U, V, F = U + A, V + B, trial
                 history.append(F)
+                record_iterate(data, U, V.T)
             else:
                 theta = min(1.0, self.theta_growth * theta)
                 rejections_at_one += theta == 1

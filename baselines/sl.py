@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 
 from baselines.shrinkage import shrink_singular_values
-from rmc import Completion, Observations
+from rmc import Completion, Observations, record_iterate
 from rmc.data.settings import check_count, check_number, check_positive
 from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
@@ -46,6 +46,7 @@ class SparsePlusLowRank(ABC):
     tol: float = 1e-5
     max_iter: int = 500
 
+    tracks: ClassVar[str] = "Constraint violation"
     q: ClassVar[float]
     copies_u: ClassVar[bool]  # U has a nuclear norm, and so a copy A; else a Frobenius norm
 
@@ -96,6 +97,7 @@ class SparsePlusLowRank(ABC):
             L.ravel()[omega] = D - S - Yd / next_mu
             gaps += [_relative_gap(B, V), gap / size, math.sqrt(sum_of_squares(excess)) / size]
             history.append(max(gaps))
+            record_iterate(data, U, V.T)
             mu = next_mu
         return Completion(data, U, V.T, history[-1] < self.tol, len(history), history)
 

@@ -4,7 +4,7 @@ import sqlite3
 import sys
 from contextlib import closing
 from datetime import datetime
-from itertools import count, product
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +18,12 @@ from omegaconf.errors import MissingMandatoryValue
 from experiments.report.write import check_figure, write_report
 from experiments.runner.config import CONFIGS, Config, register
 from experiments.runner.folder import load_settings, load_trials, resolved, save_run
+from experiments.runner.methods import parse_grid
+from experiments.runner.overrides import check_added_keys, check_overrides
 from experiments.runner.plan import make_plan
 from experiments.runner.store import Store
 from experiments.runner.sweep import sweep
+from experiments.runner.tuning import CHOICE, TUNING
 
 RUNS = Path("results/runs")
 RESUME = "Finished solves are saved: the same command resumes."
@@ -56,20 +59,21 @@ def _stop(message: str) -> None:
 
 
 def _run(composed: DictConfig) -> int:
-    config: Any = OmegaConf.to_object(composed)
-    _check_overrides(config)
+    config = _parse(composed)
     plan = make_plan(config)
+    check_overrides(config, plan, _list_given_keys())
     settings = resolved(config, plan.methods)
-    check_figure(settings)
+    check_figure(settings, _list_given_keys())
     with closing(Store(Path(config.output_dir or RUNS) / ".cache")) as store:
-        trials, reused = sweep(plan.tasks, store, config)
+        outcome = sweep(plan.tasks, store, config)
     folder = _new_folder(config)
-    save_run(folder, trials, settings, reused)
-    print(f"Reused {reused} of {len(trials)} solves.\n")
+    save_run(folder, outcome, settings)
+    print(f"Reused {outcome.reused} of {outcome.solves} solves.\n")
     return _report(load_trials(folder / "trials.csv"), settings, folder, folder)
 
 
 def _redraw(composed: DictConfig) -> int:
+    check_added_keys(composed)
     path = Path(composed.redraw)
     path = path / "trials.csv" if path.is_dir() else path
     if not path.is_file():
@@ -80,34 +84,34 @@ def _redraw(composed: DictConfig) -> int:
     else:  # the table alone names its experiment
         name = trials["experiment"].iloc[0] if len(trials) else "loss_functions"
         own: Any = OmegaConf.to_container(hydra.compose("config", [f"experiment={name}"]))
-        settings = own
+        settings = own | {"tune": "both" if TUNING in trials else CHOICE in trials}
+    given = _list_given_keys()
+    changes = {key: value for key, value in composed.figure.items() if f"figure.{key}" in given}
+    settings["figure"] |= changes
+    check_figure(settings, given)
     folder = Path(composed.output_dir or path.parent)
     folder.mkdir(parents=True, exist_ok=True)
     return _report(trials, settings, path.parent, folder)
+
+
+def _parse(composed: DictConfig) -> Config:
+    check_added_keys(composed)
+    config: Any = OmegaConf.to_object(composed)
+    config.grid = parse_grid("grid", config.grid)
+    config.solver_grid = parse_grid("solver_grid", config.solver_grid)
+    return config  # type: ignore[no-any-return]
+
+
+def _list_given_keys() -> set[str]:
+    """The keys that the command line sets."""
+    overrides = HydraConfig.get().overrides.task
+    return {override.partition("=")[0].lstrip("+") for override in overrides}
 
 
 def _report(trials: Any, settings: dict[str, Any], source: Path, folder: Path) -> int:
     print(write_report(trials, settings, source, folder))
     print(f"Files are in {folder}")
     return int(trials["error"].notna().sum())
-
-
-def _check_overrides(config: Config) -> None:
-    """Refuse a setting that the sweep would silently replace."""
-    given = {
-        override.partition("=")[0].lstrip("+") for override in HydraConfig.get().overrides.task
-    }
-    for name in config.grid:
-        if f"problem.{name}" in given:
-            raise ValueError(f"problem.{name} is swept here; set 'grid.{name}=[...]' instead")
-    for name, method in product(config.solver_grid, config.methods):
-        if f"method.{method}.{name}" in given:
-            raise ValueError(
-                f"method.{method}.{name} is swept here; set 'solver_grid.{name}=[...]' instead"
-            )
-    for name in config.cases[0] if config.cases else ():
-        if f"problem.{name}" in given:
-            raise ValueError(f"problem.{name} is set by each of cases here; set those instead")
 
 
 def _new_folder(config: Config) -> Path:

@@ -8,6 +8,7 @@ from rmc.api import complete
 from rmc.auto import Auto
 from rmc.completion import Completion
 from rmc.data.alerts import ConvergenceWarning, DataWarning
+from rmc.data.iterates import record_iterate
 from rmc.data.observations import Observations
 from rmc.data.state import _blank  # noqa: F401 (pickles look for it here)
 from rmc.paper.solver import RMC
@@ -26,6 +27,7 @@ __all__ = [
     "RobustImputer",
     "complete",
     "losses",
+    "record_iterate",
 ]
 
 

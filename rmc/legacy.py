@@ -29,8 +29,9 @@ MOVED = {
     "rmc.data.models": "rmc.estimates.base",
     "rmc.data.pooling": "rmc.stats.shrinkage",
     **_into("rmc.lowrank", "rmc.auto", "factors noise"),
-    **_into("experiments.publish", "experiments", "claims paired"),
-    **_into("experiments.report", "experiments", "paper"),
+    **_into("experiments.publish", "experiments", "claims"),
+    "experiments.publish.paired": "experiments.report.paired",
+    **_into("experiments.report", "experiments", "paired paper"),
     **_into("experiments.runner", "experiments", "config fingerprint folder methods plan"),
     **_into("experiments.runner", "experiments", "provenance store sweep trial"),
 }

@@ -26,6 +26,9 @@ __all__ = [
     "Welsch",
 ]
 
+_STEP = 1e-3  # wide enough for a g that is computed in single precision
+_PROBES = np.geomspace(1 + 2 * _STEP, 30, 64)
+
 
 class Loss(ABC):
     """An even loss l, with its weight and its proximity operator."""
@@ -77,6 +80,28 @@ class Hybrid(Loss):
     def weight(self, x: Floats, c: float) -> Floats:
         (a, _), size = self.join(c), np.maximum(np.abs(x), c)
         return np.where(size > c, a * self.dg(size, c) / size, 1)
+
+
+def check_hybrid(loss: object) -> None:
+    """Require a hybrid loss whose ``dg`` agrees with the central differences of its ``g``.
+
+    Parameters
+    ----------
+    loss : object
+        It is tried at c = 1, as solvers use it. Single points may disagree, since g may have kinks.
+    """
+    if not isinstance(loss, Hybrid):
+        raise ValueError(f"loss must be a hybrid loss such as HOW(), not {loss!r}")
+    with np.errstate(all="ignore"):
+        stated = np.broadcast_to(loss.dg(_PROBES, 1.0), _PROBES.shape)
+        measured = (loss.g(_PROBES + _STEP, 1.0) - loss.g(_PROBES - _STEP, 1.0)) / (2 * _STEP)
+        differs = np.abs(stated - measured) > 1e-2 * np.abs(measured) + 1e-3 * abs(measured[0])
+    if (twice_running := differs[:-1] & differs[1:]).any():
+        k = twice_running.argmax()
+        raise ValueError(
+            f"dg is not the derivative of g in {type(loss).__name__}: at x = {_PROBES[k]:.3g} and "
+            f"c = 1 it is {stated[k]:.4g}, but the slope of g is {measured[k]:.4g}"
+        )
 
 
 @dataclass(frozen=True)

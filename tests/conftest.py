@@ -27,3 +27,11 @@ def command(tmp_path, monkeypatch, capsys):
         return "".join(capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """Those of the runs in this process, which are kept instead of being drawn."""
+    kept = []
+    monkeypatch.setattr("experiments.report.write.save", lambda figure, _: kept.append(figure))
+    return kept

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import rmc
 from baselines.sl_half import SLHalf
 from baselines.sl_two_thirds import SLTwoThirds
 from rmc import losses as L
@@ -57,6 +58,21 @@ def test_equal_losses(name):
 def test_a_falling_function_is_refused():
     with pytest.raises(ValueError, match="rising"):
         L.FromFunction(np.cos, lambda x: -np.sin(x)).value(X, C)
+
+
+@pytest.mark.parametrize(
+    "derivative",
+    [np.exp, lambda x: 2 / (1 + x * x), lambda x: np.where(x < 3, 1 / (1 + x * x), 0)],
+)
+def test_a_wrong_derivative_is_refused(derivative):
+    with pytest.raises(ValueError, match="dg is not the derivative of g"):
+        rmc.RMC(L.FromFunction(np.arctan, derivative))
+
+
+def test_a_true_derivative_is_accepted_with_kinks_too():
+    capped = L.FromFunction(lambda x: np.minimum(x, 3), lambda x: 1.0 * (x < 3))
+    for loss in [*HYBRIDS, L.HOP(1e-6), capped]:
+        assert rmc.RMC(loss).loss is loss
 
 
 @pytest.mark.parametrize("method", [SLHalf, SLTwoThirds])

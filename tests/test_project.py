@@ -83,7 +83,14 @@ ROOMS = [
     *("rmc.auto.constraints", "rmc.auto.result", "rmc.auto.detectors"),
     *("rmc.auto.chunks", "rmc.auto.diagnostics", "rmc.auto.model", "rmc.auto.decisions"),
     *("rmc.auto.solver", "rmc.auto_legacy", "rmc.api", "rmc.imputer", "rmc.cli"),
-    *("baselines", "hydra", "experiments.problems", "experiments.runner", "experiments.report"),
+    *(
+        "baselines",
+        "hydra",
+        "experiments.targets",
+        "experiments.problems",
+        "experiments.runner",
+        "experiments.report",
+    ),
     *("experiments.main", "experiments.publish"),
 ]
 

@@ -8,4 +8,5 @@ tol: 1.0e-5
 min_iter: 10
 max_iter: 500
 start_size: 1.0
+tuning_grid: {eta: [1.3, 1.6, 1.8, 2.0, 3.0]}
 plot: {label: "HQ-ASD", color: "#0072B2", marker: "D", line: "--"}

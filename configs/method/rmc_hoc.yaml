@@ -6,4 +6,5 @@ tol: 1.0e-4
 max_iter: 100
 warmup_tol: 1.0e-3
 warmup_iter: 100
+tuning_grid: {xi: [1.25, 1.5, 1.75, 2.0, 3.0]}
 plot: {label: "RMC-HOC", color: "#E69F00", marker: "s", line: "-"}

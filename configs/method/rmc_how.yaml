@@ -6,4 +6,5 @@ tol: 1.0e-4
 max_iter: 100
 warmup_tol: 1.0e-3
 warmup_iter: 100
+tuning_grid: {xi: [1.5, 1.75, 2.0, 2.5, 3.0]}
 plot: {label: "RMC-HOW", color: "#D55E00", marker: "o", line: "-"}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmc import Completion, Observations
+from rmc import Completion, Observations, record_iterate
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class RidgeALS:
         for _ in range(self.max_iter):
             before, U = V, self._best_rows(D, W, V)
             V = self._best_rows(D.T, W.T, U.T).T
+            record_iterate(data, U, V)  # optional: for the error after each iteration
         converged = bool(np.linalg.norm(V - before) < 1e-2 * np.linalg.norm(V))
         return Completion(data, U, V, converged, n_iter=self.max_iter)
 

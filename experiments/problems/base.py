@@ -12,6 +12,9 @@ from rmc import Completion, Observations
 from rmc.completion import Solver
 from rmc.data.settings import check_count, check_number
 
+PLACES = {"file", "folder"}  # the settings that hold a path
+NO_SEED = {"seeds": False}  # the metadata of a setting that has no part in a trial's seed
+
 
 @dataclass(frozen=True)
 class Instance:
@@ -23,11 +26,14 @@ class Instance:
         Columns of the trials table that the settings do not already give.
     score : callable
         From a fit to further columns, among them ``rmse``.
+    remove_noise : callable, optional
+        Gives the same observations with their outliers, and with no other noise.
     """
 
     observations: Observations
     facts: dict[str, Any]
     score: Callable[[Completion], dict[str, Any]]
+    remove_noise: Callable[[], Observations] | None = None
 
 
 @dataclass
@@ -78,6 +84,20 @@ class Problem:
         """A random instance."""
         raise NotImplementedError
 
+    def list_unread(self) -> set[str]:
+        """The settings that have no effect on this problem."""
+        return set()
+
+    def list_modules(self) -> list[str]:
+        """The modules whose code draws and scores it."""
+        return [type(self).__module__]
+
+    def columns(self) -> dict[str, Any]:
+        """What its settings put into the trials table. That holds no path."""
+        m, n = self.shape()
+        names = [field.name for field in fields(self) if field.name not in PLACES | {"read"}]
+        return {"m": m, "n": n} | {name: getattr(self, name) for name in names}
+
     def identity(self) -> dict[str, Any]:
         """All that decides the data. Defaults are left out, so a new setting moves no seed."""
         settings = {
@@ -88,11 +108,17 @@ class Problem:
         settings.pop("given_rank", None)
         return settings
 
-    def generators(self, seed: int, trial: int) -> list[np.random.Generator]:
-        """One generator for the data and one for the solver, the same for every method."""
+    def generators(
+        self, seed: int, trial: int, for_tuning: bool = False
+    ) -> list[np.random.Generator]:
+        """One generator for the data and one for the solver, the same for every method.
+
+        The trials ``for_tuning`` are a series of their own, which no scored trial belongs to.
+        """
         text = json.dumps([type(self).__name__, self.identity()], sort_keys=True)
         digest = int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
-        return np.random.default_rng([seed, trial, digest]).spawn(2)
+        series = [1] if for_tuning else []
+        return np.random.default_rng([seed, trial, digest, *series]).spawn(2)
 
 
 def rms(values: Any) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from omegaconf import MISSING
 
-from experiments.problems.base import Instance, Problem, rms
+from experiments.problems.base import NO_SEED, Instance, Problem, rms
 from rmc import Completion, Observations
 from rmc.estimates.holdout import column_medians, split
 from rmc.files.formats import read
@@ -31,10 +31,10 @@ class Holdout(Problem):
         Its reading options, such as ``missing`` and ``exclude``.
     """
 
-    rank: int = field(default=5, metadata={"seeds": False})
+    rank: int = field(default=5, metadata=NO_SEED)
     observed: float = 0.8
-    file: str = field(default=MISSING, metadata={"seeds": False})
-    read: ReadOptions = field(default_factory=ReadOptions, metadata={"seeds": False})
+    file: str = field(default=MISSING, metadata=NO_SEED)
+    read: ReadOptions = field(default_factory=ReadOptions, metadata=NO_SEED)
 
     def check(self) -> None:
         super().check()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from baselines.tuned import Tuned
-from experiments.problems.base import Instance, Problem, rms
+from experiments.problems.base import NO_SEED, Instance, Problem, rms
 from experiments.problems.damage import DAMAGES, hide, with_faults
 from rmc import Completion, Observations
 from rmc.auto.result.base import Result
@@ -56,12 +56,12 @@ class Real(Problem):
         Their reading options.
     """
 
-    rank: int = field(default=1, metadata={"seeds": False})
+    rank: int = field(default=1, metadata=NO_SEED)
     observed: float = 0.8
     table: str = "iris"
     damage: str = field(default="scattered", kw_only=True)
-    folder: str | None = field(default=None, metadata={"seeds": False})
-    read: ReadOptions = field(default_factory=ReadOptions, metadata={"seeds": False})
+    folder: str | None = field(default=None, metadata=NO_SEED)
+    read: ReadOptions = field(default_factory=ReadOptions, metadata=NO_SEED)
 
     def check(self) -> None:
         super().check()

@@ -1,103 +1,126 @@
-"""The paper's problem: a random low-rank matrix in Gaussian mixture noise."""
+"""A random matrix, seen in some pattern through some noise. By default it is the paper's."""
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
-from experiments.problems.base import Instance, Problem, rms
+from experiments.problems.base import NO_SEED, Instance, rms
+from experiments.problems.noise import Noisy
+from experiments.problems.oracle import ORACLE_LIMIT, fit_oracle
+from experiments.problems.parts import Composed
+from experiments.problems.truths import TRUTHS, GaussianFactors
 from rmc import Completion, Observations
-from rmc.data.settings import check_count, check_number, check_positive
-from rmc.kernels.arrays import Floats, Indices
-from rmc.kernels.cholesky import gaussians
-from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.data.settings import check_count
+from rmc.kernels.arrays import Floats, Mask
+from rmc.kernels.products import sample
+
+MOST_DENSE_CELLS = 10**7  # a larger estimate is scored by its factors alone
 
 
 @dataclass
-class Synthetic(Problem):
-    """X = UV with Gaussian factors; each entry is observed with probability ``observed``.
+class Synthetic(Composed):
+    """A ``truth`` of m x n, a ``sampling`` pattern and a ``noise_model``.
 
-    Noise has deviation σ₁, or with probability τ = ``outlier_fraction`` deviation
-    σ₂ = ``outlier_size`` σ₁. No m x n array is formed.
+    With the default parts no m x n array is formed.
 
     Attributes
     ----------
-    snr_db : float, optional
-        10 log₁₀ of ‖X_Ω‖² / (|Ω| ((1 - τ)σ₁² + τσ₂²)).
-    noise : float, optional
-        σ₁ over the signal's root mean square, in place of ``snr_db``.
-    condition : float
-        The components fall geometrically in size, from 1 to 1 / ``condition``.
     staggered : bool
-        Whether each column is seen in one stretch of the share ``observed`` of the rows instead.
-        The stretches slide from the top to the bottom, and are cut off at both.
+        Another way to say ``sampling="staggered"``.
     oracle : bool
-        Whether to report the RMSE of the oracle too.
+        Whether to report the RMSE of the oracle too, where there is one.
     """
 
     m: int = 300
     n: int = 200
-    snr_db: float | None = 10.0
-    noise: float | None = None
-    outlier_size: float = 10.0
-    condition: float = 1.0
+    truth: str = field(default="gaussian", kw_only=True)
+    condition: float = GaussianFactors.condition
     staggered: bool = False
-    oracle: bool = field(default=True, metadata={"seeds": False})
+    oracle: bool = field(default=True, metadata=NO_SEED)
+
+    roles: ClassVar = {"truth": (TRUTHS, "draw")} | Composed.roles
 
     def check(self) -> None:
         check_count("m", self.m)
         check_count("n", self.n)
+        if self.staggered and self.sampling not in ("uniform", "staggered"):
+            raise ValueError(f"staggered=true contradicts sampling={self.sampling}")
         super().check()
-        if (self.snr_db is None) == (self.noise is None):
-            raise ValueError("set one of snr_db and noise, and the other to null")
-        if self.noise is None:
-            check_number("snr_db", self.snr_db)
-        check_positive(self, "outlier_size", *["noise"] * (self.noise is not None))
-        check_number("condition", self.condition, least=1)
 
     def shape(self) -> tuple[int, int]:
         return self.m, self.n
 
+    def name_part(self, role: str) -> str:
+        return "staggered" if role == "sampling" and self.staggered else super().name_part(role)
+
+    def columns(self) -> dict[str, Any]:
+        sampling = self.name_part("sampling")
+        return super().columns() | {"sampling": sampling, "staggered": sampling == "staggered"}
+
+    def identity(self) -> dict[str, Any]:
+        settings = super().identity()
+        if self.name_part("sampling") == "staggered":  # both spellings give the same problems
+            settings.pop("sampling", None)
+            settings["staggered"] = True
+        return settings
+
     def draw(self, rng: np.random.Generator) -> Instance:
-        spectrum = np.geomspace(1, 1 / self.condition, self.rank)
-        U = rng.standard_normal((self.m, self.rank))
-        V = rng.standard_normal((self.n, self.rank)) * spectrum
-        if self.staggered:
-            length = max(round(self.observed * self.m), 1)
-            starts = np.linspace(-length / 2, self.m - length / 2, self.n).round()
-            since = np.arange(self.m)[:, None] - starts
-            rows, cols = np.nonzero((since >= 0) & (since < length))
-        else:
-            rows, cols = np.divmod(_positions(self.m * self.n, self.observed, rng), self.n)
-        pattern = Observations.from_sorted(self.shape(), rows, cols, np.zeros(len(rows)))
-        signal = sample(pattern, U, V)
+        U, V = self._draw_truth(rng)
+        pattern = self.draw_pattern(self.shape(), rng)
+        signal = pattern.with_values(sample(pattern, U, V))
+        noisy = self.corrupt(signal, rng)
+        data = pattern.with_values(noisy.values)
 
-        mixture = math.sqrt(1 + self.outlier_fraction * (self.outlier_size**2 - 1))
-        noise = self.noise or 10 ** (-(self.snr_db or 0) / 20) / mixture
-        wrong = rng.random(len(signal)) < self.outlier_fraction
-        sigma = noise * rms(signal) * np.where(wrong, self.outlier_size, 1.0)
-        data = pattern.with_values(signal + sigma * rng.standard_normal(len(signal)))
+        scored = np.ones(self.n, bool) if noisy.lost_columns is None else ~noisy.lost_columns
+        score = partial(_score, U=U, V=V, scored=scored)
+        facts = {"snr_db": self.compute_snr_db()}
+        if self.oracle and (fit := self._fit_oracle(data, noisy, V)):
+            errors = score(fit)
+            if errors["relative_error"] < ORACLE_LIMIT:
+                facts["oracle_rmse"] = errors["rmse"]
+        return Instance(data, facts, score, partial(_remove_inlier_noise, signal, noisy))
 
-        def score(fit: Completion) -> dict[str, Any]:
-            left = np.column_stack([fit.U, np.ones(self.m)])
-            right = np.column_stack([fit.V.T, np.broadcast_to(fit.offset, self.n)])
-            scores = {"rmse": _distance(left, right, U, V)}
-            if fit.model and self.m * self.n < 10**7:  # its estimate may be more than its factors
-                scores["rmse"] = rms(fit.to_dense() - U @ V.T)
-            if self.oracle:
-                scores["oracle_rmse"] = _distance(*_oracle(data, sigma**-2, V, spectrum), U, V)
-            return scores
+    def _draw_truth(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """U of shape (m, k) and V of shape (n, k)."""
+        drawn = self.build_part("truth").draw(self.shape(), self.rank, rng)
+        left, right = drawn if isinstance(drawn, tuple) else (drawn, np.eye(self.n))
+        U, V = np.asarray(left, float), np.asarray(right, float).T
+        if U.ndim != 2 or (len(U), *V.shape) != (self.m, self.n, U.shape[1]):
+            raise ValueError(
+                f"truth {self.truth} must give a matrix of {self.shape()}, or its two factors"
+            )
+        return U, V
 
-        snr_db = -20 * math.log10(noise * mixture) if self.snr_db is None else self.snr_db
-        return Instance(data, {"snr_db": snr_db}, score)
+    def _fit_oracle(self, data: Observations, noisy: Noisy, V: Floats) -> Completion | None:
+        """None unless the factors and the noise are Gaussian, without which it is no bound."""
+        truth = self.build_part("truth")
+        if type(truth) is not GaussianFactors:
+            return None
+        if noisy.deviations is None or not noisy.deviations.all():
+            return None
+        return fit_oracle(data, noisy.deviations, V, truth.spectrum(self.rank))
 
 
-def _positions(cells: int, share: float, rng: np.random.Generator) -> Indices:
-    """Each of ``cells`` positions with probability ``share``, drawn as the gaps between them."""
-    enough = int(cells * share + 10 * math.sqrt(cells * share) + 100)
-    positions = np.cumsum(rng.geometric(share, enough)) - 1
-    return positions[: positions.searchsorted(cells)]
+def _score(fit: Completion, U: Floats, V: Floats, scored: Mask) -> dict[str, Any]:
+    """The error in the ``scored`` columns of UVᵀ."""
+    (m, n), V = fit.shape, V[scored]
+    if fit.model and m * n < MOST_DENSE_CELLS:  # its estimate may be more than its factors
+        rmse = rms(fit.to_dense()[:, scored] - U @ V.T)
+    else:
+        left = np.column_stack([fit.U, np.ones(m)])
+        right = np.column_stack([fit.V.T, np.broadcast_to(fit.offset, n)])
+        rmse = _distance(left, right[scored], U, V)
+    size = math.sqrt(np.vdot(U.T @ U, V.T @ V) / (m * len(V)))
+    return {"rmse": rmse, "relative_error": rmse / size}
+
+
+def _remove_inlier_noise(signal: Observations, noisy: Noisy) -> Observations:
+    if noisy.wrong is None:
+        return signal
+    return signal.with_values(np.where(noisy.wrong, noisy.values, signal.values))
 
 
 def _distance(A: Floats, B: Floats, U: Floats, V: Floats) -> float:
@@ -105,22 +128,3 @@ def _distance(A: Floats, B: Floats, U: Floats, V: Floats) -> float:
     sides = np.hstack([A, -U]), np.hstack([B, V])
     left, right = (np.asarray(np.linalg.qr(side, mode="r")) for side in sides)
     return float(np.linalg.norm(left @ right.T)) / math.sqrt(len(U) * len(V))
-
-
-def _oracle(
-    data: Observations, precisions: Floats, V: Floats, spectrum: Floats
-) -> tuple[Floats, Floats]:
-    """The most probable factors, knowing the rank, the priors and each entry's noise level.
-
-    Alternating least squares, started at the true V.
-    """
-    i, j = np.tril_indices(len(spectrum))
-
-    def best(sums: Any, other: Floats, prior: Floats) -> Floats:
-        gram = sums(data, precisions, other[:, i] * other[:, j])
-        return gaussians(gram, np.diag(prior)[None], sums(data, precisions * data.values, other))[0]
-
-    for _ in range(15):
-        U = best(row_sums, V, np.ones_like(spectrum))
-        V = best(column_sums, U, spectrum**-2)
-    return U, V

@@ -11,19 +11,24 @@ from experiments.runner.config import CONFIGS
 from rmc.files.atomic import write_atomically
 
 RESULTS = Path("results")
+# Each experiment goes to the folder of its name. These folders differ from its defaults.
 OVERRIDES = {
     "rmse_vs_snr": ["trials=20"],
+    "rmse_vs_snr_tuned": ["trials=20", "tune=both"],
     "rmse_vs_observed": ["trials=20"],
+    "rmse_vs_observed_tuned": ["trials=20", "tune=both"],
+    "noise_models": ["tune=true"],
+    "phase_transition": ["trials=10"],
     "runtime_vs_size": ["trials=10"],
 }
 
 
 def main() -> None:
     """Run all, or those named as arguments. It stops at the first failure, and resumes."""
-    names = {path.stem for path in (CONFIGS / "experiment").glob("*.yaml")}
+    names = {path.stem for path in (CONFIGS / "experiment").glob("*.yaml")} | {*OVERRIDES}
     for name in sys.argv[1:] or sorted(names - {"holdout"}):  # that needs the user's file
-        arguments = [f"experiment={name}", f"output_dir={RESULTS / name}", *OVERRIDES.get(name, [])]
-        subprocess.run([sys.executable, "run.py", *arguments], check=True)
+        arguments = [f"experiment={name.removesuffix('_tuned')}", f"output_dir={RESULTS / name}"]
+        subprocess.run([sys.executable, "run.py", *arguments, *OVERRIDES.get(name, [])], check=True)
     subprocess.run(
         [sys.executable, "examples/photograph.py", RESULTS / "photograph.png"], check=True
     )

@@ -8,14 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from experiments.publish.evidence import real_tables
-from experiments.publish.paired import Difference, compare, verdict
+from experiments.publish.fairness import describe_noise_models, describe_tuning
+from experiments.publish.runs import BASELINES, FIGURES, PROPOSED, Results
+from experiments.report.paired import Difference, compare, verdict
 from experiments.report.summary import styles_of
 from experiments.report.tables import markdown
-from experiments.runner.folder import load_settings, load_trials
-
-PROPOSED = ["rmc_how", "rmc_hoc", "rmc_hop06", "rmc_hop03"]
-BASELINES = ["hq_asd", "sl_half", "sl_two_thirds", "regl1", "rmf_mm"]
-FIGURES = {"rmse_vs_snr": "snr_db", "rmse_vs_observed": "observed"}
+from experiments.runner.folder import load_settings
 
 PAGE = """\
 # The paper reproduced, and results on real tables
@@ -28,8 +26,12 @@ A comparison is paired: both methods solve the same problems. A cell gives the f
 difference from the second in percent, with its 95% confidence interval (Student's, on log ratios).
 Then it counts the points of the sweep at which the interval for that point lies wholly below zero.
 A claim **holds** if every comparison that it covers does so, and **does not hold** if none does.
+The claims are judged at the published settings.
+[Tuning](#with-every-method-tuned) narrows the margins.
 
 {claims}
+{tuning}
+{noise}
 ## What cannot be compared
 
 - **The paper's two figures were not available.** Their grids here are ours, and only the claims
@@ -47,8 +49,9 @@ A claim **holds** if every comparison that it covers does so, and **does not hol
 {real}
 ## Every experiment
 
-Each folder has the trials, the summary (CSV, Markdown, LaTeX), the figure (PDF, PNG), the settings
-and the record of the run. "Auto" is [this project's method](../docs/auto.md), not the paper's.
+Each folder has the trials, the summary (CSV, Markdown, LaTeX), the paired tests, the figure
+(PDF, PNG), the settings and the record of the run. "Auto" is
+[this project's method](../docs/auto.md), not the paper's.
 `low_noise` shows where RMC [stalls](../docs/methods.md) on well-conditioned matrices, and
 `conditioning` has enough noise to keep that out.
 
@@ -62,24 +65,6 @@ class Claim:
     statement: str
     outcomes: list[bool]
     evidence: str
-
-
-class Results:
-    """The folder of published runs."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        styles = styles_of(PROPOSED + BASELINES, load_settings(folder / "rmse_vs_snr/config.yaml"))
-        self.label = {name: style.plain for name, style in styles.items()}
-
-    def trials(self, name: str) -> pd.DataFrame:
-        """One experiment's trials."""
-        return load_trials(self.folder / name / "trials.csv")
-
-    def table(self, cells: dict[str, dict[str, str]], corner: str = "") -> str:
-        """Markdown, from the cells of each column."""
-        table = pd.DataFrame(cells).rename(index=self.label, columns=self.label)
-        return markdown(table.rename_axis(corner).reset_index())
 
 
 def _beats_baselines(results: Results, statement: str, name: str, measure: str, axis: str) -> Claim:
@@ -112,7 +97,9 @@ def _falls_with_snr(results: Results) -> Claim:
         index=["method", "trial"], columns="snr_db", values="rmse"
     )
     steps = {
-        f"{a:g} to {b:g} dB": {m: Difference.of((wide[b] / wide[a])[m]) for m in results.label}
+        f"{a:g} to {b:g} dB": {
+            m: Difference.of((wide[b] / wide[a])[m]) for m in PROPOSED + BASELINES
+        }
         for a, b in pairwise(wide.columns)
     }
     cells = {step: {m: str(change) for m, change in row.items()} for step, row in steps.items()}
@@ -223,11 +210,14 @@ def claims_page(folder: Path) -> str:
             f"## {k}. {claim.statement}: {verdict(claim.outcomes)}\n\n{claim.evidence}"
             for k, claim in enumerate(claims, 1)
         ),
+        tuning=describe_tuning(results),
+        noise=describe_noise_models(results),
         sensitivity=_sensitivity(results),
         real=real_tables(
             results.trials("real_tables"), {name: style.plain for name, style in styles.items()}
         ),
         index="".join(
-            f"- `{n}`: [figure]({n}/{n}.png), [summary]({n}/summary.md)\n" for n in names
+            f"- `{name}`: [figure]({results.find_figure(name)}), [summary]({name}/summary.md)\n"
+            for name in names
         ),
     )

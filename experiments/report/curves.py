@@ -1,4 +1,7 @@
-"""Figures with one curve for each method."""
+"""Figures with one curve for each method, over a swept setting."""
+
+from functools import partial
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -6,133 +9,163 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from experiments.report.style import AXIS_LABELS, COLUMN, ORACLE, legend, log_scale, panels
+from experiments.report.layout import Panel, stack_panels
+from experiments.report.names import RECOVERY, format_value, label_setting, label_value
+from experiments.report.style import ORACLE, log_scale, spread_around_one
 from experiments.report.summary import Summary
-from rmc.kernels.arrays import Floats
+
+DODGE = 0.8  # the share of a name's place over which the methods' marks are spread
 
 
 def accuracy(summary: Summary) -> Figure:
     """RMSE, and below it the RMSE relative to the reference on the same problems."""
-    x, count = summary.axes[0], 2 if summary.reference else 1
-    figure, axes = panels(count, 1, COLUMN, 0.9 + 1.95 * count, sharex=True)
-    _curves(axes[0], summary, x, "rmse", "RMSE")
-    oracle = _oracle(axes[0], summary, x)
-    log_scale(axes[0])
-    if summary.reference == "oracle":
-        _curves(axes[1], summary, x, "relative_rmse", "RMSE relative to the oracle")
-        axes[1].axhline(1, **ORACLE.pen)
-        _spread_around_one(axes[1])
-    elif summary.reference:
-        label = f"RMSE relative to {summary.styles[summary.reference].label}"
-        _curves(axes[1], summary, x, "relative_rmse", label)
-        if oracle is not None:
-            ratio = oracle / summary.of(summary.reference).groupby(x)["rmse_mean"].mean()
-            axes[1].plot(ratio.index, ratio, **ORACLE.pen)
-        _spread_around_one(axes[1])
-    if summary.log_x:
-        log_scale(axes[-1], "x")
-    elif pd.api.types.is_numeric_dtype(summary.table[x]):
-        axes[-1].xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], nbins=8))
-    axes[-1].set_xlabel(AXIS_LABELS.get(x, x))
-    legend(figure)
-    return figure
+    x = summary.pick_x()
+
+    def draw_rmse(axes: Axes, part: Summary) -> None:
+        draw_curves(axes, part, x, "rmse")
+        _draw_oracle(axes, part, x, "oracle_rmse_mean")
+
+    def draw_relative(axes: Axes, part: Summary) -> None:
+        draw_curves(axes, part, x, "relative_rmse")
+        if summary.reference == "oracle":
+            axes.axhline(1, **ORACLE.pen)
+        _draw_oracle(axes, part, x, "relative_oracle_mean")
+
+    def finish_relative(axes: Axes) -> None:
+        style = summary.styles.get(summary.reference or "")
+        axes.set_ylabel(f"RMSE relative to {style.label if style else 'the oracle'}")
+        spread_around_one(axes)
+        _finish_x(axes, summary, x)
+
+    rows = [Panel(draw_rmse, partial(_finish_log, summary=summary, x=x, label="RMSE"))]
+    rows += [Panel(draw_relative, finish_relative)] if summary.reference else []
+    is_wide = not summary.is_numeric(x) and summary.table[x].nunique() > 3
+    return stack_panels(summary, [x], rows, 1.95, wide=is_wide)
 
 
-def convergence(summary: Summary) -> Figure:
-    """The objective and the RMSE of a solve that is cut off after each number of iterations."""
-    figure, axes = panels(2, 1, COLUMN, 3.9, sharex=True)
-    x = summary.axes[-1]
-    if "objective_mean" in summary.table:
-        _curves(axes[0], summary, x, "objective", "Objective $E$", bars=False)
-    _curves(axes[1], summary, x, "rmse", "RMSE", bars=False)
-    _oracle(axes[1], summary, x)
-    axes[1].set_xlabel("Iterations after the warm-up")
-    axes[1].xaxis.set_major_locator(MaxNLocator(integer=True))
-    legend(figure)
-    return figure
+def recovery(summary: Summary) -> Figure:
+    """The share of trials in which the truth is recovered exactly, without noise."""
+    x = summary.pick_x()
+
+    def finish(axes: Axes) -> None:
+        axes.set(ylabel=RECOVERY, ylim=(-0.05, 1.05))
+        _finish_x(axes, summary, x)
+
+    draw = partial(draw_curves, x=x, measure="recovered")
+    return stack_panels(summary, [x], [Panel(draw, finish)], 1.95)
 
 
 def runtime(summary: Summary) -> Figure:
     """The time of a solve and of an iteration, against the size of the problem."""
-    figure, axes = panels(2, 1, COLUMN, 4.8, sharex=True)
-    x = summary.axes[0]
-    _curves(axes[0], summary, x, "seconds", "Time per solve (s)")
-    _curves(axes[1], summary, x, "ms_per_iteration", "Time per iteration (ms)")
-    for panel in axes:
-        log_scale(panel)
-    points = summary.table[summary.axes].drop_duplicates()
-    axes[1].set_xticks(points[x], [", ".join(map(str, row)) for row in points.to_numpy()])
-    axes[1].set_xlabel(", ".join(f"${k}$" if len(k) == 1 else k for k in summary.axes))
-    axes[1].margins(x=0.1)
-    legend(figure)
-    return figure
+    x = summary.pick_x()
+    first = summary.split(x)[0][1].table
+    sizes = [axis for axis in summary.axes if axis == x or first[axis].nunique() > 1]
+    points = first[sizes].drop_duplicates()
+    if len(points) == 1:
+        sizes, points = summary.axes, first[summary.axes].head(1)
+
+    def finish(axes: Axes, label: str) -> None:
+        _finish_log(axes, summary, x, label)
+        if summary.is_numeric(x):
+            ticks = [", ".join(map(format_value, row)) for row in points.to_numpy(object)]
+            axes.set_xticks(points[x], ticks)
+            axes.set_xlabel(", ".join(map(label_setting, sizes)))
+            axes.margins(x=0.1)
+
+    labels = {"seconds": "Time per solve (s)", "ms_per_iteration": "Time per iteration (ms)"}
+    rows = [
+        Panel(partial(draw_curves, x=x, measure=measure), partial(finish, label=label))
+        for measure, label in labels.items()
+    ]
+    return stack_panels(summary, [x], rows, 1.95)
 
 
 def scaling(summary: Summary) -> Figure:
     """Time and peak memory against the number of observations."""
-    figure, axes = panels(2, 1, COLUMN, 3.9, sharex=True)
-    for panel, measure, label in (
-        (axes[0], "seconds", "Time per solve (s)"),
-        (axes[1], "peak_mib", "Peak memory of the solver (MiB)"),
-    ):
-        if f"{measure}_mean" in summary.table:
-            _curves(panel, summary, "observations_mean", measure, label)
-            log_scale(panel)
-    log_scale(axes[1], "x")
-    axes[1].xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / 1e6:g}"))
-    axes[1].set_xlabel("Observations (millions)")
-    legend(figure)
-    return figure
+
+    def finish(axes: Axes, label: str) -> None:
+        log_scale(axes)
+        log_scale(axes, "x")
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / 1e6:g}"))
+        axes.set(xlabel="Observations (millions)", ylabel=label)
+
+    labels = {"seconds": "Time per solve (s)", "peak_mib": "Peak memory of the solver (MiB)"}
+    rows = [
+        Panel(
+            partial(draw_curves, x="observations_mean", measure=measure),
+            partial(finish, label=label),
+        )
+        for measure, label in labels.items()
+        if f"{measure}_mean" in summary.table
+    ]
+    return stack_panels(summary, [summary.pick_x()], rows, 1.7)
 
 
-def _curves(
-    axes: Axes, summary: Summary, x: str, measure: str, label: str, bars: bool = True
-) -> None:
-    """Means with standard errors; a point where a solve failed is marked on the top edge."""
-    others = [name for name in summary.axes if name != x] if x in summary.axes else []
-    # Settings that vary along with x are one curve; those that vary apart from it are several.
-    several = others and summary.table.duplicated([x, "method"]).any()
-    for method, style in summary.styles.items():
-        own = summary.of(method)
-        for _, rows in own.groupby(others) if several else [(None, own)]:
-            mean, sem = (rows[f"{measure}_{part}"].astype(float) for part in ("mean", "sem"))
-            axes.plot(rows[x], mean, label=style.label, **style.pen)
-            if bars:
-                axes.vlines(rows[x], mean - sem, mean + sem, color=style.color, linewidth=0.5)
-        if len(failed := own.loc[own["failed"] > 0, x]):
-            pen = style.pen
+def draw_curves(axes: Axes, summary: Summary, x: str, measure: str, bars: bool = True) -> None:
+    """Means with standard errors; a point where a solve failed is marked on the top edge.
+
+    Names along x have no order, so their marks stand side by side and are not joined.
+    """
+    is_named = x in summary.axes and not summary.is_numeric(x)
+    for number, (method, style) in enumerate(summary.styles.items()):
+        rows, pen = summary.of(method), style.pen
+        if rows.empty:
+            continue
+        places = rows[x]
+        if is_named:
+            shift = DODGE * ((number + 0.5) / len(summary.styles) - 0.5)
+            places, pen["linestyle"] = _place_names(summary, x, rows[x]) + shift, ""
+        else:
+            rows = rows.sort_values(x)
+            places = rows[x].to_numpy(float)
+        mean, sem = (rows[f"{measure}_{part}"].to_numpy(float) for part in ("mean", "sem"))
+        axes.plot(places, mean, label=style.label, **pen)
+        if bars:
+            axes.vlines(places, mean - sem, mean + sem, color=style.color, linewidth=0.5)
+        if len(failed := places[rows["failed"].to_numpy() > 0]):
             pen.update(linestyle="", mfc="red", markersize=6, clip_on=False)
             top, edge = np.ones(len(failed)), axes.get_xaxis_transform()
             axes.plot(failed, top, transform=edge, label=f"{style.label}: failures", **pen)
+
+
+def _draw_oracle(axes: Axes, summary: Summary, x: str, column: str) -> None:
+    """Its curve, which is broken where it is no bound."""
+    table = summary.table.reindex(columns=[x, column])
+    oracle = table.groupby(x, sort=summary.is_numeric(x))[column].mean()
+    if oracle.isna().all():
+        return
+    places, heights = oracle.index.to_numpy(), oracle.to_numpy(float)
+    if not summary.is_numeric(x):  # a dash across each name's place
+        ends = [-DODGE / 2, DODGE / 2, np.nan]
+        places = np.add.outer(_place_names(summary, x, oracle.index), ends).ravel()
+        heights = heights.repeat(len(ends))
+    pen = ORACLE.pen
+    if len(places) == 1:
+        pen.update(marker="_", markersize=12)
+    axes.plot(places, heights, label=ORACLE.label, **pen)
+
+
+def _place_names(summary: Summary, x: str, names: pd.Series | pd.Index) -> np.ndarray:
+    return pd.Index(summary.table[x].unique()).get_indexer(names).astype(float)
+
+
+def _finish_log(axes: Axes, summary: Summary, x: str, label: str) -> None:
     axes.set_ylabel(label)
+    log_scale(axes)
+    _finish_x(axes, summary, x)
 
 
-def _oracle(axes: Axes, summary: Summary, x: str) -> pd.Series | None:
-    if "oracle_rmse_mean" not in summary.table:
-        return None
-    oracle = summary.table.groupby(x)["oracle_rmse_mean"].mean()
-    axes.plot(oracle.index, oracle, label=ORACLE.label, **ORACLE.pen)
-    return oracle
-
-
-def _spread_around_one(axes: Axes) -> None:
-    """Stretch the few percent around 1, where most methods lie, and compress the rest."""
-
-    def stretch(y: Floats) -> Floats:
-        return np.arcsinh((y - 1) / 0.04)
-
-    def shrink(t: Floats) -> Floats:
-        return 1 + 0.04 * np.sinh(t)
-
-    axes.set_yscale("function", functions=(stretch, shrink))
-    drawn = np.concatenate([[1.0], *(np.asarray(line.get_ydata(), float) for line in axes.lines)])
-    low, high = stretch(np.array([np.nanmin(drawn), np.nanmax(drawn)]))
-    low, high = low - 0.05 * (high - low + 1), high + 0.05 * (high - low + 1)
-    axes.set_ylim(*shrink(np.array([low, high])))
-    ticks = [1.0]
-    for tick in (1.1, 2, 10, 100, 1e3, 1e4, 0.9, 0.5, 1.4, 1.2, 1.05, 0.95, 1.02, 0.98, 4, 30):
-        place, taken = stretch(np.array(tick)), stretch(np.array(ticks))
-        if low <= place <= high and np.abs(place - taken).min() > (high - low) / 14:
-            ticks.append(tick)
-    axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
-    axes.set_ylabel(f"{axes.get_ylabel()}\n(scale stretched near 1)")
+def _finish_x(axes: Axes, summary: Summary, x: str) -> None:
+    axes.set_xlabel(label_setting(x))
+    if not summary.is_numeric(x):
+        names = summary.table[x].unique()
+        labels = [fill(label_value(x, name), 13, break_long_words=False) for name in names]
+        axes.set_xticks(range(len(names)), labels)
+        axes.set_xlim(-0.5, len(names) - 0.5)
+        axes.grid(False, axis="x")
+        for place in range(1, len(names), 2):
+            axes.axvspan(place - 0.5, place + 0.5, color="0.96", zorder=0, linewidth=0)
+    elif summary.figure["log_x"]:
+        log_scale(axes, "x")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], nbins="auto"))

@@ -1,15 +1,17 @@
 """The figure and the table of the loss functions, at c = 1."""
 
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.report.style import COLUMN, Style, legend, panels
+from experiments.report.style import COLUMN, Style, panels
 from experiments.report.summary import styles_of
-from experiments.runner.methods import build
+from experiments.report.tables import Cell, Table
+from experiments.targets import build
 from rmc import losses
 
 OTHERS = {
@@ -18,6 +20,7 @@ OTHERS = {
     Style("Cauchy", "#56B4E9", "", "--"): losses.Cauchy(),
     Style("Welsch", "#0072B2", "", "-."): losses.Welsch(),
 }
+PLACES = (0.5, 1.0, 2.0, 4.0, 8.0)  # multiples of c
 CURVES = {"value": "Loss $l(x)$", "weight": "Weight $w(x)$", "prox": "Proximity operator $P(x)$"}
 
 
@@ -35,16 +38,26 @@ def styled_losses(settings: dict[str, Any]) -> dict[Style, losses.Loss]:
 
 def loss_table(styled: dict[Style, losses.Loss]) -> pd.DataFrame:
     """The three functions of each loss, at a few multiples of c."""
-    x = np.array([0.5, 1, 2, 4, 8])
+    x = np.array(PLACES)
     return pd.concat(
         pd.DataFrame({"loss": style.plain, "x": x} | {k: getattr(loss, k)(x, 1.0) for k in CURVES})
         for style, loss in styled.items()
     )
 
 
+def tabulate_losses(styled: dict[Style, losses.Loss]) -> list[Table]:
+    """The same, as a table for each function."""
+    tables = [Table(name, f"{label} at $c$ = 1", ["x"]) for name, label in CURVES.items()]
+    for table, (style, loss) in product(tables, styled.items()):
+        values = getattr(loss, table.name)(np.array(PLACES), 1.0)
+        cells = zip(PLACES, values, strict=True)
+        table.cells[style.label] = {(x,): Cell(f"{value:.3f}") for x, value in cells}
+    return tables
+
+
 def loss_figure(styled: dict[Style, losses.Loss]) -> Figure:
     """The three functions of each loss."""
-    figure, axes = panels(3, 1, COLUMN, 5.2, sharex=True)
+    figure, axes = panels(3, 1, COLUMN, 4.9, sharex=True)
     x = np.linspace(-5, 5, 401)
     for panel, (name, label) in zip(axes, CURVES.items(), strict=True):
         for style, loss in styled.items():
@@ -53,5 +66,4 @@ def loss_figure(styled: dict[Style, losses.Loss]) -> Figure:
         panel.set_ylabel(label)
     axes[0].set_ylim(-0.1, 4.7)
     axes[-1].set_xlabel("Residual $x$, in units of $c$ (shaded: $|x| \\leq c$)")
-    legend(figure, columns=4)
     return figure

@@ -1,51 +1,95 @@
 """Figures with one panel or one row for each method."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import LogNorm
+from matplotlib.axis import Axis
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from PIL import Image
 
-from experiments.report.style import AXIS_LABELS, COLUMN, ORACLE, PAGE, legend, log_scale, panels
+from experiments.report.names import RECOVERY, label_point, label_setting, label_value
+from experiments.report.style import COLUMN, ORACLE, PAGE, log_scale, panels
 from experiments.report.summary import Summary
 from experiments.runner.folder import picture_path
 from rmc.kernels.arrays import Floats
 
 
-def heat_map(summary: Summary) -> Figure:
-    """Each method's RMSE over the first two axes, on one scale of colour."""
-    x, y = summary.axes[:2]
-    maps = {
-        style.label: (summary.of(method), "rmse_mean") for method, style in summary.styles.items()
-    }
+def map_rmse(summary: Summary) -> Figure:
+    """Each method's RMSE over the two axes, on one scale of colour."""
+    maps = {style.label: summary.of(method) for method, style in summary.styles.items()}
     if "oracle_rmse_mean" in summary.table:
-        maps = {ORACLE.label: (summary.table.assign(failed=0), "oracle_rmse_mean")} | maps
-    rows = -(-len(maps) // 4)
-    figure, axes = panels(rows, min(len(maps), 4), PAGE, 0.4 + 1.55 * rows)
-    # Beyond about the size of the signal, all failures are alike.
-    norm = LogNorm(0.01, 2)
-    for panel, (label, (table, measure)) in zip(axes, maps.items(), strict=False):
+        oracle = summary.table.assign(rmse_mean=summary.table["oracle_rmse_mean"], failed=0)
+        maps = {ORACLE.label: oracle} | maps
+    norm = LogNorm(0.01, 2)  # beyond about the size of the signal, all failures are alike
+    figure, bar = _draw_maps(summary, maps, "rmse_mean", "viridis_r", norm, "both")
+    bar.set_label("RMSE")
+    bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    return figure
+
+
+def map_recovery(summary: Summary) -> Figure:
+    """Each method's share of exact recoveries over the two axes; white is all, as is customary."""
+    maps = {style.label: summary.of(method) for method, style in summary.styles.items()}
+    figure, bar = _draw_maps(summary, maps, "recovered_mean", "gray", Normalize(0, 1), "neither")
+    bar.set_label(RECOVERY)
+    return figure
+
+
+def _draw_maps(
+    summary: Summary,
+    maps: dict[str, pd.DataFrame],
+    column: str,
+    colours: str,
+    norm: Normalize,
+    extend: str,
+) -> tuple[Figure, Colorbar]:
+    """A panel for each table. A cell lies at its true place, and is hatched if it has no value."""
+    x, y = summary.axes
+    rows = math.ceil(len(maps) / 4)
+    figure, axes = panels(rows, math.ceil(len(maps) / rows), PAGE, 0.4 + 1.55 * rows)
+    for panel, (label, table) in zip(axes, maps.items(), strict=False):
         cells = table.groupby([y, x])
-        values = cells[measure].mean().unstack()
-        image = panel.imshow(values, cmap="viridis_r", norm=norm, origin="lower", aspect="auto")
-        for row, column in np.argwhere(cells["failed"].sum().unstack().to_numpy() > 0):
-            panel.text(column, row, "failed", color="red", size=5, ha="center", va="center")
-        panel.set_xticks(range(values.shape[1]), [f"{value:g}" for value in values.columns])
-        panel.set_yticks(range(values.shape[0]), [f"{value:g}" for value in values.index])
+        values = cells[column].mean().unstack()
+        across = _mark_places(panel.xaxis, x, values.columns)
+        up = _mark_places(panel.yaxis, y, values.index)
+        edges = _find_edges(across), _find_edges(up)
+        mesh = panel.pcolormesh(*edges, values, cmap=colours, norm=norm)
+        panel.patch.set(hatch="////", edgecolor="0.7")
+        for i, j in np.argwhere(cells["failed"].sum().unstack().to_numpy() > 0):
+            panel.text(across[j], up[i], "failed", color="red", size=5, ha="center", va="center")
         panel.set_title(label)
         panel.grid(False)
     for panel in axes[len(maps) :]:
         panel.set_axis_off()
-    bar = figure.colorbar(image, ax=axes, label="RMSE", extend="both", aspect=35, pad=0.02)
-    bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
-    figure.supxlabel(AXIS_LABELS.get(x, x), size=8)
-    figure.supylabel(AXIS_LABELS.get(y, y), size=8)
-    return figure
+    figure.supxlabel(label_setting(x), size=8)
+    figure.supylabel(label_setting(y), size=8)
+    return figure, figure.colorbar(mesh, ax=axes, extend=extend, aspect=35, pad=0.02)
+
+
+def _mark_places(axis: Axis, name: str, values: pd.Index) -> Floats:
+    """Where the values lie. The swept numbers get small ticks, and names get labels."""
+    if values.dtype.kind not in "iuf":
+        axis.set_ticks(range(len(values)), [label_value(name, value) for value in values])
+        return np.arange(len(values), dtype=float)
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_ticks(values, minor=True)
+    return values.to_numpy(float)
+
+
+def _find_edges(centres: Floats) -> Floats:
+    """Cells meet halfway, and the outer ones reach out by half the smallest step."""
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5]) * (abs(centres[0]) or 1)
+    ends = centres[[0, -1]] + np.diff(centres).min() * np.array([-0.5, 0.5])
+    return np.concatenate([ends[:1], (centres[1:] + centres[:-1]) / 2, ends[1:]])
 
 
 def ranking(summary: Summary, measure: str, label: str) -> Figure:
@@ -63,9 +107,7 @@ def ranking(summary: Summary, measure: str, label: str) -> Figure:
                 panel.text(0.98, place, note, color="red", ha="right", transform=edge)
         if (medians := f"medians_{measure}_mean") in rows:
             panel.axvline(rows[medians].mean(), label="Column medians", **ORACLE.pen)
-        parts = zip(summary.axes, point, strict=True)
-        names = [f"{AXIS_LABELS[k]} {v:g}" if k in AXIS_LABELS else str(v) for k, v in parts]
-        panel.set_title(", ".join(names))
+        panel.set_title(label_point(dict(zip(summary.axes, point, strict=True))))
         panel.margins(x=0.15)
     if measure != "psnr":
         for panel in axes:
@@ -73,7 +115,6 @@ def ranking(summary: Summary, measure: str, label: str) -> Figure:
     axes[0].set_yticks(range(len(summary.styles)), [s.label for s in summary.styles.values()])
     axes[0].set_ylim(len(summary.styles) - 0.5, -0.5)
     figure.supxlabel(label, size=8)
-    legend(figure)
     return figure
 
 
@@ -85,7 +126,7 @@ def by_table(summary: Summary) -> Figure:
         table["line"] += (", " + table["damage"]).replace(", scattered", "")
     tables = list(table["line"].unique())
     points = list(table.groupby(others, sort=False)) if others else [((), table)]
-    figure, axes = panels(1, len(points), PAGE, 1.1 + 0.36 * len(tables), sharex=True, sharey=True)
+    figure, axes = panels(1, len(points), PAGE, 0.7 + 0.36 * len(tables), sharex=True, sharey=True)
     for panel, (point, rows) in zip(axes, points, strict=True):
         for k, (method, style) in enumerate(summary.styles.items()):
             own, shift = rows[rows["method"] == method], 0.7 * (k / len(summary.styles) - 0.45)
@@ -94,15 +135,12 @@ def by_table(summary: Summary) -> Figure:
             panel.errorbar(own["rmse_mean"], places, xerr=own["rmse_sem"], **pen)
         for place in range(0, len(tables), 2):
             panel.axhspan(place - 0.5, place + 0.5, color="0.95", zorder=0, linewidth=0)
-        panel.set_title(
-            ", ".join(f"{AXIS_LABELS.get(k, k)} {v}" for k, v in zip(others, point, strict=True))
-        )
+        panel.set_title(label_point(dict(zip(others, point, strict=True))))
         panel.grid(False, axis="y")
     log_scale(axes[-1], "x")
     axes[0].set_yticks(range(len(tables)), map(str, tables), parse_math=False)
     axes[0].set_ylim(len(tables) - 0.5, -0.5)
     figure.supxlabel("RMSE on the hidden cells (column standard deviations)", size=8)
-    legend(figure, 4)
     return figure
 
 

@@ -4,16 +4,22 @@ import io
 import re
 import zlib
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 from PIL import Image
 
 from rmc.files.atomic import write_atomically
+from rmc.kernels.arrays import Floats
 
 COLUMN, PAGE = 3.5, 7.16  # inches
 RC: Any = {
@@ -37,17 +43,6 @@ RC: Any = {
     "legend.labelspacing": 0.3,
     "pdf.fonttype": 42,
 }
-AXIS_LABELS = {
-    "snr_db": "SNR (dB)",
-    "observed": "Share of entries observed",
-    "outlier_fraction": "Share of outliers",
-    "outlier_size": "Outlier size (inlier standard deviations)",
-    "noise": "Noise (share of the signal)",
-    "condition": "Condition number",
-    "given_rank": "Rank given to the method",
-    "max_iter": "Iteration",
-    "rho": r"Growth $\rho$ of the penalty",
-}
 
 
 @dataclass(frozen=True)
@@ -62,7 +57,7 @@ class Style:
     @property
     def plain(self) -> str:
         """The label without markup."""
-        return re.sub(r"[${}]", "", self.label).replace("L_1", "L1")
+        return strip_math(self.label)
 
     @property
     def pen(self) -> dict[str, Any]:
@@ -91,29 +86,72 @@ def panels(rows: int, cols: int, width: float, height: float, **options: Any) ->
     return figure, figure.subplots(rows, cols, squeeze=False, **options).ravel()
 
 
-def legend(figure: Figure, columns: int = 3) -> None:
-    """One legend above the panels, with each label once."""
-    entries: dict[str, Any] = {}
-    for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries.update(zip(labels, handles, strict=True))
-    if entries:
-        figure.legend(
-            list(entries.values()), list(entries), loc="outside upper center", ncols=columns
-        )
+def strip_math(label: str) -> str:
+    """A label as plain text."""
+    return re.sub(r"[${}\\]", "", label.replace(r"\ell_", "l")).replace("L_1", "L1")
+
+
+@cache
+def measure_text(text: str, size: float) -> float:
+    """The width in points of some text, which may hold $math$, in a font like Times."""
+    font = FontProperties(RC["font.family"], size=size, math_fontfamily=RC["mathtext.fontset"])
+    return float(text_to_path.get_text_width_height_descent(text, font, is_math_text(text))[0])
 
 
 def log_scale(axes: Axes, which: str = "y") -> None:
     """A logarithmic axis, labelled with plain numbers. Call it after plotting."""
-    extent = getattr(axes.dataLim, f"interval{which}")
-    if not extent[1] > 0:  # every solve failed
+    siblings = getattr(axes, f"get_shared_{which}_axes")().get_siblings(axes)
+    limits = [other.dataLim for other in siblings]
+    low = min(getattr(limit, f"minpos{which}") for limit in limits)
+    high = max(getattr(limit, f"{which}1") for limit in limits)
+    if not high > 0:  # every solve failed
         return
     getattr(axes, f"set_{which}scale")("log")
-    axis, ratio = getattr(axes, f"{which}axis"), extent[1] / max(extent[0], 1e-300)
-    steps = (1,) if ratio > 300 else (1, 2, 5) if ratio > 6 else (1, 1.2, 1.5, 2, 3, 4, 6, 8)
-    axis.set_major_locator(LogLocator(subs=steps, numticks=12))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis, ratio = getattr(axes, f"{which}axis"), high / low
+    if ratio > 2 or ratio == 1:  # Matplotlib shows a constant within two decades
+        finest = (1, 2, 5) if ratio > 6 else (1, 1.2, 1.5, 2, 3, 4, 6, 8)
+        steps = (1,) if ratio > 300 or ratio == 1 else finest
+        axis.set_major_locator(LogLocator(subs=steps, numticks=12))
+    else:
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(_format_tick))
     axis.set_minor_formatter(NullFormatter())
+
+
+def spread_around_one(axes: Axes) -> None:
+    """Stretch the few percent around 1, where most ratios lie, and compress the rest."""
+
+    def stretch(y: Floats) -> Floats:
+        return np.arcsinh((y - 1) / 0.04)
+
+    def shrink(t: Floats) -> Floats:
+        return 1 + 0.04 * np.sinh(t)
+
+    axes.set_yscale("function", functions=(stretch, shrink))
+    siblings = axes.get_shared_y_axes().get_siblings(axes)
+    heights = [np.asarray(line.get_ydata(), float) for other in siblings for line in other.lines]
+    drawn = np.concatenate([[1.0], *heights])
+    drawn = drawn[np.isfinite(drawn)]
+    low, high = stretch(np.array([drawn.min(), drawn.max()]))
+    margin = 0.05 * (high - low + 1)
+    low, high = low - margin, high + margin
+    axes.set_ylim(*shrink(np.array([low, high])))
+    ticks = [1.0]
+    for tick in (1.1, 2, 10, 100, 1e3, 1e4, 0.9, 0.5, 1.4, 1.2, 1.05, 0.95, 1.02, 0.98, 4, 30):
+        place, taken = stretch(np.array(tick)), stretch(np.array(ticks))
+        if low <= place <= high and np.abs(place - taken).min() > (high - low) / 14:
+            ticks.append(tick)
+    axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set_ylabel(f"{axes.get_ylabel()}\n(scale stretched near 1)")
+
+
+def _format_tick(value: float, _: Any) -> str:
+    mantissa, _, exponent = f"{value:g}".partition("e")
+    if not exponent:
+        return mantissa
+    factor = "" if mantissa == "1" else rf"{mantissa}\times"
+    return f"${factor}10^{{{int(exponent)}}}$"
 
 
 def save(figure: Figure, stem: Path) -> None:

@@ -1,19 +1,24 @@
 """From the trials table to means and standard errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
+from experiments.report.names import label_point
 from experiments.report.paper import paper_seconds
 from experiments.report.style import Style, style_of
+from experiments.runner.tuning import CHOICE, TUNING
+from experiments.targets import flatten
 
 MEASURES = [
-    *("rmse", "relative_rmse", "oracle_rmse", "psnr", "objective", "fitted_rank"),
+    *("rmse", "relative_rmse", "oracle_rmse", "relative_oracle"),
+    *("psnr", "objective", "fitted_rank", "recovered"),
     *("false_flags", "f1", "covered"),
     *("medians_rmse", "median_error", "medians_median_error"),
-    *("seconds", "iterations", "ms_per_iteration", "peak_mib", "observations"),
+    *("seconds", "iterations", "warmup_iterations", "ms_per_iteration", "peak_mib", "observations"),
 ]
+UNNAMED_HISTORY = "Last value of the history"  # for a solver that does not say what it `tracks`
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,42 +34,79 @@ class Summary:
         The settings that the sweep varies.
     reference : str, optional
         The method, or "oracle", by whose RMSE on the same trial ``relative_rmse`` divides.
+    figure : dict
+        The run's ``figure`` settings.
+    traces : DataFrame, optional
+        The axes, ``method``, ``trial``, and each ``iteration`` with its ``seconds`` and ``rmse``.
     """
 
     table: pd.DataFrame
     axes: list[str]
     styles: dict[str, Style]
     reference: str | None
-    log_x: bool
+    figure: dict[str, Any]
+    traces: pd.DataFrame | None = None
 
     def of(self, method: str) -> pd.DataFrame:
         """One method's rows."""
         return self.table[self.table["method"] == method]
 
+    def is_numeric(self, axis: str) -> bool:
+        """Whether the axis has numbers, and not names."""
+        return self.table[axis].dtype.kind in "iuf" and self.table[axis].notna().all()
+
+    def pick_x(self) -> str:
+        """The axis for a curve to run along: the first that varies, and is numeric if any is."""
+        varying = [axis for axis in self.axes if self.table[axis].nunique(dropna=False) > 1]
+        return next(filter(self.is_numeric, varying), (varying or self.axes)[0])
+
+    def split(self, *shown: str) -> list[tuple[str, "Summary"]]:
+        """A title and a summary for each panel that is needed if a panel shows these axes.
+
+        An axis that only varies along with them, as n does with m in the paper's four sizes,
+        needs no panels.
+        """
+        points = self.table[self.axes].drop_duplicates()
+        count = len(points[list(shown)].drop_duplicates()) if shown else 1
+        others = [axis for axis in self.axes if axis not in shown]
+        keys = [axis for axis in others if len(points[[*shown, axis]].drop_duplicates()) > count]
+        if not keys:
+            return [("", self)]
+        return [
+            (label_point(dict(zip(keys, values, strict=True))), self._narrowed(rows, keys))
+            for values, rows in self.table.groupby(keys, sort=False, dropna=False)
+        ]
+
+    def _narrowed(self, rows: pd.DataFrame, keys: list[str]) -> "Summary":
+        traces = None if self.traces is None else self.traces.merge(rows[keys].head(1))
+        return replace(self, table=rows, traces=traces)
+
 
 def axes_of(settings: dict[str, Any]) -> list[str]:
     """The settings that a run varies; for a single point, one that every problem has."""
-    names = [name for case in settings["cases"] for name in case]
-    return list(dict.fromkeys([*names, *settings["grid"], *settings["solver_grid"]])) or [
-        "observed"
-    ]
+    names = [name for case in settings["cases"] for name in flatten(case)]
+    names += [*flatten(settings["grid"]), *flatten(settings["solver_grid"])]
+    names += [TUNING] if settings["tune"] == "both" else []
+    return list(dict.fromkeys(names)) or ["observed"]
 
 
-def summarise(trials: pd.DataFrame, settings: dict[str, Any]) -> Summary:
-    """Aggregate a trials table under the settings of its run."""
+def summarise(
+    trials: pd.DataFrame, settings: dict[str, Any], traces: pd.DataFrame | None = None
+) -> Summary:
+    """Aggregate a trials table, and any iterates, under the settings of its run."""
     axes, reference = axes_of(settings), settings["figure"]["relative_to"]
-    trials = trials.assign(
-        ms_per_iteration=1e3
-        * trials["seconds"]
-        / trials["iterations"].where(trials["iterations"] > 0),
-        unconverged=trials["converged"].eq(False),
-    )
+    trials = trials.reindex(columns=list(dict.fromkeys([*trials, *axes])))  # a null in a grid
+    iterations = trials["iterations"].where(trials["iterations"] > 0)
+    trials["ms_per_iteration"] = 1e3 * trials["seconds"] / iterations
+    trials["unconverged"] = trials["converged"].eq(False)
+    trials = _drop_partial_oracle(trials, axes)
     if reference == "oracle" and "oracle_rmse" in trials:
         trials["relative_rmse"] = trials["rmse"] / trials["oracle_rmse"]
     elif reference in set(trials["method"]):
-        own = trials["rmse"].where(trials["method"] == reference)
-        same_problem = [trials[name] for name in [*axes, "seed", "trial"]]
-        trials["relative_rmse"] = trials["rmse"] / own.groupby(same_problem).transform("first")
+        theirs = align(trials, reference, "rmse", axes)
+        trials["relative_rmse"] = trials["rmse"] / theirs
+        if "oracle_rmse" in trials:
+            trials["relative_oracle"] = trials["oracle_rmse"] / theirs
     else:
         reference = None
 
@@ -75,13 +117,35 @@ def summarise(trials: pd.DataFrame, settings: dict[str, Any]) -> Summary:
     }
     for name in (name for name in MEASURES if name in trials):
         columns |= {f"{name}_mean": (name, "mean"), f"{name}_sem": (name, "sem")}
+    columns |= {name: (name, "first") for name in (CHOICE, "tracks") if name in trials}
     if settings["figure"]["kind"] == "runtime":
-        problems = trials[["method", "m", "n", "rank", "observed", "snr_db"]].to_numpy()
-        trials["paper"] = pd.Series([paper_seconds(*row) for row in problems], dtype=float)
+        problems = trials.reindex(columns=["method", "m", "n", "rank", "observed", "snr_db"])
+        seconds = [paper_seconds(*row) for row in problems.to_numpy()]
+        trials["paper"] = pd.Series(seconds, dtype=float)
         columns["paper_seconds"] = ("paper", "first")
     table = trials.groupby([*axes, "method"], sort=False, dropna=False).agg(**columns).reset_index()
     styles = styles_of(list(table["method"].unique()), settings)
-    return Summary(table, axes, styles, reference, settings["figure"]["log_x"])
+    if traces is not None:
+        traces = traces.join(trials[axes], on="row")
+    return Summary(table, axes, styles, reference, settings["figure"], traces)
+
+
+def align(trials: pd.DataFrame, method: str, measure: str, axes: list[str]) -> pd.Series:
+    """For each row of the trials table, that method's measure on the same problem."""
+    own = trials[measure].where(trials["method"] == method)
+    same_problem = [trials[name] for name in [*axes, "seed", "trial"]]
+    return own.groupby(same_problem, dropna=False).transform("first")
+
+
+def split_by_history(summary: Summary) -> dict[str, Summary]:
+    """The rows of the methods whose ``objective`` is the same quantity, by its name."""
+    if "objective_mean" not in summary.table:
+        return {}
+    table = summary.table[summary.table["objective_mean"].notna()]
+    names = table.reindex(columns=["tracks"])["tracks"].fillna(UNNAMED_HISTORY)
+    return {
+        str(name): replace(summary, table=rows) for name, rows in table.groupby(names, sort=False)
+    }
 
 
 def styles_of(methods: list[str], settings: dict[str, Any]) -> dict[str, Style]:
@@ -89,3 +153,13 @@ def styles_of(methods: list[str], settings: dict[str, Any]) -> dict[str, Style]:
     return {
         name: style_of(name, settings["method"].get(name, {}).get("plot", {})) for name in methods
     }
+
+
+def _drop_partial_oracle(trials: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
+    """Where only the easier trials of a point have an oracle, their mean would flatter it."""
+    if "oracle_rmse" not in trials:
+        return trials
+    is_lacking = trials["oracle_rmse"].isna() & trials["error"].isna()
+    is_partial = is_lacking.groupby([trials[name] for name in axes], dropna=False).transform("any")
+    oracle = trials["oracle_rmse"].mask(is_partial)
+    return trials.assign(oracle_rmse=oracle) if oracle.any() else trials.drop(columns="oracle_rmse")

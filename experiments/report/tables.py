@@ -1,52 +1,101 @@
-"""The summary as tables for people, in Markdown and LaTeX."""
+"""The summary as tables for people: a row of cells for each method."""
 
 import math
-import re
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from experiments.report.summary import Summary
+from experiments.report.names import format_value, label_choice
+from experiments.report.style import strip_math
+from experiments.report.summary import Summary, split_by_history
+from experiments.runner.tuning import CHOICE, TUNING
 
-TITLES = {
-    "rmse": "RMSE",
-    "median_error": "Median absolute error",
-    "false_flags": "Sound cells flagged (%)",
-    "f1": "F1 of the flags",
-    "covered": "Share of the hidden cells inside their 90% intervals",
-    "psnr": "PSNR (dB)",
-    "objective": "Objective",
-    "seconds": "Seconds per solve",
-    "iterations": "Iterations",
-    "ms_per_iteration": "Milliseconds per iteration",
-    "peak_mib": "Peak memory of the solver (MiB)",
+LOWER, HIGHER = -1, 1  # which is better
+MEASURES = {
+    "rmse": ("RMSE", LOWER),
+    "median_error": ("Median absolute error", LOWER),
+    "false_flags": ("Sound cells flagged (%)", LOWER),
+    "f1": ("F1 of the flags", HIGHER),
+    "covered": ("Share of the hidden cells inside their 90% intervals", None),
+    "psnr": ("PSNR (dB)", HIGHER),
+    "recovered": ("Share of exact recoveries without noise", HIGHER),
+    "objective": ("Objective", None),
+    "seconds": ("Seconds per solve", LOWER),
+    "iterations": ("Iterations", None),
+    "ms_per_iteration": ("Milliseconds per iteration", LOWER),
+    "peak_mib": ("Peak memory of the solver (MiB)", LOWER),
 }
 REFERENCES = {"oracle": "Oracle", "medians": "Column medians"}
+Point = tuple[Any, ...]
 
 
-def pivot(summary: Summary, measure: str) -> tuple[str, pd.DataFrame]:
-    """A title, and one measure as mean ± standard error, by method and point of the sweep."""
-    cells: dict[str, dict[str, str]] = {}
-    references: dict[str, dict[str, str]] = {}
-    for row in summary.table.to_dict("records"):
-        point = ", ".join(_number(row[axis]) for axis in summary.axes)
-        cell = _estimate(row, measure)
-        if measure == "seconds" and pd.notna(row.get("paper_seconds")):
-            cell += f" (paper {row['paper_seconds']:g})"
-        if row["failed"]:
-            cell += f" [{row['failed']} of {row['trials']} failed]"
-        cells.setdefault(summary.styles[row["method"]].plain, {})[point] = cell
-        for name, label in REFERENCES.items():
-            if f"{name}_{measure}_mean" in row and not row["failed"]:
-                references.setdefault(label, {})[point] = _estimate(row, f"{name}_{measure}")
-    table = pd.DataFrame(cells | references).fillna("-")
-    corner = ", ".join(summary.axes)
-    table = (table if len(table) > 8 else table.T).rename_axis(corner).reset_index()
-    trials = summary.table["trials"].max()
-    return (
-        f"{TITLES[measure]}, mean ± standard error of {trials} trial{'s' * int(trials > 1)}",
-        table,
-    )
+@dataclass(frozen=True)
+class Cell:
+    """A value, which may hold $math$; its standard error to the same digits; and any remark."""
+
+    value: str = "-"
+    error: str = ""
+    remark: str = ""
+    is_best: bool = False
+
+    def __str__(self) -> str:
+        return self.value + (f" ± {self.error}" if self.error else "") + self.remark
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells by the label of a method, which may hold $math$, and by the point of the sweep.
+
+    Attributes
+    ----------
+    name : str
+        One word that tells it from the run's other tables.
+    axes : list of str
+        The settings whose values a point lists.
+    """
+
+    name: str
+    title: str
+    axes: list[str]
+    cells: dict[str, dict[Point, Cell]] = field(default_factory=dict)
+
+    @property
+    def points(self) -> list[Point]:
+        """In the order of the sweep."""
+        return list(dict.fromkeys(point for row in self.cells.values() for point in row))
+
+
+def tabulate(summary: Summary, measure: str) -> list[Table]:
+    """One measure as mean ± standard error. Each quantity that methods track has its own table."""
+    if measure == "objective":
+        parts = enumerate(split_by_history(summary).items(), 1)
+        return [_tabulate(part, measure, f"history{k}", title) for k, (title, part) in parts]
+    return [_tabulate(summary, measure, measure, MEASURES[measure][0])]
+
+
+def tabulate_choices(summary: Summary) -> Table:
+    """The setting that tuning chose for each method at each point."""
+    axes = [axis for axis in summary.axes if axis != TUNING]
+    table = Table("choice", "Settings chosen on separate trials", axes)
+    for row in summary.table.dropna(subset=CHOICE).to_dict("records"):
+        own = table.cells.setdefault(summary.styles[row["method"]].label, {})
+        own[_find_point(row, axes)] = Cell(label_choice(row[CHOICE]))
+    return table
+
+
+def to_frame(table: Table) -> pd.DataFrame:
+    """The table as plain text; with the methods across, if there are many points."""
+    frame = pd.DataFrame(
+        {
+            strip_math(label): {
+                ", ".join(map(format_value, at)): strip_math(str(row[at])) for at in row
+            }
+            for label, row in table.cells.items()
+        }
+    ).fillna("-")
+    frame = frame if len(frame) > 8 else frame.T
+    return frame.rename_axis(", ".join(table.axes)).reset_index()
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -59,36 +108,50 @@ def markdown(table: pd.DataFrame) -> str:
     return "".join(f"| {' | '.join(map(str.ljust, row, widths))} |\n" for row in rows)
 
 
-def latex(title: str, table: pd.DataFrame) -> str:
-    """A table of text, for the package booktabs."""
-    head, *body = (" & ".join(map(_escape, row)) + r" \\" for row in (table.columns, *table.values))
-    lines = [
-        r"\begin{table*}",
-        rf"\caption{{{_escape(title)}}}",
-        r"\centering",
-        rf"\begin{{tabular}}{{l{'r' * (table.shape[1] - 1)}}}",
-        *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
-        r"\end{tabular}",
-        r"\end{table*}",
-    ]
-    return "\n".join(lines) + "\n"
+def _tabulate(summary: Summary, measure: str, name: str, title: str) -> Table:
+    trials = summary.table["trials"].max()
+    title = f"{title}, mean ± standard error of {trials} trial{'s' * int(trials > 1)}"
+    table, references = Table(name, title, summary.axes), Table(name, title, summary.axes)
+    rows = summary.table.assign(is_best=_find_best(summary, measure)).to_dict("records")
+    for row in rows:
+        point, remark = _find_point(row, summary.axes), ""
+        if measure == "seconds" and pd.notna(row.get("paper_seconds")):
+            remark += f" (paper {row['paper_seconds']:g})"
+        if row["failed"]:
+            remark += f" [{row['failed']} of {row['trials']} failed]"
+        own = table.cells.setdefault(summary.styles[row["method"]].label, {})
+        own[point] = Cell(*_round(row, measure), remark, row["is_best"])
+        for prefix, label in REFERENCES.items():
+            if f"{prefix}_{measure}_mean" in row and not row["failed"]:
+                cell = Cell(*_round(row, f"{prefix}_{measure}"))
+                references.cells.setdefault(label, {})[point] = cell
+    table.cells.update(references.cells)
+    return table
 
 
-def _escape(text: object) -> str:
-    return re.sub(r"([_%&#$])", r"\\\1", str(text)).replace("±", r"$\pm$")
+def _find_best(summary: Summary, measure: str) -> pd.Series | bool:
+    """Which rows have the best mean of their point. One with a failed trial cannot."""
+    table, direction = summary.table, MEASURES[measure][1]
+    if direction is None or f"{measure}_mean" not in table or len(summary.styles) < 2:
+        return False
+    merit = (direction * table[f"{measure}_mean"]).where(table["failed"] == 0)
+    by_point = merit.groupby([table[axis] for axis in summary.axes], dropna=False)
+    return merit == by_point.transform("max")
 
 
-def _number(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value)
+def _find_point(row: dict[Any, Any], axes: list[str]) -> Point:
+    return tuple("null" if pd.isna(row[axis]) else row[axis] for axis in axes)
 
 
-def _estimate(row: dict[Any, Any], measure: str) -> str:
-    """The mean to three digits, or more if its standard error needs them."""
+def _round(row: dict[Any, Any], measure: str) -> tuple[str, str]:
+    """The mean to three digits, or more if its standard error needs them; and that error."""
     mean, sem = row.get(f"{measure}_mean"), row.get(f"{measure}_sem")
     if mean is None or pd.isna(mean):
-        return "-"
+        return "-", ""
+    if math.isinf(mean):
+        return str(mean), ""
     digits = 2 - math.floor(math.log10(abs(mean) or 1))
     if sem is None or pd.isna(sem):
-        return f"{mean:.{max(digits, 0)}f}"
+        return f"{mean:.{max(digits, 0)}f}", ""
     digits = max(digits + (0 < sem < 10.0**-digits), 0)
-    return f"{mean:.{digits}f} ± {sem:.{digits}f}"
+    return f"{mean:.{digits}f}", f"{sem:.{digits}f}"

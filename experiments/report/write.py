@@ -1,6 +1,7 @@
 """Write a run's summary and figures."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,81 +10,120 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.report import curves, maps
-from experiments.report.losses import CURVES, loss_figure, loss_table, styled_losses
-from experiments.report.style import RC, save, save_grey
+from experiments.report import curves, iterations, maps
+from experiments.report.latex import latex
+from experiments.report.layout import finish_figure
+from experiments.report.losses import loss_figure, loss_table, styled_losses, tabulate_losses
+from experiments.report.paired import compare_all
+from experiments.report.style import RC, save, save_grey, strip_math
 from experiments.report.summary import Summary, axes_of, styles_of, summarise
-from experiments.report.tables import latex, markdown, pivot
+from experiments.report.tables import Table, markdown, tabulate, tabulate_choices, to_frame
+from experiments.runner.folder import load_traces
+from experiments.runner.tuning import CHOICE
+from rmc.data.settings import check_number
 from rmc.files.atomic import write_atomically
 
-# Each kind of figure, with the measures that its tables show.
-KINDS: dict[str, tuple[Callable[[Summary], Figure], list[str]]] = {
-    "curves": (curves.accuracy, ["rmse"]),
-    "convergence": (curves.convergence, ["objective", "rmse"]),
-    "runtime": (curves.runtime, ["seconds", "iterations", "ms_per_iteration"]),
-    "scaling": (curves.scaling, ["seconds", "peak_mib", "rmse"]),
-    "heat_map": (maps.heat_map, ["rmse"]),
-    "inpainting": (partial(maps.ranking, measure="psnr", label="PSNR (dB)"), ["psnr"]),
-    "tables": (maps.by_table, ["rmse", "false_flags", "f1", "covered", "seconds"]),
-    "holdout": (
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of figure, the measures that its tables show, and those that are tested in pairs."""
+
+    draw: Callable[[Summary], Figure]
+    measures: tuple[str, ...] = ("rmse",)
+    tested: tuple[str, ...] = ("rmse",)
+
+
+TIMED = ("rmse", "seconds")
+KINDS = {
+    "curves": Kind(curves.accuracy),
+    "convergence": Kind(iterations.convergence, ("objective", "rmse")),
+    "error_vs_time": Kind(iterations.error_vs_time, ("rmse", "seconds", "iterations"), TIMED),
+    "runtime": Kind(curves.runtime, ("seconds", "iterations", "ms_per_iteration"), TIMED),
+    "scaling": Kind(curves.scaling, ("seconds", "peak_mib", "rmse"), TIMED),
+    "heat_map": Kind(maps.map_rmse),
+    "inpainting": Kind(partial(maps.ranking, measure="psnr", label="PSNR (dB)"), ("psnr",)),
+    "tables": Kind(maps.by_table, ("rmse", "false_flags", "f1", "covered", "seconds")),
+    "holdout": Kind(
         partial(
             maps.ranking, measure="median_error", label="Median absolute error, hidden entries"
         ),
-        ["median_error", "rmse"],
+        ("median_error", "rmse"),
+        ("median_error", "rmse"),
     ),
 }
 
 
-def check_figure(settings: dict[str, Any]) -> None:
-    """Refuse now what could not be drawn after the sweep."""
-    kind, reference = settings["figure"]["kind"], settings["figure"]["relative_to"]
-    if kind not in (kinds := [*KINDS, "losses"]):
-        raise ValueError(f"figure.kind must be one of {', '.join(kinds)}, not {kind!r}")
-    if reference not in ("oracle", "rmc_how", *settings["methods"]):
+def check_figure(settings: dict[str, Any], given: set[str]) -> None:
+    """Refuse now what could not be drawn after the sweep. ``given`` are the command's keys."""
+    figure = settings["figure"]
+    if figure["kind"] not in (kinds := [*KINDS, "losses"]):
+        raise ValueError(f"figure.kind must be one of {', '.join(kinds)}, not {figure['kind']!r}")
+    reference, known = figure["relative_to"], ("oracle", "rmc_how", *settings["methods"])
+    if "figure.relative_to" in given and reference not in known:
         raise ValueError(
             f"figure.relative_to must be oracle or one of the methods, not {reference!r}"
         )
-    if kind == "heat_map" and len(axes_of(settings)) != 2:
+    if figure["kind"] == "heat_map" and len(axes_of(settings)) != 2:
         raise ValueError("figure.kind=heat_map needs a grid of two settings")
+    if figure["kind"] == "error_vs_time" and not settings.get("trace_error"):
+        raise ValueError("figure.kind=error_vs_time needs a run with trace_error=true")
+    for side in ("width", "height"):
+        if figure[side] is not None:
+            check_number(f"figure.{side}", figure[side], least=1)
+            if figure[side] > 50:
+                raise ValueError(f"figure.{side} is in inches, so {figure[side]:g} is too much")
     styles_of(settings["methods"], settings)
 
 
 def write_report(trials: pd.DataFrame, settings: dict[str, Any], source: Path, folder: Path) -> str:
     """Write the summary and figures of the run stored in ``source``. Return the Markdown."""
-    kind, name = settings["figure"]["kind"], settings["name"]
+    name = settings["name"]
+    tested: tuple[str, ...] = ()
     with mpl.rc_context(RC):
-        if kind == "losses":
+        if settings["figure"]["kind"] == "losses":
             styled = styled_losses(settings)
-            table = loss_table(styled)
-            by_loss = table.set_index(["loss", "x"]).map("{:.3f}".format)
-            tables = [
-                (f"{key} at c = 1", by_loss[key].unstack(sort=False).reset_index())
-                for key in CURVES
-            ]
-            save(loss_figure(styled), folder / name)
+            means, tables = loss_table(styled), tabulate_losses(styled)
+            save(finish_figure(loss_figure(styled), settings["figure"]), folder / name)
         else:
-            draw, measures = KINDS[kind]
-            summary = summarise(trials, settings)
-            table = summary.table
-            # An earlier release's run may not have measured the coverage.
-            measures = [own for own in measures if own != "covered" or own in trials]
-            tables = [pivot(summary, measure) for measure in measures]
-            save(draw(summary), folder / name)
-            for photo in trials["photo"].unique() if "photo" in trials else ():
-                if pictures := maps.gallery(trials, summary, source, photo):
-                    save_grey(pictures, folder / f"{name}_{photo}.png")
+            kind = KINDS[settings["figure"]["kind"]]
+            summary = summarise(trials, settings, load_traces(source))
+            means, tables, tested = summary.table, _list_tables(summary, kind), kind.tested
+            _save_figures(trials, summary, kind, source, folder / name)
 
-    text = "".join(f"**{title}**\n\n{markdown(cells)}\n" for title, cells in tables) + _notes(
-        trials
-    )
+    shown = [f"**{strip_math(table.title)}**\n\n{markdown(to_frame(table))}\n" for table in tables]
     files = {
-        "summary.csv": table.to_csv(index=False, float_format="%.6g", lineterminator="\n"),
-        "summary.md": text,
-        "summary.tex": "\n".join(latex(*pair) for pair in tables),
+        "summary.csv": _to_csv(means),
+        "summary.md": "".join(shown) + _notes(trials),
+        "summary.tex": "\n".join(latex(table, name) for table in tables),
+        "paired.csv": _to_csv(compare_all(trials, settings, tested)),
     }
     for file, content in files.items():
         write_atomically(folder / file, content.encode())
-    return text
+    return files["summary.md"]
+
+
+def _list_tables(summary: Summary, kind: Kind) -> list[Table]:
+    # An earlier release's run may not have measured the coverage.
+    measures = [own for own in kind.measures if own != "covered" or "covered_mean" in summary.table]
+    measures += ["recovered"] if "recovered_mean" in summary.table else []
+    tables = [table for measure in measures for table in tabulate(summary, measure)]
+    return tables + ([tabulate_choices(summary)] if CHOICE in summary.table else [])
+
+
+def _save_figures(
+    trials: pd.DataFrame, summary: Summary, kind: Kind, source: Path, stem: Path
+) -> None:
+    save(finish_figure(kind.draw(summary), summary.figure), stem)
+    if "recovered" in trials:
+        draw = maps.map_recovery if kind.draw is maps.map_rmse else curves.recovery
+        save(finish_figure(draw(summary), summary.figure), stem.with_name(f"{stem.name}_recovery"))
+    for photo in trials["photo"].unique() if "photo" in trials else ():
+        if pictures := maps.gallery(trials, summary, source, photo):
+            save_grey(pictures, stem.with_name(f"{stem.name}_{photo}.png"))
+
+
+def _to_csv(table: pd.DataFrame) -> str:
+    return str(table.to_csv(index=False, float_format="%.6g", lineterminator="\n"))
 
 
 def _notes(trials: pd.DataFrame) -> str:

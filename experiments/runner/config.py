@@ -32,6 +32,9 @@ class Figure:
     kind: str = "curves"
     relative_to: str = "rmc_how"
     log_x: bool = False
+    lower_panel: bool = True
+    width: float | None = None
+    height: float | None = None
 
 
 @dataclass
@@ -41,16 +44,20 @@ class Config:
     name: str = MISSING
     problem: Any = MISSING
     cases: list[Any] = field(default_factory=list)
-    grid: dict[str, list[Any]] = field(default_factory=dict)
-    solver_grid: dict[str, list[Any]] = field(default_factory=dict)
+    grid: dict[str, Any] = field(default_factory=dict)
+    solver_grid: dict[str, Any] = field(default_factory=dict)
     methods: list[str] = MISSING
     method: dict[str, Any] = field(default_factory=dict)
     method_dir: str | None = None
     trials: int = 10
+    tune: Any = False
+    tuning_trials: int = 3
     seed: int = 0
     n_jobs: int = -1
     one_at_a_time: bool = False
     trace_memory: bool = False
+    trace_error: bool = False
+    exact_recovery: bool = False
     backend: Backend = field(default_factory=Backend)
     figure: Figure = field(default_factory=Figure)
     output_dir: str | None = None

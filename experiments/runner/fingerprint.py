@@ -38,7 +38,7 @@ def drop_stale_kernels(problem: Problem, method: Method) -> None:
 
 
 def _roots(problem: Problem, method: Method) -> tuple[str, ...]:
-    return "experiments.runner.trial", type(problem).__module__, *method.targets()
+    return "experiments.runner.trial", *problem.list_modules(), *method.targets()
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The stored form of a run: ``trials.csv``, ``config.yaml``, ``run.json`` and any pictures."""
+"""The stored form of a run: its tables, ``config.yaml``, ``run.json`` and any pictures."""
 
 import json
 from dataclasses import asdict, replace
@@ -8,9 +8,11 @@ from typing import Any
 import pandas as pd
 from omegaconf import OmegaConf
 
-from experiments.runner.config import Config
+from experiments.problems.base import PLACES
+from experiments.runner.config import Config, Figure
 from experiments.runner.methods import Method
 from experiments.runner.provenance import provenance
+from experiments.runner.sweep import Outcome
 from rmc.files.atomic import write_atomically
 
 FORMAT = 1
@@ -18,34 +20,49 @@ FORMAT = 1
 
 def resolved(config: Config, methods: list[Method]) -> dict[str, Any]:
     """The settings as they are stored: the chosen methods in full, and no absolute path."""
-    entries = {m.name: m.settings | {"finds_rank": m.finds_rank, "plot": m.plot} for m in methods}
+    extras = ("finds_rank", "plot", "tuning_grid")
+    entries = {m.name: m.settings | {key: getattr(m, key) for key in extras} for m in methods}
     stored = asdict(replace(config, method=entries))
     places = [(stored, "output_dir"), (stored, "method_dir")]
-    for holder, key in *places, (stored["problem"], "file"), (stored["problem"], "folder"):
+    for holder, key in places + [(stored["problem"], key) for key in PLACES]:
         if holder.get(key) and (path := Path(holder[key])).is_absolute():
             inside = path.is_relative_to(Path.cwd())
             holder[key] = path.relative_to(Path.cwd()).as_posix() if inside else path.name
     return stored
 
 
-def save_run(folder: Path, trials: pd.DataFrame, settings: dict[str, Any], reused: int) -> None:
+def save_run(folder: Path, outcome: Outcome, settings: dict[str, Any]) -> None:
     """Write all that the report is drawn from."""
-    record = {"format": FORMAT, "solves": len(trials), "reused": reused} | provenance()
-    files = {
-        "trials.csv": trials.drop(columns="picture", errors="ignore")
-        .assign(format=FORMAT)
-        .to_csv(index=False, lineterminator="\n"),
-        "config.yaml": OmegaConf.to_yaml(settings),
-        "run.json": json.dumps(record, indent=2) + "\n",
-    }
-    for name, text in files.items():
-        write_atomically(folder / name, text.encode())
+    trials = outcome.trials
+    tables = {"trials": trials, "tuning": outcome.tuning, "traces": _list_traces(trials)}
+    for name, table in tables.items():
+        if table is None:  # an earlier run into this folder may have had one
+            (folder / f"{name}.csv").unlink(missing_ok=True)
+            continue
+        table = table.drop(columns=["picture", "trace"], errors="ignore").assign(format=FORMAT)
+        text = table.to_csv(index=False, lineterminator="\n")
+        write_atomically(folder / f"{name}.csv", text.encode())
+    record = {"format": FORMAT, "solves": outcome.solves, "reused": outcome.reused} | provenance()
+    write_atomically(folder / "config.yaml", OmegaConf.to_yaml(settings).encode())
+    write_atomically(folder / "run.json", (json.dumps(record, indent=2) + "\n").encode())
     if "picture" in trials:
         (folder / "pictures").mkdir(exist_ok=True)
         for stale in (folder / "pictures").glob("*--*.png"):
             stale.unlink()
         for row in trials[trials["trial"] == 0].dropna(subset="picture").itertuples():
             write_atomically(picture_path(folder, row.photo, row.method), row.picture)
+
+
+def _list_traces(trials: pd.DataFrame) -> pd.DataFrame | None:
+    """A row for each iterate; ``row`` is its solve's place in the trials table, from 0."""
+    if "trace" not in trials:
+        return None
+    names = ["experiment", "method", "trial"]
+    return pd.DataFrame(
+        {"row": row, **trials.loc[row, names], **point}
+        for row, trace in trials["trace"].dropna().items()
+        for point in trace
+    )
 
 
 def picture_path(folder: Path, photo: str, method: str) -> Path:
@@ -69,7 +86,14 @@ def load_trials(path: Path) -> pd.DataFrame:
     return trials
 
 
+def load_traces(folder: Path) -> pd.DataFrame | None:
+    """A run's table of iterates, if it has one."""
+    path = folder / "traces.csv"
+    return load_trials(path) if path.exists() else None
+
+
 def load_settings(path: Path) -> dict[str, Any]:
-    """A stored ``config.yaml``."""
+    """A stored ``config.yaml``, with the defaults of the keys that came after it."""
     settings: Any = OmegaConf.to_container(OmegaConf.load(path))
-    return settings
+    figure = asdict(Figure()) | settings["figure"]
+    return {"tune": False, **settings, "figure": figure}

@@ -1,18 +1,23 @@
 """From a method's YAML file to its solver."""
 
-import inspect
-import sys
 from dataclasses import dataclass, field, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
-from hydra.utils import get_class
 from omegaconf import OmegaConf
 
 from experiments.runner.config import Config
+from experiments.targets import (
+    build,
+    flatten,
+    list_arguments,
+    list_files,
+    list_modules,
+    make_importable,
+    with_changes,
+)
 from rmc.completion import Solver
-
-SIMPLE_TYPES: dict[type, list[type]] = {bool: [bool], int: [int], float: [int, float], str: [str]}
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class Method:
         Whether the solver is given None for the rank.
     folder : str, optional
         Where to look for the solver's module, besides the installed packages.
+    tuning_grid : dict
+        The values that tuning tries for some settings, which have names such as "xi" or "loss.p".
     """
 
     name: str
@@ -34,30 +41,31 @@ class Method:
     finds_rank: bool = False
     plot: dict[str, str] = field(default_factory=dict)
     folder: str | None = None
+    tuning_grid: dict[str, list[Any]] = field(default_factory=dict)
 
     def solver(self) -> Solver:
         """A new solver object."""
-        if self.folder and self.folder not in sys.path:
-            sys.path.append(self.folder)
+        make_importable(self.folder)
         return build(self.settings)
 
     def targets(self) -> list[str]:
         """The modules of the solver and of the objects among its settings."""
-        return sorted(_modules(self.settings))
+        return sorted(list_modules(self.settings))
+
+    def has_setting(self, name: str) -> bool:
+        """Whether its solver has this setting, such as "xi" or "loss.p"."""
+        make_importable(self.folder)
+        return name in list_arguments(self.settings)
 
     def tuned(self, changes: dict[str, Any]) -> "Method":
         """The method with those of ``changes`` that its solver has a setting for."""
-        known = inspect.signature(type(self.solver())).parameters
-        own = {name: value for name, value in changes.items() if name in known}
-        return replace(self, settings=self.settings | own)
+        own = {name: value for name, value in changes.items() if self.has_setting(name)}
+        return replace(self, settings=with_changes(self.settings, own))
 
 
 def load_method(name: str, config: Config) -> Method:
     """The named method, from ``configs/method`` or ``method_dir``, checked by building it."""
-    folder = Path(config.method_dir).resolve() if config.method_dir else None
-    outside = {path.stem: path for path in folder.glob("*.yaml")} if folder else {}
-    if folder and not folder.is_dir():
-        raise ValueError(f"method_dir {config.method_dir} is not a folder")
+    outside = list_files(config.method_dir or None, "method_dir")
     entry: Any = config.method.get(name, {})
     if name in outside:
         if "_target_" in entry:
@@ -70,7 +78,13 @@ def load_method(name: str, config: Config) -> Method:
         )
     settings = dict(entry)
     finds_rank, plot = settings.pop("finds_rank", False), settings.pop("plot", {})
-    return checked(Method(name, settings, finds_rank, plot, str(folder) if folder else None))
+    grid = parse_grid(f"method.{name}.tuning_grid", settings.pop("tuning_grid", None) or {})
+    folder = str(Path(config.method_dir).resolve()) if config.method_dir else None
+    method = checked(Method(name, settings, finds_rank, plot, folder, grid))
+    for key in grid:
+        if not method.has_setting(key):
+            raise ValueError(f"method.{name}.tuning_grid.{key} is not a setting of the method")
+    return method
 
 
 def checked(method: Method) -> Method:
@@ -83,21 +97,26 @@ def checked(method: Method) -> Method:
     return method
 
 
-def build(settings: Any) -> Any:
-    """Like Hydra's ``instantiate``, with values checked against simple annotations."""
-    if not (isinstance(settings, dict) and "_target_" in settings):
-        return settings
-    kind = get_class(settings["_target_"])
-    arguments = {name: build(value) for name, value in settings.items() if name != "_target_"}
-    for name, parameter in inspect.signature(kind).parameters.items():
-        allowed = SIMPLE_TYPES.get(parameter.annotation)
-        if allowed and name in arguments and type(arguments[name]) not in allowed:
-            wanted = parameter.annotation.__name__
-            raise TypeError(f"{name} must be of type {wanted}, not {arguments[name]!r}")
-    return kind(**arguments)
+def parse_grid(key: str, grid: Any) -> dict[str, list[Any]]:
+    """The values of each setting of a grid, which may be nested. ``key`` is the grid's name."""
+    if not isinstance(grid, dict):
+        raise ValueError(f"{key} must give a list of values for each setting, not {grid!r}")
+    flat = flatten(grid)
+    for name, values in flat.items():
+        check_list(f"{key}.{name}", values)
+    return flat
 
 
-def _modules(settings: Any) -> set[str]:
-    if not (isinstance(settings, dict) and "_target_" in settings):
-        return set()
-    return {get_class(settings["_target_"]).__module__}.union(*map(_modules, settings.values()))
+def check_list(key: str, values: Any) -> None:
+    """Require a list of one or more distinct values."""
+    if not isinstance(values, list):
+        raise ValueError(f"{key} must be a list, such as [{values}]")
+    if len(set(map(repr, values))) < len(values):
+        raise ValueError(f"{key} lists a value twice: {values}")
+    if not values:
+        raise ValueError(f"{key} is empty, so there is nothing to run")
+
+
+def list_points(grid: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    """Every combination of a grid's values. An empty grid has one, which sets nothing."""
+    return [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]

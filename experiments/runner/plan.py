@@ -8,84 +8,89 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from experiments.problems.base import Problem
+from experiments.problems.synthetic import Synthetic
 from experiments.runner.config import Config
 from experiments.runner.fingerprint import fingerprint
-from experiments.runner.methods import Method, checked, load_method
-from experiments.runner.trial import Task
+from experiments.runner.methods import Method, check_list, checked, list_points, load_method
+from experiments.runner.trial import Measures, Task
+from experiments.targets import flatten, with_changes
 from rmc.data.settings import check_count
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The methods of a run, and its tasks in the order of the trials table."""
+    """The methods and problems of a run, and its tasks in the order of the trials table."""
 
     methods: list[Method]
+    problems: list[Problem]
     tasks: list[Task]
 
 
 def make_plan(config: Config) -> Plan:
-    """Every task of the run. A bad setting raises ValueError, before any work is done."""
+    """Every task of the run, untuned. A bad setting raises ValueError, before any work is done."""
     _check(config)
     methods = [load_method(name, config) for name in config.methods]
     if config.figure.kind == "losses":
-        return Plan(methods, [])
+        return Plan(methods, [], [])
     for key in config.solver_grid:
-        if all(key not in method.tuned({key: None}).settings for method in methods):
+        if not any(method.has_setting(key) for method in methods):
             raise ValueError(f"solver_grid.{key} is not a setting of any of the methods")
     grid = {name: config.problem.choices(name, values) for name, values in config.grid.items()}
-    problems = [
-        _problem(config.problem, case | point)
-        for case in config.cases or [{}]
-        for point in _points(grid)
-    ]
+    points = [flatten(case) | point for case in config.cases or [{}] for point in list_points(grid)]
+    problems = [_make_problem(config.problem, point) for point in points]
     variants = [
-        (checked(method.tuned(tuning)), tuning)
-        for tuning in _points(config.solver_grid)
+        (checked(method.tuned(setting)), setting)
+        for setting in list_points(config.solver_grid)
         for method in methods
     ]
+    for method in methods if config.tune else ():
+        for setting in list_points(method.tuning_grid):
+            checked(method.tuned(setting))
+    measures = Measures(config.trace_memory, config.trace_error, config.exact_recovery)
     tasks = [
         Task(
             config.name,
             problem,
             method,
-            tuning,
+            point | setting,
             config.seed,
             trial,
-            config.trace_memory,
+            measures,
             fingerprint(problem, method),
         )
-        for problem, trial, (method, tuning) in product(problems, range(config.trials), variants)
+        for problem, point in zip(problems, points, strict=True)
+        for trial, (method, setting) in product(range(config.trials), variants)
         if problem.suits(method.solver())
     ]
-    return Plan(methods, tasks)
+    if not tasks:
+        raise ValueError("none of the methods can be set these problems")
+    return Plan(methods, problems, tasks)
 
 
 def _check(config: Config) -> None:
     check_count("trials", config.trials)
+    check_count("tuning_trials", config.tuning_trials)
     check_count("seed", config.seed, least=0)
+    check_list("methods", config.methods)
+    if config.tune not in (False, True, "both"):
+        raise ValueError(f"tune must be false, true or both, not {config.tune!r}")
     if config.n_jobs == 0:
         raise ValueError("n_jobs must be a number of workers, or -1 for one on each core")
     if config.backend.dask != bool(config.backend.address):
         raise ValueError("backend=dask and backend.address=tcp://HOST:PORT go together")
     if config.backend.dask and config.one_at_a_time:
         raise ValueError("this experiment measures time; one_at_a_time=false runs it on a cluster")
-    for key, values in {"methods": config.methods, **config.grid, **config.solver_grid}.items():
-        if len(set(map(repr, values))) < len(values):
-            raise ValueError(f"{key} lists a value twice: {values}")
-        if not values:
-            raise ValueError(f"{key} is empty, so there is nothing to run")
+    if config.exact_recovery and not isinstance(config.problem, Synthetic):
+        raise ValueError("exact_recovery needs a synthetic problem; set it to false")
     for name, entry in config.method.items():
         if "_target_" not in entry and name not in config.methods:
             raise ValueError(f"method.{name} has settings, but is not among the methods")
 
 
-def _points(grid: dict[str, list[Any]]) -> list[dict[str, Any]]:
-    return [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
-
-
-def _problem(base: Problem, changes: dict[str, Any]) -> Problem:
+def _make_problem(base: Problem, changes: dict[str, Any]) -> Problem:
     try:
-        problem: Any = OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(base), changes))
+        merged = OmegaConf.merge(OmegaConf.structured(base), with_changes({}, changes))
+        problem: Any = OmegaConf.to_object(merged)
         problem.check()
     except OmegaConfBaseException as error:
         raise ValueError(f"grid.{error.full_key}: {str(error).splitlines()[0]}") from None

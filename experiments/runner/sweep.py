@@ -3,6 +3,8 @@
 from collections.abc import Generator
 from concurrent.futures import CancelledError
 from contextlib import closing, suppress
+from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import pandas as pd
@@ -12,6 +14,7 @@ from tqdm import tqdm
 from experiments.runner.config import Config
 from experiments.runner.store import Store
 from experiments.runner.trial import Task, run_task
+from experiments.runner.tuning import apply_choices, choose, plan_tuning
 
 PATIENCE = 30  # seconds for which a cluster may be without workers
 Results = Generator[tuple[str, dict[str, Any]], None, None]
@@ -22,15 +25,52 @@ COLUMNS = [
 ]
 
 
-def sweep(tasks: list[Task], store: Store, config: Config) -> tuple[pd.DataFrame, int]:
-    """The trials table, and how many of its rows were reused from the store."""
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The tables of a run.
+
+    Attributes
+    ----------
+    trials : DataFrame
+    tuning : DataFrame, optional
+        The trials on which settings were tried, and which of those were ``chosen``.
+    reused : int
+        The rows of both that came from the store.
+    """
+
+    trials: pd.DataFrame
+    tuning: pd.DataFrame | None
+    reused: int
+
+    @property
+    def solves(self) -> int:
+        """The rows of both tables."""
+        return len(self.trials) + (0 if self.tuning is None else len(self.tuning))
+
+
+def sweep(tasks: list[Task], store: Store, config: Config) -> Outcome:
+    """Tune the methods if that is asked for, and then score them."""
+    tuning, reused_in_tuning, chosen = None, 0, []
+    if config.tune and (tried := plan_tuning(tasks, config)):
+        tuning, reused_in_tuning = _tabulate(tried, store, config)
+        tuning["chosen"] = choose(tried, tuning)
+        chosen = list(compress(tried, tuning["chosen"]))
+    if config.tune:
+        tasks = apply_choices(tasks, chosen, config)
+    trials, reused = _tabulate(tasks, store, config)
+    return Outcome(trials, tuning, reused + reused_in_tuning)
+
+
+def _tabulate(tasks: list[Task], store: Store, config: Config) -> tuple[pd.DataFrame, int]:
+    """A row for each task, and how many were reused from the store."""
     stored = ((task.key, store.get(task.key)) for task in tasks if config.reuse)
     results = {key: result for key, result in stored if result is not None}
     reused = sum(task.key in results for task in tasks)
     todo = list({task.key: task for task in tasks if task.key not in results}.values())
     if todo:
         solves = (_on_cluster if config.backend.dask else _locally)(todo, config)
-        with closing(solves), tqdm(total=len(todo), desc=config.name, unit="solve") as bar:
+        title = f"tuning {config.name}" if todo[0].for_tuning else config.name
+        with closing(solves), tqdm(total=len(todo), desc=title, unit="solve") as bar:
             for key, result in solves:
                 if "error" not in result:  # a failure may be the machine's, so it is tried again
                     store.put(key, result)
@@ -43,7 +83,9 @@ def sweep(tasks: list[Task], store: Store, config: Config) -> tuple[pd.DataFrame
 
 def _row(task: Task, result: dict[str, Any]) -> dict[str, Any]:
     names = {"experiment": task.experiment, "method": task.method.name}
-    return names | task.settings() | task.tuning | {"seed": task.seed, "trial": task.trial} | result
+    settings = task.problem.columns()
+    swept = {name: value for name, value in task.point.items() if name not in settings}
+    return names | settings | swept | {"seed": task.seed, "trial": task.trial} | result
 
 
 def _locally(tasks: list[Task], config: Config) -> Results:

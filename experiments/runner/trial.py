@@ -3,12 +3,11 @@
 import hashlib
 import json
 import math
-import time
 import tracemalloc
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, fields
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import astuple, dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numba
@@ -19,10 +18,33 @@ from experiments.problems.base import Instance, Problem
 from experiments.problems.synthetic import Synthetic
 from experiments.runner.fingerprint import drop_stale_kernels, fingerprint
 from experiments.runner.methods import Method
-from rmc import Completion
+from experiments.runner.trace import start_trace
+from rmc import Completion, Observations
+from rmc.data.iterates import watch_iterates
 from rmc.kernels.jit import interruptible
 
+EXACT_RECOVERY = 1e-3  # the customary limit of the relative error (Candès and Recht, 2009)
+
 _warmed: set[str] = set()
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What a trial measures besides its result's error and time.
+
+    Attributes
+    ----------
+    memory : bool
+        The solver's peak, in a second solve.
+    trace : bool
+        The error after each iteration.
+    exact_recovery : bool
+        Whether it recovers the truth from the same data without their inlier noise.
+    """
+
+    memory: bool = False
+    trace: bool = False
+    exact_recovery: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,39 +53,38 @@ class Task:
 
     Attributes
     ----------
-    tuning : dict
-        The point of ``solver_grid``; ``method`` already has what applies of it.
+    point : dict
+        Its place in the sweep; ``problem`` and ``method`` already have what applies of it.
     code : str
         The `fingerprint` of the code that the task was planned with.
+    for_tuning : bool
+        Whether ``trial`` counts the tuning trials, and not the scored ones.
     """
 
     experiment: str
     problem: Problem
     method: Method
-    tuning: dict[str, Any]
+    point: dict[str, Any]
     seed: int
     trial: int
-    trace_memory: bool
+    measures: Measures
     code: str
+    for_tuning: bool = False
 
     @cached_property
     def key(self) -> str:
         """The name under which the result is stored."""
-        problem = [type(self.problem).__name__, self.problem.identity(), self.settings()]
+        problem = [type(self.problem).__name__, self.problem.identity(), self.problem.columns()]
         method = [self.method.settings, self.method.finds_rank]
-        rest = [self.experiment, self.seed, self.trial, self.trace_memory, self.code]
-        text = json.dumps([problem, method, rest], sort_keys=True)
+        trial = [self.experiment, self.seed, self.trial, self.for_tuning]
+        text = json.dumps(
+            [problem, method, trial, astuple(self.measures), self.code], sort_keys=True
+        )
         return hashlib.sha256(text.encode()).hexdigest()
 
-    def settings(self) -> dict[str, Any]:
-        """The columns that the problem's settings give."""
-        names = [
-            field.name
-            for field in fields(self.problem)
-            if field.name not in ("file", "folder", "read")
-        ]
-        m, n = self.problem.shape()
-        return {"m": m, "n": n} | {name: getattr(self.problem, name) for name in names}
+    def make_generators(self) -> list[np.random.Generator]:
+        """Fresh ones, for the data and for the solver."""
+        return self.problem.generators(self.seed, self.trial, self.for_tuning)
 
 
 def run_task(task: Task) -> tuple[str, dict[str, Any]]:
@@ -73,50 +94,75 @@ def run_task(task: Task) -> tuple[str, dict[str, Any]]:
         raise ValueError("a worker has other code or package versions than this machine")
     drop_stale_kernels(task.problem, task.method)
     with _one_thread():
-        instance = task.problem.draw(task.problem.generators(task.seed, task.trial)[0])
-        result = instance.facts | {"observations": instance.observations.size}
+        instance = task.problem.draw(task.make_generators()[0])
         try:
             with interruptible():
-                result |= _measure(task, instance)
+                _warm_up(task.method)
+                result = _measure(task, instance)
+                if task.measures.memory:
+                    result["peak_mib"] = _measure_memory(task, instance)
+                if task.measures.exact_recovery:
+                    result |= _measure_recovery(task, instance)
         except (Exception, SystemExit) as error:
-            result["error"] = " ".join(f"{type(error).__name__}: {error}".split())
-    return task.key, result
+            result = {"error": " ".join(f"{type(error).__name__}: {error}".split())}
+    return task.key, instance.facts | {"observations": instance.observations.size} | result
+
+
+def _prepare(task: Task, observations: Observations) -> tuple[Observations, Callable[[], Any]]:
+    """The data that the solver is handed, and the call that is to be timed."""
+    solver, problem = task.method.solver(), task.problem
+    rank: Any = None if task.method.finds_rank else problem.given_rank or problem.rank
+    solver = solver if task.method.finds_rank else problem.adapted(solver)
+    # A copy, so that a solver which writes to its data cannot move the score.
+    data = observations.with_values(observations.values.copy())
+    return data, partial(solver.solve, data, rank, task.make_generators()[1])
 
 
 def _measure(task: Task, instance: Instance) -> dict[str, Any]:
-    solver, problem = task.method.solver(), task.problem
-    rank: Any = None if task.method.finds_rank else problem.given_rank or problem.rank
+    data, solve = _prepare(task, instance.observations)
+    with start_trace() as trace:
+        with watch_iterates(data, trace.add) if task.measures.trace else nullcontext():
+            fit = solve()
+        seconds = trace.seconds
+        result = _score(instance, fit) | {
+            "seconds": seconds,
+            "iterations": int(fit.n_warmup + fit.n_iter),
+            "warmup_iterations": int(fit.n_warmup),
+            "converged": bool(fit.converged),
+            "fitted_rank": fit.rank,
+        }
+        if task.measures.trace:
+            result["trace"] = trace.score(instance, result)
+    if len(fit.history):
+        result["objective"] = float(fit.history[-1])
+        result["tracks"] = getattr(task.method.solver(), "tracks", None)
+    return result
 
-    solver = solver if task.method.finds_rank else problem.adapted(solver)
 
-    def solve() -> Completion:
-        # A copy, so that a solver which writes to its data cannot move the score.
-        data = instance.observations.with_values(instance.observations.values.copy())
-        return solver.solve(data, rank, problem.generators(task.seed, task.trial)[1])
-
-    _warm_up(task.method)
-    start = time.perf_counter()
-    fit = solve()
-    seconds = time.perf_counter() - start
+def _score(instance: Instance, fit: Completion) -> dict[str, Any]:
     if not all(np.isfinite(part).all() for part in (fit.U, fit.V, fit.offset)):
         raise FloatingPointError("the estimate has NaN or infinite entries")
-    result = instance.score(fit)
-    if not math.isfinite(result["rmse"]):
+    scores = instance.score(fit)
+    if not math.isfinite(scores["rmse"]):
         raise FloatingPointError("the estimate's error overflows")
-    if task.trace_memory:  # in a second solve, because tracing slows it
-        tracemalloc.start()
-        try:
-            solve()
-            result["peak_mib"] = tracemalloc.get_traced_memory()[1] / 2**20
-        finally:
-            tracemalloc.stop()
-    return result | {
-        "seconds": seconds,
-        "iterations": int(fit.n_warmup + fit.n_iter),
-        "converged": bool(fit.converged),
-        "objective": float(fit.history[-1]) if len(fit.history) else None,
-        "fitted_rank": fit.rank,
-    }
+    return scores
+
+
+def _measure_memory(task: Task, instance: Instance) -> float:
+    """In MiB. It takes a solve of its own, because tracing slows it."""
+    tracemalloc.start()
+    try:
+        _prepare(task, instance.observations)[1]()
+        return tracemalloc.get_traced_memory()[1] / 2**20
+    finally:
+        tracemalloc.stop()
+
+
+def _measure_recovery(task: Task, instance: Instance) -> dict[str, Any]:
+    assert instance.remove_noise
+    fit = _prepare(task, instance.remove_noise())[1]()
+    error = _score(instance, fit)["relative_error"]
+    return {"noiseless_error": error, "recovered": float(error < EXACT_RECOVERY)}
 
 
 def _warm_up(method: Method) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc.completion import Completion
+from rmc.data.iterates import record_iterate
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats, Mask
 from rmc.paper.solver import RMC
@@ -42,6 +43,7 @@ class PlainRMC(RMC):
         while warmup < self.warmup_iter:
             U, V = _sweep(D, W, U, V)
             before, M, warmup = M, U @ V, warmup + 1
+            record_iterate(data, U, V)
             if np.sum((M - before) ** 2) < self.warmup_tol * np.sum(before**2):
                 break
 
@@ -59,5 +61,6 @@ class PlainRMC(RMC):
             far = np.abs(residual) > c
             tail = c * c * self.loss.value(residual[far] / c, 1.0).sum()
             E.append(float(np.sum(residual[~far] ** 2) / 2 + tail))
+            record_iterate(data, U, V)
             converged = len(E) > 1 and abs(E[-2] - E[-1]) < self.tol * E[-2]
         return Completion(data, U, V, converged, len(E), E, warmup, cutoff=c)

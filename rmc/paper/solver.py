@@ -5,10 +5,12 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
 from rmc.completion import Completion
+from rmc.data.iterates import record_iterate
 from rmc.data.observations import Observations
 from rmc.data.progress import report
 from rmc.data.settings import check_count, check_number, check_positive
@@ -20,7 +22,7 @@ from rmc.kernels.quartiles import robust_sigma
 from rmc.kernels.tall import gram
 from rmc.kernels.threads import run_all, run_split, serial_blas
 from rmc.kernels.vectors import add_at, beyond, shrink_at, subtract_multiple, sum_of_squares
-from rmc.losses import HOW, Hybrid
+from rmc.losses import HOW, Hybrid, check_hybrid
 from rmc.paper.sweep import check_start, sweep
 
 EXACT = 1e-13  # a threshold this small beside the data is rounding error
@@ -60,9 +62,10 @@ class RMC:
     warmup_iter: int = 100
     init: tuple[Floats, Floats] | None = field(default=None, repr=False)
 
+    tracks: ClassVar[str] = "Objective $E$"
+
     def __post_init__(self) -> None:
-        if not isinstance(self.loss, Hybrid):
-            raise ValueError(f"loss must be a hybrid loss such as HOW(), not {self.loss!r}")
+        check_hybrid(self.loss)
         check_positive(self, "xi", "warmup_tol")
         check_number("tol", self.tol, least=0)
         check_count("max_iter", self.max_iter)
@@ -82,6 +85,7 @@ class RMC:
         warmup = 0
         while warmup < self.warmup_iter:
             before, (U, V), warmup = (U, V), sweep(data, U, V, R, change), warmup + 1
+            record_iterate(data, U * unit, V.T)
             if _relative_change(*before, U, V) < self.warmup_tol:
                 break
 
@@ -98,6 +102,7 @@ class RMC:
             S, objective = self._remove_outliers(R, c, used)
             converged = used <= EXACT or bool(E and abs(E[-1] - objective) < self.tol * E[-1])
             E.append(objective)
+            record_iterate(data, U * unit, V.T)
             report("iteration %d, rank %d", len(E), rank)
 
         history = [value * unit * unit for value in E]

@@ -51,6 +51,12 @@ def test_the_file_states_the_solvers_own_defaults(method):
     assert solver == type(solver)(**kept)
 
 
+def test_every_method_with_settings_to_tune_has_a_like_grid_that_holds_its_default(method):
+    if method.name != "rmc_auto":
+        (name, values), *others = method.tuning_grid.items()
+        assert not others and 5 <= len(values) <= 6 and method.settings[name] in values
+
+
 def test_methods_look_different_in_colour_and_in_grey():
     for key in "label", "color", "marker":
         assert len({entry["plot"][key] for entry in FILES.values()}) == len(FILES)

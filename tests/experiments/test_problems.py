@@ -14,7 +14,7 @@ from experiments.problems.holdout import Holdout
 from experiments.problems.photo import Photo
 from experiments.problems.real import Real
 from experiments.problems.synthetic import Synthetic
-from experiments.publish.paired import Difference, compare, verdict
+from experiments.report.paired import Difference, compare, verdict
 from rmc import Completion
 
 
@@ -49,7 +49,7 @@ def test_rmse_is_over_all_entries_and_the_oracle_reaches_its_bound():
     score = instance.score(fit)
     assert score["rmse"] == pytest.approx(np.sqrt(np.mean((fit.to_dense() - truth) ** 2)))
     bound = truth.std() / np.sqrt(109) * np.sqrt(5 * 495 / (0.9 * 18_000))
-    assert 0.98 * bound < score["oracle_rmse"] < 1.12 * bound
+    assert 0.98 * bound < instance.facts["oracle_rmse"] < 1.12 * bound
 
 
 def test_seeds_follow_the_settings_of_the_data_alone():

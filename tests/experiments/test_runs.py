@@ -47,7 +47,7 @@ SHRUNK = {
 def test_every_experiment_runs(tmp_path, capsys, name):
     assert run(tmp_path, f"experiment={name}", *SHRUNK.get(name, [*TINY, *FEW])) == 0
     texts = ["trials.csv", "summary.csv", "summary.md", "summary.tex", "config.yaml", "run.json"]
-    for file in texts:
+    for file in [*texts, "paired.csv"]:
         text = (tmp_path / file).read_text()
         assert text and str(ROOT) not in text and str(tmp_path) not in text
     assert (tmp_path / f"{name}.pdf").exists() and (tmp_path / f"{name}.png").exists()
@@ -83,6 +83,24 @@ def test_every_experiment_runs(tmp_path, capsys, name):
         ("method.rmf_mm.published=maybe", "published"),
         ("method.regl1.plot.color=bluish", "regl1.plot"),
         ("figure.kind=pie", "figure.kind"),
+        ("+problem.outlier_fracton=0.4", "did you mean problem.outlier_fraction"),
+        ("+figure.colour=red", "nothing reads figure.colour"),
+        ("+trails=3", "nothing reads trails"),
+        ("+problem.read.x=1 experiment=real_tables", "nothing reads problem.read.x"),
+        ("+method.knn.k=1", "method.knn"),
+        ("+problem.own.length=3", "problem.own.length"),
+        ("problem.alpha=1.2", "problem.alpha is set"),
+        ("experiment=outlier_size problem.noise_model=laplace", "grid.outlier_size is swept"),
+        ("problem.noise_model=pink", "laplace"),
+        ("problem.noise_model=alpha_stable problem.alpha=3", "alpha must lie"),
+        ("+solver_grid.loss.q=[1]", "loss.q"),
+        ("+solver_grid.xi=1", "must be a list"),
+        ("tune=maybe", "tune must"),
+        ("tune=true method.rmc_how.xi=3", "tuning_grid.xi"),
+        ("tune=true method.rmc_how.tuning_grid.xi=[-1]", "xi"),
+        ("+method.rmc_how.tuning_grid.eta=[1]", "tuning_grid.eta"),
+        ("figure.relative_to=knn", "relative_to"),
+        ("figure.width=700", "inches"),
         ("backend=dask", "backend.address"),
         ("experiment=holdout", "problem.file"),
     ],

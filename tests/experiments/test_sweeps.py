@@ -21,12 +21,7 @@ if data.shape == (40, 30) and (HERE / "hold").exists():
 """
 
 
-@pytest.fixture(autouse=True)
-def figures(monkeypatch):
-    """Those of the runs in this process, which are kept instead of being drawn."""
-    kept = []
-    monkeypatch.setattr("experiments.report.write.save", lambda figure, _: kept.append(figure))
-    return kept
+pytestmark = pytest.mark.usefixtures("figures")
 
 
 def held(folder):

@@ -1,0 +1,2 @@
+_target_: smooth_field.Bursts
+length: 4

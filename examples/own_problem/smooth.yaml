@@ -1,0 +1,2 @@
+_target_: smooth_field.SmoothField
+level: 2.0

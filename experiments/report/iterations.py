@@ -1,0 +1,104 @@
+"""Figures of how a solve proceeds. Iterations and seconds include any warm-up."""
+
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from experiments.report.curves import draw_curves
+from experiments.report.layout import Panel, stack_panels
+from experiments.report.style import ORACLE, log_scale
+from experiments.report.summary import Summary, split_by_history
+
+ITERATIONS = "Iterations, with any warm-up"
+MOST_MARKS = 8  # on a curve
+
+
+def error_vs_time(summary: Summary) -> Figure:
+    """The RMSE after each iteration, against seconds and against iterations."""
+
+    def finish(axes: Axes, label: str) -> None:
+        axes.set(xlabel=label, ylabel="RMSE (median of the trials)")
+        log_scale(axes)
+        log_scale(axes, "x")
+
+    rows = [
+        Panel(partial(_draw_traces, x=x), partial(finish, label=label))
+        for x, label in {"seconds": "Time (s)", "iteration": ITERATIONS}.items()
+    ]
+    return stack_panels(summary, [], rows, 2.2, share_x=False)
+
+
+def convergence(summary: Summary) -> Figure:
+    """What each method tracks, in a panel for each quantity, and the RMSE below them."""
+    limit = "max_iter" if "max_iter" in summary.axes else summary.axes[-1]
+
+    def draw_history(axes: Axes, part: Summary, quantity: str) -> None:
+        if own := split_by_history(part).get(quantity):
+            draw_curves(axes, own, "iterations_mean", "objective", bars=False)
+            _shade_warm_up(axes, own)
+
+    def draw_rmse(axes: Axes, part: Summary) -> None:
+        if part.traces is None:
+            draw_curves(axes, part, "iterations_mean", "rmse", bars=False)
+            _draw_oracle(axes, part)
+        else:
+            longest = part.traces[part.traces[limit] == part.traces[limit].max()]
+            _draw_traces(axes, replace(part, traces=longest), "iteration")
+
+    def finish(axes: Axes, label: str) -> None:
+        axes.set(xlabel=ITERATIONS, ylabel=label)
+        axes.set_xlim(left=0)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        log_scale(axes)
+
+    rows = [
+        Panel(partial(draw_history, quantity=quantity), partial(finish, label=quantity))
+        for quantity in split_by_history(summary)
+    ]
+    rows.append(Panel(draw_rmse, partial(finish, label="RMSE")))
+    return stack_panels(summary, [limit], rows, 1.6)
+
+
+def find_median_trace(traces: pd.DataFrame) -> pd.DataFrame:
+    """The median ``seconds`` and ``rmse`` at each ``iteration``, over one method's trials.
+
+    A trial that has ended keeps its last values, and the curve ends with the median trial.
+    A solver that records no iterates has the one point of its results.
+    """
+    columns = ["iteration", "seconds", "rmse"]
+    if not traces["trial"].duplicated().any():
+        return traces[columns].median().to_frame().T
+    last = traces.groupby("trial")["iteration"].max().quantile(0.5, interpolation="higher")
+    wide = traces.pivot(index="iteration", columns="trial", values=columns[1:]).ffill().loc[:last]
+    return pd.DataFrame({name: wide[name].median(axis=1) for name in columns[1:]}).reset_index()
+
+
+def _draw_traces(axes: Axes, summary: Summary, x: str) -> None:
+    """Each method's median curve, with a filled mark where it stops."""
+    if summary.traces is None:  # every solve failed
+        return
+    for method, traces in summary.traces.groupby("method", sort=False):
+        style, curve = summary.styles[str(method)], find_median_trace(traces)
+        spacing = 0.12 if len(curve) > MOST_MARKS else None  # a share of the panel's diagonal
+        axes.plot(curve[x], curve["rmse"], label=style.label, markevery=spacing, **style.pen)
+        end = curve.iloc[-1]
+        axes.plot(end[x], end["rmse"], color=style.color, marker=style.marker)
+    _draw_oracle(axes, summary)
+
+
+def _draw_oracle(axes: Axes, summary: Summary) -> None:
+    oracle = summary.table.reindex(columns=["oracle_rmse_mean"])["oracle_rmse_mean"].mean()
+    if pd.notna(oracle):
+        axes.axhline(oracle, label=ORACLE.label, **ORACLE.pen)
+
+
+def _shade_warm_up(axes: Axes, summary: Summary) -> None:
+    """A method's own objective begins only after it."""
+    if "warmup_iterations_mean" in summary.table:
+        length = summary.table["warmup_iterations_mean"].min()
+        if length > 0:
+            axes.axvspan(0, length, color="0.93", zorder=0, linewidth=0, label="Warm-up")

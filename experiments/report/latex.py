@@ -1,0 +1,134 @@
+"""Tables in LaTeX, for the package booktabs, laid out to fit a column of an IEEE paper."""
+
+import re
+from dataclasses import dataclass
+from itertools import product
+
+from experiments.report.names import label_setting, label_value
+from experiments.report.style import COLUMN, PAGE, measure_text
+from experiments.report.tables import Cell, Table
+
+FONT_SIZE, GAP = 8, 3  # points: \footnotesize, and half the space between two columns
+WIDER = 1.1  # points by which a space or a ± in IEEEtran exceeds our measure of it
+MOST_ROWS = 60  # on a page
+ESCAPES = {
+    **{sign: f"\\{sign}" for sign in "_%&#${}"},
+    **{sign: f"${sign}$" for sign in "<>|"},
+    **{sign: f"{{{sign}}}" for sign in "[]*"},  # after \\ they would be read as its options
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "±": r"$\pm$",
+}
+MATH = re.compile(r"((?<!\\)\$.+?(?<!\\)\$)")
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """The text of a cell, which may hold $math$."""
+
+    text: str
+    is_bold: bool = False
+    remark: str = ""
+
+    def measure(self) -> float:
+        """Its width in points. Times's bold digits are as wide as its plain ones."""
+        whole = self.text + self.remark
+        return measure_text(whole, FONT_SIZE) + WIDER * sum(map(whole.count, " ±"))
+
+
+Rows = list[list[_Entry]]
+
+
+def latex(table: Table, run: str) -> str:
+    """The table, with a caption and a label that holds the name of the ``run``.
+
+    It takes one column if it can, turned or with its errors in parentheses if need be. Else it
+    takes the page's width, and then it is cut into parts.
+    """
+    for width, is_brief, is_turned in product((COLUMN, PAGE), (False, True), (False, True)):
+        rows = _lay_out(table, is_brief, is_turned)
+        if _measure(rows) <= 72 * width and len(rows) <= MOST_ROWS:
+            parts = [rows]
+            break
+    else:
+        parts = _cut(_lay_out(table, is_brief, len(table.points) > len(table.cells)))
+
+    caption = table.title
+    if is_brief and any(cell.error for row in table.cells.values() for cell in row.values()):
+        caption = caption.replace("± standard error", "(standard error in its last digits)")
+    if any(entry.is_bold for row in rows for entry in row):
+        caption += "; the best in bold"
+    label = re.sub(r"[^\w:-]", "-", f"tab:{run}:{table.name}", flags=re.ASCII)
+    environment = "table" if width == COLUMN else "table*"
+    first, *others = parts
+    blocks = [_write(first, environment, caption, label)]
+    for number, part in enumerate(others, 2):
+        blocks.append(_write(part, environment, f"{caption} (continued)", f"{label}-{number}"))
+    return "\n".join(blocks)
+
+
+def _lay_out(table: Table, is_brief: bool, is_turned: bool) -> Rows:
+    """A heading and a row for each method; or if ``is_turned``, for each point."""
+    corner = ", ".join(map(label_setting, table.axes))
+    points = [", ".join(map(label_value, table.axes, point)) for point in table.points]
+    rows = [[_Entry(text) for text in (corner, *points)]]
+    for label, cells in table.cells.items():
+        entries = [_show(cells.get(point, Cell()), is_brief) for point in table.points]
+        rows.append([_Entry(label), *entries])
+    return [list(column) for column in zip(*rows, strict=True)] if is_turned else rows
+
+
+def _show(cell: Cell, is_brief: bool) -> _Entry:
+    error = f" ± {cell.error}" if cell.error else ""
+    if is_brief and cell.error:
+        error = f"({int(cell.error.replace('.', ''))})"
+    return _Entry(cell.value + error, cell.is_best, cell.remark)
+
+
+def _measure(rows: Rows) -> float:
+    """The table's width in points."""
+    columns = list(zip(*rows, strict=True))
+    widths = [max(entry.measure() for entry in column) for column in columns]
+    return sum(widths) + 2 * GAP * (len(columns) - 1)
+
+
+def _cut(rows: Rows) -> list[Rows]:
+    """Parts that fit a page, each with the heading and the first column."""
+    spans = [[0]]
+    for place in range(1, len(rows[0])):
+        widened = [[row[k] for k in (*spans[-1], place)] for row in rows]
+        if len(spans[-1]) > 1 and _measure(widened) > 72 * PAGE:
+            spans.append([0])
+        spans[-1].append(place)
+    return [
+        [[row[k] for k in span] for row in (rows[0], *rows[start : start + MOST_ROWS - 1])]
+        for span in spans
+        for start in range(1, len(rows), MOST_ROWS - 1)
+    ]
+
+
+def _write(rows: Rows, environment: str, caption: str, label: str) -> str:
+    head, *body = (" & ".join(map(_typeset, row)) + r" \\" for row in rows)
+    lines = [
+        rf"\begin{{{environment}}}[!t]",
+        rf"\caption{{{_typeset(_Entry(caption))}}}",
+        rf"\label{{{label}}}",
+        rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{GAP}pt}}",
+        rf"\begin{{tabular}}{{@{{}}l{'r' * (len(rows[0]) - 1)}@{{}}}}",
+        *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
+        r"\end{tabular}",
+        rf"\end{{{environment}}}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _typeset(entry: _Entry) -> str:
+    """Math stays as it is, as in Matplotlib; all else is text."""
+    pieces = MATH.split(entry.text)
+    pieces[::2] = [
+        piece.replace(r"\$", "$").translate(str.maketrans(ESCAPES)) for piece in pieces[::2]
+    ]
+    text = "".join(pieces)
+    remark = entry.remark.translate(str.maketrans(ESCAPES))
+    return (rf"\textbf{{{text}}}" if entry.is_bold else text) + remark

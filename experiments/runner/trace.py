@@ -1,0 +1,57 @@
+"""Keep a solver's iterates while it runs, and score them once it has ended."""
+
+import pickle
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any
+
+import numpy as np
+
+from experiments.problems.base import Instance
+from rmc import Completion
+from rmc.kernels.arrays import Floats
+
+MOST_BYTES = 1 << 28  # of iterates in memory; more go to a temporary file
+
+
+class Trace:
+    """A stopwatch that stands still while an iterate is put away. It never holds the truth."""
+
+    def __init__(self, store: IO[bytes]) -> None:
+        self._store = store
+        self._times: list[float] = []
+        self._origin = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        """The solver's own time so far."""
+        return time.perf_counter() - self._origin
+
+    def add(self, U: Floats, V: Floats) -> None:
+        """Put away the estimate UV."""
+        self._times.append(self.seconds)
+        pickle.dump((U, V), self._store)
+        self._origin = time.perf_counter() - self._times[-1]
+
+    def score(self, instance: Instance, last: dict[str, Any]) -> list[dict[str, Any]]:
+        """The iteration, seconds and RMSE of each iterate, ending with those of the result."""
+        self._store.seek(0)
+        points = []
+        for iteration, seconds in enumerate(self._times, 1):
+            U, V = pickle.load(self._store)
+            if np.isfinite(U).all() and np.isfinite(V).all():
+                rmse = instance.score(Completion(instance.observations, U, V, False, iteration))
+                points.append({"iteration": iteration, "seconds": seconds, "rmse": rmse["rmse"]})
+        # A solver that starts from another's fit may count only its own iterations.
+        end = max(last["iterations"], len(self._times))
+        earlier = [point for point in points if point["iteration"] < end]
+        return [*earlier, {"iteration": end, "seconds": last["seconds"], "rmse": last["rmse"]}]
+
+
+@contextmanager
+def start_trace() -> Iterator[Trace]:
+    """A running `Trace`, whose iterates are kept until the context ends."""
+    with SpooledTemporaryFile(MOST_BYTES) as store:
+        yield Trace(store)

@@ -1,0 +1,74 @@
+"""Choose each method's best setting at each point of a sweep, on trials that are not scored."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.runner.config import Config
+from experiments.runner.methods import list_points
+from experiments.runner.trial import Measures, Task
+
+TUNING, CHOICE = "tuning", "choice"  # columns: "untuned" or "tuned", and a setting in words
+
+
+def plan_tuning(tasks: list[Task], config: Config) -> list[Task]:
+    """A task for each point, method, candidate setting and tuning trial."""
+    planned = []
+    for task in tasks:
+        for candidate in _list_candidates(task, config) if task.trial == 0 else ():
+            tried = replace(_with_setting(task, candidate), measures=Measures(), for_tuning=True)
+            planned += [replace(tried, trial=trial) for trial in range(config.tuning_trials)]
+    return planned
+
+
+def choose(tried: list[Task], results: pd.DataFrame) -> pd.Series:
+    """Which rows of the tuning trials' table belong to a setting with the least mean RMSE.
+
+    A setting that failed in any trial comes last. Of equals, the first in the grid is taken.
+    """
+    contests = pd.Series([_name_contest(task) for task in tried])
+    errors = results["rmse"].astype(float).fillna(np.inf)
+    means = errors.groupby([contests, results[CHOICE]]).transform("mean")
+    winners = results[CHOICE][means.groupby(contests).transform("idxmin")]
+    return results[CHOICE] == winners.to_numpy()
+
+
+def apply_choices(tasks: list[Task], chosen: list[Task], config: Config) -> list[Task]:
+    """The scored tasks with the ``chosen`` settings; under ``tune=both``, after the untuned."""
+    winners = {_name_contest(task): task for task in chosen}
+    tuned = []
+    for task in tasks:
+        winner = winners.get(_name_contest(task), task)  # a method with no grid stays as it is
+        tuned.append(replace(task, method=winner.method, point=winner.point))
+    if config.tune != "both":
+        return tuned
+    both = {"untuned": tasks, "tuned": tuned}
+    return [
+        replace(task, point=task.point | {TUNING: name}) for name in both for task in both[name]
+    ]
+
+
+def describe(setting: dict[str, Any]) -> str:
+    """A point of a tuning grid, as the command line would give it."""
+    words = {name: f"{v:g}" if isinstance(v, float) else str(v) for name, v in setting.items()}
+    return " ".join(f"{name}={'null' if word == 'None' else word}" for name, word in words.items())
+
+
+def _list_candidates(task: Task, config: Config) -> list[dict[str, Any]]:
+    """A setting that ``solver_grid`` sweeps is not tuned."""
+    grid = task.method.tuning_grid
+    free = {name: values for name, values in grid.items() if name not in config.solver_grid}
+    return list_points(free) if free else []
+
+
+def _with_setting(task: Task, setting: dict[str, Any]) -> Task:
+    method = task.method.tuned(setting)
+    return replace(task, method=method, point=task.point | {CHOICE: describe(setting)})
+
+
+def _name_contest(task: Task) -> str:
+    """The same for all the candidates of one method at one point."""
+    point = {name: value for name, value in task.point.items() if name != CHOICE}
+    return repr([task.method.name, point])
