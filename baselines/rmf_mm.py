@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.linalg import svds
 
+from baselines.svd import truncate_svd
 from rmc import Completion, Observations, record_iterate
 from rmc.data.settings import check_count, check_number, check_positive
 from rmc.kernels.arrays import Floats
@@ -65,7 +64,8 @@ class RMFMM:
             misfit = np.abs(data.values - sample(data, U, V)).sum()
             return float(misfit + weight * (np.vdot(U, U) + np.vdot(V, V)))
 
-        U, V = _spectral_start(data, rank, rng)
+        left, values, right = truncate_svd(data, rank, rng)
+        U, V = left * np.sqrt(values), right * np.sqrt(values)
         F, rejections_at_one = objective(U, V, lam), 0
         inner = _InnerLoop(data, lam, self.published, self.max_inner)
         history: list[float] = []
@@ -80,19 +80,6 @@ class RMFMM:
                 theta = min(1.0, self.theta_growth * theta)
                 rejections_at_one += theta == 1
         return Completion(data, U, V.T, len(history) < self.max_iter, len(history), history)
-
-
-def _spectral_start(
-    data: Observations, rank: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """The rank-r SVD of D, with the square roots of the singular values on each side."""
-    if rank < min(data.shape) and data.values.any():
-        D = csr_array((data.values, data.cols, data.indptr), data.shape)
-        left, values, right = svds(D, rank, v0=rng.standard_normal(min(data.shape)))
-    else:  # ARPACK can do neither case
-        left, values, right = np.linalg.svd(data.to_dense(), full_matrices=False)
-    root = np.sqrt(values[:rank])
-    return left[:, :rank] * root, right[:rank].T * root
 
 
 class _InnerLoop:

@@ -41,6 +41,8 @@ def list_arguments(settings: dict[str, Any]) -> list[str]:
     for name, value in settings.items():
         if is_target(value):
             names += [f"{name}.{inner}" for inner in list_arguments(value)]
+        elif isinstance(value, dict):
+            names += flatten({name: value})
     return names
 
 

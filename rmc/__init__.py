@@ -11,6 +11,7 @@ from rmc.data.alerts import ConvergenceWarning, DataWarning
 from rmc.data.iterates import record_iterate
 from rmc.data.observations import Observations
 from rmc.data.state import _blank  # noqa: F401 (pickles look for it here)
+from rmc.paper.safe import SafeRMC
 from rmc.paper.solver import RMC
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ __all__ = [
     "DataWarning",
     "Observations",
     "RobustImputer",
+    "SafeRMC",
     "complete",
     "losses",
     "record_iterate",

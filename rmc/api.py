@@ -17,6 +17,7 @@ from rmc.data.observations import Observations
 from rmc.data.progress import shown
 from rmc.data.settings import check_count
 from rmc.losses import HOC, HOP, HOW, Huber
+from rmc.paper.safe import SafeRMC
 from rmc.paper.solver import RMC
 from rmc.tables.door import observe
 from rmc.tables.frames import TableSpec
@@ -77,7 +78,8 @@ def complete(
     **options
         Settings of the solver: ``kinds``, ``valid``, ``lags``, ``max_rank``, ``tol`` and
         ``max_iter`` of `Auto`; ``xi``, ``tol``, ``max_iter`` and ``init`` of `RMC`, and ``p``
-        for "hop".
+        for "hop". With ``safe=True`` the paper's methods run as `SafeRMC`, which withstands
+        very large outliers, little noise and ill-conditioning.
 
     Returns
     -------
@@ -138,6 +140,8 @@ def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: An
         message = f"no convergence in {fit.n_iter} iterations; raise max_iter or tol"
         if fit.n_iter < getattr(solver, "max_iter", 0):
             message = "no convergence: the observations are too few or too staggered to be sure"
+        if isinstance(solver, RMC):
+            message += ", or try safe=True (rmc.SafeRMC)"
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     for message in fit.alerts:
         warnings.warn(message, DataWarning, stacklevel=3)
@@ -175,15 +179,18 @@ def make_solver(method: str | Solver, options: dict[str, Any]) -> Solver:
     solver: Any = method
     if method == "auto":
         solver = Auto()
-    elif method == "hop" and "p" in options:
-        solver = RMC(HOP(options.pop("p")))
     elif isinstance(method, str) and method in LOSSES:
-        solver = RMC(LOSSES[method]())
+        loss = HOP(options.pop("p")) if method == "hop" and "p" in options else LOSSES[method]()
+        safe = options.pop("safe", False)
+        if safe not in (True, False):
+            raise ValueError(f"safe must be True or False, not {safe!r}")
+        solver = SafeRMC(loss) if safe else RMC(loss)
     elif isinstance(method, type) or not hasattr(method, "solve"):
         raise ValueError(f"method must be one of {METHODS} or a solver object, not {method!r}")
     if not options:
         return solver
     known = [setting.name for setting in fields(solver)] + ["p"] * (method == "hop")
+    known += ["safe"] * (isinstance(method, str) and method in LOSSES)
     for name in options.keys() - known:
         raise TypeError(f"method {method!r} has no option {name!r}; it has {', '.join(known)}")
     return replace(solver, **options)

@@ -50,6 +50,46 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
         assert shown == (ROOT / "examples/own_method/ridge_als.yaml").read_text()
 
 
+def list_runs(text):
+    lines = [line for block in blocks(text, "sh") for line in block.splitlines()]
+    return [shlex.split(line, comments=True)[2:] for line in lines if "python run.py" in line]
+
+
+def read_section(page, title):
+    return (ROOT / page).read_text("utf-8").partition(f"# {title}\n")[2].partition("\n## ")[0]
+
+
+def test_the_walk_through_from_a_loss_to_a_figure(tmp_path, monkeypatch):
+    text = read_section("docs/experiments.md", "From a new loss to a figure and a table")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine").mkdir()
+    for block in blocks(text, "python") + blocks(text, "yaml"):
+        (tmp_path / block.splitlines()[0].removeprefix("# ")).write_text(block)
+    assert [run("paper", *arguments) for arguments in list_runs(text)] == [0, 0]
+    assert all((tmp_path / name).exists() for name in re.findall(r"`(paper/\S+)`", text))
+    assert r"RMC-arctan & $\xi$=" in (tmp_path / "paper/summary.tex").read_text()
+    assert (tmp_path / "paper/paired.csv").read_text().count(",rmc_arctan,rmse,5,") == 10
+
+
+DOCUMENTED = [
+    arguments
+    for page, title in [
+        ("docs/problems.md", "The problems that methods are set"),
+        ("docs/problems.md", "Your own"),
+        ("docs/experiments.md", "Fair comparison"),
+        ("docs/experiments.md", "Within one solve"),
+    ]
+    for arguments in list_runs(read_section(page, title))
+]
+
+
+@pytest.mark.parametrize("arguments", DOCUMENTED, ids=" ".join)
+def test_a_documented_command_runs(arguments, tmp_path, monkeypatch, figures):
+    monkeypatch.chdir(ROOT)
+    small = ["problem.m=40", "problem.n=30", "problem.rank=2", "trials=1", "methods=[rmc_hop06]"]
+    assert run(tmp_path, *small, *arguments) == 0 and figures
+
+
 @pytest.mark.filterwarnings("ignore::rmc.ConvergenceWarning")
 def test_the_photograph_is_restored(tmp_path):
     damaged, *restored = photograph.main(tmp_path / "picture.png").values()

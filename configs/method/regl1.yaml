@@ -5,5 +5,5 @@ rho: 1.2
 max_mu: 1.0e+20
 tol: 1.0e-8
 max_iter: 5000
-tuning_grid: {rho: [1.2, 1.3, 1.4, 1.6, 1.9]}
+tuning_grid: {rho: [1.2, 1.4, 1.6, 1.9, 2.4, 3.2]}
 plot: {label: "RegL$_1$", color: "#56B4E9", marker: "x", line: "--"}

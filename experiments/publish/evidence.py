@@ -29,8 +29,8 @@ Table by table, Auto's error over that of the peer that does best on the same da
 ### The two series
 
 Interpolation and the Hampel filter need an order, so they stand here. These are the errors without
-wrong single cells, by [the shape of the damage](../docs/experiments.md#keys); only `macrodata` has
-columns that can die. With two series, they are illustrations:
+wrong single cells, by [the shape of the damage](../docs/problems.md#real-data); only `macrodata`
+has columns that can die. With two series, they are illustrations:
 [the benchmarks](../docs/benchmarks.md) have more.
 
 {shapes}

@@ -14,7 +14,7 @@ LEVEL = 0.05  # of the tests, after Holm's correction
 TUNED = """\
 ## With every method tuned
 
-Each method tries five or six values of the setting that matters most to it, at each point, on three
+Each method tries five to seven values of the setting that matters most to it, at each point, on three
 trials that are not scored. The summaries of [Fig. 1](rmse_vs_snr_tuned/summary.md) and
 [Fig. 2](rmse_vs_observed_tuned/summary.md) list the choices.
 
@@ -31,7 +31,7 @@ NOISE = """\
 ## Other noise models
 
 The paper's matrix at 10 dB and 30% observed, with every method tuned for each
-[noise model](../docs/experiments.md#problems). The best method has the least geometric mean RMSE.
+[noise model](../docs/problems.md#noise). The best method has the least geometric mean RMSE.
 Those level with it cannot be told from it by a paired test at 5%, with Holm's correction within
 the row.
 

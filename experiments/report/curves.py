@@ -32,8 +32,7 @@ def accuracy(summary: Summary) -> Figure:
         _draw_oracle(axes, part, x, "relative_oracle_mean")
 
     def finish_relative(axes: Axes) -> None:
-        style = summary.styles.get(summary.reference or "")
-        axes.set_ylabel(f"RMSE relative to {style.label if style else 'the oracle'}")
+        axes.set_ylabel(label_relative(summary))
         spread_around_one(axes)
         _finish_x(axes, summary, x)
 
@@ -99,6 +98,14 @@ def scaling(summary: Summary) -> Figure:
         if f"{measure}_mean" in summary.table
     ]
     return stack_panels(summary, [summary.pick_x()], rows, 1.7)
+
+
+def label_relative(summary: Summary) -> str:
+    """The label of an axis of RMSE over the reference's, if there is a reference."""
+    if not summary.reference:
+        return "RMSE"
+    style = summary.styles.get(summary.reference)
+    return f"RMSE relative to {style.label if style else 'the oracle'}\n(scale stretched near 1)"
 
 
 def draw_curves(axes: Axes, summary: Summary, x: str, measure: str, bars: bool = True) -> None:

@@ -2,9 +2,11 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LogNorm, Normalize
@@ -12,11 +14,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from PIL import Image
 
+from experiments.report.curves import label_relative
+from experiments.report.layout import Panel, stack_panels
 from experiments.report.names import RECOVERY, label_point, label_setting, label_value
-from experiments.report.style import COLUMN, ORACLE, PAGE, log_scale, panels
+from experiments.report.style import COLUMN, ORACLE, PAGE, log_scale, panels, spread_around_one
 from experiments.report.summary import Summary
 from experiments.runner.folder import picture_path
+from experiments.runner.tuning import TUNING
 from rmc.kernels.arrays import Floats
+
+SHIFTS: dict[Any, float] = {"untuned": -0.14, "tuned": 0.14}  # within a row, so that both show
 
 
 def map_rmse(summary: Summary) -> Figure:
@@ -116,6 +123,42 @@ def ranking(summary: Summary, measure: str, label: str) -> Figure:
     axes[0].set_ylim(len(summary.styles) - 0.5, -0.5)
     figure.supxlabel(label, size=8)
     return figure
+
+
+def rank_relative(summary: Summary) -> Figure:
+    """A row for each method, best first, with its RMSE over the reference's: untuned and tuned."""
+    measure = "relative_rmse" if summary.reference else "rmse"
+    means = summary.table.groupby("method")[f"{measure}_mean"].min()
+    methods = means.sort_values().index
+
+    def draw(axes: Axes, part: Summary) -> None:
+        states = (
+            part.table.groupby(TUNING, sort=False) if TUNING in part.axes else [("", part.table)]
+        )
+        for state, rows in states:
+            places = methods.get_indexer(rows["method"]) + SHIFTS.get(state, 0)
+            pen: Any = {"color": "#0072B2", "marker": "o", "linestyle": "", "elinewidth": 0.5}
+            pen |= {"mfc": "none", "color": "0.35"} if state == "untuned" else {}
+            mean, sem = rows[f"{measure}_mean"], rows[f"{measure}_sem"]
+            axes.errorbar(mean, places, xerr=sem, label=label_value(TUNING, state) or None, **pen)
+            for place in places[rows["failed"] > 0]:
+                edge = axes.get_yaxis_transform()
+                axes.text(0.98, place, "failures", color="red", ha="right", transform=edge)
+        if "relative_oracle_mean" in part.table:
+            oracle = part.table["relative_oracle_mean"].max()
+            axes.axvline(oracle, label=ORACLE.label, **ORACLE.pen)
+
+    def finish(axes: Axes) -> None:
+        axes.set_yticks(range(len(methods)), [summary.styles[name].label for name in methods])
+        axes.set_ylim(len(methods) - 0.5, -0.5)
+        axes.set_xlabel(label_relative(summary))
+        if summary.reference:
+            spread_around_one(axes, "x")
+        else:
+            log_scale(axes, "x")
+
+    shown = [TUNING] if TUNING in summary.axes else []
+    return stack_panels(summary, shown, [Panel(draw, finish)], 0.3 + 0.16 * len(methods))
 
 
 def by_table(summary: Summary) -> Figure:

@@ -19,6 +19,7 @@ SETTINGS = {
     "sampling": ("Sampling pattern", "{}"),
     "truth": ("Truth", "{}"),
     "tuning": ("Settings", "{}"),
+    "case": ("Problem", "{}"),
     "table": ("Table", "{}"),
     "damage": ("Damage", "{}"),
     "photo": ("Photograph", "{}"),

@@ -94,7 +94,9 @@ def strip_math(label: str) -> str:
 @cache
 def measure_text(text: str, size: float) -> float:
     """The width in points of some text, which may hold $math$, in a font like Times."""
-    font = FontProperties(RC["font.family"], size=size, math_fontfamily=RC["mathtext.fontset"])
+    font = FontProperties(
+        family=RC["font.family"], size=size, math_fontfamily=RC["mathtext.fontset"]
+    )
     return float(text_to_path.get_text_width_height_descent(text, font, is_math_text(text))[0])
 
 
@@ -119,7 +121,7 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def spread_around_one(axes: Axes) -> None:
+def spread_around_one(axes: Axes, which: str = "y") -> None:
     """Stretch the few percent around 1, where most ratios lie, and compress the rest."""
 
     def stretch(y: Floats) -> Floats:
@@ -128,22 +130,23 @@ def spread_around_one(axes: Axes) -> None:
     def shrink(t: Floats) -> Floats:
         return 1 + 0.04 * np.sinh(t)
 
-    axes.set_yscale("function", functions=(stretch, shrink))
-    siblings = axes.get_shared_y_axes().get_siblings(axes)
-    heights = [np.asarray(line.get_ydata(), float) for other in siblings for line in other.lines]
-    drawn = np.concatenate([[1.0], *heights])
+    getattr(axes, f"set_{which}scale")("function", functions=(stretch, shrink))
+    siblings = getattr(axes, f"get_shared_{which}_axes")().get_siblings(axes)
+    lines = [line for other in siblings for line in other.lines]
+    drawn = np.concatenate([[1.0], *(line.get_xydata()[:, "xy".index(which)] for line in lines)])
     drawn = drawn[np.isfinite(drawn)]
     low, high = stretch(np.array([drawn.min(), drawn.max()]))
     margin = 0.05 * (high - low + 1)
     low, high = low - margin, high + margin
-    axes.set_ylim(*shrink(np.array([low, high])))
+    axes.set(**{f"{which}lim": shrink(np.array([low, high]))})
     ticks = [1.0]
     for tick in (1.1, 2, 10, 100, 1e3, 1e4, 0.9, 0.5, 1.4, 1.2, 1.05, 0.95, 1.02, 0.98, 4, 30):
         place, taken = stretch(np.array(tick)), stretch(np.array(ticks))
-        if low <= place <= high and np.abs(place - taken).min() > (high - low) / 14:
+        if low <= place <= high and np.abs(place - taken).min() > (high - low) / (
+            14 if which == "y" else 10
+        ):
             ticks.append(tick)
-    axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
-    axes.set_ylabel(f"{axes.get_ylabel()}\n(scale stretched near 1)")
+    getattr(axes, f"{which}axis").set_ticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
 def _format_tick(value: float, _: Any) -> str:

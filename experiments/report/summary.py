@@ -8,6 +8,7 @@ import pandas as pd
 from experiments.report.names import label_point
 from experiments.report.paper import paper_seconds
 from experiments.report.style import Style, style_of
+from experiments.runner.config import CASE
 from experiments.runner.tuning import CHOICE, TUNING
 from experiments.targets import flatten
 
@@ -85,6 +86,7 @@ class Summary:
 def axes_of(settings: dict[str, Any]) -> list[str]:
     """The settings that a run varies; for a single point, one that every problem has."""
     names = [name for case in settings["cases"] for name in flatten(case)]
+    names = [CASE] if CASE in names else names
     names += [*flatten(settings["grid"]), *flatten(settings["solver_grid"])]
     names += [TUNING] if settings["tune"] == "both" else []
     return list(dict.fromkeys(names)) or ["observed"]

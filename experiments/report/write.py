@@ -19,7 +19,7 @@ from experiments.report.style import RC, save, save_grey, strip_math
 from experiments.report.summary import Summary, axes_of, styles_of, summarise
 from experiments.report.tables import Table, markdown, tabulate, tabulate_choices, to_frame
 from experiments.runner.folder import load_traces
-from experiments.runner.tuning import CHOICE
+from experiments.runner.tuning import CHOICE, list_grid_ends
 from rmc.data.settings import check_number
 from rmc.files.atomic import write_atomically
 
@@ -40,6 +40,7 @@ KINDS = {
     "error_vs_time": Kind(iterations.error_vs_time, ("rmse", "seconds", "iterations"), TIMED),
     "runtime": Kind(curves.runtime, ("seconds", "iterations", "ms_per_iteration"), TIMED),
     "scaling": Kind(curves.scaling, ("seconds", "peak_mib", "rmse"), TIMED),
+    "ranking": Kind(maps.rank_relative, ("rmse", "seconds")),
     "heat_map": Kind(maps.map_rmse),
     "inpainting": Kind(partial(maps.ranking, measure="psnr", label="PSNR (dB)"), ("psnr",)),
     "tables": Kind(maps.by_table, ("rmse", "false_flags", "f1", "covered", "seconds")),
@@ -93,7 +94,7 @@ def write_report(trials: pd.DataFrame, settings: dict[str, Any], source: Path, f
     shown = [f"**{strip_math(table.title)}**\n\n{markdown(to_frame(table))}\n" for table in tables]
     files = {
         "summary.csv": _to_csv(means),
-        "summary.md": "".join(shown) + _notes(trials),
+        "summary.md": "".join(shown) + _notes(trials) + _note_grid_ends(trials, settings),
         "summary.tex": "\n".join(latex(table, name) for table in tables),
         "paired.csv": _to_csv(compare_all(trials, settings, tested)),
     }
@@ -127,7 +128,7 @@ def _to_csv(table: pd.DataFrame) -> str:
 
 
 def _notes(trials: pd.DataFrame) -> str:
-    """Every failure, and the solves that ran out of iterations."""
+    """Every failure, the solves that ran out of iterations, and the starts that are a choice."""
     lines = [
         f"- FAILED: {method}, {count} of {trials['method'].eq(method).sum()} solves: {error}\n"
         for (method, error), count in trials.groupby(["method", "error"]).size().items()
@@ -136,4 +137,17 @@ def _notes(trials: pd.DataFrame) -> str:
     if len(stopped):
         counts = ", ".join(f"{method} {count}" for method, count in stopped.items())
         lines.append(f"- Solves that stopped at their iteration limit: {counts}\n")
+    if "start" in trials:
+        starts = trials[["method", "start"]].dropna().drop_duplicates().to_numpy()
+        lines.append(f"- Starts: {', '.join(' '.join(pair) for pair in starts)}\n")
     return "".join(lines)
+
+
+def _note_grid_ends(trials: pd.DataFrame, settings: dict[str, Any]) -> str:
+    """The methods that might do better with a wider grid."""
+    names = []
+    for method, choices in trials.groupby("method", sort=False)[CHOICE] if CHOICE in trials else ():
+        ends = list_grid_ends(settings["method"].get(method, {}).get("tuning_grid") or {})
+        if any(ends.intersection(choice.split()) for choice in choices.dropna()):
+            names.append(str(method))
+    return f"- Tuned to an end of their grid at some point: {', '.join(names)}\n" if names else ""

@@ -16,6 +16,8 @@ from experiments.problems.synthetic import Synthetic
 _here = Path(__file__).resolve().parents[1]
 CONFIGS = _here / "configs" if (_here / "configs").is_dir() else _here.parent / "configs"
 
+CASE = "case"  # the key that names one of `Config.cases`, and is no setting of the problem
+
 
 @dataclass
 class Backend:
@@ -66,7 +68,7 @@ class Config:
 
 
 def register() -> None:
-    """Give Hydra the schema, the kinds of problem, and the files of all methods and peers."""
+    """Give Hydra the schema, the kinds of problem, and the files of all methods."""
     store = ConfigStore.instance()
     store.store("schema", Config)
     for name, kind in {
@@ -76,7 +78,8 @@ def register() -> None:
         "real": Real,
     }.items():
         store.store(name, kind, group="problem")
-    files = sorted([*CONFIGS.glob("method/*.yaml"), *CONFIGS.glob("peer/*.yaml")])
+    groups = ("method", "peer", "ablation")
+    files = sorted(path for group in groups for path in CONFIGS.glob(f"{group}/*.yaml"))
     store.store(
         "all_methods",
         {"defaults": [{f"{path.parent.name}@method.{path.stem}": path.stem} for path in files]},

@@ -1,11 +1,13 @@
 """A digest of the code that a trial runs, so that stored results are never stale.
 
 It covers every source file that the solver and the problem import, directly or not, and the
-version of each installed package. An unrelated new baseline leaves it unchanged.
+version of each installed package; and for an outside method, the programs in other languages that
+lie with it. An unrelated new baseline leaves it unchanged.
 """
 
 import ast
 import hashlib
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -17,16 +19,22 @@ from pathlib import Path
 
 from numba.extending import is_jitted
 
+from baselines.programs import Program
 from experiments.problems.base import Problem
 from experiments.runner.methods import Method
 from rmc.legacy import MOVED
 
 PROJECT = ("rmc", "baselines", "experiments")
+SOURCES: tuple[str, ...] = (
+    *(".m", ".p", ".oct", ".mex", ".mexa64", ".mexw64", ".mexmaci64", ".mexmaca64"),
+    *(".r", ".jl", ".sh", ".js", ".pl", ".lua", ".jar", ".so", ".dll", ".dylib", ".exe"),
+    *(".c", ".cc", ".cpp", ".h", ".hpp", ".f", ".f90", ".rs"),
+)
 
 
 def fingerprint(problem: Problem, method: Method) -> str:
     """The digest for one kind of problem and one method, whose solver has been built."""
-    return _digest(_roots(problem, method))
+    return _digest(_roots(problem, method)) + _digest_files(_list_other_sources(method))
 
 
 def drop_stale_kernels(problem: Problem, method: Method) -> None:
@@ -35,6 +43,40 @@ def drop_stale_kernels(problem: Problem, method: Method) -> None:
     Numba's cache misses a change to a function that they call in another file.
     """
     _recompile(_roots(problem, method))
+
+
+def _list_other_sources(method: Method) -> list[Path]:
+    """The files that an outside method may run without importing them."""
+    solver, suffixes = method.solver(), SOURCES
+    if isinstance(solver, Program):
+        places, suffixes = solver.list_places(), (*SOURCES, ".py")
+        named = [path for pattern in solver.files for path in Path(solver.folder).glob(pattern)]
+    elif method.folder and any(_lies_in(module, method.folder) for module in method.targets()):
+        places, named = [Path(method.folder)], []
+    else:
+        return []
+    found = {path for path in places + named if path.is_file()}
+    for place in places:
+        for folder, inner, names in os.walk(place):
+            inner[:] = [name for name in inner if not name.startswith(".")]
+            found |= {Path(folder, name) for name in names if name.lower().endswith(suffixes)}
+    return sorted(found)
+
+
+def _lies_in(module: str, folder: str) -> bool:
+    spec = _spec(module)
+    is_own = module.partition(".")[0] not in PROJECT
+    return is_own and bool(spec and spec.origin and Path(spec.origin).is_relative_to(folder))
+
+
+def _digest_files(paths: list[Path]) -> str:
+    digests = [_digest_file(path, path.stat().st_mtime_ns) for path in paths if path.exists()]
+    return hashlib.sha256("".join(digests).encode()).hexdigest() if digests else ""
+
+
+@cache
+def _digest_file(path: Path, changed: int) -> str:
+    return hashlib.sha256(path.name.encode() + path.read_bytes()).hexdigest()
 
 
 def _roots(problem: Problem, method: Method) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
+from baselines.programs import Program
 from experiments.runner.config import Config
 from experiments.targets import (
     build,
@@ -46,7 +47,10 @@ class Method:
     def solver(self) -> Solver:
         """A new solver object."""
         make_importable(self.folder)
-        return build(self.settings)
+        solver = build(self.settings)
+        if isinstance(solver, Program) and self.folder:
+            return replace(solver, folder=str(Path(self.folder, solver.folder)))
+        return solver
 
     def targets(self) -> list[str]:
         """The modules of the solver and of the objects among its settings."""
@@ -90,8 +94,10 @@ def load_method(name: str, config: Config) -> Method:
 def checked(method: Method) -> Method:
     """The method itself, once its solver has been built without complaint."""
     try:
-        if not hasattr(method.solver(), "solve"):
+        if not hasattr(solver := method.solver(), "solve"):
             raise TypeError(f"{method.settings['_target_']} has no method solve(data, rank, rng)")
+        if isinstance(solver, Program):
+            solver.check_installed()
     except (ImportError, TypeError, ValueError) as error:
         raise ValueError(f"method.{method.name}: {error}") from None
     return method

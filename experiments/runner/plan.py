@@ -9,7 +9,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from experiments.problems.base import Problem
 from experiments.problems.synthetic import Synthetic
-from experiments.runner.config import Config
+from experiments.runner.config import CASE, Config
 from experiments.runner.fingerprint import fingerprint
 from experiments.runner.methods import Method, check_list, checked, list_points, load_method
 from experiments.runner.trial import Measures, Task
@@ -72,6 +72,10 @@ def _check(config: Config) -> None:
     check_count("tuning_trials", config.tuning_trials)
     check_count("seed", config.seed, least=0)
     check_list("methods", config.methods)
+    if names := [case.get(CASE) for case in config.cases if CASE in case]:
+        check_list("cases", names)
+        if len(names) < len(config.cases):
+            raise ValueError(f"give every one of cases a name under {CASE!r}, or none")
     if config.tune not in (False, True, "both"):
         raise ValueError(f"tune must be false, true or both, not {config.tune!r}")
     if config.n_jobs == 0:
@@ -88,8 +92,9 @@ def _check(config: Config) -> None:
 
 
 def _make_problem(base: Problem, changes: dict[str, Any]) -> Problem:
+    settings = {name: value for name, value in changes.items() if name != CASE}
     try:
-        merged = OmegaConf.merge(OmegaConf.structured(base), with_changes({}, changes))
+        merged = OmegaConf.merge(OmegaConf.structured(base), with_changes({}, settings))
         problem: Any = OmegaConf.to_object(merged)
         problem.check()
     except OmegaConfBaseException as error:

@@ -84,6 +84,8 @@ def _tabulate(tasks: list[Task], store: Store, config: Config) -> tuple[pd.DataF
 def _row(task: Task, result: dict[str, Any]) -> dict[str, Any]:
     names = {"experiment": task.experiment, "method": task.method.name}
     settings = task.problem.columns()
+    if isinstance(start := task.method.settings.get("start"), str):
+        settings["start"] = start
     swept = {name: value for name, value in task.point.items() if name not in settings}
     return names | settings | swept | {"seed": task.seed, "trial": task.trial} | result
 

@@ -14,6 +14,7 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from baselines.programs import Program, Timed
 from experiments.problems.base import Instance, Problem
 from experiments.problems.synthetic import Synthetic
 from experiments.runner.fingerprint import drop_stale_kernels, fingerprint
@@ -123,7 +124,7 @@ def _measure(task: Task, instance: Instance) -> dict[str, Any]:
     with start_trace() as trace:
         with watch_iterates(data, trace.add) if task.measures.trace else nullcontext():
             fit = solve()
-        seconds = trace.seconds
+        seconds = fit.seconds if isinstance(fit, Timed) else trace.seconds
         result = _score(instance, fit) | {
             "seconds": seconds,
             "iterations": int(fit.n_warmup + fit.n_iter),
@@ -167,7 +168,7 @@ def _measure_recovery(task: Task, instance: Instance) -> dict[str, Any]:
 
 def _warm_up(method: Method) -> None:
     """Compile the dense and the sparse kernels that the method uses, outside the timing."""
-    if (name := repr(method.targets())) in _warmed:
+    if (name := repr(method.targets())) in _warmed or isinstance(method.solver(), Program):
         return
     _warmed.add(name)
     quick = {"max_iter": 12, "max_inner": 2, "rounds": 1, "trees": 1}

@@ -56,6 +56,15 @@ def describe(setting: dict[str, Any]) -> str:
     return " ".join(f"{name}={'null' if word == 'None' else word}" for name, word in words.items())
 
 
+def list_grid_ends(grid: dict[str, list[Any]]) -> set[str]:
+    """The least and the greatest number of each setting, as `describe` words them."""
+    ends = set()
+    for name, values in grid.items():
+        if numbers := [value for value in values if type(value) in (int, float)]:
+            ends |= {describe({name: end}) for end in (min(numbers), max(numbers))}
+    return ends
+
+
 def _list_candidates(task: Task, config: Config) -> list[dict[str, Any]]:
     """A setting that ``solver_grid`` sweeps is not tuned."""
     grid = task.method.tuning_grid

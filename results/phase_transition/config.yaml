@@ -4,11 +4,21 @@ problem:
   given_rank: null
   observed: 0.3
   outlier_fraction: 0.1
-  m: 120
-  'n': 80
+  sampling: uniform
+  noise_model: mixture
   snr_db: null
   noise: 0.03
   outlier_size: 100.0
+  outlier_range: 1.0
+  degrees_of_freedom: 3.0
+  alpha: 1.5
+  exponent: 0.5
+  block_size: 10
+  folder: null
+  own: {}
+  m: 120
+  'n': 80
+  truth: gaussian
   condition: 1.0
   staggered: false
   oracle: true
@@ -53,6 +63,7 @@ method:
       color: '#000000'
       marker: '*'
       line: '-'
+    tuning_grid: {}
   rmc_how:
     _target_: rmc.RMC
     loss:
@@ -68,6 +79,13 @@ method:
       color: '#D55E00'
       marker: o
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.5
+      - 1.75
+      - 2.0
+      - 2.5
+      - 3.0
   rmc_hoc:
     _target_: rmc.RMC
     loss:
@@ -83,6 +101,13 @@ method:
       color: '#E69F00'
       marker: s
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
   rmc_hop06:
     _target_: rmc.RMC
     loss:
@@ -99,6 +124,13 @@ method:
       color: '#CC79A7'
       marker: ^
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.0
+      - 1.25
+      - 1.5
+      - 2.0
+      - 3.0
   rmc_hop03:
     _target_: rmc.RMC
     loss:
@@ -115,6 +147,13 @@ method:
       color: '#882255'
       marker: v
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
   hq_asd:
     _target_: baselines.hq_asd.HQASD
     eta: 2.0
@@ -132,6 +171,13 @@ method:
       color: '#0072B2'
       marker: D
       line: --
+    tuning_grid:
+      eta:
+      - 1.3
+      - 1.6
+      - 1.8
+      - 2.0
+      - 3.0
   sl_half:
     _target_: baselines.sl_half.SLHalf
     lam: null
@@ -146,6 +192,14 @@ method:
       color: '#009E73'
       marker: <
       line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.55
   sl_two_thirds:
     _target_: baselines.sl_two_thirds.SLTwoThirds
     lam: null
@@ -160,6 +214,14 @@ method:
       color: '#8C8C2B'
       marker: '>'
       line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.55
   regl1:
     _target_: baselines.regl1.RegL1
     lam: 0.001
@@ -174,6 +236,13 @@ method:
       color: '#56B4E9'
       marker: x
       line: --
+    tuning_grid:
+      rho:
+      - 1.2
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
   rmf_mm:
     _target_: baselines.rmf_mm.RMFMM
     lam: null
@@ -189,12 +258,23 @@ method:
       color: '#332288'
       marker: +
       line: ':'
+    tuning_grid:
+      lam:
+      - null
+      - 0.5
+      - 1.0
+      - 2.0
+      - 4.0
 method_dir: null
-trials: 3
+trials: 10
+tune: false
+tuning_trials: 3
 seed: 0
 n_jobs: -1
 one_at_a_time: false
 trace_memory: false
+trace_error: false
+exact_recovery: true
 backend:
   dask: false
   address: null
@@ -202,6 +282,9 @@ figure:
   kind: heat_map
   relative_to: rmc_how
   log_x: false
+  lower_panel: true
+  width: null
+  height: null
 output_dir: results/phase_transition
 reuse: true
 redraw: null

@@ -123,6 +123,7 @@ def build_parser() -> argparse.ArgumentParser:
         default="auto",
         help="auto (the default) needs no tuning; the others are the paper's RMC and need --rank",
     )
+    add("--safe", action="store_true", help="run the paper's method in its safeguarded form")
     add("--rank", type=int, help="the number of components (default: found from the data)")
     add(
         "--lags",

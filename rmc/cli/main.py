@@ -101,6 +101,8 @@ def _check_arguments(args: Namespace) -> None:
             raise ValueError(f"--{option} needs --method auto")
     if args.replace and args.replace_outliers:
         raise ValueError("give --replace or --replace-outliers, not both")
+    if args.safe and args.method == "auto":
+        raise ValueError("--safe is for the paper's methods, such as --method how")
     if args.rank is None and args.method != "auto":
         raise ValueError(f"--method {args.method} needs --rank")
     if args.holdout is not None and not 0 < args.holdout < 1:

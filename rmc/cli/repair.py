@@ -29,6 +29,7 @@ from rmc.tables.options import add_bounds, add_gap_options
 
 ADVICE = {  # in a warning, and as the command gives it
     "max_iter or tol": "--max-iter",
+    "safe=True (rmc.SafeRMC)": "--safe",
     "name 0 in `missing` for those columns": "give --missing COLUMN=0",
     'gaps={column: "keep"}': "--gaps COLUMN=keep",
     'gaps="inside"': "--gaps inside",
@@ -157,6 +158,8 @@ def _fit(data: Observations, source: Source, args: Namespace) -> tuple[Completio
     options: dict[str, Any] = {} if args.max_iter is None else {"max_iter": args.max_iter}
     if args.method == "auto" and args.lags is not None:
         options["lags"] = args.lags
+    if args.safe:
+        options["safe"] = True
     if args.kind:
         options["kinds"] = _parse_by_column(args.kind, "--kind", "KIND", source, str)
     if args.valid:

@@ -94,3 +94,14 @@ def add_at(x: Floats, where: Indices, amounts: Floats) -> None:
     """x[where] += amounts."""
     for k in range(len(where)):
         x[np.uint64(where[k])] += amounts[k]
+
+
+@kernel
+def mean_square_within(x: Floats, limit: float) -> float:
+    """The mean square of the elements with |x| ≤ ``limit``; limit² if there are none."""
+    total, count = 0.0, 0
+    for p in range(len(x)):
+        is_within = abs(x[p]) <= limit
+        total += x[p] * x[p] if is_within else 0.0
+        count += is_within
+    return total / count if count else limit * limit

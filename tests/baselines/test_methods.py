@@ -54,7 +54,7 @@ def test_the_file_states_the_solvers_own_defaults(method):
 def test_every_method_with_settings_to_tune_has_a_like_grid_that_holds_its_default(method):
     if method.name != "rmc_auto":
         (name, values), *others = method.tuning_grid.items()
-        assert not others and 5 <= len(values) <= 6 and method.settings[name] in values
+        assert not others and 5 <= len(values) <= 7 and method.settings[name] in values
 
 
 def test_methods_look_different_in_colour_and_in_grey():

@@ -20,7 +20,6 @@ from rmc.auto.models.student import StudentMixtures
 from rmc.auto.schema.encoding import Encoding
 from rmc.auto.schema.table import EncodedTable
 from rmc.kernels.arrays import Floats, Indices, Mask
-from rmc.stats.scaling import MAX_ASINH
 
 SWEEPS = 2  # over the columns; the first draw is nearly right, so the chain needs no burn-in
 DONORS = 5  # the nearest, of which one is taken; fewer repeat values, and more weaken relations
@@ -117,9 +116,7 @@ class Chain:
         encoding, z = self.encoding, self.conditionals.predict(c)
         if np.isinf(encoding.asinh_scale[c]):
             return z
-        stabilised = encoding.shift[c] + np.minimum(z, encoding.z_ceiling[c]) / encoding.gain[c]
-        values = encoding.asinh_scale[c] * np.sinh(stabilised.clip(-MAX_ASINH, MAX_ASINH))
-        return (values - encoding.centre[c]) / encoding.spread[c]
+        return encoding.unskew(np.minimum(z, encoding.z_ceiling[c]), c)
 
 
 def _regress(

@@ -10,7 +10,6 @@ from rmc.auto.constraints.search import find_constraints
 from rmc.auto.result.adjustment import Adjustment
 from rmc.auto.result.base import Result
 from rmc.auto.schema.schema import Schema
-from rmc.columns.profile import find_resolutions
 from rmc.data.alerts import listed
 from rmc.data.gaps import number_cells
 from rmc.data.observations import Observations
@@ -46,7 +45,8 @@ def fit_constraints(readings: Observations, result: Result) -> Constraints | Non
     filled = np.where(np.isnan(inliers), estimates, inliers)
     if np.abs(filled).max() > 1e100:  # their squares would overflow
         return None
-    return find_constraints(inliers, filled, find_resolutions(readings), usable)
+    assert result.schema.resolutions is not None
+    return find_constraints(inliers, filled, result.schema.resolutions, usable)
 
 
 def widen_ranges(schema: Schema, constraints: Constraints) -> Schema:

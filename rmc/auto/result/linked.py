@@ -8,7 +8,6 @@ from rmc.auto import limits
 from rmc.auto.constraints.links import Links, find_links
 from rmc.auto.result.adjustment import Adjustment
 from rmc.auto.result.base import Result
-from rmc.columns.profile import find_resolutions
 from rmc.data.gaps import number_cells
 from rmc.data.observations import Observations
 from rmc.tables.joining import concatenate_rows
@@ -40,7 +39,8 @@ def fit_links(readings: Observations, result: Result) -> Links | None:
     # A flag may be false for the very reason that a link would give, so both ways are tried.
     table = readings.of_rows(rows).to_dense(np.nan)
     inliers = readings.of_rows(rows).select(~result.flags.flagged[readings.places(rows)])
-    resolutions, follows = find_resolutions(readings), follows[: len(rows)]
+    assert schema.resolutions is not None
+    resolutions, follows = schema.resolutions, follows[: len(rows)]
     links = find_links(inliers.to_dense(np.nan), resolutions, usable, follows)
     if links or inliers.size == np.sum(~np.isnan(table)):
         return links

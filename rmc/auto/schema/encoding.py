@@ -251,11 +251,26 @@ class Encoding:
         ndarray of shape (m, k)
         """
         x, c = z.copy(), self.skewed
-        ratio = np.sinh(np.clip(z[:, c] / self.gain[c] + self.shift[c], -MAX_ASINH, MAX_ASINH))
-        if variance is not None:
-            ratio *= np.exp(np.minimum(variance[:, c] / self.gain[c] ** 2, MAX_LOG_VARIANCE) / 2)
-        x[:, c] = ratio * (self.asinh_scale[c] / self.spread[c]) - self.centre[c] / self.spread[c]
+        x[:, c] = self.unskew(z[:, c], c, None if variance is None else variance[:, c])
         return x
+
+    def unskew(self, z: Floats, c: Indices | int, variance: Floats | None = None) -> Floats:
+        """Do what `to_linear` does, for some of the `skewed` columns.
+
+        Parameters
+        ----------
+        z : ndarray of shape (m, len(c)), or (m,) for one column
+        c : ndarray of int, or int
+        variance : ndarray like z, optional
+
+        Returns
+        -------
+        ndarray like z
+        """
+        ratio = np.sinh(np.clip(z / self.gain[c] + self.shift[c], -MAX_ASINH, MAX_ASINH))
+        if variance is not None:
+            ratio *= np.exp(np.minimum(variance / self.gain[c] ** 2, MAX_LOG_VARIANCE) / 2)
+        return ratio * (self.asinh_scale[c] / self.spread[c]) - self.centre[c] / self.spread[c]
 
     def clip(self, x: Floats) -> Floats:
         """Bring x within the columns' ranges.

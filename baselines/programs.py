@@ -1,0 +1,293 @@
+"""Run someone else's program as a method: a MATLAB or Octave function, or any command."""
+
+import math
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import time
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, ClassVar
+
+import numpy as np
+import psutil
+from scipy.io import loadmat, savemat
+
+from rmc import Completion, Observations
+from rmc.data.settings import check_positive
+from rmc.kernels.arrays import Floats
+
+ERROR_LINES = 8  # of a failed program's output
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+REPORTED = re.compile(r"^(seconds|iterations|converged) *[=:] *(\S+)\s*$", re.MULTILINE)
+OCTAVE_NOISE = "ignoring const execution_exception"  # some versions say so at every exit
+
+# Its own variables begin with rmc_, to keep out of the call's way.
+DRIVER = """\
+load('input.mat');
+addpath(rmc_path{:});
+rng(seed);
+try
+  rmc_clock = tic;
+  %s;
+  fprintf('\\nseconds=%%.6g\\n', toc(rmc_clock));
+catch rmc_error
+  fprintf(2, '%%s\\n', rmc_error.message);
+  if ~isempty(rmc_error.stack)
+    fprintf(2, 'in %%s, line %%d\\n', rmc_error.stack(1).name, rmc_error.stack(1).line);
+  end
+  exit(1);
+end
+if exist('iterations', 'var'), fprintf('iterations=%%d\\n', iterations); end
+if exist('converged', 'var'), fprintf('converged=%%d\\n', converged); end
+if exist('L', 'var')
+  L = double(full(L));
+  save('-v6', 'output.mat', 'L');
+elseif exist('U', 'var') && exist('V', 'var')
+  U = double(full(U));
+  V = double(full(V));
+  save('-v6', 'output.mat', 'U', 'V');
+end
+"""
+
+
+class ProgramError(RuntimeError):
+    """A program failed, or gave no estimate."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Timed(Completion):
+    """A completion that knows how long it took, without any start-up."""
+
+    seconds: float = field(default=math.nan, kw_only=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Program(ABC):
+    """A method that runs in a process of its own, on one thread and in a temporary folder.
+
+    Parameters
+    ----------
+    settings : dict
+        The program's own, which can be swept and tuned as "settings.NAME".
+    time_limit : float
+        Seconds, with the start-up, after which it is stopped and loses the trial.
+    folder : str
+        Where its files are. In an experiment that is where its method file is.
+    files : list of str
+        Patterns, such as "data/*.txt", of further files there that its results depend on.
+    """
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    time_limit: float = 600.0
+    folder: str = "."
+    files: list[str] = field(default_factory=list)
+
+    provided: ClassVar[tuple[str, ...]]  # the names that the program is given besides its settings
+
+    def __post_init__(self) -> None:
+        check_positive(self, "time_limit")
+        for name in self.settings:
+            if name in self.provided or not re.fullmatch(r"[A-Za-z]\w*", str(name)):
+                raise ValueError(f"settings.{name} needs another name")
+
+    def solve(self, data: Observations, rank: int | None, rng: np.random.Generator) -> Completion:
+        """Hand the data over in a file, run the program, and read its estimate."""
+        with TemporaryDirectory() as name:
+            scratch = Path(name)
+            command = self._prepare(scratch, data, rank or 0, int(rng.integers(2**31)))
+            start = time.perf_counter()
+            printed = _run(command, scratch, self.time_limit)
+            reported = {"seconds": time.perf_counter() - start, "iterations": 0, "converged": 1}
+            reported |= {key: _parse_number(key, text) for key, text in REPORTED.findall(printed)}
+            U, V = _check_factors(self._read(scratch), data.shape)
+        converged, iterations = bool(reported["converged"]), int(reported["iterations"])
+        return Timed(data, U, V, converged, iterations, seconds=reported["seconds"])
+
+    @abstractmethod
+    def check_installed(self) -> None:
+        """Raise ValueError if the program cannot be found."""
+
+    @abstractmethod
+    def list_places(self) -> list[Path]:
+        """The folders of its source code, and other files that it names."""
+
+    @abstractmethod
+    def _prepare(self, scratch: Path, data: Observations, rank: int, seed: int) -> list[str]:
+        """Write the input, and return the command."""
+
+    @abstractmethod
+    def _read(self, scratch: Path) -> list[Floats]:
+        """The estimate, or its two factors."""
+
+
+@dataclass(frozen=True)
+class Matlab(Program):
+    """A call of a MATLAB or Octave function. Only the call itself is timed.
+
+    Parameters
+    ----------
+    call : str
+        Such as "L = lmafit(D, W, r, tol)". It may use D (zero in the gaps), X (NaN in the gaps),
+        the mask W, the rank r and the ``settings``. It must set the estimate L, or the factors U
+        and V (r x n or n x r), and may set ``iterations`` and ``converged``.
+    program : str, optional
+        The interpreter; by default the first that is installed of Octave and MATLAB.
+    path : list of str
+        The folders of its functions, from ``folder``.
+    """
+
+    call: str
+    program: str | None = None
+    path: list[str] = field(default_factory=lambda: ["."])
+
+    provided = ("D", "X", "W", "r", "L", "U", "V", "seed", "iterations", "converged")
+
+    def check_installed(self) -> None:
+        self._find_interpreter()
+        for place in self.list_places():
+            if not place.is_dir():
+                raise ValueError(f"path: there is no folder {place}")
+
+    def list_places(self) -> list[Path]:
+        return [Path(self.folder, place).resolve() for place in self.path]
+
+    def _find_interpreter(self) -> str:
+        names = [self.program] if self.program else ["octave-cli", "octave", "matlab"]
+        if found := next(filter(None, map(shutil.which, names)), None):
+            return found
+        raise ValueError(f"{self.program or 'Octave or MATLAB'} is not installed, or not on PATH")
+
+    def _prepare(self, scratch: Path, data: Observations, rank: int, seed: int) -> list[str]:
+        variables = {"D": data.to_dense(), "X": data.to_dense(np.nan), "W": 1.0 * data.mask}
+        path = np.array([str(place) for place in self.list_places()], object)
+        named = {"r": rank, "seed": seed} | self.settings
+        savemat(scratch / "input.mat", variables | _to_doubles(named) | {"rmc_path": path})
+        (scratch / "rmc_driver.m").write_text(DRIVER % self.call.strip().rstrip(";"), "utf-8")
+        interpreter = self._find_interpreter()
+        if "octave" in Path(interpreter).name.lower():
+            return [interpreter, "--quiet", "--no-init-file", "--no-history", "rmc_driver.m"]
+        return [interpreter, "-singleCompThread", "-batch", "rmc_driver"]
+
+    def _read(self, scratch: Path) -> list[Floats]:
+        if not (scratch / "output.mat").exists():
+            raise ProgramError("the call set neither L nor U and V")
+        found = loadmat(scratch / "output.mat")
+        return [found["L"]] if "L" in found else [found["U"], found["V"]]
+
+
+@dataclass(frozen=True)
+class Command(Program):
+    """Any command that reads a matrix from a CSV file and writes its estimate to another.
+
+    It should print a line "seconds=1.5" with its own time, or its start-up counts too. It may
+    print "iterations=20" and "converged=0".
+
+    Parameters
+    ----------
+    command : str
+        Such as "Rscript fit.R {input} {output} {rank}". No shell sees it. It may also hold {seed}
+        and the names of the ``settings``. A word that names a file in ``folder`` stands for it.
+    """
+
+    command: str
+
+    provided = ("input", "output", "rank", "seed")
+
+    def check_installed(self) -> None:
+        program = next(iter(self._split(Path(), 0, 0)), "")
+        if not shutil.which(program):
+            raise ValueError(f"command: {program!r} is not installed, or cannot be run")
+
+    def list_places(self) -> list[Path]:
+        named = [Path(self.folder, word) for word in self._split(Path(), 0, 0)]
+        return [Path(self.folder), *filter(os.path.isfile, named)]
+
+    def _split(self, scratch: Path, rank: int, seed: int) -> list[str]:
+        files = {"input": scratch / "input.csv", "output": scratch / "output.csv"}
+        values = {**files, "rank": rank, "seed": seed, **self.settings}
+        words = shlex.split(self.command)
+        own = {word: Path(self.folder, word).absolute() for word in words}
+        return [
+            str(own[word])
+            if os.path.isfile(own[word])  # noqa: PTH113 (a word may be too long for a path)
+            else re.sub(r"\{(\w+)\}", lambda name: str(values.get(name[1], name[0])), word)
+            for word in words
+        ]
+
+    def _prepare(self, scratch: Path, data: Observations, rank: int, seed: int) -> list[str]:
+        lines = (",".join(map(repr, row)) for row in data.to_dense(np.nan).tolist())
+        (scratch / "input.csv").write_text("\n".join(lines).replace("nan", "NaN") + "\n")
+        return self._split(scratch, rank, seed)
+
+    def _read(self, scratch: Path) -> list[Floats]:
+        try:
+            return [np.loadtxt(scratch / "output.csv", delimiter=",", ndmin=2)]
+        except FileNotFoundError:
+            raise ProgramError("the command wrote no {output}") from None
+        except ValueError as error:
+            raise ProgramError(f"{{output}} must hold numbers and commas alone: {error}") from None
+
+
+def _run(command: list[str], scratch: Path, time_limit: float) -> str:
+    """What the command prints. However this ends, none of its processes is left running."""
+    logs = scratch / "stdout.txt", scratch / "stderr.txt"
+    with logs[0].open("wb") as out, logs[1].open("wb") as err:
+        streams: Any = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err}
+        process = subprocess.Popen(command, cwd=scratch, env=os.environ | ONE_THREAD, **streams)
+    try:
+        status = process.wait(time_limit)
+    except subprocess.TimeoutExpired:
+        raise ProgramError(f"stopped at its time_limit of {time_limit:g} s") from None
+    finally:
+        if process.poll() is None:
+            _kill_tree(process.pid)
+            process.wait()
+    printed, complaints = (log.read_text("utf-8", "replace") for log in logs)
+    if status:
+        lines = [line for line in complaints.splitlines() if OCTAVE_NOISE not in line]
+        last = "\n".join((lines or printed.splitlines())[-ERROR_LINES:])
+        raise ProgramError(f"{Path(command[0]).name} exited with status {status}: {last}")
+    return printed
+
+
+def _kill_tree(pid: int) -> None:
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(pid)
+        for process in [parent, *parent.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+
+
+def _parse_number(key: str, text: str) -> float:
+    try:
+        return float({"true": "1", "false": "0"}.get(text.lower(), text))
+    except ValueError:
+        raise ProgramError(f"it printed {key}={text}, which is no number") from None
+
+
+def _to_doubles(value: Any) -> Any:
+    """MATLAB's integers would round every result that they touch."""
+    if isinstance(value, dict):
+        return {name: _to_doubles(inner) for name, inner in value.items()}
+    if isinstance(value, list):
+        return [_to_doubles(inner) for inner in value]
+    return [] if value is None else float(value) if type(value) is int else value
+
+
+def _check_factors(parts: list[Floats], shape: tuple[int, int]) -> tuple[Floats, Floats]:
+    """U (m x k) and V (k x n), from an estimate or from two factors."""
+    (m, n), shapes = shape, [part.shape for part in parts]
+    if any(np.iscomplexobj(part) for part in parts):
+        raise ProgramError("the estimate is complex")
+    if shapes == [shape]:
+        return (parts[0], np.eye(n)) if n <= m else (np.eye(m), parts[0])
+    k = shapes[0][-1]
+    if shapes in ([(m, k), (k, n)], [(m, k), (n, k)]):
+        return parts[0], parts[1] if shapes[1] == (k, n) else parts[1].T
+    raise ProgramError(f"the estimate of a {m} x {n} matrix cannot have the shapes {shapes}")
