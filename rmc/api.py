@@ -152,7 +152,8 @@ def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: An
     _warn_empty(
         data, 1, "estimates from the columns around" if columns else "each row's mean estimate"
     )
-    if fit.model:
+    is_whole = fit.observations is data and data.row_counts.all() and data.column_counts.all()
+    if fit.model or is_whole:
         return fit
     # Other solvers need not think of empty lines, nor hand on the caller's form.
     return replace(

@@ -92,6 +92,8 @@ def check_hybrid(loss: object) -> None:
     """
     if not isinstance(loss, Hybrid):
         raise ValueError(f"loss must be a hybrid loss such as HOW(), not {loss!r}")
+    if type(loss) in (HOW, HOC, HOP, Huber):  # the check would take a thirtieth of a small solve
+        return
     with np.errstate(all="ignore"):
         stated = np.broadcast_to(loss.dg(_PROBES, 1.0), _PROBES.shape)
         measured = (loss.g(_PROBES + _STEP, 1.0) - loss.g(_PROBES - _STEP, 1.0)) / (2 * _STEP)

@@ -14,8 +14,8 @@ LEVEL = 0.05  # of the tests, after Holm's correction
 TUNED = """\
 ## With every method tuned
 
-Each method tries five to seven values of the setting that matters most to it, at each point, on three
-trials that are not scored. The summaries of [Fig. 1](rmse_vs_snr_tuned/summary.md) and
+Each method tries five to seven values of the setting that matters most to it, at each point, on
+three trials that are not scored. The summaries of [Fig. 1](rmse_vs_snr_tuned/summary.md) and
 [Fig. 2](rmse_vs_observed_tuned/summary.md) list the choices.
 
 {how}

@@ -23,6 +23,7 @@ from experiments.runner.trace import start_trace
 from rmc import Completion, Observations
 from rmc.data.iterates import watch_iterates
 from rmc.kernels.jit import interruptible
+from rmc.kernels.narrow import WIDEST
 
 EXACT_RECOVERY = 1e-3  # the customary limit of the relative error (Candès and Recht, 2009)
 
@@ -98,7 +99,7 @@ def run_task(task: Task) -> tuple[str, dict[str, Any]]:
         instance = task.problem.draw(task.make_generators()[0])
         try:
             with interruptible():
-                _warm_up(task.method)
+                _warm_up(task.method, task.problem.given_rank or task.problem.rank)
                 result = _measure(task, instance)
                 if task.measures.memory:
                     result["peak_mib"] = _measure_memory(task, instance)
@@ -166,9 +167,9 @@ def _measure_recovery(task: Task, instance: Instance) -> dict[str, Any]:
     return {"noiseless_error": error, "recovered": float(error < EXACT_RECOVERY)}
 
 
-def _warm_up(method: Method) -> None:
+def _warm_up(method: Method, rank: int) -> None:
     """Compile the dense and the sparse kernels that the method uses, outside the timing."""
-    if (name := repr(method.targets())) in _warmed or isinstance(method.solver(), Program):
+    if (name := repr([method.targets(), rank])) in _warmed or isinstance(method.solver(), Program):
         return
     _warmed.add(name)
     quick = {"max_iter": 12, "max_inner": 2, "rounds": 1, "trees": 1}
@@ -179,9 +180,11 @@ def _warm_up(method: Method) -> None:
     ]
     # A narrow series, for a method that looks for more than a low rank
     tables[2] = tables[2].with_values(tables[2].values + 5 * np.sin(tables[2].rows / 3))
-    for data, rank in zip(tables, (2, 2, None if method.finds_rank else 2), strict=True):
+    # The sweep is compiled for the width of its factors.
+    ranks = 2, 2 if method.finds_rank else min(rank, WIDEST + 1), None if method.finds_rank else 2
+    for data, told in zip(tables, ranks, strict=True):
         with suppress(Exception), interruptible():  # the real solve will say what is wrong
-            solver.solve(data, rank, rng)  # type: ignore[arg-type]
+            solver.solve(data, told, rng)  # type: ignore[arg-type]
 
 
 @contextmanager

@@ -20,7 +20,8 @@ _OPTIONS: dict[str, Any] = {
 }
 # The files whose code other files' kernels have inside them
 _SHARED = [
-    Path(__file__).with_name(f"{name}.py") for name in ("elementary", "jit", "lines", "memory")
+    Path(__file__).with_name(f"{name}.py")
+    for name in ("cholesky", "elementary", "jit", "lines", "memory", "registers")
 ]
 _STAMP = tuple((path.stat().st_mtime, path.stat().st_size) for path in _SHARED if path.exists())
 
@@ -65,6 +66,16 @@ def inner(function: Callable[..., Any]) -> Any:
     """Compile a function for kernels alone, and cache it with them. Python calls ``py_func``."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
     return numba.njit(**options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Like `inner`, for one that a hot loop calls with arrays. It may allocate none.
+
+    Its code goes into the caller, and counts no references, which would take an atomic operation
+    for each array.
+    """
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    return numba.njit(_nrt=False, **options)(function)  # type: ignore[call-overload]
 
 
 @contextmanager

@@ -18,17 +18,17 @@ from rmc.kernels.memory import LINE
 LANES = LINE // 8  # in double precision
 
 
-class _Line(types.Type):
-    """A cache line of floats, held in registers."""
+class Line(types.Type):
+    """Floats that are held in registers; by default, a cache line of them."""
 
-    def __init__(self, dtype: Any) -> None:
-        self.dtype, self.lanes = dtype, 8 * LINE // dtype.bitwidth
-        super().__init__(f"Line({dtype})")
+    def __init__(self, dtype: Any, lanes: int | None = None) -> None:
+        self.dtype, self.lanes = dtype, lanes or 8 * LINE // dtype.bitwidth
+        super().__init__(f"Line({dtype} x {self.lanes})")
 
 
-@register_model(_Line)
+@register_model(Line)
 class _LineModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, line: _Line) -> None:
+    def __init__(self, manager: Any, line: Line) -> None:
         scalar = manager.lookup(line.dtype).get_value_type()
         super().__init__(manager, line, ir.VectorType(scalar, line.lanes))
 
@@ -39,7 +39,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     index = [context.cast(builder, args[k], signature.args[k], types.intp) for k in (1, 2)]
     view = context.make_array(matrix)(context, builder, args[0])
     pointer = cgutils.get_item_pointer(context, builder, matrix, view, index)
-    return builder.bitcast(pointer, context.get_value_type(_Line(matrix.dtype)).as_pointer())
+    return builder.bitcast(pointer, context.get_value_type(Line(matrix.dtype)).as_pointer())
 
 
 @intrinsic
@@ -49,7 +49,7 @@ def load(_: Any, matrix: Any, row: Any, col: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=4)
 
-    return _Line(matrix.dtype)(matrix, row, col), emit
+    return Line(matrix.dtype)(matrix, row, col), emit
 
 
 @intrinsic
@@ -65,7 +65,7 @@ def store(_: Any, matrix: Any, row: Any, col: Any, line: Any) -> Any:
 @intrinsic
 def repeat(_: Any, value: Any) -> Any:
     """A line with this value in every lane."""
-    line = _Line(value)
+    line = Line(value)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         result = context.get_value_type(line)(None)
@@ -107,9 +107,9 @@ def root(_: Any, line: Any, least: Any) -> Any:
 def _define(function: Any, instruction: str) -> None:
     @type_callable(function)
     def typed(_: Any) -> Any:
-        return lambda a, b: a if isinstance(a, _Line) and a == b else None
+        return lambda a, b: a if isinstance(a, Line) and a == b else None
 
-    @lower_builtin(function, _Line, _Line)
+    @lower_builtin(function, Line, Line)
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return getattr(builder, instruction)(*args, flags=["contract"])
 

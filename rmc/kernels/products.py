@@ -1,5 +1,6 @@
 """The three products from which the solvers are built, on the kernels that suit Ω."""
 
+import math
 import operator
 from collections.abc import Callable
 from functools import reduce
@@ -15,11 +16,14 @@ from rmc.kernels.threads import run_all, span_count
 
 T = TypeVar("T")
 
+# Up to each width of the factors, the observed share from which BLAS wins. The benchmark
+# "crossover" measures it, and finds about the same with AVX2 as with AVX-512.
+CROSSOVERS = ((16, 0.55), (128, 0.45), (math.inf, 0.3))
+
 
 def _kernels(data: Omega, width: int) -> ModuleType:
-    """BLAS from the observed share at which it wins, as the benchmark "crossover" measures it."""
     m, n = data.shape
-    crossover = (0.2 if width <= 8 else 0.3) * (1 if dense.AVX512 else 1.5)
+    crossover = next(share for widest, share in CROSSOVERS if width <= widest)
     return dense if data.size >= crossover * m * n else sparse
 
 

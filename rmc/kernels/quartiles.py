@@ -9,7 +9,7 @@ import numpy as np
 
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.jit import kernel
-from rmc.kernels.threads import run_all, run_split
+from rmc.kernels.threads import run_all, run_split, thread_count
 
 BINS = 2048
 CHUNK = 4096  # elements binned at a time, so that this step vectorises and stays in cache
@@ -66,18 +66,41 @@ def _locate(counts: Indices, ranks: Indices) -> tuple[Indices, Indices]:
     return wanted, places
 
 
+@kernel
+def _lay_bins(x: Floats) -> tuple[float, float]:
+    """An origin and a scale for bins that span a pilot sample, but for its two extremes."""
+    least = low = np.inf
+    most = high = -np.inf
+    for p in range(0, len(x), len(x) // 64 | 1):
+        low, least = min(low, max(least, x[p])), min(least, x[p])
+        high, most = max(high, min(most, x[p])), max(most, x[p])
+    return low, BINS / max(high - low, 1e-30)
+
+
+@kernel
+def _narrow_down(x: Floats, bins: Indices, ranks: Indices) -> tuple[Floats, Indices]:
+    """Some elements that include those of these ranks, and their ranks among themselves."""
+    origin, scale = _lay_bins(x)
+    counts = _histogram(x, origin, scale, bins)
+    wanted, places = _locate(counts, ranks)
+    return _collect(x, bins, counts, wanted), places
+
+
+def _narrow_down_on_threads(x: Floats, bins: Indices, ranks: Indices) -> tuple[Floats, Indices]:
+    origin, scale = _lay_bins(x)
+    parts = run_split(
+        lambda a, b: (x[a:b], bins[a:b], _histogram(x[a:b], origin, scale, bins[a:b])), len(x)
+    )
+    wanted, places = _locate(reduce(np.add, [counts for _, _, counts in parts]), ranks)
+    return np.concatenate(run_all(_collect, [(*part, wanted) for part in parts])), places
+
+
 def _order_statistics(x: Floats, ranks: Indices) -> Floats:
     """``np.sort(x)[ranks]`` for four ascending ranks; quick if they lie in the central 90%."""
     if len(x) < 256:
         return np.sort(x)[ranks]
-    pilot = np.sort(x[:: len(x) // 64 | 1]).tolist()
-    low, bins = pilot[1], np.empty(len(x), np.uint16)
-    scale = BINS / max(pilot[-2] - low, 1e-30)
-    parts = run_split(
-        lambda a, b: (x[a:b], bins[a:b], _histogram(x[a:b], low, scale, bins[a:b])), len(x)
-    )
-    wanted, places = _locate(reduce(np.add, [counts for _, _, counts in parts]), ranks)
-    inside = np.concatenate(run_all(_collect, [(*part, wanted) for part in parts]))
+    narrow_down = _narrow_down if thread_count(len(x)) == 1 else _narrow_down_on_threads
+    inside, places = narrow_down(x, np.empty(len(x), np.uint16), ranks)
     inside.sort()
     return inside[places]
 
@@ -85,8 +108,8 @@ def _order_statistics(x: Floats, ranks: Indices) -> Floats:
 def interquartile_range(x: Floats) -> float:
     """The distance between the quartiles of x, as MATLAB defines them (NumPy's "hazen")."""
     last = len(x) - 1
-    low, high = (min(max(len(x) * share - 0.5, 0), last) for share in (0.25, 0.75))
-    ranks = [min(int(place) + step, last) for place in (low, high) for step in (0, 1)]
+    low, high = max(0.25 * len(x) - 0.5, 0), min(0.75 * len(x) - 0.5, last)
+    ranks = [int(low), min(int(low) + 1, last), int(high), min(int(high) + 1, last)]
     a, b, c, d = _order_statistics(x, np.array(ranks)).tolist()
     return float(c + (d - c) * (high % 1) - a - (b - a) * (low % 1))
 

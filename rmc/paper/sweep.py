@@ -3,6 +3,7 @@
 import numpy as np
 
 from rmc.data.observations import Observations
+from rmc.kernels import narrow
 from rmc.kernels.arrays import Floats
 from rmc.kernels.cholesky import inverse_root
 from rmc.kernels.products import column_sums, row_sums, sample
@@ -54,6 +55,8 @@ def sweep(
     -------
     U, V : ndarray
     """
+    if narrow.suits(data, U.shape[1], residual):
+        return narrow.sweep(data, U, V, residual, change, weights)
     factors = [U, V]
     for side, sums in enumerate((row_sums, column_sums)):
         fixed = factors[1 - side]
