@@ -20,11 +20,12 @@ def _case(m: int, n: int, rank: int) -> tuple[Instance, Floats]:
 
 
 def paper() -> Table:
-    """RMC-HOW and the default solver against plain NumPy; HOC and HOP per iteration."""
+    """RMC-HOW and the default solver against plain NumPy; HOC and HOP per iteration; SafeRMC."""
     rows = []
     for m, n, rank in CASES:
         solve = partial(rmc.complete, _case(m, n, rank)[1], random_state=0)
         calls = {name: partial(solve, rank, name) for name in ("how", "hoc", "hop")}
+        calls["safe"] = partial(solve, rank, "how", safe=True)
         timed = side_by_side({"plain": partial(solve, rank, PlainRMC()), **calls, "auto": solve}, 9)
         seconds = {name: time for name, (time, _) in timed.items()}
         each = {name: time / (fit.n_warmup + fit.n_iter) for name, (time, fit) in timed.items()}
@@ -36,6 +37,7 @@ def paper() -> Table:
                 "speed-up": f"{seconds['plain'] / seconds['how']:.1f}",
                 "HOC / HOW": f"{each['hoc'] / each['how']:.2f}",
                 "HOP / HOW": f"{each['hop'] / each['how']:.2f}",
+                "SafeRMC / HOW": f"{seconds['safe'] / seconds['how']:.2f}",
                 "auto / plain": f"{seconds['auto'] / seconds['plain']:.2f}",
             }
         )

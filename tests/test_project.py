@@ -47,7 +47,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     for shown in blocks(text, "console"):
         assert all(line.removesuffix("...") in printed for line in shown.splitlines())
     for shown in blocks(text, "yaml"):
-        assert shown == (ROOT / "examples/own_method/ridge_als.yaml").read_text()
+        assert shown in [path.read_text() for path in ROOT.glob("examples/own_*/*.yaml")]
 
 
 def list_runs(text):

@@ -1,7 +1,7 @@
 # @package _global_
 # SafeRMC where RMC breaks, and again without each of its safeguards.
 name: safe_ablation
-trials: 10
+trials: 30  # some safeguards matter in one trial of ten
 methods: [rmc_how_safe, safe_random_start, safe_quadratic_warmup, safe_shrinking_threshold, safe_steepest_descent, safe_no_ridge, rmc_how]
 problem: {snr_db: null, noise: 0.1}
 cases:

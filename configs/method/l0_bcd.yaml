@@ -1,7 +1,7 @@
 _target_: baselines.l0_bcd.L0BCD
-kappa: 46.051701859880914  # 20 ln 10
+kappa: 46.05170185988092  # 20 ln 10
 fast: false  # true: l0-BCD-F
 max_iter: 50
 start: spectral  # as published: random
-tuning_grid: {kappa: [25.0, 30.0, 35.0, 46.051701859880914, 60.0]}
+tuning_grid: {kappa: [25.0, 30.0, 35.0, 46.05170185988092, 60.0]}
 plot: {label: '$\ell_0$-BCD', color: "#AA4499", marker: "d", line: "-."}

@@ -6,6 +6,6 @@ tol: 1.0e-3
 max_iter: 100
 warmup_tol: 1.0e-2
 warmup_iter: 100
-ridge: 0.05
+ridge: 0.1
 tuning_grid: {xi: [1.6, 1.85, 2.1, 2.5, 3.0]}
 plot: {label: "SafeRMC-HOW (ours)", color: "#B2182B", marker: "8", line: "-"}

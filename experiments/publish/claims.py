@@ -9,6 +9,7 @@ import pandas as pd
 
 from experiments.publish.evidence import real_tables
 from experiments.publish.fairness import describe_noise_models, describe_tuning
+from experiments.publish.rivals import describe_rivals, describe_safe
 from experiments.publish.runs import BASELINES, FIGURES, PROPOSED, Results
 from experiments.report.paired import Difference, compare, verdict
 from experiments.report.summary import styles_of
@@ -32,6 +33,8 @@ The claims are judged at the published settings.
 {claims}
 {tuning}
 {noise}
+{rivals}
+{safe}
 ## What cannot be compared
 
 - **The paper's two figures were not available.** Their grids here are ours, and only the claims
@@ -212,6 +215,8 @@ def claims_page(folder: Path) -> str:
         ),
         tuning=describe_tuning(results),
         noise=describe_noise_models(results),
+        rivals=describe_rivals(results),
+        safe=describe_safe(results),
         sensitivity=_sensitivity(results),
         real=real_tables(
             results.trials("real_tables"), {name: style.plain for name, style in styles.items()}

@@ -167,7 +167,7 @@ def _finish_x(axes: Axes, summary: Summary, x: str) -> None:
     if not summary.is_numeric(x):
         names = summary.table[x].unique()
         labels = [fill(label_value(x, name), 13, break_long_words=False) for name in names]
-        axes.set_xticks(range(len(names)), labels)
+        axes.set_xticks(range(len(names)), labels, linespacing=1.0)
         axes.set_xlim(-0.5, len(names) - 0.5)
         axes.grid(False, axis="x")
         for place in range(1, len(names), 2):

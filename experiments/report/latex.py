@@ -71,7 +71,7 @@ def latex(table: Table, run: str) -> str:
 def _lay_out(table: Table, is_brief: bool, is_turned: bool) -> Rows:
     """A heading and a row for each method; or if ``is_turned``, for each point."""
     corner = ", ".join(map(label_setting, table.axes))
-    points = [", ".join(map(label_value, table.axes, point)) for point in table.points]
+    points = [", ".join(map(label_value, table.axes, point)) or "Setting" for point in table.points]
     rows = [[_Entry(text) for text in (corner, *points)]]
     for label, cells in table.cells.items():
         entries = [_show(cells.get(point, Cell()), is_brief) for point in table.points]

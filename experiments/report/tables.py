@@ -89,13 +89,14 @@ def to_frame(table: Table) -> pd.DataFrame:
     frame = pd.DataFrame(
         {
             strip_math(label): {
-                ", ".join(map(format_value, at)): strip_math(str(row[at])) for at in row
+                ", ".join(map(format_value, at)) or table.name: strip_math(str(row[at]))
+                for at in row
             }
             for label, row in table.cells.items()
         }
     ).fillna("-")
     frame = frame if len(frame) > 8 else frame.T
-    return frame.rename_axis(", ".join(table.axes)).reset_index()
+    return frame.rename_axis(", ".join(table.axes) or "method").reset_index()
 
 
 def markdown(table: pd.DataFrame) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.caching import cached_property
-from rmc.kernels.columns import by_column, median_deviations, tally
+from rmc.kernels.columns import by_column, count_against_steps, median_deviations, tally
 from rmc.kernels.threads import run_split
 
 
@@ -99,10 +99,8 @@ def find_resolutions(data: Observations) -> Floats:
     n = data.shape[1]
     cols = data.cols[: 500 * n]
     values = data.values[: 500 * n].clip(-1e15, 1e15)
-    resolutions = np.zeros(n)
-    for step in 10.0 ** np.arange(-6, 1):
-        off = np.abs(values / step - np.round(values / step)) > 1e-4
-        # A few may be wrong. Values that are all below a step say nothing of it.
-        counts = np.bincount(cols, np.abs(values) >= step / 2, n)
-        resolutions[(np.bincount(cols, off, n) <= 0.08 * counts) & (counts > 0)] = step
-    return resolutions
+    steps = 10.0 ** np.arange(-6, 1)
+    reaching, between = count_against_steps(n, cols, values, steps)
+    # A few may be wrong. Values that are all below a step say nothing of it.
+    fits = (between <= 0.08 * reaching) & (reaching > 0)
+    return np.max(fits * steps, axis=1)

@@ -97,11 +97,11 @@ def extremes(n: int, cols: Indices, values: Floats, skip: Mask) -> tuple[Floats,
 @kernel
 def _extremes(cols: Indices, values: Floats, skip: Mask, out: Floats) -> None:
     for p in range(len(values)):
-        own, x = out[np.uint32(cols[p])], values[p]
-        if x <= own[0] and not skip[p]:
-            own[0], own[1] = x, own[1] * (x == own[0]) + 1
-        if x >= own[2] and not skip[p]:
-            own[2], own[3] = x, own[3] * (x == own[2]) + 1
+        j, x = np.uint32(cols[p]), values[p]
+        if x <= out[j, 0] and not skip[p]:
+            out[j, 0], out[j, 1] = x, out[j, 1] * (x == out[j, 0]) + 1
+        if x >= out[j, 2] and not skip[p]:
+            out[j, 2], out[j, 3] = x, out[j, 3] * (x == out[j, 2]) + 1
 
 
 @kernel
@@ -112,3 +112,31 @@ def standardise(
     for p in range(len(values)):
         j = np.uint32(cols[p])
         out[p] = min(max((values[p] - centre[j]) / spread[j], -far), far)
+
+
+@kernel
+def count_against_steps(
+    n: int, cols: Indices, values: Floats, steps: Floats
+) -> tuple[Indices, Indices]:
+    """For each column and step: the values of half a step or more, and those between multiples."""
+    reaching, between = np.zeros((n, len(steps)), np.int64), np.zeros((n, len(steps)), np.int64)
+    for p in range(len(values)):
+        j = np.uint64(cols[p])
+        for k in range(len(steps)):
+            multiple = values[p] / steps[k]
+            reaching[j, k] += abs(values[p]) >= steps[k] / 2
+            between[j, k] += abs(multiple - np.rint(multiple)) > 1e-4
+    return reaching, between
+
+
+@kernel
+def multiply_by_last(signs: Floats, groups: Indices) -> Floats:
+    """Each entry of an m x n array times the last above it in its group that is not zero."""
+    products, last = np.zeros_like(signs), np.zeros_like(signs[0])
+    for i in range(len(signs)):
+        is_same_group = i > 0 and groups[i] == groups[i - 1]
+        for j in range(len(last)):
+            before = last[j] if is_same_group else np.float32(0)
+            products[i, j] = signs[i, j] * before
+            last[j] = signs[i, j] if signs[i, j] != 0 else before
+    return products

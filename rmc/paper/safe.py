@@ -24,8 +24,9 @@ from rmc.losses import HOW, Huber, Hybrid, check_hybrid
 from rmc.paper.alternating import alternate
 from rmc.paper.sweep import check_start
 
-EXACT = 1e-11  # a deviation this small beside a typical entry is rounding error
+EXACT = 1e-11  # a deviation this small beside a typical entry is as good as none
 LARGEST = 1e15  # times a typical entry; larger values are cut, so that no square overflows
+LEAST_WEIGHT = 1e-18  # a smaller one may be a loss's floor, which a huge residual would magnify
 CLIP = 3.0  # typical entries, which are two standard deviations of Gaussian ones
 POWER_STEPS = 4  # together cheaper than one iteration, and the warm-up does the rest
 # The noise's deviation is measured within this many of itself: wide enough to be steady, and
@@ -71,7 +72,7 @@ class SafeRMC:
     max_iter: int = 100
     warmup_tol: float = 1e-2
     warmup_iter: int = 100
-    ridge: float = 0.05
+    ridge: float = 0.1
     init: tuple[Floats, Floats] | None = field(default=None, repr=False)
 
     tracks: ClassVar[str] = "Threshold $c$"
@@ -99,7 +100,7 @@ class SafeRMC:
             U, V, move = self._sweep(data, U, V, R, weights, ridge * sigma)
             np.subtract(D, sample(data, U, V, out=R), out=R)
             record_iterate(data, U * unit, V.T)
-            return move / (data.size * sigma**2) if sigma > EXACT else 0.0
+            return move / (data.size * sigma**2)
 
         sigma, warmup, move = max(robust_sigma(R), EXACT), 0, math.inf
         while move > self.warmup_tol and warmup < self.warmup_iter:
@@ -153,5 +154,6 @@ def _weigh(loss: Hybrid, R: Floats, c: float) -> Floats:
     """The weights l'(R) / R in single precision. The loss is evaluated beyond c only."""
     weights = np.ones(len(R), np.float32)
     where, sizes, _ = beyond(R, c, c)
-    weights[where] = np.maximum(loss.join(1.0)[0] * loss.dg(sizes, 1.0) / sizes, 0)
+    tail = loss.join(1.0)[0] * loss.dg(sizes, 1.0) / sizes
+    weights[where] = tail * (tail > LEAST_WEIGHT)
     return weights

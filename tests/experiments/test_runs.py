@@ -36,6 +36,8 @@ SHRUNK = {
         "grid.outlier_fraction=[0,0.2]",
     ],
     "real_tables": ["trials=1", "grid.table=[iris]", "method.missforest.trees=5"],
+    "rivals": [*TINY, "methods=[rmc_how,hoat,pcp]", "tuning_trials=1"],
+    "safe_ablation": ["trials=1", "problem.m=60", "problem.n=50", "problem.rank=2"],
     "staggered": [*FEW, "trials=1", "problem.n=80", "grid.observed=[0.6]"],
     "rmse_vs_observed": [*FEW, "trials=1", "grid.observed=[0.3,0.5]"],
 }
@@ -55,6 +57,7 @@ def test_every_experiment_runs(tmp_path, capsys, name):
     assert (tmp_path / "summary.md").read_text() in out and str(tmp_path) in out
     assert name != "runtime_vs_size" or "(paper 0.027)" in out
     assert name != "inpainting" or (tmp_path / "inpainting_camera.png").exists()
+    assert name != "rivals" or "Starts: hoat spectral" in out
     assert name != "scaling" or numbers(tmp_path)["peak_mib"].gt(0).all()
 
 

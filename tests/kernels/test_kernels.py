@@ -19,11 +19,12 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import rmc
 from rmc.columns.profile import Profile
 from rmc.data.observations import Observations
-from rmc.kernels import dense, jit, products, sparse, tall, threads
+from rmc.kernels import dense, jit, narrow, products, sparse, systems, tall, threads
 from rmc.kernels.cholesky import gaussians
 from rmc.kernels.columns import extremes
 from rmc.kernels.quartiles import interquartile_range
 from rmc.kernels.vectors import beyond
+from rmc.paper.sweep import sweep
 from rmc.stats.shrinkage import pool
 
 seeds = st.integers(0, 2**32 - 1)
@@ -215,3 +216,32 @@ def test_pooling_solves_the_moment_equation(sloping):
     scatter = brentq(lambda s: np.sum(misses(s) ** 2 / (variances + s)) - 199 + sloping, 0, 9)
     expected = estimates - misses(scatter) * variances / (variances + scatter)
     np.testing.assert_allclose(pool(estimates, variances, trend), expected, atol=0.02)
+
+
+@pytest.mark.parametrize("rank", [1, 9])
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_the_narrow_sweep_equals_the_general_one(rank, is_weighted):
+    rng = np.random.default_rng(rank)
+    mask = rng.random((40, 30)) < np.linspace(0, 1, 40)[:, None]  # rows of every length
+    data = rmc.Observations.from_dense(np.where(mask, rng.standard_normal(mask.shape), np.nan))
+    U, V = rng.standard_normal((40, rank)), rng.standard_normal((30, rank))
+    results = []
+    for dtype in np.float32, np.float64:
+        R = (data.values - (U @ V.T)[mask]).astype(dtype)
+        weights = np.linspace(0.1, 1, data.size, dtype=dtype) if is_weighted else None
+        assert narrow.suits(data, rank, R) == (dtype == np.float32)
+        left, right = sweep(data, U, V, R, np.empty_like(R), weights)
+        np.testing.assert_allclose(R, data.values - (left @ right.T)[mask], atol=1e-5)
+        results.append(left @ right.T)
+    np.testing.assert_allclose(*results, atol=1e-4)
+
+
+@pytest.mark.parametrize(("count", "size"), [(1, 1), (37, 6)])
+def test_small_systems_against_lapack(count, size):
+    rng = np.random.default_rng(0)
+    vectors = rng.standard_normal((count, 9, size)).astype(np.float32)
+    triangles = np.array([systems.outer_triangles(own).sum(axis=0) for own in vectors])
+    right = rng.standard_normal((count, size)).astype(np.float32)
+    grams = vectors.transpose(0, 2, 1) @ vectors + 0.5 * np.eye(size)
+    expected = np.linalg.solve(grams, right[..., None])[..., 0]
+    np.testing.assert_allclose(systems.solve_systems(triangles, 0.5, right), expected, atol=1e-5)

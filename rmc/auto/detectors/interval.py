@@ -22,7 +22,10 @@ class WithinInterval(AfterFit):
         flagged = np.flatnonzero(flags.flagged)
         rows = data.indptr.searchsorted(flagged, "right") - 1
         cols, values = data.cols[flagged], data.values[flagged]
-        low, high = result.interval(rows, cols, SCORE if result.schema.encoding else 0.0)
+        if result.schema.encoding:
+            low, high = result.interval(rows, cols, SCORE)
+        else:
+            low = high = result.predict(rows, cols)
         rounding = result.schema.resolutions[cols] / 2
         cleared = flagged[(low - rounding <= values) & (values <= high + rounding)]
         if not len(cleared):

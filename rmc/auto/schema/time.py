@@ -15,6 +15,7 @@ from rmc.columns.kinds import Columns
 from rmc.columns.units import Units
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats, Mask
+from rmc.kernels.columns import multiply_by_last
 
 MIN_POINTS = 8  # fewer show no order
 # The standard errors by which neighbouring rows must be alike: in all columns, or in any one
@@ -102,10 +103,7 @@ def _are_rows_ordered(table: Floats, medians: Floats, clock: Clock) -> bool:
     ones = np.ones(len(signs), np.float32)
     signs -= observed * (ones @ signs / np.maximum(ones @ observed, 1))
     # Each reading is paired with its column's last, however sparse the series is.
-    places = np.where(observed > 0, np.arange(len(signs), dtype=np.int32)[:, None], 0)
-    last = np.maximum.accumulate(places)[:-1]
-    products = signs[1:] * np.take_along_axis(signs, last, 0)
-    products[clock.groups[1:, None] != clock.groups[last]] = 0
+    products = multiply_by_last(np.ascontiguousarray(signs), clock.groups)
     by_row = products.sum(axis=1)
     column_errors = np.sqrt(np.einsum("ij,ij->j", products, products))
     return bool(
