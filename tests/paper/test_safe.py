@@ -49,7 +49,7 @@ def test_it_is_no_worse_than_rmc(share):
 @pytest.mark.parametrize(
     ("without", "settings"),
     [
-        (ablations.RandomStart(), {"sampling": "blocks", "trials": 10}),
+        (ablations.RandomStart(), {"sampling": "blocks", "trials": 40}),
         (ablations.QuadraticWarmUp(), {"outlier_size": 1000}),
         (ablations.ShrinkingThreshold(xi=2), {"outlier_fraction": 0.4}),
         (ablations.SteepestDescent(tol=1e-4, warmup_tol=1e-3), {"noise": 0.001}),
