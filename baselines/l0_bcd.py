@@ -31,7 +31,7 @@ class L0BCD:
     max_iter : int
         The number of passes; there is no other stop.
     start : {"spectral", "random"}
-        The published start is random. Unless ``fast`` is set, it often ends far off.
+        The published start is random, and sometimes ends far off.
     init : (ndarray, ndarray), optional
         U (m x r) and V (r x n) to start from instead. V has no effect.
     """

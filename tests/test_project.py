@@ -8,6 +8,7 @@ from graphlib import TopologicalSorter
 
 import pytest
 from helpers import ROOT
+from pages import blocks, list_runs, read_section
 from running import run
 
 import rmc
@@ -17,10 +18,6 @@ from experiments.runner.fingerprint import _imports
 from rmc.cli.main import main as rmc_main
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks(text, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize(
@@ -48,15 +45,6 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
         assert all(line.removesuffix("...") in printed for line in shown.splitlines())
     for shown in blocks(text, "yaml"):
         assert shown in [path.read_text() for path in ROOT.glob("examples/own_*/*.yaml")]
-
-
-def list_runs(text):
-    lines = [line for block in blocks(text, "sh") for line in block.splitlines()]
-    return [shlex.split(line, comments=True)[2:] for line in lines if "python run.py" in line]
-
-
-def read_section(page, title):
-    return (ROOT / page).read_text("utf-8").partition(f"# {title}\n")[2].partition("\n## ")[0]
 
 
 def test_the_walk_through_from_a_loss_to_a_figure(tmp_path, monkeypatch):

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from rmc import Completion, Observations
 from rmc.completion import Solver
 from rmc.data.settings import check_count, check_number
 
-PLACES = {"file", "folder"}  # the settings that hold a path
+PLACES = {"file", "folder", "mask_file", "masks"}  # the settings that hold a path
 NO_SEED = {"seeds": False}  # the metadata of a setting that has no part in a trial's seed
 
 
@@ -28,12 +28,15 @@ class Instance:
         From a fit to further columns, among them ``rmse``.
     remove_noise : callable, optional
         Gives the same observations with their outliers, and with no other noise.
+    depict : callable, optional
+        From a fit to a PNG of three pictures side by side, of which the last is the fit's.
     """
 
     observations: Observations
     facts: dict[str, Any]
     score: Callable[[Completion], dict[str, Any]]
     remove_noise: Callable[[], Observations] | None = None
+    depict: Callable[[Completion], bytes] | None = None
 
 
 @dataclass
@@ -44,6 +47,8 @@ class Problem:
     ----------
     given_rank : int, optional
         The rank that methods are told, if it is to differ from ``rank``.
+    ranks : tuple of int
+        For a kind of problem whose ``rank`` may be None: those among which each method chooses.
     """
 
     rank: int = 5
@@ -51,15 +56,14 @@ class Problem:
     observed: float = 0.3
     outlier_fraction: float = 0.1
 
+    ranks: ClassVar[tuple[int, ...]] = ()
+
     def check(self) -> None:
         """Refuse bad settings by name."""
         check_number("observed", self.observed, above=0)
-        check_number("outlier_fraction", self.outlier_fraction, least=0)
-        for name in ("observed", "outlier_fraction"):
-            if getattr(self, name) > 1:
-                raise ValueError(f"{name} is a share, at most 1, not {getattr(self, name)}")
+        check_share(self, "observed", "outlier_fraction")
         shape = self.shape()
-        for name in ("rank", "given_rank")[: 1 + (self.given_rank is not None)]:
+        for name in (name for name in ("rank", "given_rank") if getattr(self, name) is not None):
             check_count(name, getattr(self, name))
             if getattr(self, name) > min(shape):
                 raise ValueError(f"{name} {getattr(self, name)} cannot fit a matrix of {shape}")
@@ -75,6 +79,10 @@ class Problem:
     def adapted(self, solver: Solver) -> Solver:
         """A method that needs a rank, as it is run on this problem."""
         return solver
+
+    def judge_rank(self, misses: Any) -> float:
+        """The error of a rank, from its held-out misses; some of those entries are wrong."""
+        return float(np.abs(misses).mean())
 
     def shape(self) -> tuple[int, int]:
         """The shape of the matrix."""
@@ -119,6 +127,14 @@ class Problem:
         digest = int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
         series = [1] if for_tuning else []
         return np.random.default_rng([seed, trial, digest, *series]).spawn(2)
+
+
+def check_share(settings: object, *names: str) -> None:
+    """Require the named attributes to lie from 0 to 1."""
+    for name in names:
+        check_number(name, share := getattr(settings, name), least=0)
+        if share > 1:
+            raise ValueError(f"{name} is a share, at most 1, not {share}")
 
 
 def rms(values: Any) -> float:

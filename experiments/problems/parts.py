@@ -30,6 +30,7 @@ from experiments.targets import (
 from rmc import Observations
 from rmc.data.settings import check_number
 
+ONE_LEVEL = "set one of snr_db and noise, and the other to null"
 PART_SETTING = {"part": True}  # the metadata of a setting that only some parts read
 
 
@@ -72,12 +73,12 @@ class Composed(Problem):
 
     def check(self) -> None:
         super().check()
-        if (self.snr_db is None) == (self.noise is None):
-            raise ValueError("set one of snr_db and noise, and the other to null")
+        if self.snr_db is not None and self.noise is not None:
+            raise ValueError(ONE_LEVEL)
         if self.noise is not None:
             check_number("noise", self.noise, least=0)
-        elif self.snr_db != math.inf:
-            check_number("snr_db", self.snr_db)
+        elif self.compute_snr_db() != math.inf:
+            check_number("snr_db", self.compute_snr_db())
         self.folder = self.folder and str(Path(self.folder).resolve())
         for role, (_, method) in self.roles.items():
             try:
@@ -107,7 +108,8 @@ class Composed(Problem):
     def columns(self) -> dict[str, Any]:
         optional = {setting.name for setting in fields(self) if setting.metadata.get("part")}
         left_out = {"own"} | (optional & self.list_unread())
-        return {name: value for name, value in super().columns().items() if name not in left_out}
+        columns = super().columns() | {role: self.name_part(role) for role in self.roles}
+        return {name: value for name, value in columns.items() if name not in left_out}
 
     def identity(self) -> dict[str, Any]:
         own = {"own": self._own_descriptions} if self._own_descriptions else {}
@@ -140,10 +142,14 @@ class Composed(Problem):
 
     def compute_snr_db(self) -> float:
         """The SNR, however the level of the noise was given."""
-        if self.snr_db is not None:
-            return self.snr_db
+        if self.noise is None:
+            return self.choose_snr_db() if self.snr_db is None else self.snr_db
         amplitude = self._relative_sigma * math.sqrt(self._power)
         return -20 * math.log10(amplitude) if amplitude else math.inf
+
+    def choose_snr_db(self) -> float:
+        """The SNR if no level is given."""
+        raise ValueError(ONE_LEVEL)
 
     def name_part(self, role: str) -> str:
         """The name of the part that has this role."""
@@ -151,9 +157,9 @@ class Composed(Problem):
 
     @property
     def _relative_sigma(self) -> float:
-        if self.snr_db is None:
-            return self.noise or 0.0
-        return float(10 ** (-self.snr_db / 20) / math.sqrt(self._power))
+        if self.noise is not None:
+            return self.noise
+        return float(10 ** (-self.compute_snr_db() / 20) / math.sqrt(self._power))
 
     @property
     def _power(self) -> float:

@@ -57,8 +57,7 @@ class Synthetic(Composed):
         return "staggered" if role == "sampling" and self.staggered else super().name_part(role)
 
     def columns(self) -> dict[str, Any]:
-        sampling = self.name_part("sampling")
-        return super().columns() | {"sampling": sampling, "staggered": sampling == "staggered"}
+        return super().columns() | {"staggered": self.name_part("sampling") == "staggered"}
 
     def identity(self) -> dict[str, Any]:
         settings = super().identity()

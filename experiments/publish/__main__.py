@@ -26,7 +26,7 @@ OVERRIDES = {
 def main() -> None:
     """Run all, or those named as arguments. It stops at the first failure, and resumes."""
     names = {path.stem for path in (CONFIGS / "experiment").glob("*.yaml")} | {*OVERRIDES}
-    for name in sys.argv[1:] or sorted(names - {"holdout"}):  # that needs the user's file
+    for name in sys.argv[1:] or sorted(names - {"holdout", "ratings"}):  # they need a user's file
         arguments = [f"experiment={name.removesuffix('_tuned')}", f"output_dir={RESULTS / name}"]
         subprocess.run([sys.executable, "run.py", *arguments, *OVERRIDES.get(name, [])], check=True)
     subprocess.run(

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from experiments.publish.applications import describe_applications
 from experiments.publish.evidence import real_tables
 from experiments.publish.fairness import describe_noise_models, describe_tuning
 from experiments.publish.rivals import describe_rivals, describe_safe
@@ -35,6 +36,7 @@ The claims are judged at the published settings.
 {noise}
 {rivals}
 {safe}
+{applications}
 ## What cannot be compared
 
 - **The paper's two figures were not available.** Their grids here are ours, and only the claims
@@ -217,6 +219,7 @@ def claims_page(folder: Path) -> str:
         noise=describe_noise_models(results),
         rivals=describe_rivals(results),
         safe=describe_safe(results),
+        applications=describe_applications(results),
         sensitivity=_sensitivity(results),
         real=real_tables(
             results.trials("real_tables"), {name: style.plain for name, style in styles.items()}

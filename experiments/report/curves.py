@@ -14,6 +14,7 @@ from experiments.report.names import RECOVERY, format_value, label_setting, labe
 from experiments.report.style import ORACLE, log_scale, spread_around_one
 from experiments.report.summary import Summary
 
+MISHAPS = {"failed": ("failures", "red"), "timed_out": ("out of time", "0.6")}
 DODGE = 0.8  # the share of a name's place over which the methods' marks are spread
 
 
@@ -52,6 +53,20 @@ def recovery(summary: Summary) -> Figure:
 
     draw = partial(draw_curves, x=x, measure="recovered")
     return stack_panels(summary, [x], [Panel(draw, finish)], 1.95)
+
+
+def by_band(summary: Summary) -> Figure:
+    """Each band's PSNR, as the mean of the trials."""
+
+    def draw(axes: Axes, part: Summary) -> None:
+        for method, rows in part.details["bands"].groupby("method", sort=False):
+            style, means = part.styles[str(method)], rows.groupby("band")["psnr"].mean()
+            axes.plot(means, label=style.label, markevery=0.15, linewidth=0.5, **style.pen)
+
+    def finish(axes: Axes) -> None:
+        axes.set(xlabel="Band", ylabel="PSNR (dB)", xmargin=0)
+
+    return stack_panels(summary, [], [Panel(draw, finish)], 3.0, wide=True)
 
 
 def runtime(summary: Summary) -> Figure:
@@ -129,10 +144,11 @@ def draw_curves(axes: Axes, summary: Summary, x: str, measure: str, bars: bool =
         axes.plot(places, mean, label=style.label, **pen)
         if bars:
             axes.vlines(places, mean - sem, mean + sem, color=style.color, linewidth=0.5)
-        if len(failed := places[rows["failed"].to_numpy() > 0]):
-            pen.update(linestyle="", mfc="red", markersize=6, clip_on=False)
-            top, edge = np.ones(len(failed)), axes.get_xaxis_transform()
-            axes.plot(failed, top, transform=edge, label=f"{style.label}: failures", **pen)
+        for column, (words, colour) in MISHAPS.items():
+            if column in rows and len(marked := places[rows[column].to_numpy() > 0]):
+                pen.update(linestyle="", mfc=colour, markersize=6, clip_on=False)
+                top, edge = np.ones(len(marked)), axes.get_xaxis_transform()
+                axes.plot(marked, top, transform=edge, label=f"{style.label}: {words}", **pen)
 
 
 def _draw_oracle(axes: Axes, summary: Summary, x: str, column: str) -> None:

@@ -42,12 +42,12 @@ def convergence(summary: Summary) -> Figure:
             _shade_warm_up(axes, own)
 
     def draw_rmse(axes: Axes, part: Summary) -> None:
-        if part.traces is None:
+        if (traces := part.details.get("traces")) is None:
             draw_curves(axes, part, "iterations_mean", "rmse", bars=False)
             _draw_oracle(axes, part)
         else:
-            longest = part.traces[part.traces[limit] == part.traces[limit].max()]
-            _draw_traces(axes, replace(part, traces=longest), "iteration")
+            longest = traces[traces[limit] == traces[limit].max()]
+            _draw_traces(axes, replace(part, details={"traces": longest}), "iteration")
 
     def finish(axes: Axes, label: str) -> None:
         axes.set(xlabel=ITERATIONS, ylabel=label)
@@ -79,9 +79,9 @@ def find_median_trace(traces: pd.DataFrame) -> pd.DataFrame:
 
 def _draw_traces(axes: Axes, summary: Summary, x: str) -> None:
     """Each method's median curve, with a filled mark where it stops."""
-    if summary.traces is None:  # every solve failed
+    if "traces" not in summary.details:  # every solve failed
         return
-    for method, traces in summary.traces.groupby("method", sort=False):
+    for method, traces in summary.details["traces"].groupby("method", sort=False):
         style, curve = summary.styles[str(method)], find_median_trace(traces)
         spacing = 0.12 if len(curve) > MOST_MARKS else None  # a share of the panel's diagonal
         axes.plot(curve[x], curve["rmse"], label=style.label, markevery=spacing, **style.pen)

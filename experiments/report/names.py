@@ -4,6 +4,37 @@ import re
 from typing import Any
 
 RECOVERY = "Probability of exact recovery\n(no inlier noise)"
+TIMED_OUT = "Stopped at the time limit"
+# The plain estimates that problems score beside the methods, by the prefix of their columns.
+REFERENCES = {
+    "oracle": "Oracle",
+    "medians": "Column medians",
+    "median_frame": "Median frame",
+    "user_means": "Users' means",
+    "film_means": "Films' means",
+    "both_means": "Both means",
+}
+LOWER, HIGHER = -1, 1  # which is better
+MEASURES = {
+    "rmse": ("RMSE", LOWER),
+    "mae": ("MAE", LOWER),
+    "nmae": ("NMAE", LOWER),
+    "median_error": ("Median absolute error", LOWER),
+    "false_flags": ("Sound cells flagged (%)", LOWER),
+    "f1": ("F1 of the flags", HIGHER),
+    "covered": ("Share of the hidden cells inside their 90% intervals", None),
+    "psnr": ("PSNR (dB)", HIGHER),
+    "ssim": ("SSIM", HIGHER),
+    "spectral_angle": ("Spectral angle (degrees)", LOWER),
+    "f_measure": ("F-measure of the foreground", HIGHER),
+    "recovered": ("Share of exact recoveries without noise", HIGHER),
+    "objective": ("Objective", None),
+    "fitted_rank": ("Rank", None),
+    "seconds": ("Seconds per solve", LOWER),
+    "iterations": ("Iterations", None),
+    "ms_per_iteration": ("Milliseconds per iteration", LOWER),
+    "peak_mib": ("Peak memory of the solver (MiB)", LOWER),
+}
 # For each setting: the label of an axis, and how one value of it reads.
 SETTINGS = {
     "snr_db": ("SNR (dB)", "SNR = {} dB"),

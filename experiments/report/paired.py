@@ -83,9 +83,9 @@ def compare_all(
     methods, axes = list(trials["method"].unique()), axes_of(settings)
     wanted = settings["figure"]["relative_to"]
     reference = wanted if wanted in methods else next(iter(methods), "")
-    trials = trials.reindex(columns=list(dict.fromkeys([*trials, *axes, *measures])))
+    trials = trials.reindex(columns=list(dict.fromkeys([*trials, *axes])))
     rows = []
-    for measure in measures:
+    for measure in (name for name in measures if name in trials):
         theirs = align(trials, reference, measure, axes)
         trials["ratio"] = trials[measure].clip(lower=TINY) / theirs.clip(lower=TINY)
         others = trials[trials["method"] != reference]

@@ -16,7 +16,6 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
-from PIL import Image
 
 from rmc.files.atomic import write_atomically
 from rmc.kernels.arrays import Floats
@@ -163,11 +162,3 @@ def save(figure: Figure, stem: Path) -> None:
         buffer = io.BytesIO()
         figure.savefig(buffer, format=kind, dpi=200, metadata=metadata)
         write_atomically(stem.with_name(f"{stem.name}.{kind}"), buffer.getvalue())
-
-
-def save_grey(figure: Figure, path: Path) -> None:
-    """Write a figure of photographs as a PNG of one channel, which is much smaller."""
-    drawn, grey = io.BytesIO(), io.BytesIO()
-    figure.savefig(drawn, format="png", dpi=200)
-    Image.open(drawn).convert("L").save(grey, "PNG")
-    write_atomically(path, grey.getvalue())

@@ -1,23 +1,21 @@
 """From the trials table to means and standard errors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from experiments.report.names import label_point
+from experiments.report.names import MEASURES, REFERENCES, label_point
 from experiments.report.paper import paper_seconds
 from experiments.report.style import Style, style_of
 from experiments.runner.config import CASE
 from experiments.runner.tuning import CHOICE, TUNING
 from experiments.targets import flatten
 
-MEASURES = [
-    *("rmse", "relative_rmse", "oracle_rmse", "relative_oracle"),
-    *("psnr", "objective", "fitted_rank", "recovered"),
-    *("false_flags", "f1", "covered"),
-    *("medians_rmse", "median_error", "medians_median_error"),
-    *("seconds", "iterations", "warmup_iterations", "ms_per_iteration", "peak_mib", "observations"),
+AVERAGED = [
+    *MEASURES,
+    *("relative_rmse", "relative_oracle", "warmup_iterations", "observations"),
+    *(f"{prefix}_{measure}" for prefix in REFERENCES for measure in MEASURES),
 ]
 UNNAMED_HISTORY = "Last value of the history"  # for a solver that does not say what it `tracks`
 
@@ -37,8 +35,8 @@ class Summary:
         The method, or "oracle", by whose RMSE on the same trial ``relative_rmse`` divides.
     figure : dict
         The run's ``figure`` settings.
-    traces : DataFrame, optional
-        The axes, ``method``, ``trial``, and each ``iteration`` with its ``seconds`` and ``rmse``.
+    details : dict
+        Any of the run's tables "traces" and "bands", with the axes added.
     """
 
     table: pd.DataFrame
@@ -46,7 +44,7 @@ class Summary:
     styles: dict[str, Style]
     reference: str | None
     figure: dict[str, Any]
-    traces: pd.DataFrame | None = None
+    details: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def of(self, method: str) -> pd.DataFrame:
         """One method's rows."""
@@ -79,8 +77,8 @@ class Summary:
         ]
 
     def _narrowed(self, rows: pd.DataFrame, keys: list[str]) -> "Summary":
-        traces = None if self.traces is None else self.traces.merge(rows[keys].head(1))
-        return replace(self, table=rows, traces=traces)
+        details = {name: own.merge(rows[keys].head(1)) for name, own in self.details.items()}
+        return replace(self, table=rows, details=details)
 
 
 def axes_of(settings: dict[str, Any]) -> list[str]:
@@ -93,9 +91,9 @@ def axes_of(settings: dict[str, Any]) -> list[str]:
 
 
 def summarise(
-    trials: pd.DataFrame, settings: dict[str, Any], traces: pd.DataFrame | None = None
+    trials: pd.DataFrame, settings: dict[str, Any], details: dict[str, pd.DataFrame]
 ) -> Summary:
-    """Aggregate a trials table, and any iterates, under the settings of its run."""
+    """Aggregate a trials table, and any details, under the settings of its run."""
     axes, reference = axes_of(settings), settings["figure"]["relative_to"]
     trials = trials.reindex(columns=list(dict.fromkeys([*trials, *axes])))  # a null in a grid
     iterations = trials["iterations"].where(trials["iterations"] > 0)
@@ -117,7 +115,10 @@ def summarise(
         "failed": ("error", "count"),
         "unconverged": ("unconverged", "sum"),
     }
-    for name in (name for name in MEASURES if name in trials):
+    if "timed_out" in trials:
+        trials["timed_out"] = trials["timed_out"].eq(True)
+        columns["timed_out"] = ("timed_out", "sum")
+    for name in (name for name in AVERAGED if name in trials):
         columns |= {f"{name}_mean": (name, "mean"), f"{name}_sem": (name, "sem")}
     columns |= {name: (name, "first") for name in (CHOICE, "tracks") if name in trials}
     if settings["figure"]["kind"] == "runtime":
@@ -127,9 +128,8 @@ def summarise(
         columns["paper_seconds"] = ("paper", "first")
     table = trials.groupby([*axes, "method"], sort=False, dropna=False).agg(**columns).reset_index()
     styles = styles_of(list(table["method"].unique()), settings)
-    if traces is not None:
-        traces = traces.join(trials[axes], on="row")
-    return Summary(table, axes, styles, reference, settings["figure"], traces)
+    details = {name: own.join(trials[axes], on="row", rsuffix="_") for name, own in details.items()}
+    return Summary(table, axes, styles, reference, settings["figure"], details)
 
 
 def align(trials: pd.DataFrame, method: str, measure: str, axes: list[str]) -> pd.Series:

@@ -6,27 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.report.names import format_value, label_choice
+from experiments.report.names import MEASURES, REFERENCES, format_value, label_choice
 from experiments.report.style import strip_math
 from experiments.report.summary import Summary, split_by_history
 from experiments.runner.tuning import CHOICE, TUNING
 
-LOWER, HIGHER = -1, 1  # which is better
-MEASURES = {
-    "rmse": ("RMSE", LOWER),
-    "median_error": ("Median absolute error", LOWER),
-    "false_flags": ("Sound cells flagged (%)", LOWER),
-    "f1": ("F1 of the flags", HIGHER),
-    "covered": ("Share of the hidden cells inside their 90% intervals", None),
-    "psnr": ("PSNR (dB)", HIGHER),
-    "recovered": ("Share of exact recoveries without noise", HIGHER),
-    "objective": ("Objective", None),
-    "seconds": ("Seconds per solve", LOWER),
-    "iterations": ("Iterations", None),
-    "ms_per_iteration": ("Milliseconds per iteration", LOWER),
-    "peak_mib": ("Peak memory of the solver (MiB)", LOWER),
-}
-REFERENCES = {"oracle": "Oracle", "medians": "Column medians"}
 Point = tuple[Any, ...]
 
 
@@ -120,6 +104,8 @@ def _tabulate(summary: Summary, measure: str, name: str, title: str) -> Table:
             remark += f" (paper {row['paper_seconds']:g})"
         if row["failed"]:
             remark += f" [{row['failed']} of {row['trials']} failed]"
+        if row.get("timed_out"):
+            remark += f" [{row['timed_out']} of {row['trials']} timed out]"
         own = table.cells.setdefault(summary.styles[row["method"]].label, {})
         own[point] = Cell(*_round(row, measure), remark, row["is_best"])
         for prefix, label in REFERENCES.items():

@@ -1,7 +1,7 @@
 """Write a run's summary and figures."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,15 +10,16 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.report import curves, iterations, maps
+from experiments.report import curves, iterations, maps, rankings
+from experiments.report.gallery import Gallery
 from experiments.report.latex import latex
 from experiments.report.layout import finish_figure
 from experiments.report.losses import loss_figure, loss_table, styled_losses, tabulate_losses
 from experiments.report.paired import compare_all
-from experiments.report.style import RC, save, save_grey, strip_math
+from experiments.report.style import RC, save, strip_math
 from experiments.report.summary import Summary, axes_of, styles_of, summarise
 from experiments.report.tables import Table, markdown, tabulate, tabulate_choices, to_frame
-from experiments.runner.folder import load_traces
+from experiments.runner.folder import load_details
 from experiments.runner.tuning import CHOICE, list_grid_ends
 from rmc.data.settings import check_number
 from rmc.files.atomic import write_atomically
@@ -26,32 +27,48 @@ from rmc.files.atomic import write_atomically
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of figure, the measures that its tables show, and those that are tested in pairs."""
+    """A kind of figure, with what goes with it.
+
+    Attributes
+    ----------
+    measures : tuple of str
+        Those that its tables show, if the run has them.
+    tested : tuple of str
+        Those that are tested in pairs.
+    gallery : Gallery
+        How any pictures are shown.
+    """
 
     draw: Callable[[Summary], Figure]
     measures: tuple[str, ...] = ("rmse",)
     tested: tuple[str, ...] = ("rmse",)
+    gallery: Gallery = field(default_factory=Gallery)
+
+
+def _ranked(
+    *measures: str, also: tuple[str, ...] = ("fitted_rank", "seconds"), **rest: Any
+) -> Kind:
+    return Kind(partial(rankings.rank_by, measures=measures), (*measures, *also), **rest)
 
 
 TIMED = ("rmse", "seconds")
+VIDEO = Gallery("A frame, and\nwith its gaps", "The true background\nand foreground", False)
 KINDS = {
     "curves": Kind(curves.accuracy),
     "convergence": Kind(iterations.convergence, ("objective", "rmse")),
     "error_vs_time": Kind(iterations.error_vs_time, ("rmse", "seconds", "iterations"), TIMED),
     "runtime": Kind(curves.runtime, ("seconds", "iterations", "ms_per_iteration"), TIMED),
     "scaling": Kind(curves.scaling, ("seconds", "peak_mib", "rmse"), TIMED),
-    "ranking": Kind(maps.rank_relative, ("rmse", "seconds")),
+    "ranking": Kind(rankings.rank_relative, TIMED),
     "heat_map": Kind(maps.map_rmse),
-    "inpainting": Kind(partial(maps.ranking, measure="psnr", label="PSNR (dB)"), ("psnr",)),
-    "tables": Kind(maps.by_table, ("rmse", "false_flags", "f1", "covered", "seconds")),
-    "holdout": Kind(
-        partial(
-            maps.ranking, measure="median_error", label="Median absolute error, hidden entries"
-        ),
-        ("median_error", "rmse"),
-        ("median_error", "rmse"),
-    ),
+    "tables": Kind(rankings.by_table, ("rmse", "false_flags", "f1", "covered", "seconds")),
+    "holdout": _ranked("median_error", "rmse", also=(), tested=("median_error", "rmse")),
+    "inpainting": _ranked("psnr", "ssim", tested=("rmse", "ssim")),
+    "cubes": _ranked("psnr", "ssim", "spectral_angle", tested=("rmse", "ssim", "spectral_angle")),
+    "video": _ranked("rmse", "f_measure", gallery=VIDEO),
+    "ratings": _ranked("rmse", "mae", "nmae", tested=("rmse", "mae")),
 }
+OPTIONAL = ("covered", "ssim", "f_measure")  # an earlier release, or a user's file, may lack them
 
 
 def check_figure(settings: dict[str, Any], given: set[str]) -> None:
@@ -87,7 +104,7 @@ def write_report(trials: pd.DataFrame, settings: dict[str, Any], source: Path, f
             save(finish_figure(loss_figure(styled), settings["figure"]), folder / name)
         else:
             kind = KINDS[settings["figure"]["kind"]]
-            summary = summarise(trials, settings, load_traces(source))
+            summary = summarise(trials, settings, load_details(source))
             means, tables, tested = summary.table, _list_tables(summary, kind), kind.tested
             _save_figures(trials, summary, kind, source, folder / name)
 
@@ -104,8 +121,9 @@ def write_report(trials: pd.DataFrame, settings: dict[str, Any], source: Path, f
 
 
 def _list_tables(summary: Summary, kind: Kind) -> list[Table]:
-    # An earlier release's run may not have measured the coverage.
-    measures = [own for own in kind.measures if own != "covered" or "covered_mean" in summary.table]
+    measures = [
+        own for own in kind.measures if own not in OPTIONAL or f"{own}_mean" in summary.table
+    ]
     measures += ["recovered"] if "recovered_mean" in summary.table else []
     tables = [table for measure in measures for table in tabulate(summary, measure)]
     return tables + ([tabulate_choices(summary)] if CHOICE in summary.table else [])
@@ -118,9 +136,16 @@ def _save_figures(
     if "recovered" in trials:
         draw = maps.map_recovery if kind.draw is maps.map_rmse else curves.recovery
         save(finish_figure(draw(summary), summary.figure), stem.with_name(f"{stem.name}_recovery"))
-    for photo in trials["photo"].unique() if "photo" in trials else ():
-        if pictures := maps.gallery(trials, summary, source, photo):
-            save_grey(pictures, stem.with_name(f"{stem.name}_{photo}.png"))
+    if "bands" in summary.details:
+        save(
+            finish_figure(curves.by_band(summary), summary.figure),
+            stem.with_name(f"{stem.name}_bands"),
+        )
+    if "scene" not in trials:  # an earlier release named its pictures by their photograph
+        trials = trials.assign(scene=trials.get("photo"))
+    for scene, rows in trials[trials["trial"] == 0].groupby("scene", sort=False):
+        if pictures := kind.gallery.draw(rows, summary.styles, source):
+            save(pictures, stem.with_name(f"{stem.name}_{scene}"))
 
 
 def _to_csv(table: pd.DataFrame) -> str:
@@ -128,15 +153,17 @@ def _to_csv(table: pd.DataFrame) -> str:
 
 
 def _notes(trials: pd.DataFrame) -> str:
-    """Every failure, the solves that ran out of iterations, and the starts that are a choice."""
+    """Every failure, the solves that reached a limit, and the starts that are a choice."""
     lines = [
         f"- FAILED: {method}, {count} of {trials['method'].eq(method).sum()} solves: {error}\n"
         for (method, error), count in trials.groupby(["method", "error"]).size().items()
     ]
-    stopped = trials.loc[trials["converged"].eq(False), "method"].value_counts(sort=False)
-    if len(stopped):
-        counts = ", ".join(f"{method} {count}" for method, count in stopped.items())
-        lines.append(f"- Solves that stopped at their iteration limit: {counts}\n")
+    is_late = trials.reindex(columns=["timed_out"])["timed_out"].eq(True)
+    limits = {"iteration": trials["converged"].eq(False) & ~is_late, "time": is_late}
+    for name, is_stopped in limits.items():
+        if len(stopped := trials.loc[is_stopped, "method"].value_counts(sort=False)):
+            counts = ", ".join(f"{method} {count}" for method, count in stopped.items())
+            lines.append(f"- Solves that stopped at their {name} limit: {counts}\n")
     if "start" in trials:
         starts = trials[["method", "start"]].dropna().drop_duplicates().to_numpy()
         lines.append(f"- Starts: {', '.join(' '.join(pair) for pair in starts)}\n")

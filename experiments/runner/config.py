@@ -7,10 +7,13 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
 
+from experiments.problems.cube import Cube
 from experiments.problems.holdout import Holdout
 from experiments.problems.photo import Photo
+from experiments.problems.ratings import Ratings
 from experiments.problems.real import Real
 from experiments.problems.synthetic import Synthetic
+from experiments.problems.video import Video
 
 # A wheel carries the folder inside this package; a clone has it beside the package.
 _here = Path(__file__).resolve().parents[1]
@@ -56,6 +59,7 @@ class Config:
     tuning_trials: int = 3
     seed: int = 0
     n_jobs: int = -1
+    time_limit: float | None = None
     one_at_a_time: bool = False
     trace_memory: bool = False
     trace_error: bool = False
@@ -76,6 +80,9 @@ def register() -> None:
         "photo": Photo,
         "file": Holdout,
         "real": Real,
+        "cube": Cube,
+        "video": Video,
+        "ratings": Ratings,
     }.items():
         store.store(name, kind, group="problem")
     groups = ("method", "peer", "ablation")

@@ -16,6 +16,7 @@ from experiments.runner.sweep import Outcome
 from rmc.files.atomic import write_atomically
 
 FORMAT = 1
+DETAILS = {"traces": "trace", "bands": "bands"}  # tables with many rows a solve, and their results
 
 
 def resolved(config: Config, methods: list[Method]) -> dict[str, Any]:
@@ -34,12 +35,15 @@ def resolved(config: Config, methods: list[Method]) -> dict[str, Any]:
 def save_run(folder: Path, outcome: Outcome, settings: dict[str, Any]) -> None:
     """Write all that the report is drawn from."""
     trials = outcome.trials
-    tables = {"trials": trials, "tuning": outcome.tuning, "traces": _list_traces(trials)}
+    tables = {"trials": trials, "tuning": outcome.tuning}
+    tables |= {name: _unfold(trials, column) for name, column in DETAILS.items()}
     for name, table in tables.items():
         if table is None:  # an earlier run into this folder may have had one
             (folder / f"{name}.csv").unlink(missing_ok=True)
             continue
-        table = table.drop(columns=["picture", "trace"], errors="ignore").assign(format=FORMAT)
+        table = table.drop(columns=["picture", *DETAILS.values()], errors="ignore").assign(
+            format=FORMAT
+        )
         text = table.to_csv(index=False, lineterminator="\n")
         write_atomically(folder / f"{name}.csv", text.encode())
     record = {"format": FORMAT, "solves": outcome.solves, "reused": outcome.reused} | provenance()
@@ -49,32 +53,32 @@ def save_run(folder: Path, outcome: Outcome, settings: dict[str, Any]) -> None:
         (folder / "pictures").mkdir(exist_ok=True)
         for stale in (folder / "pictures").glob("*--*.png"):
             stale.unlink()
-        for row in trials[trials["trial"] == 0].dropna(subset="picture").itertuples():
-            write_atomically(picture_path(folder, row.photo, row.method), row.picture)
+        for row in trials.dropna(subset="picture").itertuples():
+            write_atomically(picture_path(folder, row.scene, row.method), row.picture)
 
 
-def _list_traces(trials: pd.DataFrame) -> pd.DataFrame | None:
-    """A row for each iterate; ``row`` is its solve's place in the trials table, from 0."""
-    if "trace" not in trials:
+def _unfold(trials: pd.DataFrame, column: str) -> pd.DataFrame | None:
+    """The rows that a result lists. ``row`` is their solve's place in the trials table, from 0."""
+    if column not in trials:
         return None
-    names = ["experiment", "method", "trial"]
+    names = trials[["experiment", "method", "trial"]].to_dict("index")
     return pd.DataFrame(
-        {"row": row, **trials.loc[row, names], **point}
-        for row, trace in trials["trace"].dropna().items()
-        for point in trace
+        {"row": row, **names[row], **point}
+        for row, points in trials[column].dropna().items()
+        for point in points
     )
 
 
-def picture_path(folder: Path, photo: str, method: str) -> Path:
+def picture_path(folder: Path, scene: str, method: str) -> Path:
     """Where a first trial's strip is kept: the original, the damaged and the restored picture."""
-    return folder / "pictures" / f"{photo}--{method}.png"
+    return folder / "pictures" / f"{scene}--{method}.png"
 
 
 def load_trials(path: Path) -> pd.DataFrame:
     """A stored trials table, of this format or an earlier one."""
     trials = pd.read_csv(
         path,
-        dtype={"method": str, "error": str},
+        dtype=dict.fromkeys(["method", "error", "scene", "photo"], str),
         keep_default_na=False,
         na_values=[""],
     )
@@ -86,10 +90,11 @@ def load_trials(path: Path) -> pd.DataFrame:
     return trials
 
 
-def load_traces(folder: Path) -> pd.DataFrame | None:
-    """A run's table of iterates, if it has one."""
-    path = folder / "traces.csv"
-    return load_trials(path) if path.exists() else None
+def load_details(folder: Path) -> dict[str, pd.DataFrame]:
+    """Those of the tables of iterates and of bands that a run has."""
+    paths = {name: folder / f"{name}.csv" for name in DETAILS}
+    options: Any = {"dtype": {"method": str}, "keep_default_na": False, "na_values": [""]}
+    return {name: pd.read_csv(path, **options) for name, path in paths.items() if path.exists()}
 
 
 def load_settings(path: Path) -> dict[str, Any]:

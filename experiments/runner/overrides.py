@@ -45,7 +45,7 @@ def check_overrides(config: Config, plan: Plan, given: set[str]) -> None:
 
     unread = [problem.list_unread() for problem in plan.problems]
     for name in sorted(set.intersection(*unread) if unread else ()):
-        cause = "the truth, the sampling and the noise model do not read it"
+        cause = "it has no effect on this problem, with its sampling and noise model"
         if name in config.grid:
             raise ValueError(f"grid.{name} is swept, but {cause}; remove it with '~grid.{name}'")
         if f"problem.{name}" in given or name.startswith("own."):

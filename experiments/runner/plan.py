@@ -1,5 +1,6 @@
 """Check a run's settings, and list the solves that they ask for."""
 
+import math
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -14,7 +15,7 @@ from experiments.runner.fingerprint import fingerprint
 from experiments.runner.methods import Method, check_list, checked, list_points, load_method
 from experiments.runner.trial import Measures, Task
 from experiments.targets import flatten, with_changes
-from rmc.data.settings import check_count
+from rmc.data.settings import check_count, check_positive
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ def make_plan(config: Config) -> Plan:
             trial,
             measures,
             fingerprint(problem, method),
+            config.time_limit or math.inf,
         )
         for problem, point in zip(problems, points, strict=True)
         for trial, (method, setting) in product(range(config.trials), variants)
@@ -71,6 +73,8 @@ def _check(config: Config) -> None:
     check_count("trials", config.trials)
     check_count("tuning_trials", config.tuning_trials)
     check_count("seed", config.seed, least=0)
+    if config.time_limit is not None:
+        check_positive(config, "time_limit")
     check_list("methods", config.methods)
     if names := [case.get(CASE) for case in config.cases if CASE in case]:
         check_list("cases", names)

@@ -1,5 +1,6 @@
 """Run the tasks that are not yet stored, here or on a cluster, and tabulate them all."""
 
+import re
 from collections.abc import Generator
 from concurrent.futures import CancelledError
 from contextlib import closing, suppress
@@ -14,7 +15,7 @@ from tqdm import tqdm
 from experiments.runner.config import Config
 from experiments.runner.store import Store
 from experiments.runner.trial import Task, run_task
-from experiments.runner.tuning import apply_choices, choose, plan_tuning
+from experiments.runner.tuning import CHOICE, apply_choices, choose, plan_tuning
 
 PATIENCE = 30  # seconds for which a cluster may be without workers
 Results = Generator[tuple[str, dict[str, Any]], None, None]
@@ -87,7 +88,15 @@ def _row(task: Task, result: dict[str, Any]) -> dict[str, Any]:
     if isinstance(start := task.method.settings.get("start"), str):
         settings["start"] = start
     swept = {name: value for name, value in task.point.items() if name not in settings}
+    if "picture" in result:
+        swept["scene"] = name_scene(task.point)
     return names | settings | swept | {"seed": task.seed, "trial": task.trial} | result
+
+
+def name_scene(point: dict[str, Any]) -> str:
+    """A point of the sweep, as part of a file's name."""
+    values = [str(value) for name, value in point.items() if name != CHOICE]
+    return re.sub(r"[^\w.]+", "-", "_".join(values)) or "pictures"
 
 
 def _locally(tasks: list[Task], config: Config) -> Results:

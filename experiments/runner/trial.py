@@ -7,7 +7,7 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import astuple, dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numba
@@ -18,12 +18,15 @@ from baselines.programs import Program, Timed
 from experiments.problems.base import Instance, Problem
 from experiments.problems.synthetic import Synthetic
 from experiments.runner.fingerprint import drop_stale_kernels, fingerprint
+from experiments.runner.limit import TimeLimit
 from experiments.runner.methods import Method
+from experiments.runner.ranks import choose_rank
 from experiments.runner.trace import start_trace
 from rmc import Completion, Observations
 from rmc.data.iterates import watch_iterates
 from rmc.kernels.jit import interruptible
 from rmc.kernels.narrow import WIDEST
+from rmc.kernels.registers import GROUP
 
 EXACT_RECOVERY = 1e-3  # the customary limit of the relative error (Candès and Recht, 2009)
 
@@ -59,6 +62,8 @@ class Task:
         Its place in the sweep; ``problem`` and ``method`` already have what applies of it.
     code : str
         The `fingerprint` of the code that the task was planned with.
+    time_limit : float
+        Seconds for the method, with its search for a rank.
     for_tuning : bool
         Whether ``trial`` counts the tuning trials, and not the scored ones.
     """
@@ -71,6 +76,7 @@ class Task:
     trial: int
     measures: Measures
     code: str
+    time_limit: float = math.inf
     for_tuning: bool = False
 
     @cached_property
@@ -78,7 +84,7 @@ class Task:
         """The name under which the result is stored."""
         problem = [type(self.problem).__name__, self.problem.identity(), self.problem.columns()]
         method = [self.method.settings, self.method.finds_rank]
-        trial = [self.experiment, self.seed, self.trial, self.for_tuning]
+        trial = [self.experiment, self.seed, self.trial, self.for_tuning, self.time_limit]
         text = json.dumps(
             [problem, method, trial, astuple(self.measures), self.code], sort_keys=True
         )
@@ -99,7 +105,7 @@ def run_task(task: Task) -> tuple[str, dict[str, Any]]:
         instance = task.problem.draw(task.make_generators()[0])
         try:
             with interruptible():
-                _warm_up(task.method, task.problem.given_rank or task.problem.rank)
+                _warm_up(task.method, task.problem)
                 result = _measure(task, instance)
                 if task.measures.memory:
                     result["peak_mib"] = _measure_memory(task, instance)
@@ -110,24 +116,39 @@ def run_task(task: Task) -> tuple[str, dict[str, Any]]:
     return task.key, instance.facts | {"observations": instance.observations.size} | result
 
 
-def _prepare(task: Task, observations: Observations) -> tuple[Observations, Callable[[], Any]]:
-    """The data that the solver is handed, and the call that is to be timed."""
-    solver, problem = task.method.solver(), task.problem
-    rank: Any = None if task.method.finds_rank else problem.given_rank or problem.rank
+def _copy(observations: Observations) -> Observations:
+    """What a solver is handed, so that one which writes to its data cannot move the score."""
+    return observations.with_values(observations.values.copy())
+
+
+def _prepare(task: Task, data: Observations) -> Callable[[TimeLimit], Completion | None]:
+    """The call that is to be timed. It gives None if there is no estimate in time."""
+    solver, problem, rng = task.method.solver(), task.problem, task.make_generators()[1]
     solver = solver if task.method.finds_rank else problem.adapted(solver)
-    # A copy, so that a solver which writes to its data cannot move the score.
-    data = observations.with_values(observations.values.copy())
-    return data, partial(solver.solve, data, rank, task.make_generators()[1])
+
+    def solve(limit: TimeLimit) -> Completion | None:
+        rank: Any = None if task.method.finds_rank else problem.given_rank or problem.rank
+        if rank is None and not task.method.finds_rank:
+            rank = choose_rank(solver, data, problem, rng, limit)
+        return limit.solve(solver, data, rank, rng)
+
+    return solve
 
 
 def _measure(task: Task, instance: Instance) -> dict[str, Any]:
-    data, solve = _prepare(task, instance.observations)
+    data = _copy(instance.observations)
+    solve, limit = _prepare(task, data), TimeLimit(task.time_limit)
     with start_trace() as trace:
         with watch_iterates(data, trace.add) if task.measures.trace else nullcontext():
-            fit = solve()
-        seconds = fit.seconds if isinstance(fit, Timed) else trace.seconds
-        result = _score(instance, fit) | {
-            "seconds": seconds,
+            fit = solve(limit)
+        result: dict[str, Any] = {
+            "seconds": fit.seconds if isinstance(fit, Timed) else trace.seconds
+        }
+        if math.isfinite(limit.seconds):
+            result["timed_out"] = limit.was_reached
+        if fit is None:
+            return result
+        result |= _score(instance, fit) | {
             "iterations": int(fit.n_warmup + fit.n_iter),
             "warmup_iterations": int(fit.n_warmup),
             "converged": bool(fit.converged),
@@ -138,6 +159,8 @@ def _measure(task: Task, instance: Instance) -> dict[str, Any]:
     if len(fit.history):
         result["objective"] = float(fit.history[-1])
         result["tracks"] = getattr(task.method.solver(), "tracks", None)
+    if instance.depict and task.trial == 0 and not task.for_tuning:
+        result["picture"] = instance.depict(fit)
     return result
 
 
@@ -154,7 +177,7 @@ def _measure_memory(task: Task, instance: Instance) -> float:
     """In MiB. It takes a solve of its own, because tracing slows it."""
     tracemalloc.start()
     try:
-        _prepare(task, instance.observations)[1]()
+        _prepare(task, _copy(instance.observations))(TimeLimit(task.time_limit))
         return tracemalloc.get_traced_memory()[1] / 2**20
     finally:
         tracemalloc.stop()
@@ -162,29 +185,35 @@ def _measure_memory(task: Task, instance: Instance) -> float:
 
 def _measure_recovery(task: Task, instance: Instance) -> dict[str, Any]:
     assert instance.remove_noise
-    fit = _prepare(task, instance.remove_noise())[1]()
-    error = _score(instance, fit)["relative_error"]
+    fit = _prepare(task, _copy(instance.remove_noise()))(TimeLimit(task.time_limit))
+    error = _score(instance, fit)["relative_error"] if fit else math.inf
     return {"noiseless_error": error, "recovered": float(error < EXACT_RECOVERY)}
 
 
-def _warm_up(method: Method, rank: int) -> None:
+def _warm_up(method: Method, problem: Problem) -> None:
     """Compile the dense and the sparse kernels that the method uses, outside the timing."""
-    if (name := repr([method.targets(), rank])) in _warmed or isinstance(method.solver(), Program):
+    told = problem.given_rank or problem.rank
+    ranks = [] if method.finds_rank else [told] if told else problem.ranks
+    # RMC's sweep is compiled for each width of its factors.
+    widths = sorted({math.ceil(min(rank, WIDEST + 1) / GROUP) * GROUP for rank in ranks}) or [2]
+    if (name := repr([method.targets(), widths])) in _warmed or isinstance(
+        method.solver(), Program
+    ):
         return
     _warmed.add(name)
     quick = {"max_iter": 12, "max_inner": 2, "rounds": 1, "trees": 1}
     solver, rng = method.tuned(quick).solver(), np.random.default_rng(0)
-    tables = [
-        Synthetic(2, m=100, n=n, observed=share).draw(rng).observations
+    thin, full, narrow = (
+        Synthetic(2, m=100, n=n, observed=share, oracle=False).draw(rng).observations
         for n, share in ((80, 0.15), (80, 0.9), (6, 0.9))
-    ]
+    )
     # A narrow series, for a method that looks for more than a low rank
-    tables[2] = tables[2].with_values(tables[2].values + 5 * np.sin(tables[2].rows / 3))
-    # The sweep is compiled for the width of its factors.
-    ranks = 2, 2 if method.finds_rank else min(rank, WIDEST + 1), None if method.finds_rank else 2
-    for data, told in zip(tables, ranks, strict=True):
-        with suppress(Exception), interruptible():  # the real solve will say what is wrong
-            solver.solve(data, told, rng)  # type: ignore[arg-type]
+    series = narrow.with_values(narrow.values + 5 * np.sin(narrow.rows / 3))
+    cases: list[Any] = [(thin, 2), (full, 2), (series, None if method.finds_rank else 2)]
+    for data, rank in cases + [(full, width) for width in widths if width > GROUP]:
+        # The real solve will say what is wrong.
+        with suppress(Exception), interruptible(), np.errstate(all="ignore"):
+            solver.solve(data, rank, rng)
 
 
 @contextmanager

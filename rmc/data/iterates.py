@@ -9,7 +9,7 @@ from rmc.kernels.arrays import Floats
 
 Watcher = Callable[[Floats, Floats], None]
 
-_watched: ContextVar[tuple[Observations, Watcher] | None] = ContextVar("watched", default=None)
+_watched: ContextVar[tuple[tuple[Observations, Watcher], ...]] = ContextVar("watched", default=())
 
 
 def record_iterate(data: Observations, U: Floats, V: Floats) -> None:
@@ -22,8 +22,9 @@ def record_iterate(data: Observations, U: Floats, V: Floats) -> None:
     U, V : ndarray of shapes (m, k) and (k, n)
         The estimate is their product. They are copied, so the solver may go on changing them.
     """
-    if (watched := _watched.get()) and watched[0] is data:
-        watched[1](U, V)
+    for watched, watcher in _watched.get():
+        if watched is data:
+            watcher(U, V)
 
 
 @contextmanager
@@ -36,7 +37,7 @@ def watch_iterates(data: Observations, watcher: Watcher) -> Iterator[None]:
     watcher : callable
         It is given U and V, as in `record_iterate`.
     """
-    token = _watched.set((data, watcher))
+    token = _watched.set((*_watched.get(), (data, watcher)))
     try:
         yield
     finally:

@@ -58,7 +58,7 @@ def test_degenerate_data_give_no_nan(method, X):
 def test_the_file_states_the_solvers_own_defaults(method):
     solver = method.solver()
     kept = {"loss": solver.loss} if hasattr(solver, "loss") else {}
-    kept |= {"fast": True, "start": "random"} if method.name == "l0_bcd_f" else {}
+    kept |= {"fast": True} if method.name == "l0_bcd_f" else {}
     assert solver == type(solver)(**kept)
 
 

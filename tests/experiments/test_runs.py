@@ -38,6 +38,10 @@ SHRUNK = {
     "real_tables": ["trials=1", "grid.table=[iris]", "method.missforest.trees=5"],
     "rivals": [*TINY, "methods=[rmc_how,hoat,pcp]", "tuning_trials=1"],
     "safe_ablation": ["trials=1", "problem.m=60", "problem.n=50", "problem.rank=2"],
+    "images": ["methods=[rmc_how,median_filter]", "trials=1", "problem.size=16"],
+    "cubes": ["methods=[rmc_how]", "trials=1", "problem.size=12"],
+    "video": ["methods=[rmc_how]", "trials=1", "problem.size=16"],
+    "ratings": ["methods=[rmc_how]", "trials=1", f"problem.file={DATA}/ratings.csv"],
     "staggered": [*FEW, "trials=1", "problem.n=80", "grid.observed=[0.6]"],
     "rmse_vs_observed": [*FEW, "trials=1", "grid.observed=[0.3,0.5]"],
 }
@@ -58,6 +62,7 @@ def test_every_experiment_runs(tmp_path, capsys, name):
     assert name != "runtime_vs_size" or "(paper 0.027)" in out
     assert name != "inpainting" or (tmp_path / "inpainting_camera.png").exists()
     assert name != "rivals" or "Starts: hoat spectral" in out
+    assert name != "cubes" or (tmp_path / "cubes_pictures.pdf").exists()
     assert name != "scaling" or numbers(tmp_path)["peak_mib"].gt(0).all()
 
 

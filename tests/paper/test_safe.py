@@ -49,7 +49,6 @@ def test_it_is_no_worse_than_rmc(share):
 @pytest.mark.parametrize(
     ("without", "settings"),
     [
-        (ablations.RandomStart(), {"sampling": "blocks", "trials": 40}),
         (ablations.QuadraticWarmUp(), {"outlier_size": 1000}),
         (ablations.ShrinkingThreshold(xi=2), {"outlier_fraction": 0.4}),
         (ablations.SteepestDescent(tol=1e-4, warmup_tol=1e-3), {"noise": 0.001}),
@@ -57,6 +56,15 @@ def test_it_is_no_worse_than_rmc(share):
 )
 def test_each_safeguard_is_needed(without, settings):
     assert excess(without, **settings) > 1.2 * excess(rmc.SafeRMC(), **settings)
+
+
+def test_the_spectral_start_saves_iterations():
+    X = damaged(300, 200, rank=5, observed=0.3).X
+    fits = (
+        rmc.complete(X, 5, kind(), random_state=0) for kind in (rmc.SafeRMC, ablations.RandomStart)
+    )
+    spectral, random = (fit.n_warmup for fit in fits)
+    assert spectral < random
 
 
 def test_the_ridge_holds_rows_with_as_many_entries_as_the_rank():

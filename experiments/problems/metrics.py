@@ -1,0 +1,40 @@
+"""The scores of restored pictures, for stacks of shape (height, width, count) in [0, 1]."""
+
+import numpy as np
+
+from experiments.problems.reading import import_extra
+from rmc.kernels.arrays import Floats
+
+LEAST_ERROR = 1e-20  # a mean square, so that an exact picture has a finite PSNR
+SSIM_WINDOW = 11  # pixels
+
+
+def measure_psnr(truth: Floats, estimate: Floats, axis: tuple[int, ...] | None = None) -> Floats:
+    """-10 log₁₀ of the mean square error, in dB; over ``axis``, or over everything."""
+    error = np.mean(np.square(estimate - truth), axis=axis)
+    return np.asarray(-10 * np.log10(np.maximum(error, LEAST_ERROR)))
+
+
+def measure_ssim(truth: Floats, estimate: Floats) -> float | None:
+    """The layers' mean structural similarity, with the settings of Wang et al. (IEEE TIP 2004).
+
+    None if the pictures are smaller than its window.
+    """
+    if min(truth.shape[:2]) < SSIM_WINDOW:
+        return None
+    similarity = import_extra("skimage.metrics", "photos").structural_similarity
+    settings = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False}
+    return float(similarity(truth, estimate, data_range=1, channel_axis=-1, **settings))
+
+
+def measure_spectral_angle(truth: Floats, estimate: Floats) -> float:
+    """The mean angle in degrees between a pixel's two spectra. A true one of zero has none."""
+    true_norms, norms = (np.linalg.norm(cube, axis=-1) for cube in (truth, estimate))
+    cosines = np.sum(truth * estimate, axis=-1) / np.maximum(true_norms * norms, 1e-300)
+    return float(np.degrees(np.arccos(cosines[true_norms > 0].clip(-1, 1))).mean())
+
+
+def measure_f(is_true: np.ndarray, is_found: np.ndarray) -> float:
+    """The F-measure: the harmonic mean of precision and recall; 1 if there is nothing to find."""
+    total = is_true.sum() + is_found.sum()
+    return float(2 * np.sum(is_true & is_found) / total) if total else 1.0

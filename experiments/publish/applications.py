@@ -1,0 +1,65 @@
+"""The part of ``results/README.md`` on images, spectral cubes and video."""
+
+import pandas as pd
+
+from experiments.publish.fairness import rank_methods
+from experiments.publish.runs import Results
+
+OTHER_KINDS = ["rmc_auto", "median_filter"]  # they use more than a low rank
+
+SECTION = """\
+## Images, spectral cubes and video
+
+Every method gets [the same centring and scale](../docs/real-data.md), a time limit, and the rank
+that predicts held-out pixels best. Settings are untuned. The winner has the least RMSE over three
+trials, and a method is level with it unless a paired test tells them apart, with Holm's correction.
+
+### Inpainting
+
+Half of the pixels are missing, and a tenth of the values are black or white. {images}
+
+![The restorations of the colour photograph](images/images_astronaut.png)
+
+### Spectral cubes
+
+The central 64 x 64 pixels of Indian Pines (Baumgardner, Biehl and Landgrebe, Purdue University,
+2015; CC BY 3.0), with dead lines, stripes and impulses. {cubes}
+
+![One band, restored](cubes/cubes_pictures.png)
+
+### Video
+
+The scene is made up, from scikit-image's photographs, so that its background is known. {video}
+
+![The background and the foreground of one frame](video/video_pictures.png)
+"""
+
+
+def describe_applications(results: Results) -> str:
+    """The section, with a sentence on who wins each experiment."""
+    images = [
+        f"On `{photo}`, {_name_winners(results, trials, 'psnr', '{:.1f} dB')}"
+        for photo, trials in results.trials("images").groupby("photo", sort=False)
+    ]
+    return SECTION.format(
+        images="\n" + "\n".join(images),
+        cubes="\n" + _name_winners(results, results.trials("cubes"), "psnr", "{:.1f} dB"),
+        video="\n" + _name_winners(results, results.trials("video"), "rmse", "an RMSE of {:.4f}"),
+    )
+
+
+def _name_winners(results: Results, trials: pd.DataFrame, measure: str, form: str) -> str:
+    trials = trials[trials.groupby("method")["rmse"].transform(lambda own: own.notna().all())]
+    means = trials.groupby("method")[measure].mean()
+
+    def cite(method: str) -> str:
+        return f"{results.label[method]} ({form.format(means[method])})"
+
+    best, _, level = rank_methods(trials)
+    sentence = f"{cite(best)} wins"
+    if level:
+        sentence += f", level with {len(level)} of the other {len(means) - 1}"
+    if best in OTHER_KINDS:
+        low_rank = rank_methods(trials[~trials["method"].isin(OTHER_KINDS)])[0]
+        sentence += f"; of the purely low-rank methods, {cite(low_rank)} leads"
+    return f"{sentence}; the paper's RMC-HOW has {form.format(means['rmc_how'])}."

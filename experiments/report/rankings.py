@@ -1,0 +1,135 @@
+"""Figures with a row for each method, or for each table."""
+
+import math
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from experiments.report.curves import label_relative
+from experiments.report.layout import Panel, stack_panels
+from experiments.report.names import (
+    LOWER,
+    MEASURES,
+    REFERENCES,
+    TIMED_OUT,
+    label_point,
+    label_value,
+)
+from experiments.report.style import COLUMN, ORACLE, PAGE, log_scale, panels, spread_around_one
+from experiments.report.summary import Summary
+from experiments.runner.tuning import TUNING
+
+SHIFTS: dict[Any, float] = {"untuned": -0.14, "tuned": 0.14}  # within a row, so that both show
+
+
+def rank_by(summary: Summary, measures: tuple[str, ...]) -> Figure:
+    """A row for each method, best first, and a panel for each point of the sweep and measure."""
+    table = summary.table
+    measures = tuple(name for name in measures if f"{name}_mean" in table)
+    merit = (MEASURES[measures[0]][1] or 1) * table.groupby("method")[f"{measures[0]}_mean"].mean()
+    methods, parts = merit.sort_values(ascending=False).index, summary.split()
+    abreast = len(measures) * (2 if len(parts) > 1 and len(measures) < 3 else 1)
+    bands = math.ceil(len(parts) * len(measures) / abreast)
+    height = bands * (0.6 + 0.15 * len(methods))
+    figure, axes = panels(bands, abreast, PAGE if abreast > 1 else COLUMN, height, sharey=True)
+    cells = list(product(parts, measures))
+    for panel, ((title, part), measure) in zip(axes, cells, strict=False):
+        _draw_ranking(panel, part, measure, methods)
+        panel.set(title=title, xlabel=MEASURES[measure][0])
+    for panel in axes[len(cells) :]:
+        panel.set_axis_off()
+    axes[0].set_yticks(range(len(methods)), [summary.styles[name].label for name in methods])
+    axes[0].set_ylim(len(methods) - 0.5, -0.5)
+    return figure
+
+
+def _draw_ranking(axes: Axes, summary: Summary, measure: str, methods: pd.Index) -> None:
+    """Open marks stand for methods that ran out of time."""
+    rows = summary.table.set_index("method").reindex(methods)
+    mean, sem = rows[f"{measure}_mean"].to_numpy(float), rows[f"{measure}_sem"].to_numpy(float)
+    places, is_late = np.arange(len(methods)), rows.reindex(columns=["timed_out"])["timed_out"] > 0
+    pen: Any = {"color": "#0072B2", "marker": "o", "linestyle": "", "elinewidth": 0.5}
+    axes.errorbar(mean[~is_late], places[~is_late], xerr=sem[~is_late], **pen)
+    if is_late.any():
+        pen.update(mfc="white", label=TIMED_OUT)
+        axes.errorbar(mean[is_late], places[is_late], xerr=sem[is_late], **pen)
+    for place, failed in enumerate(rows["failed"]):
+        if failed > 0 or (is_late.iloc[place] and np.isnan(mean[place])):
+            note = f"{failed:g} failed" if failed > 0 else "no estimate in time"
+            edge = axes.get_yaxis_transform()
+            axes.text(
+                0.98, place, note, color="red", size=7, ha="right", va="center", transform=edge
+            )
+    references = [name for name in REFERENCES if f"{name}_{measure}_mean" in rows]
+    for name, dashes in zip(references, ("--", ":", "-."), strict=False):
+        level = rows[f"{name}_{measure}_mean"].mean()
+        axes.axvline(level, label=REFERENCES[name], color=ORACLE.color, linestyle=dashes)
+    axes.margins(x=0.1)
+    if MEASURES[measure][1] == LOWER:
+        log_scale(axes, "x")
+
+
+def rank_relative(summary: Summary) -> Figure:
+    """A row for each method, best first, with its RMSE over the reference's: untuned and tuned."""
+    measure = "relative_rmse" if summary.reference else "rmse"
+    means = summary.table.groupby("method")[f"{measure}_mean"].min()
+    methods = means.sort_values().index
+
+    def draw(axes: Axes, part: Summary) -> None:
+        states = (
+            part.table.groupby(TUNING, sort=False) if TUNING in part.axes else [("", part.table)]
+        )
+        for state, rows in states:
+            places = methods.get_indexer(rows["method"]) + SHIFTS.get(state, 0)
+            pen: Any = {"color": "#0072B2", "marker": "o", "linestyle": "", "elinewidth": 0.5}
+            pen |= {"mfc": "none", "color": "0.35"} if state == "untuned" else {}
+            mean, sem = rows[f"{measure}_mean"], rows[f"{measure}_sem"]
+            axes.errorbar(mean, places, xerr=sem, label=label_value(TUNING, state) or None, **pen)
+            for place in places[rows["failed"] > 0]:
+                edge = axes.get_yaxis_transform()
+                axes.text(0.98, place, "failures", color="red", ha="right", transform=edge)
+        if "relative_oracle_mean" in part.table:
+            oracle = part.table["relative_oracle_mean"].max()
+            axes.axvline(oracle, label=ORACLE.label, **ORACLE.pen)
+
+    def finish(axes: Axes) -> None:
+        axes.set_yticks(range(len(methods)), [summary.styles[name].label for name in methods])
+        axes.set_ylim(len(methods) - 0.5, -0.5)
+        axes.set_xlabel(label_relative(summary))
+        if summary.reference:
+            spread_around_one(axes, "x")
+        else:
+            log_scale(axes, "x")
+
+    shown = [TUNING] if TUNING in summary.axes else []
+    return stack_panels(summary, shown, [Panel(draw, finish)], 0.3 + 0.16 * len(methods))
+
+
+def by_table(summary: Summary) -> Figure:
+    """A row for each table and a mark for each method, in a panel for each point of the sweep."""
+    table, others = summary.table, [name for name in summary.axes[1:] if name != "damage"]
+    table = table.assign(line=table[summary.axes[0]].astype(str))
+    if "damage" in summary.axes[1:]:
+        table["line"] += (", " + table["damage"]).replace(", scattered", "")
+    tables = list(table["line"].unique())
+    points = list(table.groupby(others, sort=False)) if others else [((), table)]
+    figure, axes = panels(1, len(points), PAGE, 0.7 + 0.36 * len(tables), sharex=True, sharey=True)
+    for panel, (point, rows) in zip(axes, points, strict=True):
+        for k, (method, style) in enumerate(summary.styles.items()):
+            own, shift = rows[rows["method"] == method], 0.7 * (k / len(summary.styles) - 0.45)
+            places = [tables.index(name) + shift for name in own["line"]]
+            pen = style.pen | {"linestyle": "", "label": style.label, "elinewidth": 0.5}
+            panel.errorbar(own["rmse_mean"], places, xerr=own["rmse_sem"], **pen)
+        for place in range(0, len(tables), 2):
+            panel.axhspan(place - 0.5, place + 0.5, color="0.95", zorder=0, linewidth=0)
+        panel.set_title(label_point(dict(zip(others, point, strict=True))))
+        panel.grid(False, axis="y")
+    log_scale(axes[-1], "x")
+    axes[0].set_yticks(range(len(tables)), map(str, tables), parse_math=False)
+    axes[0].set_ylim(len(tables) - 0.5, -0.5)
+    figure.supxlabel("RMSE on the hidden cells (column standard deviations)", size=8)
+    return figure
