@@ -36,5 +36,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.extras: pyproject.toml requirements.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[test,cluster,hdf5,parquet,peers,photos,sheets,tables]'
+	$(BIN)/python .ci/extras.py install
 	touch $@ .venv/.installed

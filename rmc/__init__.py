@@ -3,6 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rmc import launch  # noqa: F401 (it comes first, to guard the other imports)
+
+# isort: split
 from rmc import auto_legacy, legacy, losses  # noqa: F401 (the first registers its migrations)
 from rmc.api import complete
 from rmc.auto import Auto

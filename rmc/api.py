@@ -9,7 +9,7 @@ import numpy as np
 
 from rmc.auto import Auto
 from rmc.auto.result.censoring import solve_censored
-from rmc.columns.kinds import LEVELLED, check_kind
+from rmc.columns.kinds import check_kind
 from rmc.completion import Completion, Solver
 from rmc.data.alerts import ConvergenceWarning, DataWarning, listed
 from rmc.data.low_rank import LowRank
@@ -103,20 +103,25 @@ def complete(
     solver = make_solver(method, options)
     if groups is not None and not isinstance(solver, Auto):
         raise ValueError('groups need method="auto"')
-    spec = TableSpec(groups, missing, declared_categories(getattr(solver, "kinds", None)))
+    spec = TableSpec(groups, missing, check_kinds(getattr(solver, "kinds", None)))
     data = add_gap_options(add_bounds(observe(X, mask, spec=spec)[0], bounds), gaps, max_gap)
     for j, (_, reason) in enumerate(getattr(data.form, "roles", None) or ()):
         if reason == UNREADABLE:
             where = f"column {data.form.name(1, j)}" if j < data.shape[1] else "the index"
             warnings.warn(f"{where} is {reason}, so it gives no order", DataWarning, stacklevel=2)
+    for key in spec.kinds:
+        if (j := data.form.position(key, data.shape[1])) in data.form.unused:
+            reason = data.form.roles[j][1]  # type: ignore[attr-defined]
+            message = f"column {data.form.name(1, j)} is not fitted ({reason}), whatever its kind"
+            warnings.warn(message, DataWarning, stacklevel=2)
     with shown(progress):
         return solve_checked(data, rank, solver, random_state)
 
 
-def declared_categories(kinds: Any) -> tuple[Any, ...]:
-    """The columns whose text, if they hold any, is to be filled."""
+def check_kinds(kinds: Any) -> dict[Any, str]:
+    """The option ``kinds``, with each kind under its own name."""
     pairs = kinds.items() if isinstance(kinds, Mapping) else ()
-    return tuple(key for key, kind in pairs if check_kind(kind) in LEVELLED)
+    return {key: check_kind(kind) for key, kind in pairs}
 
 
 def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: Any) -> Completion:

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
+from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from rmc import legacy
-from rmc.api import declared_categories, solve_checked
+from rmc.api import check_kinds, solve_checked
 from rmc.auto import Auto
 from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.state import load, public, save
 from rmc.kernels.arrays import Floats
 from rmc.tables.door import observe
+from rmc.tables.foreign import to_pandas
 from rmc.tables.forms import FrameForm
 from rmc.tables.frames import TableSpec
 from rmc.tables.inputs import check_positions
@@ -117,7 +119,10 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         for j in self._labels if hasattr(X, "iloc") else ():
             if not wanted[:, j].any():
                 table.isetitem(j, X.iloc[:, j].copy())
-        return table
+        wanted_output = getattr(self, "_sklearn_output_config", {}).get("transform")
+        is_pandas_wanted = (wanted_output or get_config()["transform_output"]) == "pandas"
+        # scikit-learn would convert another library's frame by way of one array of objects.
+        return to_pandas(table) if is_pandas_wanted and not hasattr(X, "iloc") else table
 
     def _observe(self, X: Any, reset: bool) -> Observations:
         framed = hasattr(X, "columns")
@@ -126,7 +131,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             check_array(X, accept_sparse=True, dtype=None, ensure_all_finite=False)
         validate_data(self, X, reset=reset, skip_check_array=True)
         like = None if reset else self.__dict__.get("_roles", FrameForm(None, None))
-        spec = TableSpec(categorical=declared_categories(self.kinds), like=like)
+        spec = TableSpec(kinds=check_kinds(self.kinds) if reset else {}, like=like)
         # In scikit-learn, an entry that is not stored is a zero.
         data = observe(_dense(X) if issparse(X) else X, allow_empty=not reset, spec=spec)[0]
         if reset:

@@ -42,6 +42,19 @@ def awkward(rng):
         "when": pd.Series([f"{d.month}/{d.day}/{d.year} 1:30 PM" for d in days]),
         "zoned": pd.Series(days.tz_localize("Europe/Rome")),
     }
+    labels |= {"nothing": pd.Series([None] * ROWS, dtype="string")}
+    times |= {
+        "period": pd.Series(pd.period_range("1999-07", periods=ROWS, freq="M")),
+        "far": pd.Series(
+            np.datetime64("9999-12-31", "us") - np.arange(ROWS) * np.timedelta64(1, "D")
+        ),
+        "ancient": pd.Series([day.date().replace(year=1850) for day in days]),
+        "instant": pd.Series(days + pd.to_timedelta(rng.integers(1, 10**6, ROWS), "us")),
+    }
+    numbers |= {
+        "exact": gappy([Decimal(f"{x:.2f}{k:018d}1") for k, x in enumerate(size)], object),
+        "half": pd.Series(size.round() / 2, dtype="float64"),
+    }
     levels = ["low", "mid", "high"]
     categories = {
         "grade": gappy(pd.Categorical.from_codes(pick, levels, ordered=True)),

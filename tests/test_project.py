@@ -104,13 +104,22 @@ def test_every_package_is_shipped():
 
 # Each room may import those before it, and its own modules.
 ROOMS = [
-    *("rmc.kernels", "rmc.legacy", "rmc.data", "rmc.stats", "rmc.columns", "rmc.estimates"),
+    *(
+        "rmc.launch",
+        "rmc.kernels",
+        "rmc.legacy",
+        "rmc.data",
+        "rmc.stats",
+        "rmc.columns",
+        "rmc.estimates",
+    ),
     *("rmc.tables", "rmc.files", "rmc.report", "rmc.losses", "rmc.completion"),
     *("rmc.paper", "rmc.lowrank"),
     *("rmc.auto.limits", "rmc.auto.schema", "rmc.auto.models", "rmc.auto.stacking"),
     *("rmc.auto.constraints", "rmc.auto.result", "rmc.auto.detectors"),
     *("rmc.auto.chunks", "rmc.auto.diagnostics", "rmc.auto.model", "rmc.auto.decisions"),
     *("rmc.auto.solver", "rmc.auto_legacy", "rmc.api", "rmc.imputer", "rmc.cli"),
+    "rmc.__main__",
     *(
         "baselines",
         "hydra",

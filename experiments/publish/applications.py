@@ -49,7 +49,8 @@ def describe_applications(results: Results) -> str:
 
 
 def _name_winners(results: Results, trials: pd.DataFrame, measure: str, form: str) -> str:
-    trials = trials[trials.groupby("method")["rmse"].transform(lambda own: own.notna().all())]
+    lacking = trials.loc[trials["rmse"].isna(), "method"].unique()
+    trials = trials[~trials["method"].isin(lacking)]
     means = trials.groupby("method")[measure].mean()
 
     def cite(method: str) -> str:
@@ -62,4 +63,6 @@ def _name_winners(results: Results, trials: pd.DataFrame, measure: str, form: st
     if best in OTHER_KINDS:
         low_rank = rank_methods(trials[~trials["method"].isin(OTHER_KINDS)])[0]
         sentence += f"; of the purely low-rank methods, {cite(low_rank)} leads"
-    return f"{sentence}; the paper's RMC-HOW has {form.format(means['rmc_how'])}."
+    sentence += f"; the paper's RMC-HOW has {form.format(means['rmc_how'])}."
+    late = ", ".join(results.label[method] for method in lacking)
+    return sentence + (f" Without an estimate in time: {late}." if late else "")

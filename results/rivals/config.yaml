@@ -313,7 +313,7 @@ method:
     kappa: 46.05170185988092
     fast: true
     max_iter: 50
-    start: random
+    start: spectral
     finds_rank: false
     plot:
       label: $\ell_0$-BCD-F
@@ -427,6 +427,7 @@ tune: both
 tuning_trials: 3
 seed: 0
 n_jobs: -1
+time_limit: null
 one_at_a_time: false
 trace_memory: false
 trace_error: false

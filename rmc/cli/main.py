@@ -1,5 +1,6 @@
 """``rmc complete``: read, fit, write, and say what was done."""
 
+import signal
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from rmc.cli import report
 from rmc.cli.arguments import build_parser
+from rmc.cli.console import say, unwinding_on_signals
 from rmc.cli.repair import Repair
 from rmc.data.settings import check_count
 from rmc.files import formats
@@ -31,24 +33,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0 if the output was written, 2 if not, and 130 if interrupted.
+        The exit status: 0 if the output was written, 2 if not, and 130 if interrupted (or
+        128 plus the number of another signal).
     """
     args = build_parser().parse_args(arguments)
     try:
-        with interruptible(), compiling_ahead():
+        with unwinding_on_signals(), interruptible(), compiling_ahead():
             lines = _run(args)
     except (ValueError, OSError, MemoryError) as error:
-        print("rmc: error:", *(str(error) or "out of memory").split(), file=sys.stderr)
+        say(" ".join(["rmc: error:", *(str(error) or "out of memory").split()]), sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        print("rmc: interrupted", file=sys.stderr)
-        return 130
+    except KeyboardInterrupt as stop:
+        say("rmc: interrupted", sys.stderr)
+        return 128 + next(iter(stop.args), signal.SIGINT)
     is_piped = args.output.exists() and not args.output.is_file()  # keep the table alone in a pipe
-    encoding = sys.stdout.encoding or "utf-8"  # a console may not show every column's name
-    print(
-        "\n".join(lines).encode(encoding, "backslashreplace").decode(encoding),
-        file=sys.stderr if is_piped and args.output.name != "null" else sys.stdout,
-    )
+    say("\n".join(lines), sys.stderr if is_piped and args.output.name != "null" else sys.stdout)
     return 0
 
 

@@ -25,6 +25,10 @@ class Calendar:
         What each group is called.
     is_dated : bool
         Whether ``times`` are known to be times. Those of a bare index may be mere row numbers.
+    layout : str
+        The order of the parts of dates that were text, such as "dmY".
+    is_local : bool
+        Whether ``times`` are those of a zone's clocks, and not of UTC.
     """
 
     times: Floats | None = None
@@ -32,6 +36,8 @@ class Calendar:
     columns: Floats | None = None
     members: list[str] | None = None
     is_dated: bool = True
+    layout: str | None = None
+    is_local: bool = False
 
     @property
     def is_plain(self) -> bool:

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from rmc.data.calendar import DAY
+from rmc.data.calendar import DAY, Calendar
 from rmc.files.cells import to_text
 from rmc.files.source import Rows
 from rmc.files.wide import WideTable
 from rmc.kernels.arrays import Floats
+from rmc.tables.dates import ZONE
 
 # Tried besides pandas' guess: times of day, and the parts of a date
-FORMATS = "%H:%M:%S|%H.%M.%S|%H:%M|%I:%M %p|%Y|%y|%m|%d|%H|%M|%Y%m%d|%m/%d/%y|%d/%m/%y"
-ZONE = re.compile(r"(?<=\d\d:\d\d)(?::\d\d)?(Z|[-+]\d\d:?\d\d)$")
+FORMATS = (
+    "%H:%M:%S|%H.%M.%S|%H:%M|%I:%M %p|%Y|%y|%m|%d|%H|%M|%Y%m%d|%m/%d/%y|%d/%m/%y|%b-%y|%d-%b-%y"
+)
 
 Formatter = Callable[[float], Any]  # from a time to its cell
 
@@ -32,9 +34,7 @@ def insert_absent_rows(table: WideTable) -> WideTable:
         return table
     grid.options.check_shape(len(grid.rows) + len(before), len(grid.names))
     times = _snap_to_months(times, calendar.times)
-    formatters = {
-        j: _choose_formatter(grid.names[j], grid.cells(j), calendar.times) for j in table.timed
-    }
+    formatters = {j: _choose_formatter(grid.names[j], grid.cells(j), calendar) for j in table.timed}
     is_descending = bool(np.median(np.diff(calendar.times)) < 0)
     rows: dict[int, Rows] = {}
     for k, time in sorted(zip(before.tolist(), times.tolist(), strict=True), reverse=is_descending):
@@ -62,10 +62,11 @@ def _snap_to_months(times: Floats, known: Floats) -> Floats:
     return np.array([(origin + pd.DateOffset(months=k) + end).timestamp() for k in months])
 
 
-def _choose_formatter(name: str, cells: list[Any], times: Floats) -> Formatter:
+def _choose_formatter(name: str, cells: list[Any], calendar: Calendar) -> Formatter:
     """Find the first time format that reproduces nearly all of a column's cells."""
+    times = np.asarray(calendar.times)
     sample = np.arange(0, len(cells), len(cells) // 200 + 1).tolist()
-    for formatter in _propose_formatters(cells[0], cells[-1]):
+    for formatter in _propose_formatters(cells, times, calendar.is_local):
         try:
             matches = [to_text(formatter(times[k])) == to_text(cells[k]) for k in sample]
         except (ValueError, OverflowError):
@@ -75,12 +76,14 @@ def _choose_formatter(name: str, cells: list[Any], times: Floats) -> Formatter:
     raise ValueError(f"--insert-rows cannot spell new times as column {name!r} does; use ISO dates")
 
 
-def _propose_formatters(*examples: Any) -> Iterator[Formatter]:
+def _propose_formatters(cells: list[Any], times: Floats, is_local: bool) -> Iterator[Formatter]:
+    """``is_local`` says whether the times are those of the cells' own clocks, or of UTC."""
+    examples = [cell for cell in cells if to_text(cell)]
     example = examples[0]
-    if isinstance(example, datetime):
-        yield (
-            lambda time: pd.Timestamp(time, unit="s", tz=example.tzinfo).round("us").to_pydatetime()
-        )
+    if isinstance(example, pd.Period):
+        yield lambda time: pd.Timestamp(round(time), unit="s").to_period(example.freq)
+    elif isinstance(example, datetime):
+        yield lambda time: _place_in_zone(time, example.tzinfo, is_local)
     elif isinstance(example, date):
         yield lambda time: pd.Timestamp(time, unit="s").date()
     cell_type = type(example) if isinstance(example, int | float) else str
@@ -88,23 +91,38 @@ def _propose_formatters(*examples: Any) -> Iterator[Formatter]:
     yield lambda time: cell_type(round(time, 9))
     yield lambda time: cell_type(round(time) // 12)  # the year, of a time in months
     yield lambda time: cell_type(round(time) % 12 + 1)  # its month
-    text = to_text(example)
-    zone = found[1] if (found := ZONE.search(text)) else ""
-    shift = pd.Timestamp(text).utcoffset().total_seconds() if zone else 0
+
+    def find_zone(time: float) -> str:
+        """Text gives only offsets, which change with the seasons; the nearest row's is taken."""
+        is_zoned = ZONE.search(to_text(example))
+        found = ZONE.search(to_text(cells[np.abs(times - time).argmin()])) if is_zoned else None
+        return found[1] if found else ""
+
     with warnings.catch_warnings(action="ignore"):
         guesses = [
-            guess_datetime_format(to_text(cell).removesuffix(zone), dayfirst=day_first)
-            for cell in examples
+            guess_datetime_format(ZONE.sub("", to_text(cell)), dayfirst=day_first)
+            for cell in (example, examples[-1])
             for day_first in (False, True)
         ]
     for form in filter(None, [*guesses, *FORMATS.split("|")]):
         for unpadded in "", "%[md]", "%[mdHI]":  # the parts that have no leading zero
 
             def format_time(time: float, form: str = form, unpadded: str = unpadded) -> Any:
-                stamp = pd.Timestamp(time + shift, unit="s").round("us")
+                stamp, zone = pd.Timestamp(time, unit="s").round("us"), find_zone(time)
+                if zone and not is_local:
+                    stamp += pd.Timestamp(f"2000-01-01 00:00{zone}").utcoffset()
                 pattern = re.sub(
                     unpadded or "$^", lambda part: str(int(stamp.strftime(part[0]))), form
                 )
                 return cell_type(stamp.strftime(pattern) + zone)
 
             yield format_time
+
+
+def _place_in_zone(time: float, zone: Any, is_local: bool) -> datetime:
+    stamp = pd.Timestamp(time, unit="s").round("us")
+    if is_local:
+        stamp = stamp.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    elif zone:
+        stamp = stamp.tz_localize("UTC").tz_convert(zone)
+    return stamp.to_pydatetime()  # type: ignore[no-any-return]

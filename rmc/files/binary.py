@@ -15,7 +15,7 @@ from scipy.sparse import issparse
 from rmc.files.cells import Notation
 from rmc.files.options import ReadOptions
 from rmc.files.source import Edits, Rows, Source, unreadable_as
-from rmc.kernels.arrays import Floats
+from rmc.kernels.arrays import Floats, Indices
 from rmc.tables.options import drop_sentinels
 
 
@@ -31,7 +31,7 @@ class Matrix(Source):
             )
         options.check_shape(*array.shape)
         options.check_entry_count(array.shape[0], array.shape[1], array.size)
-        self.save = save
+        self.save, self.variable = save, options.variable
         self.dtype = array.dtype if array.dtype.kind == "f" else np.float64
         self.used = _choose_columns(array.shape[1], base, options)
         self.original = array = array.tocoo(copy=True) if issparse(array) else np.array(array)
@@ -51,6 +51,9 @@ class Matrix(Source):
             if name:
                 column = self.find_label(name, "--missing")
                 self.data = drop_sentinels(self.data, {column: given.split(",")})
+
+    def list_readings(self) -> tuple[Any, Indices]:
+        return super().list_readings() if issparse(self.original) else (self.original, self.used)
 
     def to_matrix(self, edits: Edits) -> Floats:
         if issparse(self.original):

@@ -5,8 +5,9 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from decimal import Decimal
+from decimal import Context, Decimal, InvalidOperation
 from itertools import islice
 from typing import Any
 
@@ -34,6 +35,7 @@ _NUMBER = {
     for point, group in (".,", ",.")
 }
 
+DOUBLE_DIGITS = 15  # that every double holds
 Unit = tuple[str, str]  # what stands before and after a number, such as ("", " %")
 PLAIN: Unit = ("", "")
 
@@ -198,6 +200,19 @@ class Notation:
                 column.remarks[int(i)] = blank[1]
         values[np.isin(values, self.sentinels)] = np.nan
         return column
+
+    def list_exact_values(self, cells: list[Any], column: ParsedColumn) -> list[Any]:
+        """A column's values; a Decimal wherever its text has more digits than a double holds."""
+        values = column.values.tolist()
+        for k, (cell, value) in enumerate(zip(cells, values, strict=True)):
+            if type(cell) is str and len(cell) > DOUBLE_DIGITS and cell != repr(value):
+                with suppress(InvalidOperation):
+                    exact = Decimal(cell.replace(self.decimal, "."))
+                    # Some programs print a double to more digits than it needs.
+                    digits = len(exact.normalize(Context(len(cell))).as_tuple().digits)
+                    if math.isfinite(value) and Decimal(f"{value:.{digits - 1}e}") != exact:
+                        values[k] = exact
+        return values
 
     def _parse_booleans(self, cells: list[Any]) -> ParsedColumn | None:
         """A column of nothing but true and false, as ones and zeros."""

@@ -6,12 +6,15 @@ import json
 import math
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
 from rmc.files.encoding import BOM, decode
 from rmc.files.grid import Changes, Grid
 from rmc.files.options import ReadOptions
+from rmc.files.readback import Difference
 from rmc.files.source import Rows
 
 DELIMITERS = "\t;|,"  # in order of preference: commas may be decimal marks
@@ -32,12 +35,9 @@ class Delimited(Grid):
         named = aliases.get(options.delimiter or "", options.delimiter)
         if named and (len(named) != 1 or named in '"\r\n'):
             raise ValueError(f"--delimiter must be one character, tab or space, not {named!r}")
-        limit = csv.field_size_limit(min(len(text) + 1, 2**31 - 1))
-        try:
+        with _allowing_cells_of(len(text)):
             self.delimiter = named or opening[1] or _find_delimiter(lines)
             rows, self.texts, starts = _parse(lines, self.delimiter)
-        finally:
-            csv.field_size_limit(limit)
         if self.delimiter == " ":
             _join_comments(rows, self.texts)
         first = 2 if opening[1] else 1
@@ -80,6 +80,15 @@ class Delimited(Grid):
             records[last] = records[last].rstrip("\r\n") + end
             records[last] += "".join(self._rewrite_record(blank, row) for row in texts)
         return (self.before + "".join(records) + self.after).encode(self.codec)
+
+    def find_altered(self, content: bytes, changes: Changes, added: int) -> Iterable[Difference]:
+        text = content.decode(self.codec).removeprefix(self.before).removesuffix(self.after)
+        rows, records = parse_text(text, self.delimiter)
+        if self.delimiter == " ":
+            _join_comments(rows, records)
+        end = self.layout.body[-1] + 1
+        del rows[end : end + added]
+        return self.compare_rows(rows, changes)
 
     def insert(self, rows: dict[int, Rows]) -> None:
         end = _get_line_ending(self.texts[self.layout.body[0]])
@@ -134,6 +143,21 @@ class Delimited(Grid):
                 lead = " " * max(len(fields[j]) - len(text), 0)
             fields[j] = lead + text + trail
         return delimiter.join(fields) + end
+
+
+@contextmanager
+def _allowing_cells_of(length: int) -> Iterator[None]:
+    limit = csv.field_size_limit(min(length + 1, 2**31 - 1))
+    try:
+        yield
+    finally:
+        csv.field_size_limit(limit)
+
+
+def parse_text(text: str, delimiter: str) -> tuple[Rows, list[str]]:
+    """The cells of each record, and its text."""
+    with _allowing_cells_of(len(text)):
+        return _parse(list(io.StringIO(text, newline="")), delimiter)[:2]
 
 
 def _get_line_ending(record: str) -> str:

@@ -2,19 +2,25 @@
 
 import bz2
 import gzip
+import io
 import lzma
+import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import scipy.io
+
 from rmc.files import binary, matlab
 from rmc.files.absent import insert_absent_rows
-from rmc.files.delimited import Delimited, write_delimited
+from rmc.files.delimited import Delimited, parse_text, write_delimited
 from rmc.files.long import LongTable, is_long
 from rmc.files.options import ReadOptions
-from rmc.files.parquet import Parquet, write_parquet
+from rmc.files.parquet import Parquet, read_parquet, write_parquet
+from rmc.files.readback import find_differences, mean_the_same, refuse_differences
 from rmc.files.source import Edits, Rows, Source, unreadable_as
 from rmc.files.wide import WideTable
-from rmc.files.workbook import OldSheet, Sheet, is_altered, write_workbook
+from rmc.files.workbook import OldSheet, Sheet, is_altered, read_workbook, write_workbook
 
 DELIMITED = {".csv": ",", ".tsv": "\t", ".tab": "\t", ".txt": "\t", ".dat": "\t", "": ","}
 TABLES = (*DELIMITED, ".xlsx", ".parquet")
@@ -136,17 +142,23 @@ def read(path: Path, options: ReadOptions) -> Source:
             raise ValueError("this is not a file" if path.exists() else "no such file")
         options.check_size("the file", path.stat().st_size)
         if suffix in MATRICES:
-            return MATRICES[suffix][0](path, options)
+            return _without_inserting(MATRICES[suffix][0](path, options), options)
         grid = (
             GRIDS[suffix](path, options)
             if suffix in GRIDS
             else Delimited(read_unpacked(path, options), options)
         )
         if is_long(grid):
-            return LongTable(grid)
+            return _without_inserting(LongTable(grid), options)
         return insert_absent_rows(WideTable(grid)) if options.insert_rows else WideTable(grid)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _without_inserting(source: Source, options: ReadOptions) -> Source:
+    if options.insert_rows:
+        source.notes.append("--insert-rows needs a wide table with times, so no row is inserted")
+    return source
 
 
 def is_same_format(origin: Path, target: Path) -> bool:
@@ -182,11 +194,16 @@ def render(source: Source, edits: Edits, origin: Path, target: Path) -> bytes:
     """
     suffix = check_extension(target, list_writable_extensions(origin))
     if is_same_format(origin, target):
-        return _compress(source.render(edits), target)
+        content = source.render(edits)
+        if suffix in MATRICES:
+            _check_matrix(source, edits, _load_matrix(content, suffix, source))
+        return _compress(content, target)
     if suffix in MATRICES:
         if isinstance(source, WideTable | LongTable):
             source.notes.append(f"{suffix} holds only the numbers, without names, labels or units")
-        return MATRICES[suffix][1](source.to_matrix(edits))
+        content = MATRICES[suffix][1](source.to_matrix(edits))
+        _check_matrix(source, edits, _load_matrix(content, suffix))
+        return content
     rows = source.to_records(edits) if suffix == ".parquet" else source.to_rows(edits)
     texts = (cell for row in rows for cell in row if isinstance(cell, str))
     if suffix == ".xlsx" and (altered := sum(map(is_altered, texts))):
@@ -212,8 +229,45 @@ def render_rows(rows: Rows, target: Path) -> bytes:
     """
     suffix = check_extension(target, TABLES)
     if suffix in DELIMITED:
-        return _compress(write_delimited(rows, DELIMITED[suffix]), target)
-    return write_workbook(rows) if suffix == ".xlsx" else write_parquet(rows)
+        content = write_delimited(rows, DELIMITED[suffix])
+        back = parse_text(content.decode(), DELIMITED[suffix])[0]
+    elif suffix == ".xlsx":
+        content = write_workbook(rows)
+        back = read_workbook(content, None, len(rows))
+    else:
+        content = write_parquet(rows)
+        back = read_parquet(content)
+
+    def is_same(old: Any, new: Any) -> bool:
+        is_noted = suffix == ".xlsx" and isinstance(old, str) and is_altered(old)
+        return mean_the_same(old, new) or is_noted
+
+    differences = find_differences(rows, back, {}, is_same)
+    refuse_differences(differences, lambda i, j: f"row {i + 1}, column {j + 1} of {target.name}")
+    return _compress(content, target)
+
+
+def _load_matrix(content: bytes, suffix: str, like: Source | None = None) -> Any:
+    if suffix == ".mat":
+        options = ReadOptions(variable=getattr(like, "variable", None), max_mib=math.inf)
+        return matlab.parse_mat(content, options).original
+    return (np.load if suffix == ".npy" else scipy.io.mmread)(io.BytesIO(content))
+
+
+def _check_matrix(source: Source, edits: Edits, written: Any) -> None:
+    """Refuse a matrix in which a reading that was not edited differs."""
+    written = written.toarray() if hasattr(written, "toarray") else written
+    before, used = source.list_readings()
+    is_kept = ~np.isnan(before.astype(float))
+    is_kept[edits.rows, used[edits.cols]] = False
+    # Doubles would hide a change in a huge whole number.
+    is_huge = before.dtype.kind in "iu" and np.abs(before.astype(float)).max() >= 2**53
+    differs = before.astype(object) != written.astype(object) if is_huge else before != written
+    cells = zip(*np.nonzero(is_kept & differs), strict=True)
+    refuse_differences(
+        ((i, j, before[i, j], written[i, j]) for i, j in cells),
+        lambda i, j: f"row {source.labels[0][i]}, column {j + 1} of the matrix",
+    )
 
 
 def _is_text(suffix: str) -> bool:

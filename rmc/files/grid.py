@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -15,9 +15,11 @@ from rmc.data.alerts import listed
 from rmc.files.cells import PLAIN, Notation, ParsedColumn, find_decimal, to_text
 from rmc.files.layout import Layout, find_layout
 from rmc.files.options import ReadOptions
+from rmc.files.readback import Difference, are_both_blank, find_differences, refuse_differences
 from rmc.files.source import Rows
 from rmc.kernels.caching import cached_property
 from rmc.tables.frames import as_category, encode_levels
+from rmc.tables.roles import CODE
 
 # New content by row and column of the grid: each value, and its text in the file's notation.
 Changes = dict[int, dict[int, tuple[Any, str]]]
@@ -47,6 +49,7 @@ class Grid(ABC):
     ) -> None:
         self.rows, self.lines, self.options = rows, lines, options
         self.locked: set[tuple[int, int]] = set()
+        self.inserted_rows: list[int] = []
         self.types: dict[int, str] = {}
         self.categories: dict[int, Any] = {}
         options.check_shape(len(rows), max(map(len, rows), default=0))
@@ -67,12 +70,31 @@ class Grid(ABC):
         self.notes = [] if self.layout.header is not None else ["no header: columns are numbered"]
         if passed := [str(lines[i]) for i in self.layout.passed]:
             self.notes.append(
-                f"passed over as units, comments, totals or headings: row {listed(passed)}"
+                f"passed over as units, comments, totals, headings or notes: row {listed(passed)}"
             )
 
     @abstractmethod
     def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
         """The file with these changes, and with rows of cells added below its data."""
+
+    @abstractmethod
+    def find_altered(self, content: bytes, changes: Changes, added: int) -> Iterable[Difference]:
+        """Read back what `render` gave, and find the cells that differ besides the changes."""
+
+    def render_checked(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
+        """As `render`, but raise ValueError if any other cell would change."""
+        content = self.render(changes, added)
+        refuse_differences(self.find_altered(content, changes, len(added)), self._name_cell)
+        return content
+
+    def compare_rows(self, rows: Rows, changes: Changes) -> Iterable[Difference]:
+        """The cells of the file's own rows that differ in these, besides the changes."""
+        edited = changes | dict.fromkeys(self.inserted_rows, range(len(self.names)))
+        return find_differences(self.rows, rows, edited, are_both_blank)
+
+    def _name_cell(self, i: int, j: int) -> str:
+        column = repr(self.names[j]) if j < len(self.names) else j + 1
+        return f"row {self.lines[min(i, len(self.lines) - 1)]}, column {column}"
 
     @cached_property
     def body_lines(self) -> list[int]:
@@ -90,7 +112,8 @@ class Grid(ABC):
         cells = self.cells(j)
         sentinels = self.notation.missing + self.sentinels.get(j, ())
         column = Notation(self.notation.decimal, sentinels).parse_column(cells)
-        if j in self._declared_categories and column.words.any() and j not in self.categories:
+        is_declared = j in self._declared_categories and j not in self.categories
+        if is_declared and (column.words.any() or any(map(CODE.fullmatch, map(to_text, cells)))):
             known = np.fromiter(cells, object)
             known[np.isnan(column.values) & ~column.words] = None
             self.types[j] = "category"
@@ -106,8 +129,12 @@ class Grid(ABC):
     @cached_property
     def _declared_categories(self) -> list[int]:
         """The columns whose text, if they hold any, is to be filled."""
+        return self.list_declared(LEVELLED)
+
+    def list_declared(self, kinds: tuple[str, ...]) -> list[int]:
+        """The columns that ``--kind`` gives one of these kinds."""
         pairs = (option.rpartition("=") for option in self.options.kind)
-        wanted = [name for name, _, kind in pairs if SYNONYMS.get(kind, kind) in LEVELLED and name]
+        wanted = [name for name, _, kind in pairs if SYNONYMS.get(kind, kind) in kinds and name]
         return self.choose_columns(wanted, "--kind")
 
     def insert(self, rows: dict[int, list[list[Any]]]) -> None:
@@ -115,6 +142,7 @@ class Grid(ABC):
         counts = np.array([len(rows.get(i, ())) for i in range(len(self.rows))])
         places = (np.arange(len(counts)) + counts.cumsum() - counts).tolist()
         body = [places[i] + k for i in self.layout.body for k in range(counts[i] + 1)]
+        self.inserted_rows = sorted({*body}.difference(places))
         self.layout = replace(
             self.layout, body=body, passed=[places[i] for i in self.layout.passed]
         )
@@ -178,7 +206,7 @@ class Grid(ABC):
             cells, column = self.cells(j), numbers.get(j)
             if column and not column.levels and (bare or column.unit == PLAIN):
                 is_whole = column.decimals == 0 and not bare
-                for k, value in enumerate(column.values.tolist()):
+                for k, value in enumerate(self.notation.list_exact_values(cells, column)):
                     if k not in column.remarks and (isinstance(cells[k], str) or value != value):
                         cells[k] = int(value) if is_whole and abs(value) < 2**53 else value
                 if unit := "".join(column.unit).strip():

@@ -5,16 +5,19 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
 
 from rmc.files.cells import BLANKS, Notation, to_heading, to_text
+from rmc.files.footers import find_footer
 from rmc.files.remarks import is_flag
 from rmc.files.source import Rows
 
 SAMPLE = 300  # rows that decide which columns hold numbers, while the header is unknown
+_FIELD_FORMAT = re.compile(r"\d*[sdn]", re.IGNORECASE)  # a width and a type, as in RDB files
 _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 
 
@@ -71,16 +74,19 @@ def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | 
     skipped = {i for i in below if _is_aside(rows[i], titles, width, notation)}
     if titles and below and set(map(to_text, rows[below[0]])) <= {"", "-"}:
         skipped.add(below[0])  # a row of units, with none to give
+    if titles and below and all(_FIELD_FORMAT.fullmatch(to_text(cell)) for cell in rows[below[0]]):
+        skipped.add(below[0])
     body = [i for i in below if i not in skipped]
     skipped |= {
         *(_find_metadata(body, rows, notation) if titles else ()),
         *_find_totals(body, rows, notation),
     }
     body = [i for i in body if i not in skipped]
-    while body and _is_footnote(rows[body[-1]], rows[body[0]]):
-        skipped.add(body.pop())
     if not body:
         raise ValueError("the file has no rows of data")
+    footer = find_footer(body, rows, partial(_is_number, notation=notation))
+    skipped.update(footer)
+    body = body[: len(body) - len(footer)]
     # Where rows have no labels, one of nothing but delimiters is a row with no readings.
     if not _select_words(rows[body[0]], notation):
         inside = set(range(body[0], body[-1])) - set(nonblank)
@@ -210,14 +216,6 @@ def _is_aside(row: list[Any], titles: list[str], width: int, notation: Notation)
     if len(row) == 1 and width > 1:
         return notation.parse(first) is None and not first[0].isdigit()
     return list(map(to_heading, row[:2])) == titles[:2] and list(map(to_heading, row)) == titles
-
-
-def _is_footnote(row: list[Any], typical: list[Any]) -> bool:
-    """A lone phrase, where the rows above start with a date or a number."""
-    texts = [text for text in map(to_text, row) if text]
-    typical_start = next(text for text in map(to_text, typical) if text)
-    phrase = len(texts) == 1 and re.match(r"[^\W\d]{2,}:? ", texts[0])
-    return bool(phrase) and typical_start.lstrip("+-")[:1].isdigit()
 
 
 def _find_header(

@@ -134,7 +134,7 @@ class LongTable(Source):
         return self.grid.to_records(self.to_rows(edits, True))
 
     def render(self, edits: Edits) -> bytes:
-        return self.grid.render(*self._make_changes(edits))
+        return self.grid.render_checked(*self._make_changes(edits))
 
     def _locate(self, edits: Edits) -> list[int]:
         """The place of each edit among the listed entries, or -1."""

@@ -24,7 +24,11 @@ Listing = dict[str, tuple[tuple[int, ...], str]]  # each variable's shape and cl
 
 def read_mat(path: Path, options: ReadOptions) -> Matrix:
     """Read the matrix that ``--variable`` names, or the only one."""
-    content = path.read_bytes()
+    return parse_mat(path.read_bytes(), options)
+
+
+def parse_mat(content: bytes, options: ReadOptions) -> Matrix:
+    """As `read_mat`, from the file's bytes."""
     with unreadable_as(KIND):
         version = scipy.io.matlab.matfile_version(io.BytesIO(content))[0]
     return (_read_v4, _read_v5, _read_v73)[version](content, options)

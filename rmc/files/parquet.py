@@ -1,6 +1,7 @@
 """Parquet files. Columns keep their types, and those without a change are not touched."""
 
 import io
+from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rmc.files.cells import PLAIN, ParsedColumn
 from rmc.files.grid import Changes, Grid
 from rmc.files.layout import Layout, make_distinct_names
 from rmc.files.options import ReadOptions
+from rmc.files.readback import Difference
 from rmc.files.source import Rows, import_extra, unreadable_as
-from rmc.tables.foreign import find_index_columns
-from rmc.tables.frames import encode_levels
+from rmc.tables.foreign import find_index_columns, is_period
+from rmc.tables.frames import dictionary_to_pandas, encode_levels
 
 MAX_COMPRESSION = 2000  # the most by which a real table shrinks
 
@@ -28,8 +31,9 @@ class Parquet(Grid):
             file = parquet.ParquetFile(io.BytesIO(content))
         options.check_shape(file.metadata.num_rows, file.metadata.num_columns)
         options.check_unpacked(_measure_unpacked(content, file), len(content), MAX_COMPRESSION)
+        self.has_int96 = _stores_times_as_int96(file)
         with unreadable_as("Parquet"):
-            self.table = table = file.read()
+            self.table = table = _read_table(content)
             columns = [_read_cells(column) for column in table.columns]
         # pandas stores an index without a name under this one.
         names = ["index" if name == "__index_level_0__" else name for name in table.column_names]
@@ -42,17 +46,39 @@ class Parquet(Grid):
             if field.name in find_index_columns(table.schema):
                 self.types[j] = "row names"
             elif str(field.type).startswith("dict") and (
-                found := encode_levels(table[j].to_pandas())
+                found := encode_levels(dictionary_to_pandas(table[j]))
             ):
                 self.types[j] = "category"
                 self.categories[j] = found
 
+    def parse_column(self, j: int) -> ParsedColumn:
+        if not is_period(self.table.field(j).type):
+            return super().parse_column(j)
+        is_known = np.array([cell is not None for cell in self.cells(j)])  # a year is no number
+        return ParsedColumn(np.full(len(is_known), np.nan), is_known, PLAIN)
+
+    def find_altered(self, content: bytes, changes: Changes, added: int) -> Iterator[Difference]:
+        table, count = _read_table(content), len(self.table)
+        is_edited = np.zeros((count, table.num_columns), bool)
+        for i, cells in changes.items():
+            is_edited[i - 1, list(cells)] = True
+        for j, (old, new) in enumerate(zip(self.table.columns, table.columns, strict=True)):
+            kept = np.flatnonzero(~is_edited[:, j])
+            old, new = (own.take(kept) if len(kept) < count else own[:count] for own in (old, new))
+            if not old.equals(new):  # as NaN does not, nor a category with its levels reordered
+                for k, was, now in zip(kept, old.to_pylist(), new.to_pylist(), strict=True):
+                    if was != now and repr(was) != repr(now):
+                        yield int(k) + 1, j, was, now
+
     def insert(self, rows: dict[int, Rows]) -> None:
         count = len(self.rows) - 1
         added = [row for i in sorted(rows) for row in rows[i]]
-        cells = [dict(zip(self.table.column_names, row, strict=True)) for row in added]
         arrow = import_extra("pyarrow", "parquet", ".parquet")
-        table = arrow.concat_tables([self.table, arrow.Table.from_pylist(cells, self.table.schema)])
+        columns = [
+            _append(arrow, column, [row[j] for row in added])
+            for j, column in enumerate(self.table.columns)
+        ]
+        table = arrow.Table.from_arrays(columns, schema=self.table.schema)
         after = [i - 1 for i in sorted(rows) for _ in rows[i]]
         self.table = table.take(np.argsort([*range(count), *after], kind="stable"))
         super().insert(rows)
@@ -60,14 +86,15 @@ class Parquet(Grid):
     def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
         arrow = import_extra("pyarrow", "parquet", ".parquet")
         edits = changes | dict(enumerate(added, len(self.rows)))
-        columns = list(self.table.columns)
-        for j in range(len(columns)) if added else {j for cells in changes.values() for j in cells}:
-            kind = columns[j].type
-            values = columns[j].to_pylist() + [None] * len(added)
+        columns = [_append(arrow, column, [None] * len(added)) for column in self.table.columns]
+        for j in {j for cells in edits.values() for j in cells}:
+            kind, values = columns[j].type, columns[j].to_pylist()
             for i, cells in edits.items():
                 if j in cells:
                     is_estimate = isinstance(cells[j], tuple)
-                    values[i - 1] = _cast_cell(arrow, cells[j], kind) if is_estimate else cells[j]
+                    values[i - 1] = (
+                        _cast_cell(arrow, cells[j], kind) if is_estimate else _to_stored(cells[j])
+                    )
             is_category = arrow.types.is_dictionary(kind) and j in self.categories
             try:
                 if is_category:  # keep the order of the levels
@@ -77,7 +104,61 @@ class Parquet(Grid):
                 raise ValueError(
                     f"column {self.names[j]!r} cannot hold an estimate ({error}); give --max"
                 ) from None
-        return _serialise(arrow.Table.from_arrays(columns, schema=self.table.schema))
+        schema = self.table.schema
+        for j, (field, column) in enumerate(zip(self.table.schema, columns, strict=True)):
+            if column.null_count and not field.nullable:  # or the writer would close up the gaps
+                schema = schema.set(j, field.with_nullable(True))
+                self.notes.append(f"column {self.names[j]!r} now allows nulls, for the new rows")
+        table = arrow.Table.from_arrays(columns, schema=schema)
+        return _serialise(table, use_deprecated_int96_timestamps=self.has_int96)
+
+
+def _read_table(content: bytes) -> Any:
+    """A file's table. INT96 times keep their nanoseconds, unless they lie beyond 1677 to 2262."""
+    parquet = import_extra("pyarrow.parquet", "parquet", ".parquet")
+    pd.array([], "period[D]").__arrow_array__()  # it teaches Arrow the types of pandas
+    file = parquet.ParquetFile(io.BytesIO(content))
+    table = file.read()
+    if any(column.physical_type == "INT96" for column in file.schema):
+        coarse = parquet.ParquetFile(io.BytesIO(content), coerce_int96_timestamp_unit="us").read()
+        for j, (fine, column) in enumerate(zip(table.columns, coarse.columns, strict=True)):
+            if fine.type != column.type and not _agree_to_microseconds(fine, column):
+                table = table.set_column(j, coarse.field(j), column)
+    return table
+
+
+def _agree_to_microseconds(fine: Any, coarse: Any) -> bool:
+    if not hasattr(fine.type, "unit"):  # times within lists or records
+        return bool(fine.cast(coarse.type, safe=False).equals(coarse))
+    nanoseconds, microseconds = (own.cast("int64").drop_null().to_numpy() for own in (fine, coarse))
+    return bool(np.all(np.abs(nanoseconds // 1000 - microseconds) <= 1))
+
+
+def _stores_times_as_int96(file: Any) -> bool:
+    """Whether all its timestamps have that form, which old versions of Hive and Impala need."""
+    is_int96 = any(column.physical_type == "INT96" for column in file.schema)
+    return is_int96 and not any(column.logical_type.type == "TIMESTAMP" for column in file.schema)
+
+
+def _append(arrow: Any, column: Any, cells: list[Any]) -> Any:
+    if not cells:
+        return column
+    if all(cell is None for cell in cells):
+        new = arrow.nulls(len(cells), column.type)
+    else:
+        new = arrow.array(list(map(_to_stored, cells)), column.type)
+    return arrow.chunked_array([*column.chunks, new], column.type)
+
+
+def _to_stored(cell: Any) -> Any:
+    return cell.ordinal if isinstance(cell, pd.Period) else cell
+
+
+def read_parquet(content: bytes) -> Rows:
+    """The header and the rows of a file."""
+    table = _read_table(content)
+    columns = [column.to_pylist() for column in table.columns]
+    return [table.column_names, *map(list, zip(*columns, strict=True))]
 
 
 def _measure_unpacked(content: bytes, file: Any) -> int:
@@ -108,6 +189,8 @@ def _measure_unpacked(content: bytes, file: Any) -> int:
 
 
 def _read_cells(column: Any) -> list[Any]:
+    if is_period(column.type):
+        return [None if cell is pd.NaT else cell for cell in column.to_pandas()]
     if str(column.type) == "float":  # as it prints, not as its double would
         return [float(text) if text else None for text in column.cast("string").to_pylist()]
     return [str(cell) if isinstance(cell, list | dict) else cell for cell in column.to_pylist()]
@@ -130,6 +213,8 @@ def write_parquet(rows: Rows) -> bytes:
             row[j] if j < len(row) and row[j] == row[j] and row[j] != "" else None
             for row in rows[1:]
         ]
+        if Decimal in set(map(type, cells)):  # Arrow takes no floats among them
+            cells = [Decimal(repr(cell)) if type(cell) is float else cell for cell in cells]
         try:
             columns.append(arrow.array(cells))
         except (arrow.ArrowException, OverflowError):
@@ -137,7 +222,7 @@ def write_parquet(rows: Rows) -> bytes:
     return _serialise(arrow.Table.from_arrays(columns, list(map(str, rows[0]))))
 
 
-def _serialise(table: Any) -> bytes:
+def _serialise(table: Any, **options: Any) -> bytes:
     buffer = io.BytesIO()
-    import_extra("pyarrow.parquet", "parquet", ".parquet").write_table(table, buffer)
+    import_extra("pyarrow.parquet", "parquet", ".parquet").write_table(table, buffer, **options)
     return buffer.getvalue()

@@ -6,10 +6,8 @@ Loading and saving a workbook would drop whatever the library does not know, and
 import io
 import re
 import zipfile
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator
-from itertools import accumulate
 from typing import Any
 from xml.sax.saxutils import escape
 
@@ -118,18 +116,6 @@ def edit_cells(xml: str, changes: dict[int, dict[int, Any]]) -> str:
     return before + body + xml[data.end("body") :]
 
 
-def insert_empty_rows(xml: str, counts: dict[int, int]) -> str:
-    """Insert ``counts[i]`` empty rows after each row i, numbered from 1."""
-    after = sorted(counts)
-    moves = [0, *accumulate(counts[i] for i in after)]
-
-    def renumber(found: re.Match[str]) -> str:
-        return f"{found[1]}{int(found[2]) + moves[bisect_left(after, int(found[2]))]}"
-
-    places = r"""(<(?:\w+:)?(?:row|c)\s(?:[^>]*?\s)?r=.[A-Z]*|\s(?:sq)?ref=.\w+:[A-Z]+)(\d+)"""
-    return re.sub(places, renumber, xml)
-
-
 def sanitise(value: Any) -> str:
     """Text as a sheet can hold it. There, _x0041_ would stand for A unless it is escaped."""
     text = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", str(value))
@@ -148,12 +134,12 @@ def measure_sheets(xml: str) -> Iterator[tuple[int, int, int]]:
         yield rows, columns, cells
 
 
-def replace_sheet(content: bytes, name: str, xml: str) -> bytes:
-    """The workbook with one sheet replaced, and set to recalculate its formulas on opening."""
+def replace_parts(content: bytes, parts: dict[str, str]) -> bytes:
+    """The workbook with some parts replaced, and set to recalculate its formulas on opening."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(buffer, "w") as new:
         for part in old.infolist():
-            payload = xml.encode() if part.filename == name else old.read(part)
+            payload = parts[part.filename].encode() if part.filename in parts else old.read(part)
             if part.filename.endswith("workbook.xml"):
                 payload = re.sub(rb"""\sfullCalcOnLoad=["']\w*.""", b"", payload)
                 payload = re.sub(rb"<(\w+:)?calcPr", rb'\g<0> fullCalcOnLoad="1"', payload)

@@ -164,6 +164,10 @@ class Source(ABC):
         """
         return None
 
+    def list_readings(self) -> tuple[Any, Indices]:
+        """The unedited form of `to_matrix`, and which of its columns are those of ``data``."""
+        return self.data.to_dense(np.nan), np.arange(self.data.shape[1])
+
     def to_matrix(self, edits: Edits) -> Floats:
         """The edited matrix."""
         matrix = self.data.to_dense(np.nan)

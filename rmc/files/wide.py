@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rmc.columns.kinds import KINDS
 from rmc.estimates.summary import AS_TIME
 from rmc.files.cells import ParsedColumn, to_text
 from rmc.files.grid import Changes, Grid
@@ -26,7 +27,7 @@ class WideTable(Source):
         group = grid.find_column(options.group, "--group") if options.group else None
         parsed = [grid.parse_column(j) for j in range(len(grid.names))]
         columns = [_describe_column(grid, j, column) for j, column in enumerate(parsed)]
-        roles = find_roles(columns)
+        roles = find_roles(columns, grid.list_declared(KINDS))
         excluded = {j for j in range(len(roles)) if j in unwanted or (wanted and j not in wanted)}
         self.columns = {
             j: column
@@ -101,7 +102,7 @@ class WideTable(Source):
         return self.grid.to_records(self.to_rows(edits, True))
 
     def render(self, edits: Edits) -> bytes:
-        return self.grid.render(self._make_changes(edits), [])
+        return self.grid.render_checked(self._make_changes(edits), [])
 
     def _locate(self, edits: Edits) -> tuple[list[int], list[int]]:
         rows, cols = np.array(self.grid.layout.body), np.array(list(self.columns))

@@ -5,6 +5,7 @@ import math
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Mapping
+from datetime import date, time
 from decimal import Decimal
 from functools import partial
 from itertools import islice
@@ -19,8 +20,11 @@ from rmc.files import sheet_xml
 from rmc.files.cells import Notation
 from rmc.files.grid import Changes, Grid
 from rmc.files.options import ReadOptions
+from rmc.files.readback import Difference
+from rmc.files.sheet_rows import insert_rows
 from rmc.files.source import Rows, import_extra, unreadable_as
 
+XLSX = "an xlsx workbook"
 MAX_SHAPE = 1_048_576, 16_384  # rows and columns of a sheet
 
 # For each sheet: whether it is visible, and a function that goes through its rows.
@@ -32,25 +36,11 @@ class Sheet(Grid):
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.content = path.read_bytes()
-        kind = "an xlsx workbook"
-        _check_unpacked(self.content, kind, options)
-        # Reading row by row never makes the cells of a merged area or of a link.
-        with unreadable_as(kind), warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(
-                io.BytesIO(self.content), read_only=True, data_only=True, keep_links=False
-            )
-
-        def read_rows(sheet: Any) -> Iterable[Any]:
-            sheet.reset_dimensions()  # the stated size may be wrong
-            with unreadable_as(kind), warnings.catch_warnings(action="ignore"):
-                for row in sheet.iter_rows(values_only=True):  # openpyxl leaves this escape
-                    yield [
-                        cell.replace("_x005F_", "_") if type(cell) is str else cell for cell in row
-                    ]
-
+        _check_unpacked(self.content, XLSX, options)
+        book = _open(self.content)
         title, rows = _choose_sheet(
             {
-                sheet.title: (sheet.sheet_state == "visible", partial(read_rows, sheet))
+                sheet.title: (sheet.sheet_state == "visible", partial(_read_rows, sheet))
                 for sheet in book.worksheets
             },
             options,
@@ -59,7 +49,9 @@ class Sheet(Grid):
         self.inserted: dict[int, dict[int, Any]] = {}
         self.epoch = book.epoch
         self.part = book[title]._worksheet_path
-        with unreadable_as(kind), zipfile.ZipFile(io.BytesIO(self.content)) as archive:
+        self.title = title
+        self.other_parts: dict[str, str] = {}  # those that have been changed
+        with unreadable_as(XLSX), zipfile.ZipFile(io.BytesIO(self.content)) as archive:
             self.xml = archive.read(self.part).decode()
             self.locked, areas = sheet_xml.find_locked(self.xml)
         self.notes.append(f"read sheet {title!r}")
@@ -77,16 +69,20 @@ class Sheet(Grid):
             raise ValueError(
                 "--insert-rows would move formulas or merged cells; save it as CSV first"
             )
-        self.xml = sheet_xml.insert_empty_rows(
-            self.xml, {i + 1: len(new_rows) for i, new_rows in rows.items()}
-        )
-        new = {id(row) for new_rows in rows.values() for row in new_rows}
+        with unreadable_as(XLSX), zipfile.ZipFile(io.BytesIO(self.content)) as archive:
+            names = (name for name in archive.namelist() if name.endswith((".xml", ".rels")))
+            parts = {name: archive.read(name).decode(errors="replace") for name in names}
+        counts = {i + 1: len(new_rows) for i, new_rows in rows.items()}
+        self.other_parts = insert_rows(parts, self.part, self.title, counts)
+        self.xml = self.other_parts.pop(self.part)
         super().insert(rows)
         self.inserted = {
-            i: {j: cell for j, cell in enumerate(row) if cell is not None}
-            for i, row in enumerate(self.rows)
-            if id(row) in new
+            i: {j: cell for j, cell in enumerate(self.rows[i]) if cell is not None}
+            for i in self.inserted_rows
         }
+
+    def find_altered(self, content: bytes, changes: Changes, added: int) -> Iterable[Difference]:
+        return self.compare_rows(read_workbook(content, self.title, len(self.rows)), changes)
 
     def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
         _check_fits(len(self.rows) + len(added), 1)
@@ -101,9 +97,8 @@ class Sheet(Grid):
 
         rows = changes | dict(enumerate(added, len(self.rows)))
         cells = {i: {j: to_content(cell) for j, cell in row.items()} for i, row in rows.items()}
-        return sheet_xml.replace_sheet(
-            self.content, self.part, sheet_xml.edit_cells(self.xml, cells)
-        )
+        edited = {self.part: sheet_xml.edit_cells(self.xml, cells)}
+        return sheet_xml.replace_parts(self.content, self.other_parts | edited)
 
 
 class OldSheet(Grid):
@@ -144,6 +139,29 @@ class OldSheet(Grid):
 
     def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
         raise ValueError(".xls and .ods cannot be written; write .xlsx or .csv")
+
+    def find_altered(self, content: bytes, changes: Changes, added: int) -> Iterable[Difference]:
+        raise NotImplementedError("nothing is ever rendered")
+
+
+def _open(content: bytes) -> Any:
+    # Reading row by row never makes the cells of a merged area or of a link.
+    with unreadable_as(XLSX), warnings.catch_warnings(action="ignore"):
+        file = io.BytesIO(content)
+        return openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+
+
+def _read_rows(sheet: Any) -> Iterable[Any]:
+    sheet.reset_dimensions()  # the stated size may be wrong
+    with unreadable_as(XLSX), warnings.catch_warnings(action="ignore"):
+        for row in sheet.iter_rows(values_only=True):  # openpyxl leaves this escape
+            yield [cell.replace("_x005F_", "_") if type(cell) is str else cell for cell in row]
+
+
+def read_workbook(content: bytes, title: str | None, count: int) -> Rows:
+    """The first ``count`` rows of a sheet, by default the first."""
+    book = _open(content)
+    return list(islice(_read_rows(book[title] if title else book.worksheets[0]), count))
 
 
 def _check_unpacked(content: bytes, kind: str, options: ReadOptions) -> None:
@@ -208,6 +226,14 @@ def is_altered(text: str) -> bool:
     return len(text) > 32_767 or "\r" in text or bool(ILLEGAL_CHARACTERS_RE.search(text))
 
 
+def _is_sheets_time(value: Any) -> bool:
+    """Whether it is a time that a sheet can hold: without a zone, from 1900, in milliseconds."""
+    if not isinstance(value, date | time) or getattr(value, "tzinfo", None):
+        return False
+    is_finer = getattr(value, "microsecond", 0) % 1000 or getattr(value, "nanosecond", 0)
+    return not is_finer and (isinstance(value, time) or value.isoformat() >= "1900-03")
+
+
 def write_workbook(rows: Rows) -> bytes:
     """A new workbook of one sheet, in which text is never a formula."""
     _check_fits(len(rows), max(map(len, rows)))
@@ -218,12 +244,16 @@ def write_workbook(rows: Rows) -> bytes:
                 continue
             cell = book.active.cell(i, j)
             # openpyxl would keep 16 digits of a number, and a spreadsheet 15 of a whole one.
-            if type(value) is int and abs(value) >= 10**15:
+            is_long = (
+                type(value) is Decimal
+                and value.is_finite()
+                and value != Decimal(repr(float(value)))
+            )
+            if is_long or (type(value) is int and abs(value) >= 10**15):
                 value = str(value)
-            is_naive_time = hasattr(value, "isoformat") and not getattr(value, "tzinfo", None)
             if type(value) in (int, float, Decimal) and math.isfinite(value):
                 cell.value, cell.data_type = str(value), "n"
-            elif is_naive_time or type(value) is bool:
+            elif _is_sheets_time(value) or type(value) is bool:
                 cell.value = value
             else:
                 cell.value = sheet_xml.sanitise(value)

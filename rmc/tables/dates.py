@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rmc.kernels.arrays import Floats
+from rmc.data.calendar import DAY, Calendar
+from rmc.kernels.arrays import Floats, Indices
 
 TIME = re.compile(
     r"(.*[\W_])?(date|timestamp)|time|datetime|epoch|year|month|week|day|hour|minute", re.I
@@ -20,6 +21,9 @@ PARTS = (
     ("minute", "mm|mn|min", 60),
     ("second", "ss|sec", 1),
 )
+PART_LIMITS = (9999, 12, 366, 2400, 60, 61)  # a day may be of the year, and an hour as in 1330
+YEAR = 365.2425 * DAY
+ZONE = re.compile(r"(?:(?<=\d\d:\d\d)|(?<=\.\d{3})|(?<=\.\d{6}))(Z|[-+]\d\d:?\d\d)$")
 DATE = re.compile(
     r"\d\d?[-/.]\d\d?[-/.]\d\d|\d{4}([-/.]|-?[MQ])\d\d?\b|\d\d?/\d{4}|\d{4}-\d\d-\d\d"
     r"|(\w+,? )?(\d\d?[-/. ]*)?[^\W\d_]{3,9}[-/. ]+(\d\d?,? )?(\d{4}|(?<=-)\d\d)\b"
@@ -55,48 +59,122 @@ def find_date_parts(names: Sequence[Any]) -> dict[int, int]:
 
 def has_mostly_dates(cells: Any) -> bool:
     """Whether most of a sample of these cells, none of them missing, start as dates do."""
-    sample = [str(cell).strip() for cell in cells[:: len(cells) // 100 + 1]]
+    sample = [str(_unwrap_period(cell)).strip() for cell in cells[:: len(cells) // 100 + 1]]
     return 2 * sum(len(text) < 50 and bool(DATE.match(text)) for text in sample) > len(sample)
 
 
-def parse_dates(cells: Any) -> Floats | None:
-    """Convert dates, or text that spells them, to seconds since 1970.
+class Dates(NamedTuple):
+    """Seconds since 1970, with NaN where a cell cannot be read.
+
+    Attributes
+    ----------
+    times : ndarray of shape (m,)
+        In UTC, if the cells have a zone.
+    local : ndarray of shape (m,), optional
+        Then these are what its clocks showed.
+    layout : str, optional
+        One of `LAYOUTS`, unless the cells are dates already or are written as ISO has them.
+    """
+
+    times: Floats
+    local: Floats | None = None
+    layout: str | None = None
+
+
+def parse_dates(cells: Any, earlier: Calendar | None = None) -> Dates | None:
+    """Read dates, periods, or text that spells them.
 
     Parameters
     ----------
     cells : sequence of length m
+    earlier : Calendar, optional
+        That of the rows before. Their layout is kept if it fits, and so is their century.
 
     Returns
     -------
-    ndarray of shape (m,) or None
-        NaN where a cell cannot be read; None if too few of the cells are dates.
+    Dates or None
+        None if too few of the cells are dates.
     """
     import pandas as pd
 
-    series = pd.Series(list(cells), dtype=object)
+    series = pd.Series(list(map(_unwrap_period, cells)), dtype=object)
     if not has_mostly_dates(series.dropna().tolist()):
         return None
+    enough = MIN_READABLE * series.count()
     text = series.astype(str).str.strip().where(series.notna(), "")
     stamps = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
-    if stamps.notna().sum() > MIN_READABLE * series.count():
-        return to_epoch_seconds(stamps)
+    if stamps.notna().sum() > enough:
+        if not ZONE.search(text[stamps.first_valid_index()]):
+            return Dates(to_epoch_seconds(stamps))
+        bare = text.str.replace(ZONE.pattern, "", regex=True)
+        clocks = pd.to_datetime(bare, format="ISO8601", errors="coerce", utc=True)
+        return Dates(to_epoch_seconds(stamps), to_epoch_seconds(clocks))
+
     days = text.str.replace(rf"[\sT,]+(?=\d\d?:){_CLOCK}.*|^[A-Za-z]+day,? ", "", regex=True)
     days = days.str.replace(r"-?Q(\d)$", lambda found: f" {3 * int(found[1])}", regex=True)
     codes, days = pd.factorize(days.str.replace(r"[-/., ]+|(?<=\d)M", " ", regex=True))
-    candidates = [
-        to_epoch_seconds(
-            pd.to_datetime(days, format="%" + " %".join(layout), errors="coerce", utc=True)
-        )
-        for layout in LAYOUTS.split()
-    ]
+    before = earlier.times if earlier else None
+    readings = {layout: _read_days(days, codes, layout, before) for layout in LAYOUTS.split()}
 
-    def rank_layout(times: Floats) -> tuple[int, float]:
-        """Day first or month first: whichever reads more, and then leaves the smaller holes."""
-        return int(np.isnan(times[codes]).sum()), np.nansum(np.diff(np.sort(times)) ** 2)
+    def rank_layout(layout: str) -> tuple[int, bool, float]:
+        """Day first or month first: whichever reads more, was used before, leaves smaller holes."""
+        times, is_new = readings[layout], not earlier or layout != earlier.layout
+        return int(np.isnan(times).sum()), is_new, np.nansum(np.diff(np.unique(times)) ** 2)
 
+    layout = min(readings, key=rank_layout)
     clock = _extract_clock(text, rf"[\sT,](?=\d\d?:){_CLOCK}")
-    times = min(candidates, key=rank_layout)[codes] + np.nan_to_num(clock)
-    return times if np.isfinite(times).sum() > MIN_READABLE * series.count() else None
+    times = readings[layout] + np.nan_to_num(clock)
+    return Dates(times, layout=layout) if np.isfinite(times).sum() > enough else None
+
+
+def _unwrap_period(cell: Any) -> Any:
+    return getattr(cell, "start_time", cell)
+
+
+def _read_days(days: Any, codes: Indices, layout: str, before: Floats | None) -> Floats:
+    """Each row's day in seconds, from the distinct ``days`` and each row's number among them."""
+    import pandas as pd
+
+    stamps = pd.to_datetime(days, format="%" + " %".join(layout), errors="coerce", utc=True)[codes]
+    times, is_read = to_epoch_seconds(stamps).copy(), np.asarray(stamps.notna())
+    if "y" in layout and is_read.any():
+        stamps = stamps[is_read]
+        last_year = 1970 + before.max() / YEAR if before is not None and len(before) else None
+        years = complete_years(stamps.year.to_numpy() % 100, last_year)
+        times[is_read] = combine_date_parts({0: years, 1: stamps.month, 2: stamps.day})
+    return times
+
+
+def complete_years(years: Floats, after: float | None = None) -> Floats:
+    """Give years of two digits their centuries.
+
+    Rows in order pass from 99 to 00 as often as they like; others span as few years as they can.
+    They start near the year ``after``, or else end by 2068, as is customary.
+    """
+    full = np.unwrap(years, period=100)
+    steps = np.diff(full)
+    if (steps > 0).any() and (steps < 0).any():
+        distinct = np.unique(years)
+        first = distinct[np.diff(distinct, prepend=distinct[-1] - 100).argmax()]
+        full = years + 100 * (years < first)
+    centuries = (2068 - full.max()) // 100 if after is None else round((after - full.min()) / 100)
+    return np.asarray(full + 100 * centuries, float)
+
+
+def is_daily(local: Floats, times: Floats) -> bool:
+    """Whether rows keep one time of day by a zone's clocks, and so are calendar steps apart."""
+
+    def count_commonest(seconds: Floats) -> int:
+        return int(np.unique(seconds[np.isfinite(seconds)] % DAY, return_counts=True)[1].max())
+
+    count = count_commonest(local)
+    return count >= max(MIN_READABLE * np.isfinite(local).sum(), count_commonest(times))
+
+
+def fits_date_part(values: Floats, part: int) -> bool:
+    """Whether the numbers can be this one of `PARTS`."""
+    is_whole = part == len(PARTS) - 1 or np.all(values == np.round(values))
+    return bool(is_whole and np.mean((values >= 0) & (values <= PART_LIMITS[part])) > MIN_READABLE)
 
 
 def parse_time_of_day(cells: Any) -> Floats | None:
@@ -112,6 +190,7 @@ def parse_time_of_day(cells: Any) -> Floats | None:
 
 def combine_date_parts(parts: dict[int, Floats]) -> Floats:
     """Combine the parts of a date into seconds since 1970, or into months if there are no days."""
+    parts = {part: np.asarray(values, float) for part, values in parts.items()}
     months = np.asarray(12 * parts.get(0, 1.0) + parts.get(1, 1.0) - 1)
     if max(parts) < 2:
         return months
@@ -143,7 +222,7 @@ def parse_header_times(names: Sequence[Any]) -> Floats | None:
         and len(names) > 7
         and (dates := parse_dates(names)) is not None
     ):
-        times = dates
+        times = dates.times
     return times if np.isfinite(times).mean() >= 0.5 else None
 
 

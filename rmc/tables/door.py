@@ -63,7 +63,7 @@ def observe(
         data = read(X, observed, spec)
     elif _is_instance(X, "xarray", "DataArray"):
         mask = None if mask is None else _align_mask(mask, X)
-        data = foreign.attach_labels(from_array(X.values, mask, Form()), X, groups)
+        data = foreign.attach_labels(from_array(X.values, mask, Form()), X, groups, spec.earlier)
     else:
         is_sparse = _is_instance(X, "scipy.sparse", "sparray", "spmatrix")
         if is_sparse and mask is not None:

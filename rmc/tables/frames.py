@@ -1,12 +1,15 @@
 """A pandas DataFrame as a `Table`. A column that passes through keeps its place, and is empty."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from rmc.columns.kinds import LEVELLED
+from rmc.data.calendar import Calendar
 from rmc.data.observations import Observations
 from rmc.estimates.summary import AS_TIME
 from rmc.kernels.arrays import Floats, Mask
@@ -26,19 +29,22 @@ class TableSpec:
     ----------
     groups, missing
         As in `rmc.complete`.
-    categorical : tuple
-        The columns whose text is to be filled as a category.
+    kinds : dict
+        The kinds that the caller gave some columns. Text that has levels is then filled too.
     like : FrameForm, optional
         The form of an earlier frame, whose roles and categories these columns take.
     context : tuple, optional
         The names of the labels that informed the fit of that frame.
+    earlier : Calendar, optional
+        That of the frame's last rows, whose way of writing dates these rows share.
     """
 
     groups: Any = None
     missing: Any = None
-    categorical: tuple[Any, ...] = ()
+    kinds: Mapping[Any, str] = field(default_factory=dict)
     like: FrameForm | None = None
     context: tuple[Any, ...] | None = None
+    earlier: Calendar | None = None
 
 
 def from_frame(
@@ -58,9 +64,10 @@ def from_frame(
         spelt, categories = dict(like.spelt or {}), dict(like.categories or {})
     else:
         spelt, categories = {}, {}
-        for j in map(position, spec.categorical):
+        for j in (position(key) for key, kind in spec.kinds.items() if kind in LEVELLED):
             column = read_column("", series[j], None if observed is None else observed[:, j])
-            if column.words.any() and not encode_levels(series[j]):
+            is_text = column.cells is not None and any(isinstance(x, str) for x in column.cells)
+            if (is_text or column.words.any()) and not encode_levels(series[j]):
                 spelt[j] = series[j].dtype
                 series[j] = as_category(column.cells)
         for j, cells in enumerate(series):
@@ -74,7 +81,7 @@ def from_frame(
     ]
     columns = [_as_index(column) if column.name in row_names else column for column in columns]
     groups, index, group_column = _split_index(frame, spec.groups)
-    roles = _assign_roles(columns, group_column, like)
+    roles = _assign_roles(columns, group_column, like, list(map(position, spec.kinds)))
 
     passive = {j: series[j].array.copy() for j, role in enumerate(roles) if not role.fitted}
     categories = {j: category for j, category in categories.items() if j not in passive}
@@ -96,7 +103,7 @@ def from_frame(
         return replace(data, form=replace(form, kept=kept))
     table = Table(columns + index, roles + [Role("label", "the index")] * len(index), groups)
     fitted_names = [None if j in passive else str(name) for j, name in enumerate(names)]
-    data, roles = table.annotate(data, fitted_names, spec.context)
+    data, roles = table.annotate(data, fitted_names, spec.context, spec.earlier)
     if frame.index.dtype.kind in "iu" and frame.index.name is None and roles[-1].name == "time":
         data = replace(data, calendar=replace(data.calendar, is_dated=False))
     left = {j: int(columns[j].gaps.sum()) for j in passive}
@@ -108,10 +115,10 @@ def from_frame(
 
 
 def _assign_roles(
-    columns: list[Column], group_column: int | None, like: FrameForm | None
+    columns: list[Column], group_column: int | None, like: FrameForm | None, declared: list[int]
 ) -> list[Role]:
     """Take the roles from an earlier frame, or else find them so that some column is fitted."""
-    roles = find_roles(columns)
+    roles = find_roles(columns, declared)
     if group_column is not None:
         roles[group_column] = Role("group", "the groups")
     if like and like.roles:
@@ -138,7 +145,8 @@ def read_column(
     """Read a pandas column or index. Cells that are not ``observed`` are never parsed."""
     import pandas as pd
 
-    series, kind = pd.Series(series, copy=False), series.dtype.kind
+    series = _make_readable(pd.Series(series, copy=False))
+    kind, local = series.dtype.kind, None
     if isinstance(series.dtype, pd.PeriodDtype):
         series, kind = series.dt.to_timestamp(), "M"
     known = series.notna().to_numpy() & (True if observed is None else observed)
@@ -155,6 +163,10 @@ def read_column(
         values[known] = (
             series[known].dt.total_seconds() if stamps is None else to_epoch_seconds(stamps)
         )
+        if stamps is not None and (zone := _get_zone(series.dtype)):
+            local = values.copy()
+            clocks = stamps.dt.tz_convert(zone).dt.tz_localize(None).dt.tz_localize("UTC")
+            local[known] = to_epoch_seconds(clocks)
     elif kind in "biuf":
         values[known] = series[known].to_numpy(float)
     elif cells is not None:
@@ -163,7 +175,35 @@ def read_column(
         words[known] = [value is None for value in numbers]
     is_text = series.dtype != object and kind not in "biufc" and np.isnan(values).all()
     column_type = "time" if kind in "Mm" else "text" if is_text else "number"
-    return Column(name, column_type, values, words, cells)
+    return Column(name, column_type, values, words, cells, local)
+
+
+def _make_readable(series: Any) -> Any:
+    """The same cells, out of those types of Arrow's that pandas can hold but not work on."""
+    import pandas as pd
+
+    is_view = str(series.dtype) in ("string_view[pyarrow]", "binary_view[pyarrow]")
+    if is_view:
+        cells = series.array.__arrow_array__().to_pylist()
+        return pd.Series(cells, dtype="string" if "string" in str(series.dtype) else object)
+    if str(series.dtype).startswith("dictionary"):
+        return dictionary_to_pandas(series.array.__arrow_array__())
+    return series
+
+
+def dictionary_to_pandas(column: Any) -> Any:
+    """An Arrow column of levels as a pandas category. A level that is null is a gap."""
+    import pandas as pd
+
+    levels = [level for chunk in column.chunks for level in chunk.dictionary.to_pylist()]
+    distinct = pd.Series(levels, dtype=object).dropna().unique()
+    if len(distinct) == len(levels):
+        return column.to_pandas()
+    return pd.Series(pd.Categorical(column.to_pylist(), list(distinct), column.type.ordered))
+
+
+def _get_zone(dtype: Any) -> Any:
+    return getattr(getattr(dtype, "pyarrow_dtype", dtype), "tz", None)
 
 
 def encode_levels(series: Any) -> tuple[Any, Floats] | None:
@@ -179,8 +219,7 @@ def encode_levels(series: Any) -> tuple[Any, Floats] | None:
     (dtype, ndarray of shape (levels,)) or None
         None if the column is not categorical. Levels that are numbers stand for themselves.
     """
-    if str(series.dtype).startswith("dictionary"):
-        series = series.array.__arrow_array__().to_pandas()
+    series = _make_readable(series)
     if not (hasattr(series, "cat") and len(levels := series.cat.categories)):
         return None
     is_numeric = levels.dtype.kind in "iuf" and levels.astype(float).is_unique

@@ -60,7 +60,8 @@ class Applier:
         gaps = replace(data.gaps, unfilled=data.gaps.unfilled[:0]).uncensored()
         history = replace(history, bounds=data.bounds, gaps=gaps)
         context = tuple(name for name, _ in data.context_levels)
-        return cls(model, history, TableSpec(groups, gaps.missing, like=like, context=context))
+        spec = TableSpec(groups, gaps.missing, like=like, context=context, earlier=history.calendar)
+        return cls(model, history, spec)
 
     def __call__(self, rows: Any, groups: Any = None, before: Any = None, after: Any = None) -> Any:
         """Fill and check new rows.

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from operator import attrgetter, methodcaller
 from typing import Any
 
+import numpy as np
+
 from rmc.estimates.suspects import COLUMNS
 from rmc.tables.further import Applier
 
@@ -42,11 +44,14 @@ class LazyCompletion:
         """As `Completion.suspects`, partition by partition."""
         import pandas as pd
 
-        like = self.applier.spec.like
-        time_columns = ["first_time", "last_time"] if like and len(like.timed) == 1 else []
-        return self._map_parts(
-            methodcaller("suspects"), pd.DataFrame(columns=[*COLUMNS, *time_columns])
-        )
+        like, rows = self.applier.spec.like, self.frame._meta
+        types: dict[str, Any] = dict.fromkeys(COLUMNS, float) | {"flagged": bool, "cells": "int64"}
+        types |= {"column": rows.columns.dtype, "fault": pd.Series([""]).dtype}
+        types |= dict.fromkeys(["first", "last"], rows.index.dtype)
+        if like and len(like.timed) == 1:
+            types |= dict.fromkeys(["first_time", "last_time"], rows.dtypes.iloc[like.timed[0]])
+        meta = pd.DataFrame(columns=list(types)).astype(types)
+        return self._map_parts(lambda fit: fit.suspects().astype(types), meta)
 
     @property
     def outliers(self) -> Any:
@@ -71,7 +76,9 @@ class LazyCompletion:
         import dask.dataframe as dd
 
         parts = [dask.delayed(_extract_result)(part, extract, meta) for part in self.parts]
-        divisions = None if self.applier.model.series_chunk[0] else self.frame.divisions
+        # Dask may have merged some partitions as it optimised the reading.
+        is_recut = self.applier.model.series_chunk[0] or len(parts) != self.frame.npartitions
+        divisions = None if is_recut else self.frame.divisions
         keeps_divisions = (
             divisions and self.frame.known_divisions and meta.columns.equals(self.frame.columns)
         )
@@ -98,6 +105,11 @@ def apply_lazily(applier: Applier, frame: Any, groups: Any) -> LazyCompletion:
     """
     from dask import delayed
 
+    if groups is not None and (hasattr(groups, "to_delayed") or np.ndim(groups)):
+        raise ValueError(
+            "for a Dask frame, groups must name a column or the index, since the rows of its "
+            "partitions are not known; fit with the groups in a column too"
+        )
     shared = delayed(applier, traverse=False)
     chunk_rows, margin = applier.model.series_chunk
     partitions = frame.to_delayed()

@@ -1,13 +1,15 @@
 """Decide what each column is: from its type and its values first, and its name last."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rmc.columns.kinds import MOST_LEVELS
 from rmc.kernels.arrays import Floats, Mask
-from rmc.tables.dates import TIME, find_date_parts, has_mostly_dates
+from rmc.tables.dates import TIME, find_date_parts, fits_date_part, has_mostly_dates
 
 IDENTIFIER = re.compile(
     r"(?i:(.*[\W_])?(id|uid|uuid|code|zip|postcode|fips|key)|id[\W_].*|unnamed: 0|#"
@@ -15,6 +17,9 @@ IDENTIFIER = re.compile(
 )
 CODE = re.compile(r"0\d+|\+\d{7,}")  # with a leading zero, or a telephone number
 BAND = re.compile(r"\d+\s*([-–]|to)\s*\d+|\d+\s*\+")
+SAMPLE_NAME = re.compile(r"\d+[^\W\d_]{2,}")  # such as 100pg
+FIRST_TIMESTAMP = 1e7  # larger whole numbers may be seconds since 1970, or dates such as 20240131
+EVEN_SHARE = 0.8  # of a grid's steps, and of the counts of its points, are the usual one
 TEXT = "text"
 NAMED = "an identifier, by its name and its values"
 
@@ -31,6 +36,8 @@ class Column:
         NaN in the gaps, and at the ``words``, which are the cells that are no numbers.
     cells : ndarray of objects, optional
         The cells as they came, with None in the gaps; only floats need none.
+    local : ndarray, optional
+        For times in a zone, whose ``values`` are in UTC: what the zone's clocks showed.
     """
 
     name: Any
@@ -38,6 +45,7 @@ class Column:
     values: Floats
     words: Mask
     cells: Any = None
+    local: Floats | None = None
 
     @property
     def gaps(self) -> Mask:
@@ -60,12 +68,14 @@ class Role(NamedTuple):
 MEASUREMENT = Role("measurement", "numbers")
 
 
-def find_roles(columns: list[Column]) -> list[Role]:
+def find_roles(columns: list[Column], declared: Iterable[int] = ()) -> list[Role]:
     """Decide the role of each of a table's columns.
 
     Parameters
     ----------
     columns : list of Column
+    declared : iterable of int
+        Those that the user gave a kind. If they hold numbers, they are measurements.
 
     Returns
     -------
@@ -73,10 +83,16 @@ def find_roles(columns: list[Column]) -> list[Role]:
         One for each column.
     """
     parts = find_date_parts([column.name for column in columns])
-    return [
-        _classify_by_values(column, j == 0) or _classify_by_name(column, j in parts.values(), parts)
+    part_of = {j: part for part, j in parts.items()}
+    roles = [
+        _classify_by_values(column, j == 0) or _classify_by_name(column, part_of.get(j), parts)
         for j, column in enumerate(columns)
     ]
+    for j in declared:
+        has_numbers = columns[j].type != "time" and not np.isnan(columns[j].values).all()
+        if has_numbers and not roles[j].fitted and not columns[j].words.any():
+            roles[j] = Role("measurement", "numbers, by their declared kind")
+    return roles
 
 
 def _classify_by_values(column: Column, is_first: bool) -> Role | None:
@@ -92,6 +108,8 @@ def _classify_by_values(column: Column, is_first: bool) -> Role | None:
             return Role("time", "dates")
         caveat = f", though {len(known)} of its cells are numbers" if len(known) else ""
         return Role("label", TEXT + caveat)
+    if column.type == "cells" and _are_sample_names(column.cells[~gaps]):
+        return Role("label", f"names, such as {column.cells[~gaps][0]}")
     if len(words) and is_first and all(BAND.fullmatch(str(word).strip()) for word in words):
         return Role("label", "bands, such as " + str(words[0]).strip())
     if not len(known) or np.any(known != np.round(known)):
@@ -105,11 +123,20 @@ def _classify_by_values(column: Column, is_first: bool) -> Role | None:
     # A short run in a later column may as well be a measurement on a line.
     steps = np.diff(known)
     is_long = len(known) > (3 if is_first else 20)
-    is_timestamp = is_first and (steps > 0).all() and known[0] > 1e7
+    is_timestamp = is_first and (steps > 0).all() and known[0] > FIRST_TIMESTAMP
     is_running = (steps == 1).all() or is_timestamp
     if is_long and not gaps.any() and is_running and not _has_label_name(column.name):
         return Role("label", "a running number")
     return None
+
+
+def _are_sample_names(cells: Any) -> bool:
+    """Whether a few names such as 100pg recur. Readings with their unit would take many values."""
+    if not (len(cells) and SAMPLE_NAME.fullmatch(str(cells[0]).strip())):
+        return False
+    names = {str(cell).strip() for cell in cells}
+    is_few = len(names) <= min(MOST_LEVELS, len(cells) / 2)
+    return is_few and sum(bool(SAMPLE_NAME.fullmatch(name)) for name in names) > len(names) / 2
 
 
 def _has_label_name(name: Any) -> bool:
@@ -118,23 +145,49 @@ def _has_label_name(name: Any) -> bool:
     )
 
 
-def _classify_by_name(column: Column, is_part: bool, parts: dict[int, int]) -> Role:
-    name, gaps = str(column.name), column.gaps
-    known = column.values[~np.isnan(column.values)]
-    if not (len(known) and (is_part or _has_label_name(name))):
+def _classify_by_name(column: Column, part: int | None, parts: dict[int, int]) -> Role:
+    """A name only suggests a role, which the values must bear out. ``part`` is of a date."""
+    name, known = str(column.name), column.values[~np.isnan(column.values)]
+    if not len(known) or (part is None and not _has_label_name(name)):
         return MEASUREMENT
-    is_whole = np.all(known == np.round(known))
-    distinct = len(np.unique(known))
-    steps = np.diff(known)
     if IDENTIFIER.fullmatch(name):
-        # A "code" with two values is a variable, and "NO" or an "index" that repeats is measured.
-        is_variable = name.casefold() == "code" and distinct == 2
-        is_variable |= name.casefold() in ("no", "index") and distinct < 0.9 * len(known)
-        looks_measured = gaps.any() and 3 * distinct > len(known)
-        is_code = name.casefold().endswith(("id", "code")) and not looks_measured
-        return Role("label", NAMED) if (is_whole or is_code) and not is_variable else MEASUREMENT
+        return Role("label", NAMED) if _identifies(column, known) else MEASUREMENT
+    has_gaps, steps = column.gaps.any(), np.diff(known)
     is_ordered = (steps >= 0).all() or (steps <= 0).all()
-    is_date_part = is_part and 0 in parts and (len(parts) > 1 or not gaps.any())
-    if (is_ordered or is_date_part) and gaps.mean() < 0.1:
+    is_part = part is not None and fits_date_part(known, part)
+    makes_date = is_part and 0 in parts and (len(parts) > 1 or not has_gaps)
+    if (is_ordered or makes_date) and column.gaps.mean() < 0.1:
         return Role("time", "a time, by its name and its values")
-    return Role("label", "a part of a date") if is_whole and not gaps.any() else MEASUREMENT
+    is_whole = np.all(known == np.round(known))
+    if is_whole and not has_gaps and (is_part or _keeps_time(known)):
+        return Role("label", "a part of a date")
+    return MEASUREMENT
+
+
+def _identifies(column: Column, known: Floats) -> bool:
+    """Whether the values of a column that is called an identifier are those of one."""
+    name, distinct = str(column.name).casefold(), len(np.unique(known))
+    if np.all(known == np.round(known)):
+        # A "code" with two values is a variable, and "NO" or an "index" that repeats is measured.
+        is_variable = name == "code" and distinct == 2
+        return not (is_variable or (name in ("no", "index") and distinct < 0.9 * len(known)))
+    # Codes such as 250.1 recur. Readings may too, but they are never spelt in two ways.
+    cells = () if column.cells is None else column.cells[~np.isnan(column.values)]
+    is_respelt = len({str(cell).strip() for cell in cells}) > distinct
+    recurs = 3 * distinct <= len(known)
+    return name.endswith(("id", "code")) and recurs and (is_respelt or not column.gaps.any())
+
+
+def _keeps_time(known: Floats) -> bool:
+    """Whether whole numbers that are out of order still tell the time, unlike durations.
+
+    They do as timestamps, or if they rise in runs as in a panel, or if they fill a grid evenly.
+    """
+    signs = np.sign(np.diff(known))
+    rises_in_runs = abs(signs.sum()) > 3 * np.sqrt(np.abs(signs).sum() / 3)  # thrice chance's
+    levels, counts = np.unique(known, return_counts=True)
+    is_grid = np.mean(np.diff(levels) == np.median(np.diff(levels))) > EVEN_SHARE
+    is_even = (
+        np.mean(counts == np.median(counts)) > EVEN_SHARE or counts.std() < 0.2 * counts.mean()
+    )
+    return bool(known.min() > FIRST_TIMESTAMP or rises_in_runs or (is_grid and is_even))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rmc.columns.kinds import MOST_LEVELS
-from rmc.data.calendar import Calendar
+from rmc.data.calendar import DAY, Calendar
 from rmc.data.observations import Observations
 from rmc.estimates.summary import AS_TIME
 from rmc.kernels.arrays import Floats, Indices
@@ -28,7 +28,11 @@ class Table:
     groups: Any = None
 
     def annotate(
-        self, data: Observations, names: list[Any], wanted: tuple[Any, ...] | None = None
+        self,
+        data: Observations,
+        names: list[Any],
+        wanted: tuple[Any, ...] | None = None,
+        earlier: Calendar | None = None,
     ) -> tuple[Observations, list[Role]]:
         """Attach the times, groups and context that the table's labels give its rows.
 
@@ -39,6 +43,8 @@ class Table:
             The heading of each column of ``data``; None for one that passes through.
         wanted : tuple, optional
             The names of the labels to use as context; by default, those whose levels recur.
+        earlier : Calendar, optional
+            That of the rows before these, whose way of writing dates they share.
 
         Returns
         -------
@@ -48,7 +54,8 @@ class Table:
         """
         roles = list(self.roles)
         unfitted = {j: column for j, column in enumerate(self.columns) if not roles[j].fitted}
-        times, time_columns = _find_row_times(unfitted)
+        calendar, time_columns = _find_row_times(unfitted, earlier)
+        times = calendar.times
         for j, (_, reason) in enumerate(roles):
             if j in time_columns:
                 roles[j] = Role("time", reason + AS_TIME)
@@ -78,7 +85,9 @@ class Table:
                 label_codes[j] = encode_labels(column.values)
         context = _build_context(label_codes, self.columns, wanted)
         group_codes, members = encode_groups(groups)
-        calendar = Calendar(times, group_codes, _find_column_times(names), members)
+        calendar = replace(
+            calendar, groups=group_codes, columns=_find_column_times(names), members=members
+        )
         return replace(data, calendar=calendar, **context), roles
 
 
@@ -135,13 +144,23 @@ def encode_labels(values: Any) -> Indices:
     return np.asarray(np.append(merged, -1)[row_codes])
 
 
-def _read_dates(column: Column) -> Floats | None:
-    if column.type == "time":
-        return column.values
-    return dates.parse_dates(column.cells) if column.words.any() else None
+def _read_dates(column: Column, earlier: Calendar | None = None) -> Calendar | None:
+    """Days and longer steps are counted by the column's own clocks, so that they are even."""
+    read: dates.Dates | None = dates.Dates(column.values, column.local)
+    if column.type != "time":
+        read = dates.parse_dates(column.cells, earlier) if column.words.any() else None
+    if read is None:
+        return None
+    if read.local is not None and (
+        earlier.is_local if earlier else dates.is_daily(read.local, read.times)
+    ):
+        return Calendar(read.local, is_local=True)
+    return Calendar(read.times, layout=read.layout)
 
 
-def _find_row_times(labels: dict[int, Column]) -> tuple[Floats | None, list[int]]:
+def _find_row_times(
+    labels: dict[int, Column], earlier: Calendar | None
+) -> tuple[Calendar, list[int]]:
     """The time of each row, and the columns that gave it."""
     found = dates.find_date_parts(
         [labels[j].name if j in labels else "" for j in range(max(labels, default=0) + 1)]
@@ -152,33 +171,41 @@ def _find_row_times(labels: dict[int, Column]) -> tuple[Floats | None, list[int]
         if labels[j].type != "time" and not labels[j].words.any()
     }
     for j, column in labels.items():
-        times = _read_dates(column)
-        if times is None or np.isfinite(times).mean() < dates.MIN_READABLE:
+        calendar = _read_dates(column, earlier)
+        times = calendar.times if calendar else None
+        if calendar is None or times is None or np.isfinite(times).mean() < dates.MIN_READABLE:
             continue
-        has_time_of_day = np.nansum(times % 86400)
+        has_time_of_day = np.nansum(times % DAY)
         for k, other in () if has_time_of_day else labels.items():
             clock = dates.parse_time_of_day(other.cells) if other.words.any() else None
             if clock is not None or k == parts.get(3):
-                return _complete_times(
-                    times + (3600 * other.values if clock is None else clock), [j, k]
-                )
-        return _complete_times(times, [j])
+                seconds = 3600 * other.values if clock is None else clock
+                return _complete_times(calendar, times + seconds, [j, k])
+        return _complete_times(calendar, times, [j])
     if 0 in parts or 2 in parts or len(parts) > 1:
-        times = dates.combine_date_parts({part: labels[j].values for part, j in parts.items()})
-        return _complete_times(times, list(parts.values()))
+        values = {part: labels[j].values for part, j in parts.items()}
+        if 0 in values:
+            values[0] = _pass_century(values[0])
+        return _complete_times(Calendar(), dates.combine_date_parts(values), list(parts.values()))
     for j, column in labels.items():
         if dates.TIME.fullmatch(str(column.name)) and j not in parts.values():
-            return _complete_times(dates.decode_numeric_times(column.values), [j])
-    return None, []
+            return _complete_times(Calendar(), dates.decode_numeric_times(column.values), [j])
+    return Calendar(), []
 
 
-def _complete_times(times: Floats, used: list[int]) -> tuple[Floats | None, list[int]]:
+def _pass_century(years: Floats) -> Floats:
+    """Let a column of two-digit years go on from 99 to 100, as its order shows that it does."""
+    passes = np.any((years[:-1] == 99) & (years[1:] == 0))
+    return np.unwrap(years, period=100) if passes and np.all(years < 100) else years
+
+
+def _complete_times(
+    calendar: Calendar, times: Floats, used: list[int]
+) -> tuple[Calendar, list[int]]:
     """Interpolate the few times that are missing; give up if there are many."""
-    return (
-        (_interpolate(times), used)
-        if np.isfinite(times).mean() >= dates.MIN_READABLE
-        else (None, [])
-    )
+    if np.isfinite(times).mean() < dates.MIN_READABLE:
+        return Calendar(), []
+    return replace(calendar, times=_interpolate(times)), used
 
 
 def _find_column_times(names: list[Any]) -> Floats | None:

@@ -1,6 +1,7 @@
 """Drawn frames through every library and every pair of formats: what is not edited stays."""
 
 import io
+from datetime import date
 from decimal import Decimal
 
 import numpy as np
@@ -10,7 +11,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from drawn import drawn
+from drawn import awkward, drawn
 from openpyxl.utils.escape import unescape
 
 import rmc
@@ -21,10 +22,13 @@ from rmc.files.source import Edits
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
+SEEDS = range(16)
 FORMATS = ".csv", ".tsv", ".xlsx", ".parquet"
 LIBRARIES = {
     "pandas": lambda frame: frame,
-    "pandas on Arrow": lambda frame: arrow(frame).to_pandas(types_mapper=pd.ArrowDtype),
+    "pandas on Arrow": lambda frame: arrow(frame).to_pandas(
+        types_mapper=lambda kind: None if hasattr(kind, "freq") else pd.ArrowDtype(kind)
+    ),
     "Polars": lambda frame: polars(frame),
     "Arrow": lambda frame: arrow(frame),
 }
@@ -36,10 +40,13 @@ def arrow(frame):
 
 def polars(frame):
     ordered = {"grade": pl.Enum(["low", "mid", "high"])} if "grade" in frame else {}
-    return pl.from_arrow(arrow(frame)).cast(ordered)
+    periods = {"period": frame["period"].astype(str)} if "period" in frame else {}  # it has none
+    return pl.from_arrow(arrow(frame.assign(**periods))).cast(ordered)
 
 
 def cells(table, name):
+    if isinstance(table, pa.Table) and hasattr(table[name].type, "freq"):
+        table = table.to_pandas()
     own = table[name].to_pylist() if isinstance(table, pa.Table) else table[name].to_list()
     return [None if pd.isna(cell) else cell for cell in own]
 
@@ -51,10 +58,18 @@ def same(new, old, role):
         return Decimal(str(number)) == Decimal(str(old + 0))
     if isinstance(old, pd.Timestamp):
         return pd.Timestamp(new) == old
+    if isinstance(old, date | pd.Period):
+        return str(new) == str(old)
     return new == old
 
 
-@pytest.mark.parametrize("seed", range(16))
+def test_the_seeds_draw_every_type_of_column():
+    assert {name for seed in SEEDS for name in drawn(seed)[0]} >= {
+        *awkward(np.random.default_rng())
+    }
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_every_library_gives_back_what_was_not_filled(seed):
     frame, roles = drawn(seed)
     for library, convert in LIBRARIES.items():
@@ -92,7 +107,7 @@ def loaded(content, suffix):
 
 
 @pytest.mark.parametrize("origin", FORMATS)
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_every_pair_of_formats_keeps_what_was_not_filled(seed, origin, tmp_path):
     frame, roles = drawn(seed)
     source = read(path := saved(frame, tmp_path / f"in{origin}"), ReadOptions())

@@ -53,7 +53,7 @@ def source_of(text, folder, **options):
 )
 def test_dates_are_read_however_they_are_spelt(spell):
     expected = (STAMPS - pd.Timestamp(0)).total_seconds()
-    np.testing.assert_array_equal(parse_dates(list(map(spell, STAMPS))), expected)
+    np.testing.assert_array_equal(parse_dates(list(map(spell, STAMPS))).times, expected)
 
 
 def test_the_summary_gives_reasons_the_time_and_the_gaps_left():

@@ -1,0 +1,450 @@
+name: cubes
+problem:
+  rank: null
+  given_rank: null
+  observed: 1.0
+  outlier_fraction: 0.1
+  sampling: uniform
+  noise_model: salt_pepper
+  snr_db: null
+  noise: null
+  outlier_size: 10.0
+  outlier_range: 1.0
+  degrees_of_freedom: 3.0
+  alpha: 1.5
+  exponent: 0.5
+  block_size: 10
+  folder: null
+  own: {}
+  file: null
+  size: 64
+  standardise: true
+  variable: null
+  axis: null
+  dead_lines: 0.1
+  stripes: 0.1
+  stripe_size: 0.25
+  band: null
+cases: []
+grid: {}
+solver_grid: {}
+methods:
+- rmc_how
+- rmc_hoc
+- rmc_hop06
+- rmc_hop03
+- hq_asd
+- sl_half
+- sl_two_thirds
+- regl1
+- rmf_mm
+- hoat
+- homt
+- l0_bcd
+- l0_bcd_f
+- nnsr
+- rgnmr
+- pcp
+- rmc_how_safe
+- rmc_auto
+method:
+  rmc_how:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOW
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOW
+      color: '#D55E00'
+      marker: o
+      line: '-'
+    tuning_grid:
+      xi:
+      - 1.5
+      - 1.75
+      - 2.0
+      - 2.5
+      - 3.0
+  rmc_hoc:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOC
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOC
+      color: '#E69F00'
+      marker: s
+      line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
+  rmc_hop06:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOP
+      p: 0.6
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOP (p=0.6)
+      color: '#CC79A7'
+      marker: ^
+      line: '-'
+    tuning_grid:
+      xi:
+      - 1.0
+      - 1.25
+      - 1.5
+      - 2.0
+      - 3.0
+  rmc_hop03:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOP
+      p: 0.3
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOP (p=0.3)
+      color: '#882255'
+      marker: v
+      line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
+  hq_asd:
+    _target_: baselines.hq_asd.HQASD
+    eta: 2.0
+    min_sigma: 0.01
+    warmup_sigma: 10000.0
+    warmup_tol: 0.001
+    warmup_iter: 500
+    tol: 1.0e-05
+    min_iter: 10
+    max_iter: 500
+    start_size: 1.0
+    finds_rank: false
+    plot:
+      label: HQ-ASD
+      color: '#0072B2'
+      marker: D
+      line: --
+    tuning_grid:
+      eta:
+      - 1.3
+      - 1.6
+      - 1.8
+      - 2.0
+      - 3.0
+  sl_half:
+    _target_: baselines.sl_half.SLHalf
+    lam: null
+    mu: 0.01
+    rho: 1.1
+    max_mu: 10000000000.0
+    tol: 1.0e-05
+    max_iter: 500
+    finds_rank: false
+    plot:
+      label: (S+L)$_{1/2}$
+      color: '#009E73'
+      marker: <
+      line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
+  sl_two_thirds:
+    _target_: baselines.sl_two_thirds.SLTwoThirds
+    lam: null
+    mu: 0.01
+    rho: 1.1
+    max_mu: 10000000000.0
+    tol: 1.0e-05
+    max_iter: 500
+    finds_rank: false
+    plot:
+      label: (S+L)$_{2/3}$
+      color: '#8C8C2B'
+      marker: '>'
+      line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
+  regl1:
+    _target_: baselines.regl1.RegL1
+    lam: 0.001
+    mu: 1.0e-06
+    rho: 1.2
+    max_mu: 1.0e+20
+    tol: 1.0e-08
+    max_iter: 5000
+    finds_rank: false
+    plot:
+      label: RegL$_1$
+      color: '#56B4E9'
+      marker: x
+      line: --
+    tuning_grid:
+      rho:
+      - 1.2
+      - 1.4
+      - 1.6
+      - 1.9
+      - 2.4
+      - 3.2
+  rmf_mm:
+    _target_: baselines.rmf_mm.RMFMM
+    lam: null
+    theta: 0.004
+    theta_growth: 1.2
+    tol: 0.0001
+    max_iter: 300
+    published: false
+    max_inner: null
+    finds_rank: false
+    plot:
+      label: RMF-MM
+      color: '#332288'
+      marker: +
+      line: ':'
+    tuning_grid:
+      lam:
+      - null
+      - 0.5
+      - 1.0
+      - 2.0
+      - 4.0
+  hoat:
+    _target_: baselines.hoat.HOAT
+    xi: 3.0
+    tol: 1.0e-06
+    max_iter: 50
+    warmup_iter: 3
+    start: spectral
+    finds_rank: false
+    plot:
+      label: HOAT
+      color: '#44AA99'
+      marker: p
+      line: --
+    tuning_grid:
+      xi:
+      - 2.0
+      - 2.5
+      - 3.0
+      - 3.5
+      - 4.0
+  homt:
+    _target_: baselines.homt.HOMT
+    xi: 3.0
+    tol: 1.0e-06
+    max_iter: 50
+    warmup_iter: 3
+    start: random
+    finds_rank: false
+    plot:
+      label: HOMT
+      color: '#117733'
+      marker: H
+      line: --
+    tuning_grid:
+      xi:
+      - 2.0
+      - 2.5
+      - 3.0
+      - 3.5
+      - 4.0
+  l0_bcd:
+    _target_: baselines.l0_bcd.L0BCD
+    kappa: 46.05170185988092
+    fast: false
+    max_iter: 50
+    start: spectral
+    finds_rank: false
+    plot:
+      label: $\ell_0$-BCD
+      color: '#AA4499'
+      marker: d
+      line: -.
+    tuning_grid:
+      kappa:
+      - 25.0
+      - 30.0
+      - 35.0
+      - 46.05170185988092
+      - 60.0
+  l0_bcd_f:
+    _target_: baselines.l0_bcd.L0BCD
+    kappa: 46.05170185988092
+    fast: true
+    max_iter: 50
+    start: spectral
+    finds_rank: false
+    plot:
+      label: $\ell_0$-BCD-F
+      color: '#DD77AA'
+      marker: P
+      line: -.
+    tuning_grid:
+      kappa:
+      - 25.0
+      - 30.0
+      - 35.0
+      - 46.05170185988092
+      - 60.0
+  nnsr:
+    _target_: baselines.nnsr.NNSR
+    xi: 1.5
+    rho: 1.05
+    tol: 1.0e-07
+    max_iter: 1000
+    finds_rank: true
+    plot:
+      label: NNSR
+      color: '#661100'
+      marker: '1'
+      line: ':'
+    tuning_grid:
+      xi:
+      - 0.9
+      - 1.0
+      - 1.25
+      - 1.5
+      - 2.0
+  rgnmr:
+    _target_: baselines.rgnmr.RGNMR
+    outlier_share: 0.1
+    tol: 1.0e-14
+    max_iter: 50
+    inner_tol: 1.0e-15
+    max_inner: 2000
+    finds_rank: false
+    plot:
+      label: RGNMR
+      color: '#6644CC'
+      marker: X
+      line: -.
+    tuning_grid:
+      outlier_share:
+      - 0.04
+      - 0.06
+      - 0.08
+      - 0.1
+      - 0.15
+  pcp:
+    _target_: baselines.pcp.PCP
+    factor: 1.0
+    rho: 1.05
+    tol: 1.0e-07
+    max_iter: 1000
+    finds_rank: true
+    plot:
+      label: PCP
+      color: '#555555'
+      marker: '2'
+      line: ':'
+    tuning_grid:
+      factor:
+      - 0.7
+      - 0.85
+      - 1.0
+      - 1.2
+      - 1.4
+  rmc_how_safe:
+    _target_: rmc.SafeRMC
+    loss:
+      _target_: rmc.losses.HOW
+    xi: 2.1
+    tol: 0.001
+    max_iter: 100
+    warmup_tol: 0.01
+    warmup_iter: 100
+    ridge: 0.1
+    finds_rank: false
+    plot:
+      label: SafeRMC-HOW (ours)
+      color: '#B2182B'
+      marker: '8'
+      line: '-'
+    tuning_grid:
+      xi:
+      - 1.6
+      - 1.85
+      - 2.1
+      - 2.5
+      - 3.0
+  rmc_auto:
+    _target_: rmc.Auto
+    lags: auto
+    max_rank: 100
+    tol: 0.0001
+    max_iter: 300
+    finds_rank: true
+    plot:
+      label: Auto (finds rank)
+      color: '#000000'
+      marker: '*'
+      line: '-'
+    tuning_grid: {}
+method_dir: null
+trials: 3
+tune: false
+tuning_trials: 3
+seed: 0
+n_jobs: -1
+time_limit: 40.0
+one_at_a_time: false
+trace_memory: false
+trace_error: false
+exact_recovery: false
+backend:
+  dask: false
+  address: null
+figure:
+  kind: cubes
+  relative_to: rmc_how
+  log_x: false
+  lower_panel: true
+  width: null
+  height: null
+output_dir: results/cubes
+reuse: true
+redraw: null
