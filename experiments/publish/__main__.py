@@ -19,7 +19,7 @@ OVERRIDES = {
     "rmse_vs_observed_tuned": ["trials=20", "tune=both"],
     "noise_models": ["tune=true"],
     "phase_transition": ["trials=10"],
-    "runtime_vs_size": ["trials=10"],
+    "runtime_vs_size": ["trials=5"],
 }
 
 

@@ -130,20 +130,20 @@ class ColumnModel:
         posterior : Posterior, m x n
         loo : LeaveOneOut
         """
-        z = self.units.standardise(data)
+        z, noise = self.units.standardise(data), self.noise.allow_gross_errors()
         weights = np.full(z.size, 1e-30)
         inflations = [ANNEALING[0], *ANNEALING[:steps], *[0.0] * (steps - len(ANNEALING))]
         for step, inflation in enumerate(inflations):
             rows = update_rows(z, weights, self.columns)
             residuals = compute_residuals(z, rows, self.columns, weights, columns_fitted=False)[0]
-            scales = self.noise.scales + inflation
-            new_weights = residuals.compute_weights(z, replace(self.noise, scales=scales))
+            scales = noise.scales + inflation
+            new_weights = residuals.compute_weights(z, replace(noise, scales=scales))
             if step == 0:
                 weights = new_weights
             else:
                 damp_weights(z, weights, np.ones(len(scales)), new_weights, 0.5)
         posterior = Posterior(rows.mean, *self.to_factors(), rows, self, 1.0)
-        return posterior, LeaveOneOut.from_residuals(z, self.units, residuals, self.noise)
+        return posterior, LeaveOneOut.from_residuals(z, self.units, residuals, noise)
 
 
 @stored("posterior")

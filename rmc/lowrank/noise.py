@@ -19,6 +19,8 @@ from rmc.stats.shrinkage import median, pool
 
 MIN_VARIANCE = 1e-12  # in squared spreads; below this, rounding would pass for signal
 MIN_COMPONENT = 0.05  # the least variance of a component, relative to that of the median residual
+GROSS_VARIANCE = 9.0  # relative to an inlier's; a narrower component is no model of errors
+UNSEEN_SHARE, UNSEEN_VARIANCE = 1e-3, 1e8  # of errors that the fit never saw; flags start near 6σ
 DROPPED_BITS = 20  # the leading bits of a single-precision q are its bin, eight to a doubling
 BINS = 1 << (31 - DROPPED_BITS)
 
@@ -34,6 +36,19 @@ class Noise:
     scales: Floats
     shares: Floats
     variances: Floats
+
+    def allow_gross_errors(self) -> "Noise":
+        """Add a rare, wide component if there is none, as after a fit to clean data.
+
+        Without one, no further reading could be judged wrong. The two narrowest merge to make room.
+        """
+        if self.variances[-1] > GROSS_VARIANCE:
+            return self
+        merged_share = self.shares[:2].sum()
+        merged_variance = self.shares[:2] @ self.variances[:2] / merged_share
+        shares = np.array([merged_share, self.shares[2], UNSEEN_SHARE]) / (1 + UNSEEN_SHARE)
+        variances = np.array([merged_variance, self.variances[2], UNSEEN_VARIANCE])
+        return Noise(self.scales, shares, variances)
 
 
 def fit_noise(

@@ -181,3 +181,13 @@ def test_compiling_is_reported(caplog, capsys, tmp_path):
 def test_the_kernels_that_are_compiled_ahead_have_no_other_signature(first_half):
     for ahead, signature in list_signatures().items():
         assert ahead.signatures == [signature]
+
+
+def test_a_model_of_clean_rows_still_flags_a_wrong_reading_and_no_sound_one():
+    rng = np.random.default_rng(0)
+    X = 20 + np.outer(rng.standard_normal(1200), [1, 2, 3, 2]) + rng.normal(0, 0.05, (1200, 4))
+    fit, further = rmc.complete(X[:200], random_state=0), X[200:].copy()
+    further[[5, 6], 1] += [1, 80]
+    applied = fit.apply(further)
+    assert not fit.outliers.any() and np.argwhere(applied.outliers).tolist() == [[5, 1], [6, 1]]
+    np.testing.assert_allclose(applied.cleaned(), X[200:], atol=0.3)
