@@ -6,7 +6,9 @@ import sys
 import tomllib
 from pathlib import Path
 
-EXTRAS = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"]["optional-dependencies"]
+EXTRAS = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"][
+    "optional-dependencies"
+]
 FOR_USERS = [name for name in EXTRAS if name not in ("test", "browser")]
 COMPILED = "h5py,playwright,polars-runtime-32,pyarrow,python-calamine,scikit-image,statsmodels"
 

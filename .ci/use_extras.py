@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import python_calamine
 import xarray as xr
 
 import rmc
 from experiments.problems.cube import Cube
-from experiments.problems.real import Real
 from experiments.problems.reading import read_stack
+from experiments.problems.real import Real
 from rmc.cli.main import main
-import python_calamine
 
 log = pd.read_csv("examples/sensors.csv", parse_dates=["time"])
 numbers = log.drop(columns="time")
@@ -31,7 +31,10 @@ assert lazy.filled().compute().notna().all().all() and len(lazy.suspects().compu
 
 log.drop([10, 11]).assign(note="n").to_parquet("log.parquet", index=False)
 assert main(["complete", "log.parquet", "--insert-rows", "--method=huber", "--rank=2"]) == 0
-assert pd.read_parquet("log-filled.parquet")["note"].isna().to_numpy().nonzero()[0].tolist() == [10, 11]
+assert pd.read_parquet("log-filled.parquet")["note"].isna().to_numpy().nonzero()[0].tolist() == [
+    10,
+    11,
+]
 assert python_calamine.CalamineWorkbook.from_path("filled.xlsx").sheets_metadata[0].visible
 
 with h5py.File("cube.mat", "w", userblock_size=512) as file:

@@ -50,7 +50,9 @@ def figures(monkeypatch):
 def find_absent_extra(said):
     """The optional package whose absence this text reports, unless every test has to run."""
     absent = [name for name in OPTIONAL if not find_spec(name)] if "CI" not in os.environ else []
-    hints = {name: (f"No module named '{name}", f"pip install '.[{OPTIONAL[name]}]'") for name in absent}
+    hints = {
+        name: (f"No module named '{name}", f"pip install '.[{OPTIONAL[name]}]'") for name in absent
+    }
     return next((name for name in absent if any(hint in said for hint in hints[name])), None)
 
 
