@@ -1,9 +1,12 @@
 """The command's arguments and its help."""
 
 import argparse
+import os
 import re
+import shlex
+import subprocess
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import rmc
 from rmc.api import METHODS
@@ -41,6 +44,42 @@ def lags(text: str) -> tuple[int, ...] | str:  # argparse shows this name in its
     return tuple(int(part) for part in text.split(","))
 
 
+def write_review_command(args: argparse.Namespace) -> str:
+    """The command that gave these arguments, changed to apply a list that the report has saved.
+
+    Parameters
+    ----------
+    args : argparse.Namespace
+
+    Returns
+    -------
+    str
+        Quoted for this system's shell.
+    """
+    given = vars(args) | {"replace": "replace.csv", "replace_outliers": False, "flagged": None}
+    path = str(args.input)
+    words = ["rmc", "complete", f"./{path}" if path.startswith("-") else path]
+    commands: Any = build_parser()._subparsers
+    for action in commands._group_actions[0].choices["complete"]._actions:
+        value = given.get(action.dest, action.default)
+        if action.option_strings and value != action.default:
+            words += _spell_option(action, value)
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _spell_option(action: argparse.Action, value: Any) -> list[str]:
+    flag = action.option_strings[0]
+    if action.nargs == 0:
+        return [flag] * (value == action.const)
+    if isinstance(value, tuple):
+        value = ",".join(map(str, value)) or "none"
+    words = []
+    for text in map(str, value if isinstance(value, list) else [value]):
+        is_like_flag = text.startswith("-") and not text[1:].isdigit()
+        words += [f"{action.option_strings[-1]}={text}"] if is_like_flag else [flag, text]
+    return words
+
+
 def build_parser() -> argparse.ArgumentParser:
     """Build the parser of the ``rmc`` command.
 
@@ -76,7 +115,8 @@ def build_parser() -> argparse.ArgumentParser:
         "--replace",
         type=Path,
         metavar="FILE",
-        help="replace just the cells in a reviewed --flagged list, each by its estimate there",
+        help="replace just the cells in a reviewed --flagged list, each by its estimate there; "
+        "an empty one is estimated",
     )
     add(
         "--flagged",

@@ -8,7 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from rmc.cli import report
-from rmc.cli.arguments import build_parser
+from rmc.cli.arguments import build_parser, write_review_command
 from rmc.cli.console import say, unwinding_on_signals
 from rmc.cli.repair import Repair
 from rmc.data.settings import check_count
@@ -61,14 +61,12 @@ def _run(args: Namespace) -> list[str]:
     reviewed = read_replacements(args.replace, source) if args.replace else None
     repair = Repair.from_source(source, args)
 
-    to_replace = source.data.select(repair.flagged & args.replace_outliers)
-    filled = repair.estimate(*repair.gaps)
-    replaced = reviewed or repair.estimate(to_replace.rows, to_replace.cols)
+    filled, replaced = repair.choose_edits(reviewed)
     if formats.is_same_format(args.input, args.output):
         filled, replaced = source.select_editable(filled), source.select_editable(replaced)
     files = {args.output: formats.render(source, filled + replaced, args.input, args.output)}
-    lines = report.format_overview(repair, len(filled.values), len(replaced.values))
-    view = repair.make_view(filled)
+    view = repair.make_view(filled, replaced, write_review_command(args))
+    lines = report.format_overview(repair, view)
     notes = report.format_notes(repair)
     if args.flagged:
         listed = view.tabulate(view.ranked_suspects[view.ranked_suspects["flagged"]])

@@ -4,7 +4,7 @@ import shlex
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,7 @@ from rmc.auto.schema.sentinels import find_sentinels, is_sentinel, spell
 from rmc.columns.kinds import Columns
 from rmc.columns.profile import Profile
 from rmc.completion import ranges, suspect_cells
+from rmc.data.gaps import number_cells
 from rmc.data.progress import shown
 from rmc.estimates.holdout import split
 from rmc.estimates.summary import summarise
@@ -73,6 +74,36 @@ class Repair:
             wanted &= (data.row_counts[rows] > 0) & (data.column_counts[cols] > 0)
         return rows[wanted], cols[wanted]
 
+    def choose_edits(self, reviewed: Edits | None) -> tuple[Edits, Edits]:
+        """The gaps that are filled and the readings that are replaced, as any list says."""
+        filled, n = self.estimate(*self.gaps), self.fit.shape[1]
+        if reviewed is None:
+            return filled, self._list_replacements()
+        cells, data = number_cells(reviewed.rows, reviewed.cols, n), self.source.data
+        is_reading = np.isin(cells, number_cells(data.rows, data.cols, n))
+        listed = self._estimate_blanks(reviewed, is_reading)
+        is_unlisted = ~np.isin(number_cells(filled.rows, filled.cols, n), cells)
+        return filled.select(is_unlisted) + listed.select(~is_reading), listed.select(is_reading)
+
+    def _list_replacements(self) -> Edits:
+        """The flagged cells, if they are to be replaced. A slipped decimal point is put back."""
+        cells = self.suspects[self.suspects["flagged"] & self.args.replace_outliers]
+        edits = self.estimate(cells["i"].to_numpy(), cells["j"].to_numpy())
+        is_slip = cells["meant"].notna().to_numpy()
+        return replace(edits, values=np.where(is_slip, cells["meant"], edits.values), exact=is_slip)
+
+    def _estimate_blanks(self, listed: Edits, is_reading: Mask) -> Edits:
+        """Estimate what the list leaves blank, by a fit that has seen none of its readings."""
+        is_blank, repair = np.isnan(listed.values), self
+        if (is_blank & is_reading).any():
+            data, n = self.fit.observations, self.fit.shape[1]
+            cells = number_cells(listed.rows, listed.cols, n)
+            sound = data.select(~np.isin(number_cells(data.rows, data.cols, n), cells))
+            repair = replace(self, fit=_fit(sound, self.source, self.args)[0])
+        values = listed.values.copy()
+        values[is_blank] = repair.estimate(listed.rows[is_blank], listed.cols[is_blank]).values
+        return replace(listed, values=values, decimals=self.args.decimals)
+
     def estimate(self, rows: Indices, cols: Indices) -> Edits:
         """Estimate cells as their columns can hold them; with ``--decimals``, as expectations."""
         model = self.fit.model
@@ -115,10 +146,15 @@ class Repair:
             cells[name] = np.array(self.source.round_values(edits))
         return cells
 
-    def make_view(self, filled: Edits) -> View:
-        """Present the fit in the file's terms, given the cells that were really filled."""
+    def make_view(self, filled: Edits, replaced: Edits, command: str) -> View:
+        """Present the fit in the file's terms, given the edits that were really made."""
         source, fit = self.source, self.fit
         n = fit.shape[1]
+
+        def list_written(edits: Edits) -> dict[tuple[int, int], float]:
+            values = np.where(edits.exact_mask, edits.values, source.round_values(edits))
+            cells = zip(edits.rows.tolist(), edits.cols.tolist(), strict=True)
+            return dict(zip(cells, values.tolist(), strict=True))
 
         def estimate(rows: Indices, cols: Indices) -> Floats:
             return np.array(source.round_values(self.estimate(rows, cols)))
@@ -135,6 +171,11 @@ class Repair:
             estimate,
             partial(ranges, fit),
             fit.summary().assign(filled=np.bincount(filled.cols, minlength=n), j=range(n)),
+            command=command,
+            left=max(source.gaps_left + len(source.find_gaps()[0]) - len(filled.values), 0),
+            replaced=list_written(replaced),
+            typed_gaps=list_written(filled.select(filled.exact_mask)),
+            is_reviewed=self.args.replace is not None,
         )
 
     def score_holdout(self) -> Any:

@@ -10,11 +10,12 @@ from rmc.report.view import View, format_summary
 MAX_COLUMNS, MAX_SEGMENTS = 60, 12  # that are named
 
 
-def format_overview(repair: Repair, filled: int, replaced: int) -> list[str]:
+def format_overview(repair: Repair, view: View) -> list[str]:
     """The columns used and left, what was found and changed, and whether the fit converged."""
     source, fit = repair.source, repair.fit
     flagged = int(repair.flagged.sum())
     m, n = fit.shape
+    filled, replaced = len(view.gaps[0]), len(view.replaced)
     left = [f"{name} ({reason})" for name, reason in source.left.items()]
     fate = f"{replaced:,} replaced" if replaced else "kept as they were"
     outcome = f" ({fate})" if flagged or replaced else ""
@@ -24,7 +25,7 @@ def format_overview(repair: Repair, filled: int, replaced: int) -> list[str]:
         *(f"Found: {finding}" for finding in fit.findings),
         f"Rank: {fit.rank}",
         f"Cells filled: {filled:,}",
-        f"Gaps left: {source.gaps_left + len(source.find_gaps()[0]) - filled:,}",
+        f"Gaps left: {view.left:,}",
         f"Cells flagged as outliers: {flagged:,} of {fit.observations.size:,}{outcome}",
         f"Converged: {'yes' if fit.converged else 'NO'}, after {fit.n_iter} iterations",
     ]

@@ -10,6 +10,7 @@ from rmc.data.observations import Observations
 from rmc.estimates.flags import Flags
 from rmc.kernels.arrays import Floats
 
+SLIP = "a slipped decimal point"
 COLUMNS = ["column", "first", "last", "fault", "probability", "flagged", "cells"]
 COLUMNS += ["value", "expected", "low", "high"]
 
@@ -31,7 +32,7 @@ def list_cells(
     -------
     DataFrame
         A row for each cell, indexed by its place among the observations. Those of a stretch
-        share a ``group``.
+        share a ``group``. Where a decimal point has slipped, ``meant`` has the reading without.
     """
     import pandas as pd
 
@@ -49,7 +50,9 @@ def list_cells(
     rows, cols, values = data.rows[places], data.cols[places], data.values[places]
     expected = predict(rows, cols)
     low, high = ranges(rows, cols)
-    faults = _name_faults(values, expected, low, high)
+    meant = _undo_slips(values, expected, low, high)
+    faults = np.where(values > expected, "too high", "too low").astype(object)
+    faults[~np.isnan(meant)] = SLIP
     for reason, cells in flags.reasons.items():
         faults[np.isin(number_cells(rows, cols, data.shape[1]), cells)] = reason
     lasting_faults = [stretch.fault for stretch in flags.stretches]
@@ -58,16 +61,16 @@ def list_cells(
     table = {"i": rows, "j": cols, "value": values, "expected": expected, "low": low, "high": high}
     table |= {"fault": faults, "probability": flags.probability[places].astype(float)}
     table |= {"flagged": flagged[places], "group": np.arange(len(sizes)).repeat(sizes)}
-    return pd.DataFrame(table, places)
+    return pd.DataFrame(table | {"meant": np.where(faults == SLIP, meant, np.nan)}, places)
 
 
-def _name_faults(values: Floats, expected: Floats, low: Floats, high: Floats) -> Any:
-    """Say what is wrong with some single readings, given their estimates and their intervals."""
+def _undo_slips(values: Floats, expected: Floats, low: Floats, high: Floats) -> Floats:
+    """The readings with their point moved, where that brings them into a narrow range; or NaN."""
     with np.errstate(all="ignore"):
         meant = values * 10.0 ** np.round(np.log10(expected / values))
-        slipped = (meant != values) & (low <= meant) & (meant <= high) & (high < 3 * low)
-    sides = np.where(values > expected, "too high", "too low")
-    return np.where(slipped, "a slipped decimal point", sides).astype(object)
+        is_slip = (meant != values) & (low <= meant) & (meant <= high) & (high < 3 * low)
+    meant[is_slip] = [float(f"{value:.14g}") for value in meant[is_slip]]  # 3.9, and not 3.9000…04
+    return np.where(is_slip, meant, np.nan)
 
 
 def group_cells(cells: Any, data: Observations) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import openpyxl
 
+from rmc.data.observations import Observations
 from rmc.files.cells import Notation, to_text
 from rmc.files.delimited import read_delimited
 from rmc.files.formats import TABLES, check_extension, read_unpacked
@@ -31,7 +32,7 @@ def read_replacements(path: Path, source: Source) -> Edits:
     Returns
     -------
     Edits
-        The listed cells, each with its estimate.
+        The listed cells, each with its estimate; NaN where the list leaves that to us.
     """
     try:
         rows, delimiter = _read_rows(path)
@@ -75,29 +76,59 @@ def _read_rows(path: Path) -> tuple[Rows, str]:
 def _match_entries(entries: Rows, source: Source, notation: Notation) -> Edits:
     """Check the entries against the table. An error's second argument counts those that passed."""
     rows, columns = (_index_labels(labels) for labels in source.labels)
-    data = source.data
-    estimates: dict[tuple[int, int], float] = {}
+    singles: dict[tuple[int, int], float] = {}
+    stretches: dict[tuple[int, int], float] = {}
     for count, (row, column, value, estimate) in enumerate(entries):
-        i, j = _find_label(row, rows), _find_label(column, columns)
-        old, new = ((notation.parse(cell) or (math.nan,))[0] for cell in (value, estimate))
-        at = data.places(np.array([i or 0]))
-        readings = data.values[at[data.cols[at] == j]].tolist()
-        problem = None
-        if i is None or j is None:
-            problem = f"the table has no such {'row' if i is None else 'column of numbers'}"
-        elif not readings or not math.isclose(old, readings[0], rel_tol=TOLERANCE):
-            holds = f"{readings[0]:.15g}" if readings else "no reading"
-            problem = f"the list has the value {to_text(value)!r}, but the table has {holds}"
-        elif not math.isfinite(new):
-            problem = f"the estimate {to_text(estimate)!r} is no number"
-        elif estimates.setdefault((i, j), new) != new:
-            problem = "it is listed twice, with different estimates"
-        if problem:
-            raise ValueError(f"row {to_text(row)}, column {to_text(column)!r}: {problem}", count)
+        try:
+            if (j := _find_label(column, columns)) is None:
+                raise ValueError("the table has no such column of numbers")
+            new = _parse_estimate(estimate, notation)
+            if (i := _find_label(row, rows)) is None:
+                stretches |= {(k, j): new for k in _find_stretch(row, rows, source.data)}
+                continue
+            _check_value(value, source.data, i, j, notation)
+            if repr(singles.setdefault((i, j), new)) != repr(new):
+                raise ValueError("it is listed twice, with different estimates")
+        except ValueError as problem:
+            where = f"row {to_text(row)}, column {to_text(column)!r}"
+            raise ValueError(f"{where}: {problem}", count) from None
+    estimates = singles | stretches  # a reviewer's own stretch overrules our flags within it
     rows, cols = np.array(list(estimates), int).reshape(-1, 2).T
-    return Edits(
-        rows, cols, np.array(list(estimates.values())), exact=np.ones(len(estimates), bool)
-    )
+    values = np.array(list(estimates.values()), float)
+    return Edits(rows, cols, values, exact=~np.isnan(values))
+
+
+def _parse_estimate(cell: Any, notation: Notation) -> float:
+    if not to_text(cell):
+        return math.nan
+    estimate = (notation.parse(cell) or (math.nan,))[0]
+    if not math.isfinite(estimate):
+        raise ValueError(f"the estimate {to_text(cell)!r} is no number")
+    return estimate
+
+
+def _check_value(cell: Any, data: Observations, i: int, j: int, notation: Notation) -> None:
+    """Require what the table holds there, which for a gap is nothing."""
+    at = data.places(np.array([i]))
+    readings = data.values[at[data.cols[at] == j]].tolist()
+    if not readings and not to_text(cell):
+        return
+    value = (notation.parse(cell) or (math.nan,))[0]
+    if not readings or not math.isclose(value, readings[0], rel_tol=TOLERANCE):
+        holds = f"{readings[0]:.15g}" if readings else "no reading"
+        raise ValueError(f"the list has the value {to_text(cell)!r}, but the table has {holds}")
+
+
+def _find_stretch(cell: Any, positions: dict[str, int], data: Observations) -> list[int]:
+    """The rows of "12 to 40". In a panel they are of one group, unless the two ends are not."""
+    ends = [_find_label(end, positions) for end in to_text(cell).split(" to ")]
+    known = [end for end in ends if end is not None]
+    if len(known) != 2 or len(ends) != 2:
+        raise ValueError("the table has no such row")
+    rows, groups = np.arange(min(known), max(known) + 1), data.calendar.groups
+    if groups is not None and groups[rows[0]] == groups[rows[-1]]:
+        rows = rows[groups[rows] == groups[rows[0]]]
+    return list(rows.tolist())
 
 
 def _index_labels(labels: Sequence[Any]) -> dict[str, int]:

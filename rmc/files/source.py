@@ -43,7 +43,7 @@ class Edits:
         """``exact`` as an array, even if it was not given."""
         return np.zeros(len(self.rows), bool) if self.exact is None else self.exact
 
-    def select(self, keep: list[bool]) -> "Edits":
+    def select(self, keep: Mask | list[bool]) -> "Edits":
         """Some of the edits."""
         at = np.flatnonzero(keep)
         return Edits(

@@ -66,7 +66,7 @@ class WideTable(Source):
             is_margin = reason == "empty" and name == str(j + 1)
             if j not in self.columns and not is_margin:
                 self.left[name] = "as asked" if role in ("measurement", "category") else reason
-                self.gaps_left += int(columns[j].gaps.sum())
+                self.gaps_left += int(columns[j].gaps.sum()) * (reason != "empty")
             if reason == UNREADABLE:
                 self.notes.append(f"column {name!r} is {reason}, so it gives no order")
         labels = [j for j, role in enumerate(roles) if not role.fitted and role.reason != "empty"]

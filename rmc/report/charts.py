@@ -1,18 +1,20 @@
-"""The whole table, and each whole column. Each picture has a bounded number of elements."""
+"""The whole table, and a whole column or row. Each picture has a bounded number of elements."""
 
 import base64
 import io
 from html import escape
+from typing import Any
 
 import numpy as np
 
 from rmc.kernels.arrays import Floats, Indices
-from rmc.report.axes import BINS, Axes, bin_ranges, draw_strokes
+from rmc.report.axes import BINS, Axes, Drawing, bin_ranges, draw_strokes
 from rmc.report.view import View
 
 MAX_READINGS, MAX_FILLS, MAX_FLAGS = 700, 200, 120  # the most of each that are drawn one by one
-# Of a reading, a gap, a reading that is too high, and one that is too low; as in the style sheet.
+# Of a reading, a fill, a reading that is too high, and one that is too low; as in the style sheet.
 COLOURS = np.array([[222, 226, 230], [0, 158, 115], [213, 45, 0], [0, 90, 200]])
+WHITE = 255  # of a gap that is left empty
 
 
 def draw_cell_map(view: View) -> str:
@@ -33,8 +35,9 @@ def draw_cell_map(view: View) -> str:
         return np.bincount(places, minlength=width * height).reshape(height, width, 1)
 
     cells = np.outer(np.bincount(down[used]), np.bincount(across))[..., None]
-    image = COLOURS[1] + count_cells(data.rows, data.cols) / cells * (COLOURS[0] - COLOURS[1])
-    image = image + 0.35 * (COLOURS[0] - image)  # gaps stay behind the flags
+    pale = COLOURS[1] + 0.35 * (COLOURS[0] - COLOURS[1])  # fills stay behind the flags
+    image = WHITE + count_cells(data.rows, data.cols) / cells * (COLOURS[0] - WHITE)
+    image += count_cells(*view.gaps) / cells * (pale - WHITE)
     high = flags["value"] > flags["estimate"]
     for colour, cells_on_side in (COLOURS[2], flags[high]), (COLOURS[3], flags[~high]):
         share = count_cells(cells_on_side["i"].to_numpy(), cells_on_side["j"].to_numpy()) / cells
@@ -49,56 +52,83 @@ def draw_column(view: View, j: int) -> str:
 
     A series runs over time, group after group. Other rows go in the order of their estimates.
     """
-    data = view.data
-    place = _place_rows(view, j)
-    is_inlier = (data.cols == j) & ~view.flagged
-    rows, values = data.rows[is_inlier], data.values[is_inlier]
-    gaps = view.gaps[0][view.gaps[1] == j]
-    is_dense = view.in_time and len(rows) + len(gaps) > MAX_READINGS
-    gaps = _thin(gaps, 20 * BINS if is_dense else MAX_FILLS)
-    cols = np.full_like(gaps, j)
-    fills = view.estimate(gaps, cols)
-    low, high = view.ranges(gaps, cols)
-    flags = view.ranked_suspects[view.ranked_suspects["flagged"] & (view.ranked_suspects["j"] == j)]
-    if not (axes := Axes.from_values(np.concatenate([values, fills, flags["estimate"]]))):
-        return ""
-    x, y = axes.x(place), axes.y
-    if is_dense:
-        elements = [draw_strokes("reading dense", *bin_ranges(x[rows], y(values), y(values)))]
-        elements.append(draw_strokes("range dense", *bin_ranges(x[gaps], y(high), y(low))))
-        elements.append(draw_strokes("fill dense", *bin_ranges(x[gaps], y(fills), y(fills))))
-    else:
-        shown = _thin(np.argsort(x[rows]), MAX_READINGS)
-        elements = [draw_strokes("reading", x[rows[shown]], *[y(values[shown])] * 2)]
-        elements += [
-            draw_strokes("range", x[gaps], y(low), y(high)),
-            draw_strokes("fill", x[gaps], *[y(fills)] * 2),
-        ]
-    in_segments = flags[flags["size"] > 1]
-    lone = flags[flags["size"] == 1].iloc[:MAX_FLAGS]
-    for is_high, cells in in_segments.groupby(in_segments["value"] > in_segments["estimate"]):
-        spans = bin_ranges(x[cells["i"]], *[y(cells["value"].to_numpy())] * 2)
-        elements.append(draw_strokes("wrong dense" if is_high else "low dense", *spans))
-    for i, value, estimate in lone[["i", "value", "estimate"]].itertuples(index=False):
-        tip = escape(f"{view.title(i)}: {value:.15g}, expected {estimate:.15g}")
-        dot = f'class="{"high" if value > estimate else "low"}" cx="{x[i]:.0f}" cy="{y(value):.0f}"'
-        elements.append(f'<path class="tie" d="M{x[i]:.0f} {y(value):.0f}V{y(estimate):.0f}"/>')
-        elements.append(f'<circle {dot} r="3.5"><title>{tip}</title></circle>')
-    captions = [(0.5, "rows, by their estimate")]
+    m = view.data.shape[0]
     if view.in_time:
-        captions = [(at, view.title(int(np.abs(place - at).argmin()))) for at in (0, 0.5, 1)]
-    return axes.render(str(view.names[j]), elements, captions)
+        places = place_in_time(view)
+        captions = [(at, view.title(int(np.abs(places - at).argmin()))) for at in (0, 0.5, 1)]
+    else:
+        estimates = view.estimate(np.arange(m), np.full(m, j))
+        places = np.argsort(np.argsort(estimates, kind="stable")) / max(m - 1, 1)
+        captions = [(0.5, "rows, by estimate")]
+    return _draw_cells(view, 1, j, places, captions)
 
 
-def _place_rows(view: View, j: int) -> Floats:
-    """Place each row between 0 and 1: by time, or else by its estimate in column j."""
-    calendar, order = view.data.calendar, view.order
-    if not view.in_time:
-        order = np.argsort(view.estimate(order, np.full_like(order, j)), kind="stable")
-        order = view.order[order]
-    elif calendar.groups is None and calendar.times is not None and np.ptp(calendar.times):
+def draw_row(view: View, i: int) -> str:
+    """The same of one row, in a table whose columns are times."""
+    used, times = view.summary["j"].to_numpy(), np.asarray(view.data.calendar.columns)
+    places = ((times - times[used].min()) / (np.ptp(times[used]) or 1)).clip(0, 1)
+    spots = {int(used[np.abs(places[used] - at).argmin()]) for at in (0, 1 / 3, 2 / 3, 1)}
+    return _draw_cells(view, 0, i, places, [(places[j], str(view.names[j])) for j in spots])
+
+
+def place_in_time(view: View) -> Floats:
+    """Place each row of a series between 0 and 1."""
+    calendar = view.data.calendar
+    if calendar.groups is None and calendar.times is not None and np.ptp(calendar.times):
         return (calendar.times - calendar.times.min()) / np.ptp(calendar.times)
-    return np.argsort(order) / max(len(order) - 1, 1)
+    return np.argsort(view.order) / max(len(view.order) - 1, 1)
+
+
+def _draw_cells(
+    view: View, axis: int, line: int, places: Floats, captions: list[tuple[float, str]]
+) -> str:
+    """The cells of one row (``axis`` 0) or column (1), at ``places`` along it."""
+    data, (across, along) = view.data, (("i", "j"), ("j", "i"))[axis]
+    positions = data.rows, data.cols
+    is_inlier = (positions[axis] == line) & ~view.flagged
+    at, values = places[positions[1 - axis][is_inlier]], data.values[is_inlier]
+    gaps = np.flatnonzero(view.gaps[axis] == line)
+    is_dense = view.in_time and len(at) + len(gaps) > MAX_READINGS
+    cells = [own[_thin(gaps, 20 * BINS if is_dense else MAX_FILLS)] for own in view.gaps]
+    fills, (low, high) = view.find_fills(*cells), view.ranges(*cells)
+    flags = view.ranked_suspects.query(f"flagged and {across} == {line}")
+    words = view.words.get(line) if axis else None
+    held = np.concatenate([values, fills, flags["estimate"]])
+    if not (axes := Axes.from_values(held, words, may_grow=axis == 0)):
+        return ""
+
+    x, y, gap_x = axes.x(at), axes.y, axes.x(places[cells[1 - axis]])
+    if is_dense:
+        paths = [draw_strokes("reading dense", *bin_ranges(x, y(values), y(values)))]
+        paths.append(draw_strokes("range dense", *bin_ranges(gap_x, y(high), y(low))))
+        paths.append(draw_strokes("fill dense", *bin_ranges(gap_x, y(fills), y(fills))))
+    else:
+        shown = _thin(np.argsort(x), MAX_READINGS)
+        paths = [draw_strokes("reading", x[shown], *[y(values[shown])] * 2)]
+        paths.append(draw_strokes("range", gap_x, y(low), y(high)))
+        paths.append(draw_strokes("fill", gap_x, y(fills), y(fills)))
+    flags = flags.assign(place=places[flags[along]])
+    suspects = flags["place"].to_numpy(), flags["value"].to_numpy()
+    drawing = Drawing(paths, captions=captions, suspects=suspects)
+    _add_flags(drawing, view, axes, flags[axes.holds(suspects[1])])
+    return axes.render(str(view.names[line]) if axis else view.title(line), drawing)
+
+
+def _add_flags(drawing: Drawing, view: View, axes: Axes, flags: Any) -> None:
+    """Stretches as strokes, and single cells as dots that are tied to their estimates."""
+    lasting = flags[flags["size"] > 1]
+    for is_high, cells in lasting.groupby(lasting["value"] > lasting["estimate"]):
+        heights = axes.y(cells["value"].to_numpy())
+        spans = bin_ranges(axes.x(cells["place"].to_numpy()), heights, heights)
+        drawing.paths.append(draw_strokes("wrong dense" if is_high else "low dense", *spans))
+    for cell in flags[flags["size"] == 1].iloc[:MAX_FLAGS].itertuples():
+        value, estimate = (view.spell(cell.j, own) for own in (cell.value, cell.estimate))
+        tip = escape(f"{view.title(cell.i)}, {view.names[cell.j]}: {value}, expected {estimate}")
+        side, y = "high" if cell.value > cell.estimate else "low", axes.y(cell.value)
+        tie = f"M{axes.x(cell.place):.0f} {y:.0f}V{axes.y(cell.estimate):.0f}"
+        drawing.paths.append(f'<path class="tie" d="{tie}"/>')
+        dot = f'class="{side}" cx="{cell.place:.2%}" cy="{y:.0f}" r="3.5"'
+        drawing.dots.append(f"<circle {dot}><title>{tip}</title></circle>")
 
 
 def _thin(items: Indices, most: int) -> Indices:

@@ -1,63 +1,117 @@
 """A faulty segment or a long gap, with the readings around it, its fill and the fill's band."""
 
+import warnings
 from collections import Counter
+from html import escape
+from typing import Any
 
 import numpy as np
 
 from rmc.kernels.arrays import Floats, Indices
-from rmc.report.axes import Axes, draw_band, draw_line
+from rmc.report.axes import Axes, Drawing, draw_band, draw_line, draw_strokes
 from rmc.report.view import View
 
 AROUND = 24  # rows on each side, at least
-WILD = 4  # times the height of the rest, beyond which a suspect sits on the edge
+WILD = 3  # times the height of the rest, beyond which a suspect or a band is off the scale
+LONG = 150  # rows of a stretch, whose ends can no longer be made out
+COMPARED_ROWS = 2000  # from which the most closely related column is found
+
+
+def draw_stretch(view: View, cells: Any) -> str:
+    """A stretch of suspects; below it a related column, and the two ends of a long one."""
+    j, first, last = cells["j"].iloc[0], cells["i"].iloc[0], cells["i"].iloc[-1]
+    text = draw_close_up(view, j, first, last)
+    if (other := _find_related(view, cells)) is not None:
+        note = f"{view.names[other]}, which moves most closely with it, over the same rows:"
+        text += f'<p class="note title">{escape(note)}</p>{draw_close_up(view, other, first, last)}'
+    if len(cells) > LONG:
+        ends = "".join(f"<div>{draw_close_up(view, j, row, row)}</div>" for row in (first, last))
+        text += '<p class="note title">Its start and its end, enlarged:</p>'
+        text += f'<div class="zooms">{ends}</div>'
+    return text
 
 
 def draw_close_up(view: View, j: int, first: int, last: int) -> str:
     """Draw column j from row ``first`` to row ``last``, with some rows on each side."""
-    data, calendar = view.data, view.data.calendar
-    places = np.argsort(view.order)
-    start, stop = places[first], places[last] + 1
-    margin = max((stop - start) * 2 // 3, AROUND)
-    rows = view.order[max(start - margin, 0) : stop + margin]
-    if calendar.groups is not None:
-        rows = rows[calendar.groups[rows] == calendar.groups[first]]
-    at = data.places(rows)
-    at = at[data.cols[at] == j]
-    point = np.full(data.shape[0], -1)
+    rows, times = _widen(view, first, last), view.data.calendar.times
+    lines, (low, high) = _collect_lines(view, j, rows)
+    shown = np.concatenate([lines["reading"], lines["fill"]])
+    if not (axes := Axes.from_values(shown, view.words.get(j))):
+        return ""
+    suspects = np.fmin(lines["wrong"], lines["doubt"])
+    others = np.concatenate([low, high, suspects])
+    is_near = np.abs(others - (axes.least + axes.most) / 2) < WILD * (axes.most - axes.least)
+    axes = Axes.from_values(np.append(shown, others[is_near]), view.words.get(j)) or axes
+
+    times = np.arange(len(rows)) if times is None else times[rows]
+    places = (times - times[0]) / (np.ptp(times) or 1)
+    x, heights = axes.x(places), {kind: axes.y_within(own) for kind, own in lines.items()}
+    if view.in_time and j not in view.words:
+        paths = [draw_band(x, axes.y(high), axes.y(low))]
+        paths += [draw_line(kind, x, y) for kind, y in heights.items()]
+    else:  # nothing lies between two rows, or between two categories
+        paths = [draw_strokes("range", x, axes.y(low), axes.y(high))]
+        paths += [draw_strokes(kind, x, y, y) for kind, y in heights.items()]
+    spots = np.unique(places.searchsorted([0, 1 / 3, 2 / 3, 1]).clip(max=len(rows) - 1))
+    captions = [(places[k], view.title(int(rows[k]))) for k in spots]
+    return axes.render(str(view.names[j]), Drawing(paths, [], captions, (places, suspects)))
+
+
+def _widen(view: View, first: int, last: int) -> Indices:
+    """The rows from one to the other in order, and some of their group's on each side."""
+    start, stop = sorted(np.argsort(view.order)[[first, last]])
+    margin, groups = max((stop + 1 - start) * 2 // 3, AROUND), view.data.calendar.groups
+    rows = view.order[max(start - margin, 0) : stop + 1 + margin]
+    return rows if groups is None else rows[groups[rows] == groups[first]]
+
+
+def _collect_lines(view: View, j: int, rows: Indices) -> tuple[dict[str, Floats], list[Floats]]:
+    """Each kind of value along these rows, with NaN elsewhere; and the ends of the fills' band."""
+    data, point = view.data, np.full(view.data.shape[0], -1)
     point[rows] = np.arange(len(rows))
 
-    def to_series(where: Indices, values: Floats) -> Floats:
-        result = np.full(len(rows), np.nan)
-        result[point[where]] = values
-        return result
+    def to_line(where: Any, values: Any) -> Floats:
+        line = np.full(len(rows), np.nan)
+        line[point[where]] = values
+        return line
 
-    suspects = view.suspects[view.suspects["j"] == j]
+    at = data.places(rows)
+    at = at[data.cols[at] == j]
+    suspects = view.ranked_suspects[view.ranked_suspects["j"] == j]
     suspects = suspects[point[suspects["i"]] >= 0]
-    outliers, doubtful = (
-        to_series(cells["i"].to_numpy(), cells["value"].to_numpy())
-        for cells in (suspects[suspects["flagged"]], suspects[~suspects["flagged"]])
-    )
-    inliers = np.where(np.isnan(outliers), to_series(data.rows[at], data.values[at]), np.nan)
-    gaps = view.gaps[0][view.gaps[1] == j]
-    wanted = np.append(gaps[point[gaps] >= 0], rows[~np.isnan(outliers)])
-    cols = np.full_like(wanted, j)
-    fills = to_series(wanted, view.estimate(wanted, cols))
-    low, high = (to_series(wanted, end) for end in view.ranges(wanted, cols))
-    shown = np.concatenate([inliers, fills, low, high])
-    if not (axes := Axes.from_values(shown)):
-        return ""
-    near = np.abs(outliers - (axes.least + axes.most) / 2) < WILD * (axes.most - axes.least)
-    axes = Axes.from_values(np.append(shown, outliers[near])) or axes
+    flagged, doubtful = suspects[suspects["flagged"]], suspects[~suspects["flagged"]]
+    readings = to_line(data.rows[at], data.values[at])
+    readings[point[suspects["i"]]] = np.nan
 
-    times = np.arange(len(rows)) if calendar.times is None else calendar.times[rows]
-    across = (times - times[0]) / (np.ptp(times) or 1)
-    x = axes.x(across)
-    lines = {"reading": inliers, "doubt": doubtful, "wrong": outliers, "fill": fills}
-    elements = [draw_band(x, axes.y(high), axes.y(low))]
-    elements += [draw_line(kind, x, axes.y(values)) for kind, values in lines.items()]
-    spots = np.unique(across.searchsorted([0, 1 / 3, 2 / 3, 1]).clip(max=len(rows) - 1))
-    titles = [(across[k], view.title(int(rows[k]))) for k in spots]
-    return axes.render(str(view.names[j]), elements, titles)
+    gaps = view.gaps[0][(view.gaps[1] == j) & (point[view.gaps[0]] >= 0)]
+    fills = to_line(gaps, view.find_fills(gaps, np.full_like(gaps, j)))
+    cells = zip(suspects["i"], suspects["estimate"], strict=True)
+    fills[point[suspects["i"]]] = [view.replaced.get((i, j), estimate) for i, estimate in cells]
+    estimated = np.append(gaps, suspects["i"]).astype(int)
+    band = [to_line(estimated, end) for end in view.ranges(estimated, np.full_like(estimated, j))]
+    lines = {
+        "reading": readings,
+        "doubt": to_line(doubtful["i"], doubtful["value"]),
+        "wrong": to_line(flagged["i"], flagged["value"]),
+        "fill": fills,
+    }
+    return lines, band
+
+
+def _find_related(view: View, cells: Any) -> int | None:
+    """The column that correlates most strongly with a stretch's, and is not itself in doubt."""
+    import pandas as pd
+
+    data, j = view.data, cells["j"].iloc[0]
+    suspects = view.suspects["j"][view.suspects["i"].isin(cells["i"])].value_counts()
+    in_doubt = suspects.index[suspects > len(cells) / 2]
+    rows = np.arange(0, data.shape[0], data.shape[0] // COMPARED_ROWS + 1)
+    table = pd.DataFrame(
+        data.of_rows(rows).select(~view.flagged[data.places(rows)]).to_dense(np.nan)
+    )
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # of constant ones
+        strengths = table.drop(columns=in_doubt).corrwith(table[j]).abs().dropna()
+    return int(strengths.idxmax()) if len(strengths) else None
 
 
 def find_longest_gaps(view: View, count: int) -> list[tuple[int, int, int, int]]:

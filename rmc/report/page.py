@@ -1,10 +1,7 @@
-"""The page, which leads with what needs a decision. Every text of the user's is escaped."""
+"""The page: what was done, what needs a decision, and then the table in pictures."""
 
 import base64
 import hashlib
-import json
-import zlib
-from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
 from typing import Any
@@ -14,15 +11,17 @@ import numpy as np
 from rmc.estimates.flags import MARK
 from rmc.report import charts
 from rmc.report.closeups import draw_close_up, find_longest_gaps
+from rmc.report.decisions import render_review
+from rmc.report.lead import summarise_in_words
+from rmc.report.markup import note_limit, render_legend, render_list, render_text_table
 from rmc.report.view import SUMMARY, View, format_summary
 
+SCRIPTS = ("sort.js", "lists.js", "review.js")
 MAX_CHARTS = 40
-MAX_LISTED = 1000
-MAX_SEGMENTS = 30
+MAX_SUMMARISED = 1000
 MAX_GAPS = 6
 MAX_CLOSE_ROWS, MAX_CLOSE_COLUMNS = 12, 14
-READING, FILL = ("reading", "reading"), ("gap", "fill, with its 90% range")
-SIDES = ("high", "flagged: too high"), ("low", "flagged: too low")
+FLAG_WEIGHT = 10  # fills that a flag is worth, in choosing the lines to which most was done
 
 
 def render_page(view: View, name: str, facts: list[str], warnings: list[str]) -> bytes:
@@ -34,122 +33,52 @@ def render_page(view: View, name: str, facts: list[str], warnings: list[str]) ->
     name : str
         What the table is called.
     facts, warnings : list of str
-        Lines of plain text: what was done, and what needs a decision.
+        Lines of plain text: the details of what was done, and what needs attention.
 
     Returns
     -------
     bytes
         HTML in UTF-8.
     """
-    style, script = (
-        files("rmc.report").joinpath(f"page.{kind}").read_text("utf-8") for kind in ("css", "js")
+    style, *scripts = (
+        files("rmc.report").joinpath(file).read_text("utf-8") for file in ("page.css", *SCRIPTS)
     )
+    script = "\n".join(scripts)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     policy += f"script-src 'sha256-{digest}'"
-    summary = view.summary
-    # Of a wide table, the columns to which most was done.
-    busiest = np.argsort(-(10 * summary["flagged"] + summary["filled"]).to_numpy(), kind="stable")
-    headings, *rows = format_summary(summary[SUMMARY].iloc[np.sort(busiest[:MAX_LISTED])])
-    charted = np.sort(busiest[:MAX_CHARTS]).tolist()
-    figures = (_render_column(view, summary.iloc[k]) for k in charted)
-    charts_limit = _note_limit(len(summary), MAX_CHARTS)
-    map_legend = _render_legend(("seen", "reading"), ("gap", "gap"), *SIDES)
+    lead = render_list(summarise_in_words(view)) + render_list(warnings, "warning")
+    map_legend = render_legend("seen", "filled", *["empty"] * bool(view.left), "high", "low")
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <meta http-equiv="Content-Security-Policy" content="{policy}">
 <title>Repair of {escape(name)}</title><style>{style}</style></head><body>
 <h1>Repair of {escape(name)}</h1>
-<section id="decide"><h2>To decide</h2>{_render_decisions(view, warnings)}</section>
+<section id="lead">{lead}</section>
+<section id="decide"><h2>To decide</h2>{render_review(view)}</section>
 <section id="gaps">{_render_gaps(view)}</section>
-<section id="done"><h2>What was done</h2>{_render_list(facts, "")}
-<p>The fills' error is the root mean square to expect of them. The next is that of a sound reading
-predicted from the others, and the last that of guessing the column's median.
-{_note_limit(len(summary), MAX_LISTED)}</p>{_render_table("columns", headings, rows)}</section>
+<section id="done"><h2>In detail</h2>{render_list(facts)}{_render_summary(view)}</section>
 <section id="whole"><h2>Gaps and flags</h2>{map_legend}
 {_render_map(view)}{_render_doubtful_rows(view)}</section>
-<section id="each"><h2>Column by column</h2>{_render_legend(READING, FILL, *SIDES)}
-<p>Long columns are thinned, and wild values sit on the edge.{charts_limit}</p>
-{"".join(figures)}</section>
-<script>{script}</script></body></html>
+<section id="each">{_render_rows(view) if view.is_wide else _render_columns(view)}</section>
+<script type="module">{script}</script></body></html>
 """.encode(errors="replace")
 
 
-def _render_decisions(view: View, warnings: list[str]) -> str:
-    summary, suspects = view.summary, view.ranked_suspects
-    poor = summary[(summary["filled"] > 0) & summary["verdict"].str.startswith("no better")]
-    text = _render_list(warnings, "warning")
-    if len(poor):
-        headings, *rows = format_summary(
-            poor[["filled", "fill_error", "median_error"]].iloc[:MAX_LISTED]
-        )
-        text += "<h3>Columns whose fills are no better than their median</h3>"
-        text += _render_table("poor", headings, rows)
-    if not len(suspects):
-        return text or "<p>Nothing: no cell is flagged, and there are no warnings.</p>"
-    packed = _pack_suspects(view)
-    text += f"""<p id="review">Tick what should be replaced. <button id="all">All</button>
-<button id="none">None</button> <button id="save" data-cells="{packed}">Save the list
-</button> and give it to <code>rmc complete</code> with <code>--replace</code>.
-<output></output></p>"""
-    return text + _render_segments(view) + _render_single_cells(view)
+def _pick_busiest(flagged: Any, filled: Any, most: int) -> list[int]:
+    """The positions, in order, of the lines to which most was done."""
+    work = FLAG_WEIGHT * np.asarray(flagged) + np.asarray(filled)
+    return sorted(np.argsort(-work, kind="stable")[:most].tolist())
 
 
-def _pack_suspects(view: View) -> str:
-    """The list of all suspects, shown or not, with the group of each and whether it is flagged."""
-    headings, *rows = view.tabulate(view.ranked_suspects)
-    texts = [[_format_cell(cell) for cell in row] for row in rows]
-    columns = {name: view.ranked_suspects[name].tolist() for name in ("group", "flagged")}
-    content = json.dumps({"headings": headings, "cells": list(zip(*texts, strict=True))} | columns)
-    return base64.b64encode(zlib.compress(content.encode(), 9)).decode()
-
-
-def _render_checkbox(suspect: Any) -> str:
-    checked = " checked" if suspect["flagged"] else ""
-    return f'<input type="checkbox" aria-label="replace" data-group="{suspect["group"]}"{checked}>'
-
-
-def _render_segments(view: View) -> str:
-    segments = sorted(view.list_segments(), key=lambda cells: cells["fault"].iloc[0] == MARK)
-    if not segments:
-        return ""
-    text = "<h3>Stretches</h3>" + _render_legend(
-        READING, ("high", "flagged"), ("doubt", "doubtful"), FILL
-    )
-    rest = []
-    for k, cells in enumerate(segments[: MAX_LISTED // 5]):
-        first = cells.iloc[0]
-        caption = f"<label>{_render_checkbox(first)} {escape(view.describe(cells))}</label>"
-        if k < MAX_SEGMENTS and first["fault"] != MARK:
-            picture = draw_close_up(view, first["j"], first["i"], cells["i"].iloc[-1])
-            text += f'<figure class="stretch"><figcaption>{caption}</figcaption>{picture}</figure>'
-        else:
-            rest.append(f"<li>{caption}</li>")
-    if rest:
-        count = len(segments) - min(len(segments), MAX_LISTED // 5) + len(rest)
-        title = (
-            f"Marks for missing, and shorter stretches: {count:,}.{_note_limit(count, len(rest))}"
-        )
-        text += (
-            f'<details><summary>{title}</summary><ul class="scroll">{"".join(rest)}</ul></details>'
-        )
-    return text
-
-
-def _render_single_cells(view: View) -> str:
-    lone = view.ranked_suspects[view.ranked_suspects["size"] == 1]
-    if not len(lone):
-        return ""
-    shown = lone.sort_values("fault", key=lambda fault: fault == MARK, kind="stable").iloc[
-        :MAX_LISTED
-    ]
-    headings, *rows = view.tabulate(shown)
-    boxes = [
-        _render_checkbox(suspect) for suspect in shown[["group", "flagged"]].to_dict("records")
-    ]
-    note = "The most doubtful come first. Low and high are the 90% range of a sound reading."
-    table = _render_table("flagged", [*headings, "replace"], rows, boxes)
-    return f"<h3>Single cells</h3><p>{note}{_note_limit(len(lone), MAX_LISTED)}</p>{table}"
+def _render_summary(view: View) -> str:
+    summary = view.summary
+    shown = _pick_busiest(summary["flagged"], summary["filled"], MAX_SUMMARISED)
+    headings, *rows = format_summary(summary[SUMMARY].iloc[shown])
+    return f"""<h3>Columns: {len(summary):,}</h3>
+<p>The fills' error is the root mean square to expect of them. The next is that of a sound reading
+predicted from the others, and the last that of guessing the column's median.
+{note_limit(len(summary), MAX_SUMMARISED)}</p>{render_text_table("columns", headings, rows)}"""
 
 
 def _render_gaps(view: View) -> str:
@@ -162,50 +91,16 @@ def _render_gaps(view: View) -> str:
         )
     if not figures:
         return ""
-    return f"<h2>The longest gaps</h2>{_render_legend(READING, FILL)}{''.join(figures)}"
-
-
-def _note_limit(count: int, most: int) -> str:
-    return f" Shown are {most:,} of {count:,}." if count > most else ""
-
-
-def _render_list(lines: list[str], kind: str) -> str:
-    items = "".join(f'<li class="{kind}">{escape(line)}</li>' for line in lines)
-    return f"<ul>{items}</ul>" if lines else ""
-
-
-def _render_legend(*entries: tuple[str, str]) -> str:
-    swatches = "".join(f'<i class="{kind}"></i>{text}' for kind, text in entries)
-    return f'<p class="key">{swatches}</p>'
-
-
-def _render_table(
-    name: str, headings: Sequence[str], rows: Iterable[Sequence[Any]], extra: Sequence[str] = ()
-) -> str:
-    """``extra`` has the markup of one more cell for each row."""
-    head = "".join(f"<th><button>{escape(text)}</button></th>" for text in headings)
-    cells = [
-        [escape(_format_cell(cell)) for cell in row] + [*extra[k : k + 1]]
-        for k, row in enumerate(rows)
-    ]
-    body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in cells)
-    parts = f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody>"
-    return f'<div class="scroll"><table id="{name}" class="sortable">{parts}</table></div>'
-
-
-def _format_cell(cell: Any) -> str:
-    if not isinstance(cell, float):
-        return str(cell)
-    return "" if np.isnan(cell) else f"{cell:.15g}"
+    return f"<h2>The longest gaps</h2>{render_legend('reading', 'gap')}{''.join(figures)}"
 
 
 def _render_map(view: View) -> str:
     m = view.data.shape[0]
     used = view.summary["j"].tolist()
-    names = (escape(str(view.names[j])) for j in used[:: -(-len(used) // 30)])
-    labels = "".join(f"<span>{name}</span>" for name in names)
+    named = used[:: -(-len(used) // 30)]
+    labels = "".join(f"<span>{escape(str(view.names[j]))}</span>" for j in named)
     ends = "".join(f"<span>{escape(view.title(i))}</span>" for i in (0, m // 2, m - 1))
-    size = f"height:{18 * min(len(used), 30)}px"
+    size = f"height:{18 * len(named)}px"
     picture = charts.draw_cell_map(view)
     return f"""<div id="map"><div class="names">{labels}</div>
 <img alt="Gaps and flags of every cell" style="{size}" src="{picture}">
@@ -214,34 +109,64 @@ def _render_map(view: View) -> str:
 
 def _render_doubtful_rows(view: View) -> str:
     """Show the most doubtful rows in full, so that a flag is seen among its neighbours."""
-    data, suspects = view.data, view.ranked_suspects
+    suspects = view.ranked_suspects
     suspects = suspects[suspects["flagged"] & (suspects["fault"] != MARK) & (suspects["size"] == 1)]
     if not (rows := suspects["i"].drop_duplicates().iloc[:MAX_CLOSE_ROWS].tolist()):
         return ""
-    suspects = suspects[suspects["i"].isin(rows)]
-    cols = np.array([*dict.fromkeys([*suspects["j"], *view.summary["j"]])])  # the flagged first
-    cols = np.sort(cols) if len(cols) <= MAX_CLOSE_COLUMNS else cols[:MAX_CLOSE_COLUMNS]
+    cols = view.summary["j"].to_numpy()
+    if len(cols) > MAX_CLOSE_COLUMNS:  # the flagged ones, and then those nearest to them
+        flagged = suspects.loc[suspects["i"].isin(rows), "j"].unique()[:MAX_CLOSE_COLUMNS]
+        distances = np.abs(cols[:, None] - flagged).min(axis=1)
+        cols = np.sort(cols[np.argsort(distances, kind="stable")[:MAX_CLOSE_COLUMNS]])
     lines = ["<th></th>" + "".join(f"<th>{escape(str(view.names[j]))}</th>" for j in cols)]
     for i in rows:
-        span = slice(data.indptr[i], data.indptr[i + 1])
-        entries = zip(data.cols[span], data.values[span], view.flagged[span], strict=True)
-        readings = {j: (value, is_flagged) for j, value, is_flagged in entries}
-        text = ""
-        for j, estimate in zip(cols, view.estimate(np.full_like(cols, i), cols), strict=True):
-            value, is_flagged = readings.get(j, (estimate, False))
-            kind = "" if j in readings else "gap"
-            note = ""
-            if is_flagged:
-                kind = "high" if value > estimate else "low"
-                note = f"<small>→ {estimate:.6g}</small>"
-            text += f'<td class="{kind}">{value:.6g}{note}</td>'
-        lines.append(f"<th>{escape(view.title(i))}</th>{text}")
+        cells = "".join(_render_cell(view, i, j) for j in cols.tolist())
+        lines.append(f"<th>{escape(view.title(i))}</th>{cells}")
     table = f'<table id="close"><tr>{"</tr><tr>".join(lines)}</tr></table>'
-    return f'<h3>The most doubtful rows</h3><div class="scroll">{table}</div>'
+    return f'<h3>The most doubtful rows: {len(rows)}</h3><div class="scroll">{table}</div>'
 
 
-def _render_column(view: View, column: Any) -> str:
-    counts = f"{column['filled']:,} filled, {column['flagged']:,} flagged"
-    text = f"{column['kind']}; {counts}; {column['verdict']}"
-    caption = f"<figcaption><b>{escape(str(column.name))}</b> {text}</figcaption>"
-    return f"<figure>{caption}{charts.draw_column(view, column['j'])}</figure>"
+def _render_cell(view: View, i: int, j: int) -> str:
+    """A reading, with any replacement that was made or is proposed; or a fill; or nothing."""
+    reading, new = view.find_reading(i, j), view.find_replacement(i, j)
+    if np.isnan(reading):
+        is_filled = np.any((view.gaps[0] == i) & (view.gaps[1] == j))
+        fill = view.spell(j, view.find_fills(np.array([i]), np.array([j]))[0], 6)
+        return f'<td class="gap">{escape(fill)}</td>' if is_filled else '<td class="empty"></td>'
+    text = escape(view.spell(j, reading, 6))
+    if np.isnan(new):
+        return f"<td>{text}</td>"
+    note = f"<small>→ {escape(view.spell(j, new, 6))}</small>"
+    return f'<td class="{"high" if reading > new else "low"}">{text}{note}</td>'
+
+
+def _render_columns(view: View) -> str:
+    summary, figures = view.summary, []
+    for k in _pick_busiest(summary["flagged"], summary["filled"], MAX_CHARTS):
+        column = summary.iloc[k]
+        name = escape(str(column.name))
+        counts = f"{column['filled']:,} filled, {column['flagged']:,} flagged"
+        text = f"{column['kind']}; {counts}; {column['verdict']}"
+        picture = charts.draw_column(view, column["j"])
+        caption = f"<figcaption><b>{name}</b> {text}</figcaption>"
+        figures.append(f'<figure data-column="{name}">{caption}{picture}</figure>')
+    note = f"<p>Long columns are thinned.{note_limit(len(summary), MAX_CHARTS)}</p>"
+    legend = render_legend("reading", "gap", "high", "low")
+    return f"<h2>Column by column</h2>{legend}{note}{''.join(figures)}"
+
+
+def _render_rows(view: View) -> str:
+    """For a table whose columns are times."""
+    m = view.data.shape[0]
+    flagged, filled = (
+        np.bincount(rows, minlength=m) for rows in (view.data.rows[view.flagged], view.gaps[0])
+    )
+    has_readings = view.data.row_counts > 0
+    figures = [
+        f"<figure><figcaption><b>{escape(view.title(i))}</b> {filled[i]:,} filled, "
+        f"{flagged[i]:,} flagged</figcaption>{charts.draw_row(view, i)}</figure>"
+        for i in _pick_busiest(flagged, filled * has_readings, MAX_CHARTS)
+    ]
+    note = f"<p>Each row has a scale of its own.{note_limit(m, MAX_CHARTS)}</p>"
+    legend = render_legend("reading", "gap", "high", "low")
+    return f"<h2>Row by row</h2>{legend}{note}{''.join(figures)}"

@@ -1,15 +1,19 @@
 """The page and a notebook's summary, for a `Completion` that no file stands behind."""
 
-from collections.abc import Callable
+import shlex
+from collections.abc import Callable, Mapping
+from functools import partial
 from html import escape
 from typing import Any
 
 import numpy as np
 
 from rmc.columns.profile import find_resolutions
+from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats, Indices
 from rmc.report.page import render_page
 from rmc.report.view import SUMMARY, View
+from rmc.tables.cells import parse_sentinels
 
 
 def render_report(fit: Any, suspects: Any, ranges: Callable[..., Floats], name: str) -> bytes:
@@ -66,6 +70,8 @@ def render_report(fit: Any, suspects: Any, ranges: Callable[..., Floats], name: 
         estimate,
         ranges,
         summary.assign(j=range(n)).iloc[np.setdiff1d(range(n), form.unused)],
+        command=_write_command(data),
+        left=_count_left(summary),
     )
     return render_page(view, name, _list_facts(fit, summary), list(fit.alerts))
 
@@ -91,7 +97,24 @@ def render_notebook_summary(fit: Any) -> str:
     )
 
 
+def _write_command(data: Observations) -> str:
+    """For the table once it is saved as a CSV file, with its marks for missing."""
+    words = ["rmc", "complete", "TABLE.csv", "--replace", "replace.csv"]
+    if data.gaps.missing is not None:
+        position = partial(data.form.position, count=data.shape[1])
+        for j, marks in parse_sentinels(data.gaps.missing, position, data.shape[1]).items():
+            column = f"{data.form.labels(1, np.array([j]))[0]}=" * isinstance(
+                data.gaps.missing, Mapping
+            )
+            words += [f"--missing={column}{mark}" for mark in marks]
+    return shlex.join(dict.fromkeys(words))
+
+
+def _count_left(summary: Any) -> int:
+    return int(summary["left"][summary["reason"] != "empty"].sum())
+
+
 def _list_facts(fit: Any, summary: Any) -> list[str]:
-    filled, left, flagged = summary[["filled", "left", "flagged"]].sum()
+    (filled, flagged), left = summary[["filled", "flagged"]].sum(), _count_left(summary)
     counts = f"Cells filled: {filled:,}; left empty: {left:,}; flagged: {flagged:,}"
     return [counts, *(f"Found: {finding}" for finding in fit.findings)]

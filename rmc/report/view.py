@@ -1,7 +1,7 @@
 """A fit in its user's own terms, which is all that the page is given."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,14 @@ class View:
         From rows and columns to the estimates, and to their 90% intervals.
     summary : DataFrame
         A row for each column that was fitted, with its position under "j".
+    command : str
+        What applies a saved list.
+    left : int
+        The gaps that stay empty.
+    replaced, typed_gaps : dict
+        What was written in place of readings; and in gaps by a reviewed list. By row and column.
+    is_reviewed : bool
+        Whether a list said what to replace.
     """
 
     data: Observations
@@ -46,10 +54,55 @@ class View:
     estimate: Callable[[Indices, Indices], Floats]
     ranges: Callable[[Indices, Indices], Floats]
     summary: Any
+    _: KW_ONLY
+    command: str
+    left: int
+    replaced: dict[tuple[int, int], float] = field(default_factory=dict)
+    typed_gaps: dict[tuple[int, int], float] = field(default_factory=dict)
+    is_reviewed: bool = False
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether its series run along the rows, as under a column for each year."""
+        return self.data.calendar.columns is not None and not self.in_time
 
     def title(self, i: int) -> str:
         """A row's label or time, or else its number."""
         return self.label(i) if self.label else f"row {self.numbers[i]}"
+
+    @cached_property
+    def words(self) -> dict[int, dict[float, str]]:
+        """For each column of categories, the word for each value."""
+        categories = getattr(self.data.form, "categories", None) or {}
+        return {
+            j: dict(
+                sorted(zip(codes.tolist(), map(str, kind.categories), strict=True), reverse=True)
+            )
+            for j, (kind, codes) in categories.items()
+        }
+
+    def spell(self, j: int, value: float, digits: int = 15) -> str:
+        """A value of column j as text; for a category, the nearest word."""
+        if j in self.words and value == value:
+            return self.words[j][min(self.words[j], key=lambda code: abs(code - value))]
+        return f"{value:.{digits}g}"
+
+    def find_reading(self, i: int, j: int) -> float:
+        """The cell's value in the input, or NaN."""
+        at = self.data.places(np.array([i]))
+        return float(next(iter(self.data.values[at[self.data.cols[at] == j]]), np.nan))
+
+    def find_fills(self, rows: Indices, cols: Indices) -> Floats:
+        """What was written in these gaps."""
+        cells = zip(rows.tolist(), cols.tolist(), self.estimate(rows, cols), strict=True)
+        return np.array([self.typed_gaps.get((i, j), fill) for i, j, fill in cells], float)
+
+    def find_replacement(self, i: int, j: int) -> float:
+        """What was written for a reading; before a review, what is proposed. Else NaN."""
+        flags = self.ranked_suspects
+        proposed = flags["estimate"][flags["flagged"] & (flags["i"] == i) & (flags["j"] == j)]
+        is_open = len(proposed) and not self.is_reviewed
+        return self.replaced.get((i, j), proposed.iloc[0] if is_open else np.nan)
 
     @cached_property
     def order(self) -> Indices:
@@ -61,7 +114,9 @@ class View:
     @cached_property
     def ranked_suspects(self) -> Any:
         """The suspects, the most doubtful first; those of a segment stay together."""
-        cells = self.suspects.rename(columns={"expected": "estimate"})
+        cells = self.suspects.assign(
+            estimate=self.suspects["meant"].fillna(self.suspects["expected"])
+        )
         width = (cells["high"] - cells["low"]).fillna(1)
         with np.errstate(all="ignore"):
             distance = ((cells["value"] - cells["estimate"]).abs() / width).fillna(0)

@@ -1,125 +1,28 @@
-"""The report, and the loop from its flags through a review to ``--replace``."""
+"""The report as text, and the lists that ``--replace`` takes."""
 
-import os
+import re
+import shlex
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from sensor_log import SAVED, changed, replace, sensors
 
 import rmc
 from benchmarks import published
-from experiments.publish.screenshot import BROWSER, browser_page
-from rmc.cli.main import main
+from rmc.cli.arguments import build_parser, write_review_command
 from rmc.report.axes import choose_ticks
 
-MARKUP = ['<img src=x onerror="document.title=1">', "</script><b>&amp;", "\"'></svg><i>", "=1+é"]
-SPIKES = [50, 900, 2000], [0, 1, 3]
-needs_browser = pytest.mark.skipif(
-    not BROWSER and not os.environ.get("CI"),
-    reason="no Chromium was found, so the report is not tested in a browser",
-)
 
-
-def sensors():
-    rng = np.random.default_rng(0)
-    X = 100 + 10 * np.sin(np.arange(2400) / 40)[:, None] * [1, 2, 3, 4]
-    X += 0.2 * rng.standard_normal(X.shape)
-    X[1200:1300, 2] = X[1199, 2]
-    X[rng.random(X.shape) < 0.1] = X[300:380, 0] = np.nan
-    X[SPIKES] = 1000, 9, 200
-    names = pd.Index([f"<u>row {k}</u>" for k in range(2400)], name="name")
-    return pd.DataFrame(X.round(1), names, MARKUP)
-
-
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("report")
-    sensors().to_csv(folder / "<i>.csv")
-    outputs = ["--report", str(folder / "page.html"), "--flagged", str(folder / "list.csv")]
-    assert main(["complete", str(folder / "<i>.csv"), *outputs, "--replace-outliers"]) == 0
-    return folder
-
-
-def replace(folder, listed, status=0):
-    """By a quick method, since the list has the values."""
-    out = listed.with_name("out.csv")
-    options = ["--replace", str(listed), "-o", str(out), "--method", "huber", "--rank", "2"]
-    assert main(["complete", str(folder / "<i>.csv"), *options]) == status
-    assert out.exists() != bool(status)
-    return None if status else pd.read_csv(out, index_col=0).where(sensors().notna())
-
-
-def changed(table):
-    return np.argwhere(((table - sensors()).abs() > 0).to_numpy()).tolist()
-
-
-def test_the_page_is_small_and_escaped_and_leads_with_decisions(folder):
+def test_the_page_is_small_and_escaped_and_leads_with_the_totals(folder):
     text = (folder / "page.html").read_text("utf-8")
     assert len(text) < 200_000 and "http:" not in text and "https:" not in text
     assert "<u>" not in text and "<img src=x" not in text and text.count("</script>") == 1
-    assert text.index(": stuck") < text.index("The longest gaps") < text.index("Columns used")
-
-
-@needs_browser
-def test_the_page_works_offline_and_markup_stays_text(folder):
-    with browser_page() as page:
-        events, address = [], (folder / "page.html").as_uri()
-        page.on("request", lambda request: events.append(request.url))
-        page.on("console", lambda message: events.append(message.text))
-        page.on("pageerror", events.append)
-        page.goto(address)
-
-        def column(k):
-            return page.locator(f"#flagged td:nth-child({k})").all_text_contents()
-
-        assert page.title() == "Repair of <i>.csv" and page.locator("u, td b, svg i").count() == 0
-        assert page.locator("figcaption b").all_text_contents() == MARKUP
-        assert page.locator("svg circle").count() == 3 and page.locator("path.range").count() == 4
-        assert page.locator(".stretch path.area").count() == 1
-        assert "(8" in page.locator(".gap figcaption").first.text_content()
-        assert page.evaluate("document.querySelector('#map img').naturalHeight") == 4
-        assert sorted(column(3)) == ["1000", "200", "9"] and column(8)[0] == "<u>row 50</u>"
-        for expected in ["9", "200", "1000"], ["1000", "200", "9"]:
-            page.locator("#flagged th", has_text="value").click()
-            assert column(3) == expected
-        assert [event for event in events if not str(event).startswith("data:")] == [address]
-
-
-@needs_browser
-@pytest.mark.parametrize("origin", ["command", "Python"])
-def test_flags_are_reviewed_on_the_page_and_then_replaced(folder, origin, tmp_path):
-    report = folder / "page.html"
-    if origin == "Python":
-        rmc.complete(sensors().reset_index(), random_state=0).report(report := tmp_path / "p.html")
-    with browser_page() as page:
-        page.goto(report.as_uri())
-
-        def saved(name):
-            with page.expect_download() as download:
-                page.locator("#save").click()
-            (tmp_path / name).mkdir()
-            download.value.save_as(path := tmp_path / name / "list.csv")
-            return path
-
-        everything = saved("all")
-        page.locator(".stretch input").uncheck()
-        page.locator("#flagged tr", has_text=MARKUP[1]).locator("input").uncheck()
-        some = saved("some")
-        page.locator("#none").click()
-        assert changed(replace(folder, saved("none"))) == []
-    assert changed(replace(folder, some)) == [[50, 0], [2000, 3]] and "'=1+é" in some.read_text()
-    cleaned = pd.read_csv(folder / "<i>-filled.csv", index_col=0).where(sensors().notna())
-    pd.testing.assert_frame_equal(replace(folder, everything), cleaned)
-
-
-SAVED = {
-    "plain.csv": lambda table, path: table.to_csv(path, index=False),
-    "european.csv": lambda table, path: table.to_csv(path, sep=";", decimal=",", encoding="cp1252"),
-    "unicode.txt": lambda table, path: table.to_csv(path, sep="\t", encoding="utf-16"),
-    "sheet.xlsx": lambda table, path: table.to_excel(path),
-    "table.parquet": lambda table, path: table.to_parquet(path),
-}
+    gaps = f"Filled: {sensors().isna().sum().sum():,} gaps, in 4 columns."
+    parts = [gaps, "Replaced by estimates", "are good", ": stuck", "longest gaps", "Columns used"]
+    assert sorted(parts, key=text.index) == parts
 
 
 @pytest.mark.parametrize("name", SAVED)
@@ -148,6 +51,98 @@ def test_a_list_that_does_not_match_is_refused(folder, edit, message, tmp_path, 
     edit(pd.read_csv(folder / "list.csv").query("row == 52")).to_csv(tmp_path / "l.csv")
     replace(folder, tmp_path / "l.csv", 2)
     assert message in capsys.readouterr().err
+
+
+def test_an_empty_estimate_is_estimated_without_the_listed_readings(command):
+    truth = np.outer(np.random.default_rng(0).normal(10, 2, 200), [1, 2, 3, 4]).round(2)
+    table = pd.DataFrame(truth.copy(), columns=list("abcd"))
+    table.loc[10:19, "a"] += 0.5
+    table.loc[30, "b"] = table.loc[31, "c"] = np.nan
+    table.to_csv("in.csv", index=False)
+    lines = ["row,column,value,estimate", "12 to 21,a,,", "32,b,,1.234", "40,d,{},"]
+    Path("l.csv").write_text("\n".join(lines).format(table.loc[38, "d"]))
+    command("in.csv -o out.csv --replace l.csv")
+    truth[30, 1] = 1.234
+    np.testing.assert_allclose(out := pd.read_csv("out.csv"), truth, atol=0.03)
+    assert out.loc[30, "b"] == 1.234 and out[40:].equals(table[40:])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--missing", "-200", "--missing=-x", "--missing", "a b=$(touch made); 'x'"],
+        ["--lags", "1,24", "--gaps", "keep", "--min=-1e-9", "--keep-empty", "--header", "0"],
+        ["--lags", "none", "--seed", "3", "--sheet", "`touch made`", "--columns", "a,b"],
+    ],
+)
+def test_the_shown_command_gives_the_same_options_through_a_shell(options, tmp_path):
+    given = build_parser().parse_args(["complete", "./-my *.csv", "-o", "it's.csv", *options])
+    line = f"printf '%s\\n' {write_review_command(given)}"
+    shell = subprocess.run(["sh", "-c", line], cwd=tmp_path, capture_output=True, text=True)
+    again = build_parser().parse_args(shell.stdout.splitlines()[1:])
+    assert vars(again) == vars(given) | {"replace": Path("replace.csv")}
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_page_of_a_completion_shows_its_marks_for_missing(tmp_path):
+    table = pd.read_csv("examples/sensors.csv").fillna(-200)
+    rmc.complete(table, 3, method="huber", missing=-200).report(tmp_path / "p.html")
+    line = re.search('id="command">(.*)<', (tmp_path / "p.html").read_text("utf-8"))[1]
+    assert list(map(float, build_parser().parse_args(shlex.split(line)[1:]).missing)) == [-200]
+
+
+def render(command, table, options=""):
+    table.to_csv("in.csv", index=False)
+    command(f"in.csv -o out.csv --report p.html {options}")
+    return Path("p.html").read_text("utf-8")
+
+
+def test_gaps_that_are_kept_are_not_drawn_as_fills(command):
+    table = sensors()[:400].set_axis(list("abcd"), axis=1)
+    text = render(command, table.assign(junk=np.nan), "--gaps keep")
+    assert f"No gap was filled. Left empty: {table.isna().sum().sum()} gaps." in text
+    assert "longest gaps" not in text and '<td class="gap">' not in text
+    assert not re.search('class="fill[^"]*" d="M', text[text.index('id="each"') :])
+
+
+def test_readings_off_the_scale_are_marked_and_told(command):
+    rng = np.random.default_rng(0)
+    warmth = 20 + np.sin(np.arange(600) / 10)[:, None] + rng.normal(0, 0.05, (600, 4))
+    warmth[300:330, 0] = warmth[300:330, 0] * 1.8 + 32
+    table = pd.DataFrame(warmth.round(2), columns=list("abcd"))
+    text, wrong = render(command, table), table["a"][300:330]
+    told = f"▲ 30 readings above the scale: {wrong.min():g} to {wrong.max():g}."
+    assert text.count(told) == 2 and not re.search('class="wrong[^"]*" d="M', text)
+    assert re.search(r"typically 4[78]\S* above it", text) and "moves most closely" in text
+
+
+def test_a_long_stretch_has_its_ends_enlarged(command):
+    table = sensors().set_axis(list("abcd"), axis=1)
+    table.loc["<u>row 1200</u>":"<u>row 1400</u>", "c"] = 100
+    assert render(command, table).count("enlarged") == 1
+
+
+def test_a_table_of_years_is_drawn_by_row_each_on_its_own_scale(command):
+    rng = np.random.default_rng(0)
+    sizes = np.logspace(3, 12, 40)[:, None] * np.exp(rng.normal(0.03, 0.02, (40, 20)).cumsum(1))
+    table = pd.DataFrame(sizes.round(), columns=range(1990, 2010))
+    table.iloc[0, 5:9] = np.nan
+    table.insert(0, "country", [f"land {chr(65 + k % 26)}{chr(97 + k // 26)}" for k in range(40)])
+    first = re.search("<b>land Aa</b> 4 filled.*?</figure>", render(command, table))[0]
+    heights = re.findall(r"V(\d+)", re.search('class="fill" d="(.*?)"', first)[1])
+    assert len(set(heights)) > 2 and ">1990<" in first and ">2009<" in first
+
+
+def test_unordered_rows_have_no_lines_categories_have_words_and_slips_are_undone(command):
+    rng = np.random.default_rng(0)
+    size = rng.normal(4.5, 0.5, 300)
+    table = pd.DataFrame(size[:, None] + rng.normal(0, 0.3, (300, 4)), columns=list("abcd"))
+    table = table.round(1).assign(build=np.where(size > 4.5, "stout", "slim"))
+    meant, table.loc[7, "a"] = table.loc[7, "a"], table.loc[7, "a"] * 10
+    table.loc[20:30, "build"] = None
+    text = render(command, table, "--kind build=category --replace-outliers --flagged l.csv")
+    assert ' line" d=' not in text and ">stout</text>" in text and ">slim</text>" in text
+    assert pd.read_csv("l.csv")["estimate"][0] == pd.read_csv("out.csv")["a"][7] == meant
 
 
 @pytest.mark.parametrize("options", [{}, {"rank": 2}, {"rank": 2, "method": "how"}])

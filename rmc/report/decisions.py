@@ -1,0 +1,188 @@
+"""The part of the page on which a reviewer decides. `review.js` gives it life."""
+
+import base64
+import json
+import zlib
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from rmc.estimates.flags import MARK
+from rmc.report.charts import place_in_time
+from rmc.report.closeups import draw_stretch
+from rmc.report.markup import count, format_cell, render_legend, render_table
+from rmc.report.view import View
+
+MAX_LISTED = 1000  # single cells; and a fifth as many stretches
+MAX_DRAWN = 30  # stretches
+MAX_OPEN = 100  # lines of a list that starts unfolded
+MAX_NAMED_ROWS = 50_000  # in a longer table, the page knows rows by their numbers alone
+HEADINGS = ["replace", "column", "value", "estimate", "90% range", "row", "probability", "fault"]
+
+
+def render_review(view: View) -> str:
+    """The controls, and a box for every suspect. Those that are not listed share one."""
+    cells = view.ranked_suspects.assign(box="")
+    is_mark = cells["fault"] == MARK
+    cells.loc[is_mark, "box"] = "marks " + cells.loc[is_mark, "j"].astype(str)
+    stretches = [own for own in view.list_segments() if own["fault"].iloc[0] != MARK]
+    for stretch in stretches[: MAX_LISTED // 5]:
+        cells.loc[stretch.index, "box"] = f"stretch {stretch['group'].iloc[0]}"
+    lone = cells[(cells["size"] == 1) & ~is_mark].iloc[:MAX_LISTED]
+    cells.loc[lone.index, "box"] = [f"cell {group}" for group in lone["group"]]
+    cells.loc[cells["box"] == "", "box"] = "rest"
+
+    text = _render_controls(view, cells)
+    text += _render_stretches(view, stretches[: MAX_LISTED // 5], len(stretches))
+    text += _render_single_cells(view, lone, int(np.sum((cells["size"] == 1) & ~is_mark)))
+    text += _render_marks(view, cells[is_mark])
+    if rest := int(np.sum(cells["box"] == "rest")):
+        words = f"the {count(rest, 'further suspect cell')}, which are too many to list here"
+        text += f"<p>{_render_box('rest', words, is_shown=True)}</p>"
+    return text + _render_corrections(view)
+
+
+def _render_controls(view: View, cells: Any) -> str:
+    return f"""<p>Tick what should be replaced, and type your own value where you know better.
+This browser keeps your decisions. Save the list in the folder where the command ran, and run:</p>
+<pre id="command">{escape(view.command)}</pre>
+<div id="review" data-cells="{_pack(view, cells)}"><span class="buttons">
+<button id="all">All</button> <button id="none">None</button>
+<button id="reset">Start again</button>
+<button id="save">Save the list</button> <button id="open">Load a list</button>
+<input id="load" type="file" accept=".csv,.tsv,.txt" aria-label="A saved list" hidden></span>
+<output role="status"></output></div>"""
+
+
+def _pack(view: View, cells: Any) -> str:
+    """What the script needs, compressed: above all the list of all suspects, shown or not."""
+    headings, *rows = view.tabulate(cells)
+    places = list(zip(cells["i"].tolist(), cells["j"].tolist(), strict=True))
+    is_ticked = (
+        [place in view.replaced for place in places] if view.is_reviewed else cells["flagged"]
+    )
+    m, used = view.data.shape[0], view.summary["j"].tolist()
+    named = range(m if m <= MAX_NAMED_ROWS else 0)
+    content = {
+        "headings": headings,
+        "cells": [list(map(format_cell, column)) for column in zip(*rows, strict=True)],
+        "boxes": cells["box"].tolist(),
+        "ticked": list(map(int, is_ticked)),
+        "typed": [format_cell(view.replaced.get(place, np.nan)) for place in places],
+        "added": _list_corrections(view, set(places)),
+        "columns": [str(view.names[j]) for j in used],
+        "words": {
+            str(view.names[j]): list(map(list, words.items())) for j, words in view.words.items()
+        },
+        "numbers": [str(view.numbers[i]) for i in named],
+        "labels": [view.label(i) for i in named] if view.label else [],
+        "places": place_in_time(view).round(5).tolist() if view.in_time and named else [],
+    }
+    return base64.b64encode(zlib.compress(json.dumps(content).encode(), 9)).decode()
+
+
+def _list_corrections(view: View, suspects: set[tuple[int, int]]) -> list[dict[str, str]]:
+    """The cells of a reviewed list that are no suspects, with what was written there."""
+    written = {place: new for place, new in view.replaced.items() if place not in suspects}
+    return [
+        {
+            "row": str(view.numbers[i]),
+            "column": str(view.names[j]),
+            "value": format_cell(view.find_reading(i, j)),
+            "estimate": format_cell(new),
+        }
+        for (i, j), new in (written | view.typed_gaps).items()
+    ]
+
+
+def _render_box(box: str, what: str, is_shown: bool = False) -> str:
+    """A checkbox named for what it replaces. The word after it tells a printed page's decision."""
+    name = escape(f"Replace {what}")
+    control = f'<input type="checkbox" autocomplete="off" data-box="{box}" aria-label="{name}">'
+    return f"<label>{control}<em></em>{escape(what) * is_shown}</label>"
+
+
+def _fold(title: str, lines: int, content: str) -> str:
+    """A list under a title that says how long it is, and how much of it is ticked."""
+    summary = f'<summary><h3>{title}</h3> <span class="ticked"></span></summary>'
+    return f"<details{' open' * (lines <= MAX_OPEN)}>{summary}{content}</details>"
+
+
+def _render_stretches(view: View, stretches: list[Any], total: int) -> str:
+    if not stretches:
+        return ""
+    text = render_legend("reading", "wrong", "doubt", "estimate")
+    for k, cells in enumerate(stretches):
+        box = _render_box(f"stretch {cells['group'].iloc[0]}", view.describe(cells), is_shown=True)
+        caption = f"<figcaption>{box}<br>{escape(_compare_with_estimate(view, cells))}</figcaption>"
+        picture = draw_stretch(view, cells) if k < MAX_DRAWN else ""
+        text += f'<figure class="stretch">{caption}{picture}</figure>'
+    shown = f"{len(stretches):,} of " * (total > len(stretches))
+    return _fold(f"Stretches: {shown}{total:,}", len(stretches), text)
+
+
+def _compare_with_estimate(view: View, cells: Any) -> str:
+    j, values, estimates = cells["j"].iloc[0], cells["value"], cells["estimate"]
+
+    def describe_range(numbers: Any) -> str:
+        ends = dict.fromkeys(view.spell(j, end, 6) for end in (numbers.min(), numbers.max()))
+        return " to ".join(ends)
+
+    shift = float((values - estimates).median())
+    text = f"{len(cells):,} readings of {describe_range(values)}, "
+    text += f"where the estimate is {describe_range(estimates)}"
+    side = "above" if shift > 0 else "below"
+    return f"{text}." if j in view.words else f"{text}: typically {abs(shift):.3g} {side} it."
+
+
+def _render_single_cells(view: View, cells: Any, total: int) -> str:
+    if not len(cells):
+        return ""
+    rows = []
+    for cell in cells.itertuples():
+        name, value = str(view.names[cell.j]), view.spell(cell.j, cell.value)
+        row = (
+            f"{view.numbers[cell.i]} ({view.label(cell.i)})" if view.label else view.numbers[cell.i]
+        )
+        what, box = f"{value} in {name}, row {row}", f"cell {cell.group}"
+        attributes = f'data-box="{box}" aria-label="{escape(f"Value in place of {what}")}"'
+        ends = [view.spell(cell.j, end) for end in (cell.low, cell.high) if end == end]
+        texts = [" to ".join(ends), str(row), f"{cell.probability:.3f}", cell.fault]
+        field = f'<input type="text" autocomplete="off" {attributes}>'
+        rows.append(
+            [_render_box(box, what), escape(name), escape(value), field, *map(escape, texts)]
+        )
+    note = (
+        "<p>The most doubtful come first. A sound reading lies in its range nine times in ten.</p>"
+    )
+    shown = f"{len(cells):,} of " * (total > len(cells))
+    return _fold(
+        f"Single cells: {shown}{total:,}",
+        len(cells),
+        note + render_table("flagged", HEADINGS, rows),
+    )
+
+
+def _render_marks(view: View, marks: Any) -> str:
+    if not len(marks):
+        return ""
+    items = []
+    for j, own in marks.groupby("j"):
+        values = ", ".join(view.spell(j, value) for value in own["value"].unique())
+        what = f"{values} in {view.names[j]}: {count(len(own), 'cell')}"
+        items.append(f"<li>{_render_box(f'marks {j}', what, is_shown=True)}</li>")
+    title = f"Marks for missing: {count(len(marks), 'cell')}, in {count(len(items), 'column')}"
+    return _fold(title, len(items), f'<ul class="plain">{"".join(items)}</ul>')
+
+
+def _render_corrections(view: View) -> str:
+    drag = " Dragging across a column's chart fills in the rows." * view.in_time
+    return f"""<h3>Your own corrections</h3>
+<form id="add" autocomplete="off"><p>Give a gap its value, or mark readings that were missed. Name a
+row by its number or its label. With no value, the cells are estimated.{drag}</p>
+<label>Column <select name="column"></select></label>
+<label>Row <input name="first" required></label>
+<label>to row <input name="last" placeholder="the same"></label>
+<label>Value <input name="estimate" placeholder="estimate it"></label>
+<button>Add</button> <output role="alert"></output></form><ul id="added" class="plain"></ul>"""
