@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from experiments.publish.fairness import rank_methods
 from experiments.publish.runs import Results
 
 OTHER_KINDS = ["rmc_auto", "median_filter"]  # they use more than a low rank
@@ -11,25 +10,28 @@ SECTION = """\
 ## Images, spectral cubes and video
 
 Every method gets [the same centring and scale](../docs/real-data.md), a time limit, and the rank
-that predicts held-out pixels best. Settings are untuned. The winner has the least RMSE over three
-trials, and a method is level with it unless a paired test tells them apart, with Holm's correction.
+that predicts held-out pixels best. Settings are untuned. The winner has the best mean of three
+trials. Those are too few for the paired tests to tell much, so a narrow lead is no finding.
 
 ### Inpainting
 
-Half of the pixels are missing, and a tenth of the values are black or white. {images}
+Half of the pixels are missing, and a tenth of the values are black or white.
+{images}
 
 ![The restorations of the colour photograph](images/images_astronaut.png)
 
 ### Spectral cubes
 
 The central 64 x 64 pixels of Indian Pines (Baumgardner, Biehl and Landgrebe, Purdue University,
-2015; CC BY 3.0), with dead lines, stripes and impulses. {cubes}
+2015; CC BY 3.0), with dead lines, stripes and impulses.
+{cubes}
 
 ![One band, restored](cubes/cubes_pictures.png)
 
 ### Video
 
-The scene is made up, from scikit-image's photographs, so that its background is known. {video}
+The scene is made up, from scikit-image's photographs, so that its background is known.
+{video}
 
 ![The background and the foreground of one frame](video/video_pictures.png)
 """
@@ -42,27 +44,28 @@ def describe_applications(results: Results) -> str:
         for photo, trials in results.trials("images").groupby("photo", sort=False)
     ]
     return SECTION.format(
-        images="\n" + "\n".join(images),
-        cubes="\n" + _name_winners(results, results.trials("cubes"), "psnr", "{:.1f} dB"),
-        video="\n" + _name_winners(results, results.trials("video"), "rmse", "an RMSE of {:.4f}"),
+        images="\n".join(images),
+        cubes=_name_winners(results, results.trials("cubes"), "psnr", "{:.1f} dB"),
+        video=_name_winners(results, results.trials("video"), "rmse", "an RMSE of {:.4f}"),
     )
 
 
 def _name_winners(results: Results, trials: pd.DataFrame, measure: str, form: str) -> str:
-    lacking = trials.loc[trials["rmse"].isna(), "method"].unique()
-    trials = trials[~trials["method"].isin(lacking)]
-    means = trials.groupby("method")[measure].mean()
+    scores = trials.pivot(index="trial", columns="method", values=measure)
+    lacking = scores.columns[scores.isna().any()]
+    scores = scores.drop(columns=lacking)
+    errors = scores if measure == "rmse" else -scores
+    ranked = errors.mean().sort_values().index
 
     def cite(method: str) -> str:
-        return f"{results.label[method]} ({form.format(means[method])})"
+        return f"{results.label[method]} ({form.format(scores[method].mean())})"
 
-    best, _, level = rank_methods(trials)
-    sentence = f"{cite(best)} wins"
-    if level:
-        sentence += f", level with {len(level)} of the other {len(means) - 1}"
+    best, second = ranked[:2]
+    wins = (errors[best] < errors[second]).sum()
+    sentence = f"{cite(best)} wins, ahead of {cite(second)} in {wins} of {len(scores)} trials"
     if best in OTHER_KINDS:
-        low_rank = rank_methods(trials[~trials["method"].isin(OTHER_KINDS)])[0]
+        low_rank = ranked[~ranked.isin(OTHER_KINDS)][0]
         sentence += f"; of the purely low-rank methods, {cite(low_rank)} leads"
-    sentence += f"; the paper's RMC-HOW has {form.format(means['rmc_how'])}."
+    sentence += f"; the paper's RMC-HOW has {form.format(scores['rmc_how'].mean())}."
     late = ", ".join(results.label[method] for method in lacking)
     return sentence + (f" Without an estimate in time: {late}." if late else "")
