@@ -62,6 +62,7 @@ def test_the_walk_through_from_a_loss_to_a_figure(tmp_path, monkeypatch):
 DOCUMENTED = [
     arguments
     for page, title in [
+        ("README.md", "Add your method"),
         ("docs/problems.md", "The problems that methods are set"),
         ("docs/problems.md", "Your own"),
         ("docs/experiments.md", "Fair comparison"),

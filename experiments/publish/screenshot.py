@@ -1,4 +1,4 @@
-"""Open a report in a browser: for the README's picture, and for the tests."""
+"""Open a report in a browser: for the manual's picture, and for the tests."""
 
 import shutil
 from collections.abc import Iterator

@@ -171,7 +171,8 @@ method:
       - 1.25
       - 1.3
       - 1.4
-      - 1.55
+      - 1.6
+      - 1.9
   sl_two_thirds:
     _target_: baselines.sl_two_thirds.SLTwoThirds
     lam: null
@@ -193,7 +194,8 @@ method:
       - 1.25
       - 1.3
       - 1.4
-      - 1.55
+      - 1.6
+      - 1.9
   regl1:
     _target_: baselines.regl1.RegL1
     lam: 0.001
@@ -211,10 +213,11 @@ method:
     tuning_grid:
       rho:
       - 1.2
-      - 1.3
       - 1.4
       - 1.6
       - 1.9
+      - 2.4
+      - 3.2
   rmf_mm:
     _target_: baselines.rmf_mm.RMFMM
     lam: null
@@ -243,6 +246,7 @@ tune: false
 tuning_trials: 3
 seed: 0
 n_jobs: -1
+time_limit: null
 one_at_a_time: true
 trace_memory: false
 trace_error: true

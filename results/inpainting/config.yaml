@@ -4,8 +4,24 @@ problem:
   given_rank: null
   observed: 0.5
   outlier_fraction: 0.1
-  photo: camera
+  sampling: uniform
+  noise_model: salt_pepper
+  snr_db: null
+  noise: null
+  outlier_size: 10.0
+  outlier_range: 1.0
+  degrees_of_freedom: 3.0
+  alpha: 1.5
+  exponent: 0.5
+  block_size: 10
+  folder: null
+  own: {}
+  file: null
   size: 256
+  standardise: false
+  photo: camera
+  colour: false
+  mask_file: null
 cases: []
 grid:
   photo:
@@ -38,6 +54,7 @@ method:
       color: '#000000'
       marker: '*'
       line: '-'
+    tuning_grid: {}
   median_filter:
     _target_: baselines.peers.MedianFilter
     side: 5
@@ -47,6 +64,13 @@ method:
       color: '#117733'
       marker: P
       line: --
+    tuning_grid:
+      side:
+      - 3
+      - 5
+      - 7
+      - 9
+      - 11
   rmc_how:
     _target_: rmc.RMC
     loss:
@@ -62,6 +86,13 @@ method:
       color: '#D55E00'
       marker: o
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.5
+      - 1.75
+      - 2.0
+      - 2.5
+      - 3.0
   rmc_hoc:
     _target_: rmc.RMC
     loss:
@@ -77,6 +108,13 @@ method:
       color: '#E69F00'
       marker: s
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
   rmc_hop06:
     _target_: rmc.RMC
     loss:
@@ -93,6 +131,13 @@ method:
       color: '#CC79A7'
       marker: ^
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.0
+      - 1.25
+      - 1.5
+      - 2.0
+      - 3.0
   rmc_hop03:
     _target_: rmc.RMC
     loss:
@@ -109,6 +154,13 @@ method:
       color: '#882255'
       marker: v
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
   hq_asd:
     _target_: baselines.hq_asd.HQASD
     eta: 2.0
@@ -126,6 +178,13 @@ method:
       color: '#0072B2'
       marker: D
       line: --
+    tuning_grid:
+      eta:
+      - 1.3
+      - 1.6
+      - 1.8
+      - 2.0
+      - 3.0
   sl_half:
     _target_: baselines.sl_half.SLHalf
     lam: null
@@ -140,6 +199,15 @@ method:
       color: '#009E73'
       marker: <
       line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
   sl_two_thirds:
     _target_: baselines.sl_two_thirds.SLTwoThirds
     lam: null
@@ -154,6 +222,15 @@ method:
       color: '#8C8C2B'
       marker: '>'
       line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
   regl1:
     _target_: baselines.regl1.RegL1
     lam: 0.001
@@ -168,6 +245,14 @@ method:
       color: '#56B4E9'
       marker: x
       line: --
+    tuning_grid:
+      rho:
+      - 1.2
+      - 1.4
+      - 1.6
+      - 1.9
+      - 2.4
+      - 3.2
   rmf_mm:
     _target_: baselines.rmf_mm.RMFMM
     lam: null
@@ -183,12 +268,24 @@ method:
       color: '#332288'
       marker: +
       line: ':'
+    tuning_grid:
+      lam:
+      - null
+      - 0.5
+      - 1.0
+      - 2.0
+      - 4.0
 method_dir: null
 trials: 3
+tune: false
+tuning_trials: 3
 seed: 0
 n_jobs: -1
+time_limit: null
 one_at_a_time: false
 trace_memory: false
+trace_error: false
+exact_recovery: false
 backend:
   dask: false
   address: null
@@ -196,6 +293,9 @@ figure:
   kind: inpainting
   relative_to: rmc_how
   log_x: false
+  lower_panel: true
+  width: null
+  height: null
 output_dir: results/inpainting
 reuse: true
 redraw: null

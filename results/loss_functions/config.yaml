@@ -4,11 +4,21 @@ problem:
   given_rank: null
   observed: 0.3
   outlier_fraction: 0.1
-  m: 300
-  'n': 200
+  sampling: uniform
+  noise_model: mixture
   snr_db: 10.0
   noise: null
   outlier_size: 10.0
+  outlier_range: 1.0
+  degrees_of_freedom: 3.0
+  alpha: 1.5
+  exponent: 0.5
+  block_size: 10
+  folder: null
+  own: {}
+  m: 300
+  'n': 200
+  truth: gaussian
   condition: 1.0
   staggered: false
   oracle: true
@@ -36,6 +46,13 @@ method:
       color: '#D55E00'
       marker: o
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.5
+      - 1.75
+      - 2.0
+      - 2.5
+      - 3.0
   rmc_hoc:
     _target_: rmc.RMC
     loss:
@@ -51,6 +68,13 @@ method:
       color: '#E69F00'
       marker: s
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
   rmc_hop06:
     _target_: rmc.RMC
     loss:
@@ -67,6 +91,13 @@ method:
       color: '#CC79A7'
       marker: ^
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.0
+      - 1.25
+      - 1.5
+      - 2.0
+      - 3.0
   rmc_hop03:
     _target_: rmc.RMC
     loss:
@@ -83,12 +114,24 @@ method:
       color: '#882255'
       marker: v
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
 method_dir: null
 trials: 10
+tune: false
+tuning_trials: 3
 seed: 0
 n_jobs: -1
+time_limit: null
 one_at_a_time: false
 trace_memory: false
+trace_error: false
+exact_recovery: false
 backend:
   dask: false
   address: null
@@ -96,6 +139,9 @@ figure:
   kind: losses
   relative_to: rmc_how
   log_x: false
+  lower_panel: true
+  width: null
+  height: null
 output_dir: results/loss_functions
 reuse: true
 redraw: null

@@ -4,11 +4,21 @@ problem:
   given_rank: null
   observed: 0.3
   outlier_fraction: 0.1
-  m: 300
-  'n': 200
+  sampling: uniform
+  noise_model: mixture
   snr_db: 10.0
   noise: null
   outlier_size: 10.0
+  outlier_range: 1.0
+  degrees_of_freedom: 3.0
+  alpha: 1.5
+  exponent: 0.5
+  block_size: 10
+  folder: null
+  own: {}
+  m: 300
+  'n': 200
+  truth: gaussian
   condition: 1.0
   staggered: false
   oracle: true
@@ -24,6 +34,7 @@ grid:
 solver_grid: {}
 methods:
 - rmc_auto
+- rmc_how_safe
 - rmc_how
 - rmc_hoc
 - rmc_hop06
@@ -46,6 +57,30 @@ method:
       color: '#000000'
       marker: '*'
       line: '-'
+    tuning_grid: {}
+  rmc_how_safe:
+    _target_: rmc.SafeRMC
+    loss:
+      _target_: rmc.losses.HOW
+    xi: 2.1
+    tol: 0.001
+    max_iter: 100
+    warmup_tol: 0.01
+    warmup_iter: 100
+    ridge: 0.1
+    finds_rank: false
+    plot:
+      label: SafeRMC-HOW (ours)
+      color: '#B2182B'
+      marker: '8'
+      line: '-'
+    tuning_grid:
+      xi:
+      - 1.6
+      - 1.85
+      - 2.1
+      - 2.5
+      - 3.0
   rmc_how:
     _target_: rmc.RMC
     loss:
@@ -61,6 +96,13 @@ method:
       color: '#D55E00'
       marker: o
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.5
+      - 1.75
+      - 2.0
+      - 2.5
+      - 3.0
   rmc_hoc:
     _target_: rmc.RMC
     loss:
@@ -76,6 +118,13 @@ method:
       color: '#E69F00'
       marker: s
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
   rmc_hop06:
     _target_: rmc.RMC
     loss:
@@ -92,6 +141,13 @@ method:
       color: '#CC79A7'
       marker: ^
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.0
+      - 1.25
+      - 1.5
+      - 2.0
+      - 3.0
   rmc_hop03:
     _target_: rmc.RMC
     loss:
@@ -108,6 +164,13 @@ method:
       color: '#882255'
       marker: v
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
   hq_asd:
     _target_: baselines.hq_asd.HQASD
     eta: 2.0
@@ -125,6 +188,13 @@ method:
       color: '#0072B2'
       marker: D
       line: --
+    tuning_grid:
+      eta:
+      - 1.3
+      - 1.6
+      - 1.8
+      - 2.0
+      - 3.0
   sl_half:
     _target_: baselines.sl_half.SLHalf
     lam: null
@@ -139,6 +209,15 @@ method:
       color: '#009E73'
       marker: <
       line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
   sl_two_thirds:
     _target_: baselines.sl_two_thirds.SLTwoThirds
     lam: null
@@ -153,6 +232,15 @@ method:
       color: '#8C8C2B'
       marker: '>'
       line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
   regl1:
     _target_: baselines.regl1.RegL1
     lam: 0.001
@@ -167,6 +255,14 @@ method:
       color: '#56B4E9'
       marker: x
       line: --
+    tuning_grid:
+      rho:
+      - 1.2
+      - 1.4
+      - 1.6
+      - 1.9
+      - 2.4
+      - 3.2
   rmf_mm:
     _target_: baselines.rmf_mm.RMFMM
     lam: null
@@ -182,12 +278,24 @@ method:
       color: '#332288'
       marker: +
       line: ':'
+    tuning_grid:
+      lam:
+      - null
+      - 0.5
+      - 1.0
+      - 2.0
+      - 4.0
 method_dir: null
 trials: 5
+tune: false
+tuning_trials: 3
 seed: 0
 n_jobs: -1
+time_limit: null
 one_at_a_time: false
 trace_memory: false
+trace_error: false
+exact_recovery: false
 backend:
   dask: false
   address: null
@@ -195,6 +303,9 @@ figure:
   kind: curves
   relative_to: oracle
   log_x: false
+  lower_panel: true
+  width: null
+  height: null
 output_dir: results/rank_mismatch
 reuse: true
 redraw: null

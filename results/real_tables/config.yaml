@@ -62,6 +62,7 @@ method:
       color: '#000000'
       marker: '*'
       line: '-'
+    tuning_grid: {}
   missforest:
     _target_: baselines.peers.Chained
     trees: 50
@@ -72,6 +73,13 @@ method:
       color: '#117733'
       marker: p
       line: --
+    tuning_grid:
+      rounds:
+      - 1
+      - 2
+      - 4
+      - 6
+      - 8
   mice:
     _target_: baselines.peers.Chained
     trees: 0
@@ -82,6 +90,13 @@ method:
       color: '#6699CC'
       marker: X
       line: --
+    tuning_grid:
+      rounds:
+      - 1
+      - 2
+      - 5
+      - 10
+      - 20
   knn:
     _target_: baselines.peers.KNN
     neighbours: 5
@@ -91,6 +106,13 @@ method:
       color: '#44AA99'
       marker: P
       line: --
+    tuning_grid:
+      neighbours:
+      - 2
+      - 3
+      - 5
+      - 10
+      - 20
   interpolation:
     _target_: baselines.peers.Interpolation
     finds_rank: true
@@ -99,6 +121,7 @@ method:
       color: '#AA4499'
       marker: '>'
       line: --
+    tuning_grid: {}
   hampel:
     _target_: baselines.peers.Hampel
     reach: 3
@@ -109,6 +132,13 @@ method:
       color: '#882255'
       marker: <
       line: --
+    tuning_grid:
+      sigmas:
+      - 2
+      - 3
+      - 4
+      - 6
+      - 10
   medians:
     _target_: baselines.peers.Medians
     finds_rank: true
@@ -117,6 +147,7 @@ method:
       color: '#999999'
       marker: '|'
       line: --
+    tuning_grid: {}
   rmc_how:
     _target_: rmc.RMC
     loss:
@@ -132,6 +163,13 @@ method:
       color: '#D55E00'
       marker: o
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.5
+      - 1.75
+      - 2.0
+      - 2.5
+      - 3.0
   rmc_hoc:
     _target_: rmc.RMC
     loss:
@@ -147,6 +185,13 @@ method:
       color: '#E69F00'
       marker: s
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
   rmc_hop06:
     _target_: rmc.RMC
     loss:
@@ -163,6 +208,13 @@ method:
       color: '#CC79A7'
       marker: ^
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.0
+      - 1.25
+      - 1.5
+      - 2.0
+      - 3.0
   rmc_hop03:
     _target_: rmc.RMC
     loss:
@@ -179,12 +231,24 @@ method:
       color: '#882255'
       marker: v
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
 method_dir: null
 trials: 3
+tune: false
+tuning_trials: 3
 seed: 0
 n_jobs: -1
+time_limit: null
 one_at_a_time: false
 trace_memory: false
+trace_error: false
+exact_recovery: false
 backend:
   dask: false
   address: null
@@ -192,6 +256,9 @@ figure:
   kind: tables
   relative_to: rmc_auto
   log_x: false
+  lower_panel: true
+  width: null
+  height: null
 output_dir: results/real_tables
 reuse: true
 redraw: null

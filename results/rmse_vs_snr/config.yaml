@@ -4,11 +4,21 @@ problem:
   given_rank: null
   observed: 0.3
   outlier_fraction: 0.1
-  m: 300
-  'n': 200
+  sampling: uniform
+  noise_model: mixture
   snr_db: 10.0
   noise: null
   outlier_size: 10.0
+  outlier_range: 1.0
+  degrees_of_freedom: 3.0
+  alpha: 1.5
+  exponent: 0.5
+  block_size: 10
+  folder: null
+  own: {}
+  m: 300
+  'n': 200
+  truth: gaussian
   condition: 1.0
   staggered: false
   oracle: true
@@ -47,6 +57,13 @@ method:
       color: '#D55E00'
       marker: o
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.5
+      - 1.75
+      - 2.0
+      - 2.5
+      - 3.0
   rmc_hoc:
     _target_: rmc.RMC
     loss:
@@ -62,6 +79,13 @@ method:
       color: '#E69F00'
       marker: s
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
   rmc_hop06:
     _target_: rmc.RMC
     loss:
@@ -78,6 +102,13 @@ method:
       color: '#CC79A7'
       marker: ^
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.0
+      - 1.25
+      - 1.5
+      - 2.0
+      - 3.0
   rmc_hop03:
     _target_: rmc.RMC
     loss:
@@ -94,6 +125,13 @@ method:
       color: '#882255'
       marker: v
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
   hq_asd:
     _target_: baselines.hq_asd.HQASD
     eta: 2.0
@@ -111,6 +149,13 @@ method:
       color: '#0072B2'
       marker: D
       line: --
+    tuning_grid:
+      eta:
+      - 1.3
+      - 1.6
+      - 1.8
+      - 2.0
+      - 3.0
   sl_half:
     _target_: baselines.sl_half.SLHalf
     lam: null
@@ -125,6 +170,15 @@ method:
       color: '#009E73'
       marker: <
       line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
   sl_two_thirds:
     _target_: baselines.sl_two_thirds.SLTwoThirds
     lam: null
@@ -139,6 +193,15 @@ method:
       color: '#8C8C2B'
       marker: '>'
       line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
   regl1:
     _target_: baselines.regl1.RegL1
     lam: 0.001
@@ -153,6 +216,14 @@ method:
       color: '#56B4E9'
       marker: x
       line: --
+    tuning_grid:
+      rho:
+      - 1.2
+      - 1.4
+      - 1.6
+      - 1.9
+      - 2.4
+      - 3.2
   rmf_mm:
     _target_: baselines.rmf_mm.RMFMM
     lam: null
@@ -168,12 +239,24 @@ method:
       color: '#332288'
       marker: +
       line: ':'
+    tuning_grid:
+      lam:
+      - null
+      - 0.5
+      - 1.0
+      - 2.0
+      - 4.0
 method_dir: null
 trials: 20
+tune: false
+tuning_trials: 3
 seed: 0
 n_jobs: -1
+time_limit: null
 one_at_a_time: false
 trace_memory: false
+trace_error: false
+exact_recovery: false
 backend:
   dask: false
   address: null
@@ -181,6 +264,9 @@ figure:
   kind: curves
   relative_to: rmc_how
   log_x: false
+  lower_panel: true
+  width: null
+  height: null
 output_dir: results/rmse_vs_snr
 reuse: true
 redraw: null

@@ -32,6 +32,7 @@ grid:
 solver_grid: {}
 methods:
 - rmc_auto
+- rmc_how_safe
 - rmc_how
 - rmc_hoc
 - rmc_hop06
@@ -55,6 +56,29 @@ method:
       marker: '*'
       line: '-'
     tuning_grid: {}
+  rmc_how_safe:
+    _target_: rmc.SafeRMC
+    loss:
+      _target_: rmc.losses.HOW
+    xi: 2.1
+    tol: 0.001
+    max_iter: 100
+    warmup_tol: 0.01
+    warmup_iter: 100
+    ridge: 0.1
+    finds_rank: false
+    plot:
+      label: SafeRMC-HOW (ours)
+      color: '#B2182B'
+      marker: '8'
+      line: '-'
+    tuning_grid:
+      xi:
+      - 1.6
+      - 1.85
+      - 2.1
+      - 2.5
+      - 3.0
   rmc_how:
     _target_: rmc.RMC
     loss:
@@ -190,7 +214,8 @@ method:
       - 1.25
       - 1.3
       - 1.4
-      - 1.55
+      - 1.6
+      - 1.9
   sl_two_thirds:
     _target_: baselines.sl_two_thirds.SLTwoThirds
     lam: null
@@ -212,7 +237,8 @@ method:
       - 1.25
       - 1.3
       - 1.4
-      - 1.55
+      - 1.6
+      - 1.9
   regl1:
     _target_: baselines.regl1.RegL1
     lam: 0.001
@@ -230,10 +256,11 @@ method:
     tuning_grid:
       rho:
       - 1.2
-      - 1.3
       - 1.4
       - 1.6
       - 1.9
+      - 2.4
+      - 3.2
   rmf_mm:
     _target_: baselines.rmf_mm.RMFMM
     lam: null
@@ -262,6 +289,7 @@ tune: false
 tuning_trials: 3
 seed: 0
 n_jobs: -1
+time_limit: null
 one_at_a_time: false
 trace_memory: false
 trace_error: false

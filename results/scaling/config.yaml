@@ -4,11 +4,21 @@ problem:
   given_rank: null
   observed: 0.01
   outlier_fraction: 0.1
-  m: 300
-  'n': 10000
+  sampling: uniform
+  noise_model: mixture
   snr_db: 10.0
   noise: null
   outlier_size: 10.0
+  outlier_range: 1.0
+  degrees_of_freedom: 3.0
+  alpha: 1.5
+  exponent: 0.5
+  block_size: 10
+  folder: null
+  own: {}
+  m: 300
+  'n': 10000
+  truth: gaussian
   condition: 1.0
   staggered: false
   oracle: false
@@ -36,6 +46,7 @@ method:
       color: '#000000'
       marker: '*'
       line: '-'
+    tuning_grid: {}
   rmc_how:
     _target_: rmc.RMC
     loss:
@@ -51,12 +62,24 @@ method:
       color: '#D55E00'
       marker: o
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.5
+      - 1.75
+      - 2.0
+      - 2.5
+      - 3.0
 method_dir: null
 trials: 2
+tune: false
+tuning_trials: 3
 seed: 0
 n_jobs: -1
+time_limit: null
 one_at_a_time: true
 trace_memory: true
+trace_error: false
+exact_recovery: false
 backend:
   dask: false
   address: null
@@ -64,6 +87,9 @@ figure:
   kind: scaling
   relative_to: rmc_how
   log_x: false
+  lower_panel: true
+  width: null
+  height: null
 output_dir: results/scaling
 reuse: true
 redraw: null

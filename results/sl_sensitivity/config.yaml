@@ -4,11 +4,21 @@ problem:
   given_rank: null
   observed: 0.3
   outlier_fraction: 0.1
-  m: 300
-  'n': 200
+  sampling: uniform
+  noise_model: mixture
   snr_db: 10.0
   noise: null
   outlier_size: 10.0
+  outlier_range: 1.0
+  degrees_of_freedom: 3.0
+  alpha: 1.5
+  exponent: 0.5
+  block_size: 10
+  folder: null
+  own: {}
+  m: 300
+  'n': 200
+  truth: gaussian
   condition: 1.0
   staggered: false
   oracle: true
@@ -44,6 +54,13 @@ method:
       color: '#D55E00'
       marker: o
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.5
+      - 1.75
+      - 2.0
+      - 2.5
+      - 3.0
   sl_half:
     _target_: baselines.sl_half.SLHalf
     lam: null
@@ -58,6 +75,15 @@ method:
       color: '#009E73'
       marker: <
       line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
   sl_two_thirds:
     _target_: baselines.sl_two_thirds.SLTwoThirds
     lam: null
@@ -72,12 +98,26 @@ method:
       color: '#8C8C2B'
       marker: '>'
       line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
 method_dir: null
 trials: 10
+tune: false
+tuning_trials: 3
 seed: 0
 n_jobs: -1
+time_limit: null
 one_at_a_time: false
 trace_memory: false
+trace_error: false
+exact_recovery: false
 backend:
   dask: false
   address: null
@@ -85,6 +125,9 @@ figure:
   kind: curves
   relative_to: rmc_how
   log_x: false
+  lower_panel: true
+  width: null
+  height: null
 output_dir: results/sl_sensitivity
 reuse: true
 redraw: null

@@ -4,11 +4,21 @@ problem:
   given_rank: null
   observed: 0.3
   outlier_fraction: 0.03
-  m: 100
-  'n': 400
+  sampling: uniform
+  noise_model: mixture
   snr_db: null
   noise: 0.005
   outlier_size: 300.0
+  outlier_range: 1.0
+  degrees_of_freedom: 3.0
+  alpha: 1.5
+  exponent: 0.5
+  block_size: 10
+  folder: null
+  own: {}
+  m: 100
+  'n': 400
+  truth: gaussian
   condition: 1.0
   staggered: true
   oracle: true
@@ -22,6 +32,7 @@ grid:
 solver_grid: {}
 methods:
 - rmc_auto
+- rmc_how_safe
 - rmc_how
 - rmc_hoc
 - rmc_hop06
@@ -44,6 +55,30 @@ method:
       color: '#000000'
       marker: '*'
       line: '-'
+    tuning_grid: {}
+  rmc_how_safe:
+    _target_: rmc.SafeRMC
+    loss:
+      _target_: rmc.losses.HOW
+    xi: 2.1
+    tol: 0.001
+    max_iter: 100
+    warmup_tol: 0.01
+    warmup_iter: 100
+    ridge: 0.1
+    finds_rank: false
+    plot:
+      label: SafeRMC-HOW (ours)
+      color: '#B2182B'
+      marker: '8'
+      line: '-'
+    tuning_grid:
+      xi:
+      - 1.6
+      - 1.85
+      - 2.1
+      - 2.5
+      - 3.0
   rmc_how:
     _target_: rmc.RMC
     loss:
@@ -59,6 +94,13 @@ method:
       color: '#D55E00'
       marker: o
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.5
+      - 1.75
+      - 2.0
+      - 2.5
+      - 3.0
   rmc_hoc:
     _target_: rmc.RMC
     loss:
@@ -74,6 +116,13 @@ method:
       color: '#E69F00'
       marker: s
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
   rmc_hop06:
     _target_: rmc.RMC
     loss:
@@ -90,6 +139,13 @@ method:
       color: '#CC79A7'
       marker: ^
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.0
+      - 1.25
+      - 1.5
+      - 2.0
+      - 3.0
   rmc_hop03:
     _target_: rmc.RMC
     loss:
@@ -106,6 +162,13 @@ method:
       color: '#882255'
       marker: v
       line: '-'
+    tuning_grid:
+      xi:
+      - 1.25
+      - 1.5
+      - 1.75
+      - 2.0
+      - 3.0
   hq_asd:
     _target_: baselines.hq_asd.HQASD
     eta: 2.0
@@ -123,6 +186,13 @@ method:
       color: '#0072B2'
       marker: D
       line: --
+    tuning_grid:
+      eta:
+      - 1.3
+      - 1.6
+      - 1.8
+      - 2.0
+      - 3.0
   sl_half:
     _target_: baselines.sl_half.SLHalf
     lam: null
@@ -137,6 +207,15 @@ method:
       color: '#009E73'
       marker: <
       line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
   sl_two_thirds:
     _target_: baselines.sl_two_thirds.SLTwoThirds
     lam: null
@@ -151,6 +230,15 @@ method:
       color: '#8C8C2B'
       marker: '>'
       line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
   regl1:
     _target_: baselines.regl1.RegL1
     lam: 0.001
@@ -165,6 +253,14 @@ method:
       color: '#56B4E9'
       marker: x
       line: --
+    tuning_grid:
+      rho:
+      - 1.2
+      - 1.4
+      - 1.6
+      - 1.9
+      - 2.4
+      - 3.2
   rmf_mm:
     _target_: baselines.rmf_mm.RMFMM
     lam: null
@@ -180,12 +276,24 @@ method:
       color: '#332288'
       marker: +
       line: ':'
+    tuning_grid:
+      lam:
+      - null
+      - 0.5
+      - 1.0
+      - 2.0
+      - 4.0
 method_dir: null
 trials: 3
+tune: false
+tuning_trials: 3
 seed: 0
 n_jobs: -1
+time_limit: null
 one_at_a_time: false
 trace_memory: false
+trace_error: false
+exact_recovery: false
 backend:
   dask: false
   address: null
@@ -193,6 +301,9 @@ figure:
   kind: curves
   relative_to: oracle
   log_x: false
+  lower_panel: true
+  width: null
+  height: null
 output_dir: results/staggered
 reuse: true
 redraw: null
