@@ -58,14 +58,14 @@ def _run(args: Namespace) -> list[str]:
         **{option.name: getattr(args, option.name) for option in fields(ReadOptions)}
     )
     source = formats.read(args.input, options)
-    reviewed = read_replacements(args.replace, source) if args.replace else None
+    reviewed = read_replacements(args.replace, source, args.missing) if args.replace else None
     repair = Repair.from_source(source, args)
 
     filled, replaced = repair.choose_edits(reviewed)
     if formats.is_same_format(args.input, args.output):
         filled, replaced = source.select_editable(filled), source.select_editable(replaced)
     files = {args.output: formats.render(source, filled + replaced, args.input, args.output)}
-    view = repair.make_view(filled, replaced, write_review_command(args))
+    view = repair.make_view(filled, replaced, reviewed, write_review_command(args))
     lines = report.format_overview(repair, view)
     notes = report.format_notes(repair)
     if args.flagged:

@@ -146,7 +146,9 @@ class Repair:
             cells[name] = np.array(self.source.round_values(edits))
         return cells
 
-    def make_view(self, filled: Edits, replaced: Edits, command: str) -> View:
+    def make_view(
+        self, filled: Edits, replaced: Edits, reviewed: Edits | None, command: str
+    ) -> View:
         """Present the fit in the file's terms, given the edits that were really made."""
         source, fit = self.source, self.fit
         n = fit.shape[1]
@@ -159,23 +161,26 @@ class Repair:
         def estimate(rows: Indices, cols: Indices) -> Floats:
             return np.array(source.round_values(self.estimate(rows, cols)))
 
+        listed = number_cells(reviewed.rows, reviewed.cols, n) if reviewed else np.zeros(0)
+        is_listed = np.isin(number_cells(filled.rows, filled.cols, n), listed)
         return View(
             fit.observations,
             fit.flagged,
             bool(fit.model and fit.model.in_time),
             source.labels[1],
-            source.labels[0],
+            source.name_rows(),
             source.titles.__getitem__ if source.titles else None,
             self.suspects,
             (filled.rows, filled.cols),
             estimate,
             partial(ranges, fit),
             fit.summary().assign(filled=np.bincount(filled.cols, minlength=n), j=range(n)),
+            instruction="Save the list in the folder where the command ran, and run:",
             command=command,
             left=max(source.gaps_left + len(source.find_gaps()[0]) - len(filled.values), 0),
             replaced=list_written(replaced),
-            typed_gaps=list_written(filled.select(filled.exact_mask)),
-            is_reviewed=self.args.replace is not None,
+            typed_gaps=list_written(filled.select(is_listed)),
+            is_reviewed=reviewed is not None,
         )
 
     def score_holdout(self) -> Any:

@@ -42,6 +42,10 @@ class Form:
         """The columns whose numbers stand for categories."""
         return []
 
+    def list_words(self) -> dict[int, dict[float, str]]:
+        """For each column of categories, the word that each number stands for."""
+        return {}
+
     def name(self, axis: int, position: Any) -> str:
         """How a message refers to a row (axis 0) or a column (axis 1)."""
         return str(position)

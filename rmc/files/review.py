@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ NEEDED = "row", "column", "value", "estimate"
 TOLERANCE = 1e-8  # a spreadsheet saves about nine significant digits
 
 
-def read_replacements(path: Path, source: Source) -> Edits:
+def read_replacements(path: Path, source: Source, missing: Sequence[str]) -> Edits:
     """Read a reviewed list of flagged cells. A list of another table is refused.
 
     Parameters
@@ -28,6 +29,8 @@ def read_replacements(path: Path, source: Source) -> Edits:
         A table with the columns that ``--flagged`` writes.
     source : Source
         The table that it is about.
+    missing : sequence of str
+        As given to ``--missing``. A list from before they were declared has them as values.
 
     Returns
     -------
@@ -46,10 +49,10 @@ def read_replacements(path: Path, source: Source) -> Edits:
             for row in rows[top + 1 :]
             if any(map(to_text, row))
         ]
-        errors = []
+        errors, marks = [], tuple(option.rpartition("=")[2] for option in missing)
         for decimal in ",." if delimiter == ";" else ".,":
             try:
-                return _match_entries(entries, source, Notation(decimal))
+                return _match_entries(entries, source, Notation(decimal, marks))
             except ValueError as error:
                 errors.append(error)
         raise max(errors, key=lambda error: error.args[1])
@@ -75,64 +78,73 @@ def _read_rows(path: Path) -> tuple[Rows, str]:
 
 def _match_entries(entries: Rows, source: Source, notation: Notation) -> Edits:
     """Check the entries against the table. An error's second argument counts those that passed."""
-    rows, columns = (_index_labels(labels) for labels in source.labels)
+    rows, columns = _index_labels(source.name_rows()), _index_labels(source.labels[1])
+    words = source.data.form.list_words()
     singles: dict[tuple[int, int], float] = {}
-    stretches: dict[tuple[int, int], float] = {}
+    stretches: list[dict[tuple[int, int], float]] = []
     for count, (row, column, value, estimate) in enumerate(entries):
         try:
             if (j := _find_label(column, columns)) is None:
                 raise ValueError("the table has no such column of numbers")
-            new = _parse_estimate(estimate, notation)
+            parse = partial(_parse_cell, decimal=notation.decimal, words=words.get(j, {}))
+            if not math.isfinite(new := parse(estimate)) and to_text(estimate):
+                kind = "none of the column's categories" if j in words else "no number"
+                raise ValueError(f"the estimate {to_text(estimate)!r} is {kind}")
             if (i := _find_label(row, rows)) is None:
-                stretches |= {(k, j): new for k in _find_stretch(row, rows, source.data)}
+                stretches.append({(k, j): new for k in _find_stretch(row, rows, source.data)})
                 continue
-            _check_value(value, source.data, i, j, notation)
+            _check_value(value, parse(value), _find_reading(source.data, i, j), notation)
             if repr(singles.setdefault((i, j), new)) != repr(new):
                 raise ValueError("it is listed twice, with different estimates")
         except ValueError as problem:
             where = f"row {to_text(row)}, column {to_text(column)!r}"
             raise ValueError(f"{where}: {problem}", count) from None
-    estimates = singles | stretches  # a reviewer's own stretch overrules our flags within it
+    estimates: dict[tuple[int, int], float] = {}
+    for cells in *sorted(stretches, key=len, reverse=True), singles:  # the narrower one wins
+        estimates |= cells
     rows, cols = np.array(list(estimates), int).reshape(-1, 2).T
     values = np.array(list(estimates.values()), float)
     return Edits(rows, cols, values, exact=~np.isnan(values))
 
 
-def _parse_estimate(cell: Any, notation: Notation) -> float:
-    if not to_text(cell):
-        return math.nan
-    estimate = (notation.parse(cell) or (math.nan,))[0]
-    if not math.isfinite(estimate):
-        raise ValueError(f"the estimate {to_text(cell)!r} is no number")
-    return estimate
+def _parse_cell(cell: Any, decimal: str, words: dict[float, str]) -> float:
+    """A number, or that of a category's word; else NaN."""
+    codes = _index_labels([word.casefold() for word in words.values()])
+    if (level := _find_label(to_text(cell).casefold(), codes)) is not None:
+        return list(words)[level]
+    return (Notation(decimal).parse(cell) or (math.nan,))[0]
 
 
-def _check_value(cell: Any, data: Observations, i: int, j: int, notation: Notation) -> None:
-    """Require what the table holds there, which for a gap is nothing."""
+def _find_reading(data: Observations, i: int, j: int) -> float | None:
     at = data.places(np.array([i]))
-    readings = data.values[at[data.cols[at] == j]].tolist()
-    if not readings and not to_text(cell):
+    return next(iter(data.values[at[data.cols[at] == j]].tolist()), None)
+
+
+def _check_value(cell: Any, value: float, reading: float | None, notation: Notation) -> None:
+    """Require what the table holds there, which for a gap is nothing or a mark for missing."""
+    if reading is None and (notation.is_blank(to_text(cell)) or value in notation.sentinels):
         return
-    value = (notation.parse(cell) or (math.nan,))[0]
-    if not readings or not math.isclose(value, readings[0], rel_tol=TOLERANCE):
-        holds = f"{readings[0]:.15g}" if readings else "no reading"
+    if reading is None or not math.isclose(value, reading, rel_tol=TOLERANCE):
+        holds = "no reading" if reading is None else f"{reading:.15g}"
         raise ValueError(f"the list has the value {to_text(cell)!r}, but the table has {holds}")
 
 
 def _find_stretch(cell: Any, positions: dict[str, int], data: Observations) -> list[int]:
-    """The rows of "12 to 40". In a panel they are of one group, unless the two ends are not."""
+    """The rows of "12 to 40"; in a panel, those of the two ends' group."""
     ends = [_find_label(end, positions) for end in to_text(cell).split(" to ")]
     known = [end for end in ends if end is not None]
     if len(known) != 2 or len(ends) != 2:
         raise ValueError("the table has no such row")
     rows, groups = np.arange(min(known), max(known) + 1), data.calendar.groups
-    if groups is not None and groups[rows[0]] == groups[rows[-1]]:
+    if groups is not None:
+        if groups[rows[0]] != groups[rows[-1]]:
+            raise ValueError("its two ends are in different groups")
         rows = rows[groups[rows] == groups[rows[0]]]
     return list(rows.tolist())
 
 
 def _index_labels(labels: Sequence[Any]) -> dict[str, int]:
-    """Map each label's text to its first position, as an inserted row repeats a number."""
+    """Map each label's text to its first position."""
     return {to_text(label): k for k, label in reversed(list(enumerate(labels)))}
 
 

@@ -75,6 +75,20 @@ class Source(ABC):
         self.notes: list[str] = []
         self.titles: Sequence[str] | None = None
 
+    def name_rows(self) -> list[Any]:
+        """Give each row a name of its own. Those inserted after row 31 are 31+1, 31+2 and so on.
+
+        Returns
+        -------
+        list
+        """
+        repeats: dict[Any, int] = {}
+        names = []
+        for label in self.labels[0]:
+            repeats[label] = repeats.get(label, -1) + 1
+            names.append(f"{label}+{repeats[label]}" if repeats[label] else label)
+        return names
+
     def find_label(self, name: str, option: str) -> Any:
         """Find the column of the matrix that a user means.
 

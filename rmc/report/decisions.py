@@ -2,6 +2,7 @@
 
 import base64
 import json
+import time
 import zlib
 from html import escape
 from typing import Any
@@ -44,8 +45,10 @@ def render_review(view: View) -> str:
 
 
 def _render_controls(view: View, cells: Any) -> str:
-    return f"""<p>Tick what should be replaced, and type your own value where you know better.
-This browser keeps your decisions. Save the list in the folder where the command ran, and run:</p>
+    task = "Tick what should be replaced, and type your own value where you know better."
+    task = task if len(cells) else "No reading is suspect, but you can add corrections below."
+    return f"""<p>{task} This browser keeps your decisions on this page.
+{escape(view.instruction)}</p>
 <pre id="command">{escape(view.command)}</pre>
 <div id="review" data-cells="{_pack(view, cells)}"><span class="buttons">
 <button id="all">All</button> <button id="none">None</button>
@@ -63,23 +66,36 @@ def _pack(view: View, cells: Any) -> str:
         [place in view.replaced for place in places] if view.is_reviewed else cells["flagged"]
     )
     m, used = view.data.shape[0], view.summary["j"].tolist()
-    named = range(m if m <= MAX_NAMED_ROWS else 0)
+    named, groups = range(m if m <= MAX_NAMED_ROWS else 0), view.data.calendar.groups
     content = {
         "headings": headings,
         "cells": [list(map(format_cell, column)) for column in zip(*rows, strict=True)],
         "boxes": cells["box"].tolist(),
         "ticked": list(map(int, is_ticked)),
-        "typed": [format_cell(view.replaced.get(place, np.nan)) for place in places],
+        "typed": [_spell(view, j, view.replaced.get((i, j), np.nan)) for i, j in places],
         "added": _list_corrections(view, set(places)),
         "columns": [str(view.names[j]) for j in used],
-        "words": {
-            str(view.names[j]): list(map(list, words.items())) for j, words in view.words.items()
-        },
+        "words": {str(view.names[j]): list(words.values()) for j, words in view.words.items()},
         "numbers": [str(view.numbers[i]) for i in named],
         "labels": [view.label(i) for i in named] if view.label else [],
-        "places": place_in_time(view).round(5).tolist() if view.in_time and named else [],
+        "groups": groups.tolist() if groups is not None and named else [],
+        "places": place_in_time(view).round(5).tolist() if _can_be_dragged(view) else [],
+        # A review can come back to an earlier one's list, but must not get that page's edits.
+        "made": time.time() if view.is_reviewed else None,
     }
     return base64.b64encode(zlib.compress(json.dumps(content).encode(), 9)).decode()
+
+
+def _spell(view: View, j: int, value: float) -> str:
+    return "" if np.isnan(value) else view.spell(j, value)
+
+
+def _can_be_dragged(view: View) -> bool:
+    """Whether a span of a column's chart is a span of the table's rows."""
+    steps, groups = np.diff(view.order), view.data.calendar.groups
+    steps = steps if groups is None else steps[np.diff(groups[view.order]) == 0]
+    is_sorted = bool((steps > 0).all() or (steps < 0).all())
+    return view.in_time and is_sorted and len(view.order) <= MAX_NAMED_ROWS
 
 
 def _list_corrections(view: View, suspects: set[tuple[int, int]]) -> list[dict[str, str]]:
@@ -89,8 +105,8 @@ def _list_corrections(view: View, suspects: set[tuple[int, int]]) -> list[dict[s
         {
             "row": str(view.numbers[i]),
             "column": str(view.names[j]),
-            "value": format_cell(view.find_reading(i, j)),
-            "estimate": format_cell(new),
+            "value": _spell(view, j, view.find_reading(i, j)),
+            "estimate": _spell(view, j, new),
         }
         for (i, j), new in (written | view.typed_gaps).items()
     ]
@@ -153,9 +169,7 @@ def _render_single_cells(view: View, cells: Any, total: int) -> str:
         rows.append(
             [_render_box(box, what), escape(name), escape(value), field, *map(escape, texts)]
         )
-    note = (
-        "<p>The most doubtful come first. A sound reading lies in its range nine times in ten.</p>"
-    )
+    note = "<p>The surest come first. A sound reading lies in its range nine times in ten.</p>"
     shown = f"{len(cells):,} of " * (total > len(cells))
     return _fold(
         f"Single cells: {shown}{total:,}",
@@ -177,7 +191,7 @@ def _render_marks(view: View, marks: Any) -> str:
 
 
 def _render_corrections(view: View) -> str:
-    drag = " Dragging across a column's chart fills in the rows." * view.in_time
+    drag = " Dragging across a column's chart fills in the rows." * _can_be_dragged(view)
     return f"""<h3>Your own corrections</h3>
 <form id="add" autocomplete="off"><p>Give a gap its value, or mark readings that were missed. Name a
 row by its number or its label. With no value, the cells are estimated.{drag}</p>

@@ -34,7 +34,7 @@ function splitRecords(text, delimiter) {
   return records.filter((record) => record.some(Boolean));
 }
 
-// Each entry has the NEEDED texts, with a point for a decimal mark.
+// Each entry has the NEEDED texts.
 function parseList(bytes) {
   const text = decode(bytes).replace(/^sep=.\s+/, "");
   for (const delimiter of [",", ";", "\t"]) {
@@ -42,8 +42,7 @@ function parseList(bytes) {
     const places = NEEDED.map((name) => headings.findIndex((own) => own.toLowerCase() === name));
     if (places.includes(-1)) continue;
     return records.map((record) => {
-      const [row, column, ...numbers] = places.map((k) => record[k] ?? "");
-      const [value, estimate] = numbers.map((number) => number.replace(",", "."));
+      const [row, column, value, estimate] = places.map((k) => (record[k] ?? "").replace(/^'/, ""));
       return { row: row.replace(/\.0$/, ""), column, value, estimate };
     });
   }

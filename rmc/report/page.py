@@ -123,7 +123,7 @@ def _render_doubtful_rows(view: View) -> str:
         cells = "".join(_render_cell(view, i, j) for j in cols.tolist())
         lines.append(f"<th>{escape(view.title(i))}</th>{cells}")
     table = f'<table id="close"><tr>{"</tr><tr>".join(lines)}</tr></table>'
-    return f'<h3>The most doubtful rows: {len(rows)}</h3><div class="scroll">{table}</div>'
+    return f'<h3>The rows of the surest flags: {len(rows)}</h3><div class="scroll">{table}</div>'
 
 
 def _render_cell(view: View, i: int, j: int) -> str:

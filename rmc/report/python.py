@@ -15,6 +15,11 @@ from rmc.report.page import render_page
 from rmc.report.view import SUMMARY, View
 from rmc.tables.cells import parse_sentinels
 
+INSTRUCTION = (
+    "Save the list. Write the very table that was fitted to TABLE.csv, with one line of headings. "
+    "Then run this, with the flags for any other options that you gave, such as --kind or --valid:"
+)
+
 
 def render_report(fit: Any, suspects: Any, ranges: Callable[..., Floats], name: str) -> bytes:
     """Make the page for a fit. Rows are numbered as in a CSV file with one line of headings.
@@ -70,6 +75,7 @@ def render_report(fit: Any, suspects: Any, ranges: Callable[..., Floats], name: 
         estimate,
         ranges,
         summary.assign(j=range(n)).iloc[np.setdiff1d(range(n), form.unused)],
+        instruction=INSTRUCTION,
         command=_write_command(data),
         left=_count_left(summary),
     )
@@ -98,15 +104,20 @@ def render_notebook_summary(fit: Any) -> str:
 
 
 def _write_command(data: Observations) -> str:
-    """For the table once it is saved as a CSV file, with its marks for missing."""
+    """For the table once it is saved as a CSV file, with all that was said of its gaps."""
+    gaps, n = data.gaps, data.shape[1]
+    names = data.form.labels(1, np.arange(n))
     words = ["rmc", "complete", "TABLE.csv", "--replace", "replace.csv"]
-    if data.gaps.missing is not None:
-        position = partial(data.form.position, count=data.shape[1])
-        for j, marks in parse_sentinels(data.gaps.missing, position, data.shape[1]).items():
-            column = f"{data.form.labels(1, np.array([j]))[0]}=" * isinstance(
-                data.gaps.missing, Mapping
-            )
+    if gaps.missing is not None:
+        position = partial(data.form.position, count=n)
+        for j, marks in parse_sentinels(gaps.missing, position, n).items():
+            column = f"{names[j]}=" if isinstance(gaps.missing, Mapping) else ""
             words += [f"--missing={column}{mark}" for mark in marks]
+    for j, meaning in gaps.meanings.items():
+        if j not in data.form.unused:
+            words.append(f"--gaps={names[j]}={meaning}")
+    if gaps.longest is not None:
+        words.append(f"--max-gap={gaps.longest}")
     return shlex.join(dict.fromkeys(words))
 
 

@@ -14,17 +14,43 @@ const fields = [...document.querySelectorAll("input[type=text][data-box]")];
 const form = find("#add");
 const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
-// Categories are numbers in the list, and words on the page.
-const wordsOf = (column) => (Object.hasOwn(table.words, column) ? table.words[column] : []);
-const toWord = (column, text) => wordsOf(column).find(([code]) => text && code === Number(text))?.[1] ?? text;
-function toNumber(column, typed) {
+// What the list gets for a typed text: a category's word, a number with a point, or nothing.
+function parseValue(column, typed) {
   const text = typed.trim();
-  const level = wordsOf(column).find(([, word]) => word.toLowerCase() === text.toLowerCase());
-  if (level) return String(level[0]);
+  if (!text) return "";
+  if (Object.hasOwn(table.words, column)) {
+    const word = table.words[column].find((own) => own.toLowerCase() === text.toLowerCase());
+    if (word === undefined) throw new Error(`${text} is no category of ${column}`);
+    return word;
+  }
+  if (/^[-+]?[1-9]\d{0,2},\d{3}$/.test(text)) {
+    throw new Error(`${text} is ambiguous: write ${text.replace(",", ".")} or ${text.replace(",", "")}`);
+  }
   const number = text.replace(",", ".");
-  const isAmbiguous = /^[-+]?[1-9]\d{0,2},\d{3}$/.test(text); // it may be thousands
-  const isNumber = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(number) && !isAmbiguous;
-  return text === "" || (isNumber && !wordsOf(column).length) ? number : null;
+  if (!/^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(number)) throw new Error(`${text} is no number`);
+  return number;
+}
+
+function findFault(k) {
+  try {
+    parseValue(columnOf[k], state.estimates[k]);
+    return "";
+  } catch (error) {
+    return error.message;
+  }
+}
+
+const isSame = (a, b) => a === b || (a !== "" && Math.abs(a - b) <= 1e-8 * Math.abs(b));
+const isTyped = (k) => !isSame(state.estimates[k], estimateOf[k]);
+
+// A correction's row is a number, or a stretch such as "12 to 40" within one group.
+const positions = new Map(table.numbers.map((number, i) => [number, i]));
+const locate = (row) => positions.get(row) ?? Number(row);
+function listRows({ row }) {
+  const ends = positions.has(row) ? [locate(row)] : row.split(" to ").map(locate);
+  const [first, last] = [Math.min(...ends), Math.max(...ends)];
+  const rows = Array.from({ length: last - first + 1 }, (_, k) => first + k);
+  return rows.filter((i) => table.groups[i] === table.groups[first]);
 }
 
 // --- Keeping the decisions
@@ -77,9 +103,9 @@ function show(message = "") {
   }
   for (const field of fields) {
     const [k] = members.get(field.dataset.box);
-    const isBeingTyped = field === document.activeElement || !field.validity.valid;
-    if (!isBeingTyped) field.value = toWord(columnOf[k], state.estimates[k]);
-    field.classList.toggle("own", Number(state.estimates[k] || NaN) !== Number(estimateOf[k]));
+    if (field.value !== state.estimates[k]) field.value = state.estimates[k];
+    field.setCustomValidity(state.ticked[k] ? findFault(k) : "");
+    field.classList.toggle("own", isTyped(k));
   }
   for (const list of document.querySelectorAll("#decide details")) {
     const boxes = [...list.querySelectorAll("input[type=checkbox]")];
@@ -93,13 +119,16 @@ function show(message = "") {
   find("#review output").textContent = `${ticked}${own}. ${message} ${risk}`.trim();
 }
 
-function showCorrection({ row, column, value, estimate }, place) {
-  const what = `${column}, row ${row}${value && ` (now ${toWord(column, value)})`}`;
+function showCorrection(entry, place) {
+  const { row, column, value, estimate } = entry;
+  const cells = listRows(entry).length;
+  const where = cells > 1 ? `rows ${row} (all ${plural(cells, "cell")})` : `row ${row.split(" to ")[0]}`;
+  const what = `${column}, ${where}${value && `, which was ${value}`}`;
   const button = Object.assign(document.createElement("button"), { textContent: "Remove" });
   button.setAttribute("aria-label", `Remove the correction of ${what}`);
   button.addEventListener("click", () => decide(() => state.added.splice(place, 1)));
   const item = document.createElement("li");
-  item.append(`${what}: ${estimate ? `becomes ${toWord(column, estimate)}` : "to be estimated"} `, button);
+  item.append(`${what}: ${estimate ? `becomes ${estimate}` : "to be estimated"} `, button);
   return item;
 }
 
@@ -115,11 +144,7 @@ addEventListener("afterprint", () => folded.forEach((list) => (list.open = false
 
 const tick = (cells, isTicked) => cells.forEach((k) => (state.ticked[k] = Number(isTicked)));
 const onClick = (selector, action) => find(selector).addEventListener("click", action);
-
-function replaceState(fresh, message) {
-  for (const field of fields) field.setCustomValidity("");
-  decide(() => (state = fresh), message);
-}
+const replaceState = (fresh, message) => decide(() => (state = fresh), message);
 
 for (const box of checkboxes) {
   box.addEventListener("change", () => decide(() => tick(members.get(box.dataset.box), box.checked)));
@@ -128,11 +153,8 @@ for (const field of fields) {
   field.placeholder = "estimate it";
   field.addEventListener("input", () => {
     const [k] = members.get(field.dataset.box);
-    const number = toNumber(columnOf[k], field.value);
-    field.setCustomValidity(number === null ? "This column cannot hold that." : "");
-    if (number === null) return;
     decide(() => {
-      state.estimates[k] = number;
+      state.estimates[k] = field.value;
       tick([k], true);
     });
   });
@@ -144,12 +166,32 @@ onClick("#reset", () => confirm("Forget your decisions?") && replaceState(startA
 // A row's number, from its number or its label.
 function findRow(typed) {
   const text = typed.trim();
-  if (!table.numbers.length || table.numbers.includes(text)) return text;
+  if (positions.has(text) || (!positions.size && /^\d+$/.test(text))) return text;
   const matches = [...table.labels.keys()].filter((i) => table.labels[i].startsWith(text));
   const exact = matches.filter((i) => table.labels[i] === text);
   const found = exact.length ? exact : matches;
   if (found.length === 1) return table.numbers[found[0]];
-  throw new Error(`${found.length ? "Several rows are" : "No row is"} called ${text}.`);
+  const example = table.labels.length ? `; the first row's label is ${table.labels[0]}` : "";
+  throw new Error(`${found.length ? "Several rows are" : "No row is"} called ${text}${example}`);
+}
+
+function findStretch(first, last) {
+  const ends = [findRow(first), findRow(last.trim() || first)].sort((a, b) => locate(a) - locate(b));
+  const [start, stop] = ends.map(locate);
+  if (table.groups[start] !== table.groups[stop]) {
+    throw new Error(`${table.labels[start]} and ${table.labels[stop]} are in different groups`);
+  }
+  return ends.join(" to ");
+}
+
+// It takes the place of the ticks and the earlier corrections that lie within it.
+function addCorrection(entry) {
+  const rows = new Set(listRows(entry));
+  const isWithin = (old) => old.column === entry.column && listRows(old).every((i) => rows.has(i));
+  decide(() => {
+    tick(suspects.filter((k) => isWithin({ row: rowOf[k], column: columnOf[k] })), false);
+    state.added = [...state.added.filter((old) => !isWithin(old)), entry];
+  });
 }
 
 form.elements.column.append(...table.columns.map((name) => new Option(name, name)));
@@ -157,16 +199,11 @@ form.addEventListener("submit", (event) => {
   event.preventDefault();
   const { column, first, last, estimate } = Object.fromEntries(new FormData(form));
   try {
-    const number = toNumber(column, estimate);
-    if (number === null) throw new Error(`${column} cannot hold ${estimate}.`);
-    const row = `${findRow(first)} to ${findRow(last.trim() || first)}`;
-    decide(() => {
-      state.added = state.added.filter((old) => old.row !== row || old.column !== column);
-      state.added.push({ row, column, value: "", estimate: number });
-    });
+    addCorrection({ row: findStretch(first, last), column, value: "", estimate: parseValue(column, estimate) });
     form.reset();
+    form.querySelector("output").textContent = "";
   } catch (error) {
-    form.querySelector("output").textContent = error.message;
+    form.querySelector("output").textContent = `${error.message}.`;
   }
 });
 
@@ -201,7 +238,8 @@ onClick("#save", () => {
   }
   const place = table.headings.indexOf("estimate");
   const ticked = suspects.filter((k) => state.ticked[k]);
-  const rows = ticked.map((k) => table.cells.map((cells, c) => (c === place ? state.estimates[k] : cells[k])));
+  const findEstimate = (k) => parseValue(columnOf[k], state.estimates[k]);
+  const rows = ticked.map((k) => table.cells.map((cells, c) => (c === place ? findEstimate(k) : cells[k])));
   const own = state.added.map((entry) => table.headings.map((name) => entry[name] ?? ""));
   download([table.headings, ...rows, ...own], "replace.csv");
   isAtRisk = false;
@@ -212,17 +250,19 @@ function readDecisions(entries) {
   const fresh = { ticked: suspects.map(() => 0), estimates: [...estimateOf], added: [] };
   const places = new Map(suspects.map((k) => [`${rowOf[k]}\n${columnOf[k]}`, k]));
   for (const entry of entries) {
-    const names = [entry.column, entry.column.replace(/^'/, "")];
+    const names = [entry.column, `'${entry.column}`];
     const column = names.find((name) => table.columns.includes(name));
     if (column === undefined) throw new Error(`this table has no column ${entry.column}`);
     const where = `row ${entry.row} of ${column}`;
-    if (!Number.isFinite(Number(entry.estimate))) throw new Error(`the estimate in ${where} is no number`);
+    const isWord = Object.hasOwn(table.words, column);
+    const [value, estimate] = [entry.value, entry.estimate].map((text) => (isWord ? text : text.replace(",", ".")));
+    parseValue(column, estimate);
     const k = places.get(`${entry.row}\n${column}`);
     if (k === undefined) {
-      fresh.added.push({ ...entry, column });
-    } else if (Math.abs(entry.value - valueOf[k]) <= 1e-8 * Math.abs(valueOf[k])) {
+      fresh.added.push({ row: entry.row, column, value, estimate });
+    } else if (isSame(value, valueOf[k])) {
       fresh.ticked[k] = 1;
-      fresh.estimates[k] = entry.estimate;
+      fresh.estimates[k] = estimate;
     } else {
       throw new Error(`it has ${entry.value} in ${where}, but this table has ${valueOf[k]}`);
     }

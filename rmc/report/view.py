@@ -33,8 +33,8 @@ class View:
         From rows and columns to the estimates, and to their 90% intervals.
     summary : DataFrame
         A row for each column that was fitted, with its position under "j".
-    command : str
-        What applies a saved list.
+    instruction, command : str
+        How a saved list is applied.
     left : int
         The gaps that stay empty.
     replaced, typed_gaps : dict
@@ -55,6 +55,7 @@ class View:
     ranges: Callable[[Indices, Indices], Floats]
     summary: Any
     _: KW_ONLY
+    instruction: str
     command: str
     left: int
     replaced: dict[tuple[int, int], float] = field(default_factory=dict)
@@ -73,13 +74,7 @@ class View:
     @cached_property
     def words(self) -> dict[int, dict[float, str]]:
         """For each column of categories, the word for each value."""
-        categories = getattr(self.data.form, "categories", None) or {}
-        return {
-            j: dict(
-                sorted(zip(codes.tolist(), map(str, kind.categories), strict=True), reverse=True)
-            )
-            for j, (kind, codes) in categories.items()
-        }
+        return self.data.form.list_words()
 
     def spell(self, j: int, value: float, digits: int = 15) -> str:
         """A value of column j as text; for a category, the nearest word."""
@@ -144,6 +139,8 @@ class View:
         columns = cells[["i", "j", "fault", *LISTED[2:]]]
         for i, j, fault, *numbers in columns.itertuples(index=False):
             label = [self.label(i)] if self.label else []
+            if j in self.words:
+                numbers[:4] = [self.spell(j, x) if x == x else "" for x in numbers[:4]]
             rows.append([self.numbers[i], self.names[j], *numbers, *label, fault])
         return rows
 

@@ -92,6 +92,12 @@ class FrameForm(Form):
     def categorical(self) -> list[int]:
         return [j for j, (dtype, _) in (self.categories or {}).items() if not dtype.ordered]
 
+    def list_words(self) -> dict[int, dict[float, str]]:
+        return {
+            j: dict(sorted(zip(codes.tolist(), map(str, dtype.categories), strict=True)))
+            for j, (dtype, codes) in (self.categories or {}).items()
+        }
+
     def name(self, axis: int, position: Any) -> str:
         label = (self.index, self.columns)[axis][position]
         return repr(str(label)) if isinstance(label, str) else str(label)

@@ -151,11 +151,8 @@ def test_corrections_reach_the_table_and_the_next_page_describes_it(page, tmp_pa
     page.locator("#save").click()
     assert "Saved" not in page.inner_text("#review output")
     field.fill("111.25")
-    for entry in ("a", "<u>row 310</u>", "", "99.75"), ("d", "102", "107", ""):
-        page.select_option("#add select", entry[0])
-        for name, text in zip(["first", "last", "estimate"], entry[1:], strict=True):
-            page.fill(f"#add [name={name}]", text)
-        page.locator("#add button").click()
+    add_correction(page, "a", "<u>row 310</u>", "", "99.75")
+    add_correction(page, "d", "102", "107", "")
     save(page, tmp_path / "replace.csv")
 
     assert main(shlex.split(page.inner_text("#command"))[1:]) == 0
@@ -166,6 +163,71 @@ def test_corrections_reach_the_table_and_the_next_page_describes_it(page, tmp_pa
     assert list_ticked(page) == ["1000"] and field.input_value() == "111.25"
     assert "as your list says: 7 readings" in page.inner_text("#lead")
     assert "a, row 312: becomes 99.75" in page.inner_text("#added")
+
+
+def add_correction(page, column, *texts):
+    page.select_option("#add select", column)
+    for name, text in zip(["first", "last", "estimate"], texts, strict=True):
+        page.fill(f"#add [name={name}]", text)
+    page.locator("#add button").click()
+    return page.inner_text("#add output")
+
+
+def go_round(page):
+    """Save the list, run the page's command, and open the new page. Return the output."""
+    save(page, Path("replace.csv"))
+    assert main(shlex.split(page.inner_text("#command"))[1:]) == 0
+    visit(page, "p.html")
+    return pd.read_csv("out.csv")
+
+
+def test_a_panel_with_inserted_rows_and_kept_gaps_is_corrected_where_it_was_meant(page, command):
+    hours = pd.date_range("2025-03-03", periods=60, freq="h").strftime("%Y-%m-%d %H:%M")
+    table = pd.DataFrame({"time": hours.repeat(2), "site": ["north", "south"] * 60})
+    level = np.random.default_rng(0).normal(20, 2, 120)
+    table = table.assign(a=level, b=2 * level, c=3 * level).round(1)
+    table.loc[4, "a"] = np.nan
+    table.drop([20, 22]).to_csv("in.csv", index=False)
+    command("in.csv -o out.csv --report p.html --group site --insert-rows --gaps a=keep")
+    before = pd.read_csv("out.csv")
+    visit(page, "p.html")
+    page.locator("#none").click()
+    assert "different groups" in add_correction(page, "b", "2", "9", "")
+    assert "ambiguous" in add_correction(page, "b", "2", "8", "47,125")
+    assert add_correction(page, "b", "8", "2", "7") == ""
+    assert "rows 2 to 8 (all 4 cells)" in page.inner_text("#added")
+    add_correction(page, "b", "4", "", "8")
+    add_correction(page, "a", "6", "", "")
+    assert add_correction(page, "c", "2025-03-03 11:00 north", "", "33.5") == ""
+
+    out = go_round(page)
+    assert out.loc[4, "a"] == pytest.approx(level[4], abs=1)
+    before.loc[[0, 2, 4, 6], "b"], before.loc[4, "a"] = [7, 8, 7, 7], out.loc[4, "a"]
+    before.loc[(before["time"] == hours[11]) & (before["site"] == "north"), "c"] = 33.5
+    pd.testing.assert_frame_equal(out, before)
+    pd.testing.assert_frame_equal(go_round(page), before)
+
+
+def test_a_change_of_mind_does_not_bring_back_an_earlier_pages_edits(page, command):
+    sensors()[850:1000].to_csv("in.csv")
+    command("in.csv -o out.csv --report p.html")
+    visit(page, "p.html")
+    page.locator("#none").click()
+    box = page.get_by_role("checkbox", name="Replace 9 in")
+    for is_ticked in True, False, True:
+        box.set_checked(is_ticked)
+        assert (go_round(page).iloc[50, 2] != 9) == box.is_checked() == is_ticked
+
+
+def test_a_text_that_is_no_number_stays_as_typed_and_is_not_saved(page, folder):
+    visit(page, folder / "page.html")
+    find_line(page, 0)[1].fill("")
+    find_line(page, 0)[1].press_sequentially("47,125")
+    page.reload()
+    wait_for_status(page, "ticked")
+    page.locator("#save").click()
+    assert find_line(page, 0)[1].input_value() == "47,125"
+    assert "Saved" not in page.inner_text("#review output")
 
 
 def test_dragging_across_a_chart_names_a_stretch(page, folder):

@@ -1,13 +1,17 @@
 """The report as text, and the lists that ``--replace`` takes."""
 
+import base64
+import json
 import re
 import shlex
 import subprocess
+import zlib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import ROOT
 from sensor_log import SAVED, changed, replace, sensors
 
 import rmc
@@ -40,6 +44,7 @@ def test_an_edited_list_replaces_just_its_cells_with_its_values(folder, name, tm
     [
         (lambda t: t.assign(row=53), "row 53, column '<img"),
         (lambda t: t.assign(row=9999), "no such row"),
+        (lambda t: t.assign(row="52 to 9999"), "no such row"),
         (lambda t: t.assign(column="name"), "no such column"),
         (lambda t: t.assign(value=999), "the table has 1000"),
         (lambda t: t.assign(estimate="ask"), "'ask' is no number"),
@@ -67,6 +72,13 @@ def test_an_empty_estimate_is_estimated_without_the_listed_readings(command):
     assert out.loc[30, "b"] == 1.234 and out[40:].equals(table[40:])
 
 
+def test_a_stretch_across_two_groups_is_refused(command):
+    table = sensors()[:40].set_axis(list("abcd"), axis=1).assign(site=["north", "south"] * 20)
+    table.to_csv("in.csv", index=False)
+    Path("l.csv").write_text("row,column,value,estimate\n2 to 9,a,,1\n")
+    assert "different groups" in command("in.csv --group site --replace l.csv", 2)
+
+
 @pytest.mark.parametrize(
     "options",
     [
@@ -84,11 +96,38 @@ def test_the_shown_command_gives_the_same_options_through_a_shell(options, tmp_p
     assert not list(tmp_path.iterdir())
 
 
-def test_the_page_of_a_completion_shows_its_marks_for_missing(tmp_path):
+def test_the_page_of_a_completion_shows_what_was_said_of_its_gaps(tmp_path):
     table = pd.read_csv("examples/sensors.csv").fillna(-200)
-    rmc.complete(table, 3, method="huber", missing=-200).report(tmp_path / "p.html")
+    rmc.complete(table, 3, method="huber", missing=-200, gaps={"co2_a": "keep"}).report(
+        tmp_path / "p.html"
+    )
     line = re.search('id="command">(.*)<', (tmp_path / "p.html").read_text("utf-8"))[1]
-    assert list(map(float, build_parser().parse_args(shlex.split(line)[1:]).missing)) == [-200]
+    given = build_parser().parse_args(shlex.split(line)[1:])
+    assert given.missing == ["-200"] and given.gaps == ["co2_a=keep"]
+
+
+def test_a_list_takes_a_categorys_words_and_outlives_the_declaring_of_a_mark(command):
+    table = pd.read_csv(ROOT / "examples/sensors.csv")[:100]
+    table["air"] = np.where(table["temp_b"] > 21, "warm", "-cool")
+    table.loc[20:30, "temp_a"] = -999
+    table.to_csv("in.csv", index=False)
+    command("in.csv --kind air=category --flagged l.csv")
+    Path("l.csv").write_text(Path("l.csv").read_text() + "2,air,'-cool,Warm\n")
+    command("in.csv -o out.csv --kind air=category --missing -999 --replace l.csv")
+    out = pd.read_csv("out.csv")
+    assert out["air"].tolist() == ["warm", *table["air"][1:]] and out["temp_a"].min() > 0
+
+
+def test_a_flagged_level_is_shown_by_its_word(tmp_path):
+    rng, levels = np.random.default_rng(0), list("ABCDEFGH")
+    codes = rng.integers(0, 8, 400)
+    table = pd.DataFrame(codes[:, None] + rng.normal(0, 0.1, (400, 3)), columns=list("abc"))
+    codes[codes.argmin()] = 7
+    table["grade"] = pd.Categorical.from_codes(codes, levels, ordered=True)
+    rmc.complete(table, random_state=0).report(tmp_path / "p.html")
+    packed = re.search('data-cells="(.*?)"', (tmp_path / "p.html").read_text("utf-8"))[1]
+    cells = json.loads(zlib.decompress(base64.b64decode(packed)))["cells"]
+    assert ("grade", "H", "A") in zip(*cells[1:4], strict=True)
 
 
 def render(command, table, options=""):
