@@ -1,5 +1,6 @@
 """The command behind ``run.py`` and ``rmc-run``."""
 
+import re
 import sqlite3
 import sys
 from contextlib import closing
@@ -26,6 +27,7 @@ from experiments.runner.sweep import sweep
 from experiments.runner.tuning import CHOICE, TUNING
 
 RUNS = Path("results/runs")
+REDRAWN = re.compile(r"redraw|output_dir|methods|figure\..*|method\.\w+\.plot\..*")  # its keys
 RESUME = "Finished solves are saved: the same command resumes."
 
 
@@ -88,10 +90,28 @@ def _redraw(composed: DictConfig) -> int:
     given = _list_given_keys()
     changes = {key: value for key, value in composed.figure.items() if f"figure.{key}" in given}
     settings["figure"] |= changes
+    trials = _change_methods(composed, given, trials, settings)
     check_figure(settings, given)
+    if ignored := sorted(key for key in given if not REDRAWN.fullmatch(key)):
+        print(f"Nothing is solved, so these have no effect: {', '.join(ignored)}", file=sys.stderr)
     folder = Path(composed.output_dir or path.parent)
     folder.mkdir(parents=True, exist_ok=True)
     return _report(trials, settings, path.parent, folder)
+
+
+def _change_methods(
+    composed: DictConfig, given: set[str], trials: Any, settings: dict[str, Any]
+) -> Any:
+    """Put new looks of methods into the settings, and return the trials of those that are named."""
+    for name, own in composed.method.items():
+        for key, value in own.get("plot", {}).items():
+            if f"method.{name}.plot.{key}" in given:
+                settings["method"].setdefault(name, {}).setdefault("plot", {})[key] = value
+    if "methods" not in given:
+        return trials
+    if absent := [name for name in composed.methods if name not in set(trials["method"])]:
+        raise ValueError(f"methods: this run has no trials of {', '.join(absent)}")
+    return trials[trials["method"].isin(list(composed.methods))]
 
 
 def _parse(composed: DictConfig) -> Config:

@@ -92,6 +92,10 @@ class Problem:
         """A random instance."""
         raise NotImplementedError
 
+    def draw_for_tuning(self, rng: np.random.Generator) -> Instance:
+        """An instance on which settings are chosen. It must not be one that is scored."""
+        return self.draw(rng)
+
     def list_unread(self) -> set[str]:
         """The settings that have no effect on this problem."""
         return set()

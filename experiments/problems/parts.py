@@ -95,7 +95,11 @@ class Composed(Problem):
     def list_unread(self) -> set[str]:
         built_in = [kind for kinds, _ in self.roles.values() for kind in kinds.values()]
         optional = {setting.name for kind in built_in for setting in fields(kind)}
-        read = {name for description in self._descriptions.values() for name in description}
+        read = {
+            name
+            for role, description in self._descriptions.items()
+            for name in description.keys() - self._find_fixed(role).keys()
+        }
         read_own = {name for description in self._own_descriptions for name in description}
         unread = (optional - read) | {f"own.{name}" for name in self.own.keys() - read_own}
         return unread | ({"snr_db", "noise"} if self.noise_model == "none" else set())
@@ -107,8 +111,12 @@ class Composed(Problem):
 
     def columns(self) -> dict[str, Any]:
         optional = {setting.name for setting in fields(self) if setting.metadata.get("part")}
-        left_out = {"own"} | (optional & self.list_unread())
+        unread = self.list_unread()
+        left_out = {"own"} | (optional & unread)
         columns = super().columns() | {role: self.name_part(role) for role in self.roles}
+        for role in self.roles:
+            fixed = self._find_fixed(role)
+            columns |= {name: fixed[name] for name in fixed.keys() & unread & columns.keys()}
         return {name: value for name, value in columns.items() if name not in left_out}
 
     def identity(self) -> dict[str, Any]:
@@ -178,6 +186,12 @@ class Composed(Problem):
         """Each part as plain data, which a worker can receive before it knows the folder."""
         make_importable(self.folder)
         return {role: self._describe(role) for role in self.roles}
+
+    def _find_fixed(self, role: str) -> dict[str, Any]:
+        """The settings of an own part that its file or ``own`` gives, so the problem does not."""
+        path = list_files(self.folder, "folder").get(self.name_part(role))
+        names = {*map(str, OmegaConf.load(path)), *self.own} if path else set()
+        return {name: value for name, value in self._descriptions[role].items() if name in names}
 
     def _describe(self, role: str) -> dict[str, Any]:
         name, built_in = self.name_part(role), self.roles[role][0]

@@ -17,6 +17,7 @@ from rmc.kernels.arrays import Floats, Indices, Mask
 
 USUAL_NAMES = ("u1.base", "u.data", "ratings.dat", "ratings.csv")  # in MovieLens's folders
 TRAINING_SUFFIXES = (".base", ".train")  # of an official split, beside which lies a .test
+VALIDATION_SHARE = 0.2  # of an official training set, on which tuning scores; as in u1's split
 PRIOR_RATINGS = 5  # the weight of the overall mean in a user's or a film's
 
 
@@ -66,9 +67,18 @@ class Ratings(Problem):
     def draw(self, rng: np.random.Generator) -> Instance:
         ratings, is_test = self._ratings
         if is_test is None:
-            training, test = split(ratings, 1 - self.observed, rng)
-        else:
-            training, test = ratings.select(~is_test), ratings.select(is_test)
+            return self._pose(*split(ratings, 1 - self.observed, rng), rng)
+        return self._pose(ratings.select(~is_test), ratings.select(is_test), rng)
+
+    def draw_for_tuning(self, rng: np.random.Generator) -> Instance:
+        ratings, is_test = self._ratings
+        if is_test is None:
+            return self.draw(rng)
+        return self._pose(*split(ratings.select(~is_test), VALIDATION_SHARE, rng), rng)
+
+    def _pose(
+        self, training: Observations, test: Observations, rng: np.random.Generator
+    ) -> Instance:
         low, high = training.values.min(), training.values.max()
         far_ends = np.where(training.values > (low + high) / 2, low, high)
         is_hostile = rng.random(training.size) < self.outlier_fraction

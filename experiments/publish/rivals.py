@@ -35,8 +35,8 @@ SAFE = """\
 ## SafeRMC
 
 [SafeRMC](../docs/methods.md#safermc-ours) is this project's method. Its constants were chosen on
-other draws of these kinds of problem. This is the RMSE over the oracle's at the worst point of each
-sweep:
+other draws of these kinds of problem. This is the arithmetic mean of the RMSE over the oracle's, at
+the worst point of each sweep:
 
 {stresses}
 And the same ratio with each of its safeguards taken away:

@@ -27,10 +27,10 @@ def accuracy(summary: Summary) -> Figure:
         _draw_oracle(axes, part, x, "oracle_rmse_mean")
 
     def draw_relative(axes: Axes, part: Summary) -> None:
-        draw_curves(axes, part, x, "relative_rmse")
+        draw_curves(axes, part, x, "rmse_ratio")
         if summary.reference == "oracle":
             axes.axhline(1, **ORACLE.pen)
-        _draw_oracle(axes, part, x, "relative_oracle_mean")
+        _draw_oracle(axes, part, x, "oracle_ratio_mean")
 
     def finish_relative(axes: Axes) -> None:
         axes.set_ylabel(label_relative(summary))
@@ -188,6 +188,9 @@ def _finish_x(axes: Axes, summary: Summary, x: str) -> None:
         axes.grid(False, axis="x")
         for place in range(1, len(names), 2):
             axes.axvspan(place - 0.5, place + 0.5, color="0.96", zorder=0, linewidth=0)
+    elif summary.figure["log_x"] and (summary.table[x] <= 0).any():  # linear around zero
+        sizes = summary.table[x].abs()
+        axes.set_xscale("symlog", linthresh=min(sizes[sizes > 0], default=1))
     elif summary.figure["log_x"]:
         log_scale(axes, "x")
     else:

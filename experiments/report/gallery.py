@@ -37,7 +37,9 @@ class Gallery:
         for row in trials.to_dict("records"):
             if (path := picture_path(source, row["scene"], row["method"])).exists():
                 first, second, own = np.hsplit(np.asarray(Image.open(path)), 3)
-                tiles |= {self.first: first, self.second: second}
+                tiles[self.first] = first
+                if np.ptp(second):  # it is plain grey where a video's truth is not known
+                    tiles[self.second] = second
                 tiles[_write_caption(row, styles[row["method"]])] = own
         if not tiles:
             return None

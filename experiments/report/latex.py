@@ -1,6 +1,7 @@
 """Tables in LaTeX, for the package booktabs, laid out to fit a column of an IEEE paper."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from itertools import product
 
@@ -11,6 +12,10 @@ from experiments.report.tables import Cell, Table
 FONT_SIZE, GAP = 8, 3  # points: \footnotesize, and half the space between two columns
 WIDER = 1.1  # points by which a space or a ± in IEEEtran exceeds our measure of it
 MOST_ROWS = 60  # on a page
+GREEK = [
+    *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "mu", "nu"),
+    *("xi", "pi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
+]
 ESCAPES = {
     **{sign: f"\\{sign}" for sign in "_%&#${}"},
     **{sign: f"${sign}$" for sign in "<>|"},
@@ -19,6 +24,9 @@ ESCAPES = {
     "^": r"\textasciicircum{}",
     "~": r"\textasciitilde{}",
     "±": r"$\pm$",
+    "\N{SCRIPT SMALL L}": r"$\ell$",
+    **{unicodedata.lookup(f"GREEK SMALL LETTER {name}"): f"$\\{name}$" for name in GREEK},
+    "\N{GREEK SMALL LETTER LAMDA}": r"$\lambda$",
 }
 MATH = re.compile(r"((?<!\\)\$.+?(?<!\\)\$)")
 

@@ -75,7 +75,7 @@ def _draw_ranking(axes: Axes, summary: Summary, measure: str, methods: pd.Index)
 
 def rank_relative(summary: Summary) -> Figure:
     """A row for each method, best first, with its RMSE over the reference's: untuned and tuned."""
-    measure = "relative_rmse" if summary.reference else "rmse"
+    measure = "rmse_ratio" if summary.reference else "rmse"
     means = summary.table.groupby("method")[f"{measure}_mean"].min()
     methods = means.sort_values().index
 
@@ -92,8 +92,8 @@ def rank_relative(summary: Summary) -> Figure:
             for place in places[rows["failed"] > 0]:
                 edge = axes.get_yaxis_transform()
                 axes.text(0.98, place, "failures", color="red", ha="right", transform=edge)
-        if "relative_oracle_mean" in part.table:
-            oracle = part.table["relative_oracle_mean"].max()
+        if "oracle_ratio_mean" in part.table:
+            oracle = part.table["oracle_ratio_mean"].max()
             axes.axvline(oracle, label=ORACLE.label, **ORACLE.pen)
 
     def finish(axes: Axes) -> None:

@@ -1,8 +1,11 @@
 """From the trials table to means and standard errors."""
 
+import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from experiments.report.names import MEASURES, REFERENCES, label_point
@@ -17,6 +20,8 @@ AVERAGED = [
     *("relative_rmse", "relative_oracle", "warmup_iterations", "observations"),
     *(f"{prefix}_{measure}" for prefix in REFERENCES for measure in MEASURES),
 ]
+# Figures show these as geometric means, which favour neither of the two.
+RATIOS = {"rmse_ratio": "relative_rmse", "oracle_ratio": "relative_oracle"}
 UNNAMED_HISTORY = "Last value of the history"  # for a solver that does not say what it `tracks`
 
 
@@ -51,8 +56,8 @@ class Summary:
         return self.table[self.table["method"] == method]
 
     def is_numeric(self, axis: str) -> bool:
-        """Whether the axis has numbers, and not names."""
-        return self.table[axis].dtype.kind in "iuf" and self.table[axis].notna().all()
+        """Whether the axis has numbers that can be placed on it, and not names."""
+        return self.table[axis].dtype.kind in "iuf" and bool(np.isfinite(self.table[axis]).all())
 
     def pick_x(self) -> str:
         """The axis for a curve to run along: the first that varies, and is numeric if any is."""
@@ -124,12 +129,26 @@ def summarise(
     if settings["figure"]["kind"] == "runtime":
         problems = trials.reindex(columns=["method", "m", "n", "rank", "observed", "snr_db"])
         seconds = [paper_seconds(*row) for row in problems.to_numpy()]
-        trials["paper"] = pd.Series(seconds, dtype=float)
+        trials["paper"] = pd.Series(seconds, trials.index, float)
         columns["paper_seconds"] = ("paper", "first")
     table = trials.groupby([*axes, "method"], sort=False, dropna=False).agg(**columns).reset_index()
+    for name, ratio in RATIOS.items():
+        if ratio in trials:
+            table[[f"{name}_mean", f"{name}_sem"]] = _average_ratios(trials, ratio, axes)
     styles = styles_of(list(table["method"].unique()), settings)
-    details = {name: own.join(trials[axes], on="row", rsuffix="_") for name, own in details.items()}
+    details = {
+        name: own.join(trials[axes], on="row", how="inner", rsuffix="_")
+        for name, own in details.items()
+    }
     return Summary(table, axes, styles, reference, settings["figure"], details)
+
+
+def _average_ratios(trials: pd.DataFrame, ratio: str, axes: list[str]) -> np.ndarray:
+    """Each row's geometric mean, as the paired tests take it, and its standard error."""
+    logs = np.log(trials[ratio].where(trials[ratio] > 0))
+    groups = logs.groupby([trials[name] for name in (*axes, "method")], sort=False, dropna=False)
+    means = np.exp(groups.mean())
+    return np.column_stack([means, means * groups.sem()])
 
 
 def align(trials: pd.DataFrame, method: str, measure: str, axes: list[str]) -> pd.Series:
@@ -151,10 +170,28 @@ def split_by_history(summary: Summary) -> dict[str, Summary]:
 
 
 def styles_of(methods: list[str], settings: dict[str, Any]) -> dict[str, Style]:
-    """The look of each method, from its YAML file."""
+    """The look of each method, from its YAML file. Methods that share a label get their names."""
+    styles = {}
+    for name in methods:
+        entry = settings["method"].get(name, {})
+        style = style_of(name, entry.get("plot", {}))
+        label = _update_label(style.label, flatten(entry), flatten(settings["solver_grid"]))
+        styles[name] = replace(style, label=label)
+    counts = Counter(style.label for style in styles.values())
     return {
-        name: style_of(name, settings["method"].get(name, {}).get("plot", {})) for name in methods
+        name: replace(style, label=f"{style.label} [{name}]") if counts[style.label] > 1 else style
+        for name, style in styles.items()
     }
+
+
+def _update_label(label: str, own: dict[str, Any], swept: dict[str, Any]) -> str:
+    """Keep a label such as "RMC-HOP (p=0.6)" true when that setting is changed or swept."""
+    for key, value in own.items():
+        name = key.rpartition(".")[2]
+        if isinstance(value, int | float):
+            shown = "" if key in swept else f" ({name}={value:g})"
+            label = re.sub(rf" \({re.escape(name)}=[\d.]+\)", shown, label)
+    return label
 
 
 def _drop_partial_oracle(trials: pd.DataFrame, axes: list[str]) -> pd.DataFrame:

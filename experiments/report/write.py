@@ -171,10 +171,13 @@ def _notes(trials: pd.DataFrame) -> str:
 
 
 def _note_grid_ends(trials: pd.DataFrame, settings: dict[str, Any]) -> str:
-    """The methods that might do better with a wider grid."""
-    names = []
+    """The methods that might do better with a wider grid, or with any."""
+    names, untuned = [], []
     for method, choices in trials.groupby("method", sort=False)[CHOICE] if CHOICE in trials else ():
         ends = list_grid_ends(settings["method"].get(method, {}).get("tuning_grid") or {})
         if any(ends.intersection(choice.split()) for choice in choices.dropna()):
             names.append(str(method))
-    return f"- Tuned to an end of their grid at some point: {', '.join(names)}\n" if names else ""
+        elif choices.isna().all():
+            untuned.append(str(method))
+    notes = {"Tuned to an end of their grid at some point": names, "With nothing to tune": untuned}
+    return "".join(f"- {note}: {', '.join(own)}\n" for note, own in notes.items() if own)

@@ -30,6 +30,8 @@ SOURCES: tuple[str, ...] = (
     *(".r", ".jl", ".sh", ".js", ".pl", ".lua", ".jar", ".so", ".dll", ".dylib", ".exe"),
     *(".c", ".cc", ".cpp", ".h", ".hpp", ".f", ".f90", ".rs"),
 )
+# In which a learned method keeps its weights.
+ARRAYS = (".npy", ".npz", ".mat", ".h5", ".pt", ".pth", ".pkl", ".safetensors", ".onnx")
 
 
 def fingerprint(problem: Problem, method: Method) -> str:
@@ -46,8 +48,8 @@ def drop_stale_kernels(problem: Problem, method: Method) -> None:
 
 
 def _list_other_sources(method: Method) -> list[Path]:
-    """The files that an outside method may run without importing them."""
-    solver, suffixes = method.solver(), SOURCES
+    """The files that an outside method may run or load without importing them."""
+    solver, suffixes = method.solver(), (*SOURCES, *ARRAYS)
     if isinstance(solver, Program):
         places, suffixes = solver.list_places(), (*SOURCES, ".py")
         named = [path for pattern in solver.files for path in Path(solver.folder).glob(pattern)]

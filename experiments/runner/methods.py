@@ -1,5 +1,6 @@
 """From a method's YAML file to its solver."""
 
+import re
 from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
@@ -74,7 +75,11 @@ def load_method(name: str, config: Config) -> Method:
     if name in outside:
         if "_target_" in entry:
             raise ValueError(f"{outside[name].name} has the name of a built-in method; rename it")
-        entry = OmegaConf.to_object(OmegaConf.merge(OmegaConf.load(outside[name]), entry))
+        in_file = OmegaConf.load(outside[name])
+        for added in entry.get("settings", {}):
+            if not re.search(rf"\b{re.escape(added)}\b", OmegaConf.to_yaml(in_file)):
+                raise ValueError(f"nothing reads method.{name}.settings.{added}")
+        entry = OmegaConf.to_object(OmegaConf.merge(in_file, entry))
     if "_target_" not in entry:
         known = sorted({*outside, *(k for k, v in config.method.items() if "_target_" in v)})
         raise ValueError(

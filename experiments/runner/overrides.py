@@ -46,6 +46,8 @@ def check_overrides(config: Config, plan: Plan, given: set[str]) -> None:
     unread = [problem.list_unread() for problem in plan.problems]
     for name in sorted(set.intersection(*unread) if unread else ()):
         cause = "it has no effect on this problem, with its sampling and noise model"
+        if getattr(config.problem, "folder", None):
+            cause += f" (where your own part's file gives it, the key is own.{name.split('.')[-1]})"
         if name in config.grid:
             raise ValueError(f"grid.{name} is swept, but {cause}; remove it with '~grid.{name}'")
         if f"problem.{name}" in given or name.startswith("own."):

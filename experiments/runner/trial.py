@@ -102,7 +102,8 @@ def run_task(task: Task) -> tuple[str, dict[str, Any]]:
         raise ValueError("a worker has other code or package versions than this machine")
     drop_stale_kernels(task.problem, task.method)
     with _one_thread():
-        instance = task.problem.draw(task.make_generators()[0])
+        draw = task.problem.draw_for_tuning if task.for_tuning else task.problem.draw
+        instance = draw(task.make_generators()[0])
         try:
             with interruptible():
                 _warm_up(task.method, task.problem)
@@ -165,6 +166,13 @@ def _measure(task: Task, instance: Instance) -> dict[str, Any]:
 
 
 def _score(instance: Instance, fit: Completion) -> dict[str, Any]:
+    if not hasattr(fit, "U"):
+        raise TypeError(f"solve must return an rmc.Completion, not a {type(fit).__name__}")
+    (m, n), left, right = instance.observations.shape, np.shape(fit.U), np.shape(fit.V)
+    if (left, right) != ((m, left[-1]), (left[-1], n)):
+        raise ValueError(f"U must be {m} x r and V r x {n}, but they are {left} and {right}")
+    if np.iscomplexobj(fit.U) or np.iscomplexobj(fit.V):
+        raise TypeError("the estimate is complex")
     if not all(np.isfinite(part).all() for part in (fit.U, fit.V, fit.offset)):
         raise FloatingPointError("the estimate has NaN or infinite entries")
     scores = instance.score(fit)

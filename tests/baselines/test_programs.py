@@ -121,3 +121,9 @@ def test_a_file_that_a_python_wrapper_runs_is_never_stale(tmp_path):
     for text, expected in ("L = D;", 0), ("L = D;", 2), ("L = 2 * D;", 1):
         (tmp_path / "own/inner.m").write_text(text)
         assert run(tmp_path, *arguments) == 0 and reused(tmp_path) == expected
+
+
+def test_a_setting_that_the_program_does_not_read_is_refused(tmp_path, capsys):
+    own = [f"method_dir={ROOT}/examples/own_program", "methods=[huber_impute]"]
+    assert run(tmp_path, *own, "+method.huber_impute.settings.xii=0.1") == 2
+    assert "nothing reads method.huber_impute.settings.xii" in capsys.readouterr().err

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from helpers import DATA
 from running import SMALL, TINY, numbers, run
+from scipy.stats import gmean
 
 from experiments.report.latex import latex
 from experiments.report.tables import Cell, Table
@@ -22,7 +23,7 @@ def test_two_swept_keys_give_labelled_panels_with_their_own_oracle(tmp_path, fig
     assert [axes.get_title() for axes in top] == [rf"$\xi$ = {xi}" for xi in (1, 2, 4)]
     for axes, (_, own) in zip(bottom, numbers(tmp_path).groupby("xi"), strict=True):
         own = own.query("method == 'rmc_how'")
-        ratios = (own["oracle_rmse"] / own["rmse"]).groupby(own["snr_db"]).mean()
+        ratios = (own["oracle_rmse"] / own["rmse"]).groupby(own["snr_db"]).agg(gmean)
         np.testing.assert_allclose(lines(axes)["Oracle"].get_ydata(), ratios)
         assert len(axes.lines) == 3
 
@@ -92,3 +93,33 @@ def test_a_users_name_stays_text_in_latex():
     table = Table("rmse", "RMSE", ["table"], {"a_b": {(r"[$\input{x}$]~5%.csv",): Cell("1")}})
     escaped = r"{[}\$\textbackslash{}input\{x\}\${]}\textasciitilde{}5\%.csv"
     assert escaped in latex(table, "run") and r"a\_b" in latex(table, "run")
+
+
+def test_labels_tell_methods_apart_and_follow_their_settings(tmp_path):
+    both = [*SMALL, "methods=[rmc_hop06,rmc_hop03]"]
+    assert run(tmp_path, *both, "method.rmc_hop06.loss.p=0.9") == 0
+    assert "RMC-HOP (p=0.9)" in (tmp_path / "summary.md").read_text()
+    assert run(tmp_path, *both, "+solver_grid.loss.p=[0.5,1]") == 0
+    text = (tmp_path / "summary.md").read_text()
+    assert "RMC-HOP [rmc_hop06]" in text and "RMC-HOP [rmc_hop03]" in text and "(p=" not in text
+
+
+def test_the_lower_panel_agrees_with_the_paired_tests_and_loses_no_point(tmp_path, figures):
+    assert run(tmp_path, *SMALL, "grid.snr_db=[0,20]", "figure.log_x=true") == 0
+    panel = figures[0].axes[1]
+    curve = next(line for line in panel.lines if line.get_label() == "HQ-ASD")
+    paired = pd.read_csv(tmp_path / "paired.csv")
+    assert curve.get_ydata() == pytest.approx(1 + paired["difference_percent"] / 100)
+    assert panel.get_xlim()[0] <= 0
+    assert run(tmp_path, *SMALL, "grid.snr_db=[10,inf]") == 0
+    assert all(len(line.get_xdata()) > 1 for line in figures[1].axes[0].lines)
+    assert np.isfinite(figures[1].axes[0].lines[0].get_xdata()).all()
+
+
+def test_a_redraw_drops_and_renames_methods_and_names_what_it_ignores(tmp_path, capsys):
+    assert run(tmp_path, *SMALL) == 0
+    changes = ["methods=[hq_asd]", "method.hq_asd.plot.label='\N{GREEK SMALL LETTER ETA}-HQ'"]
+    assert run(tmp_path, f"redraw={tmp_path}", *changes, "trials=9") == 0
+    text = (tmp_path / "summary.tex").read_text("utf-8")
+    assert r"$\eta$-HQ" in text and "RMC" not in text and "trials" in capsys.readouterr().err
+    assert run(tmp_path, f"redraw={tmp_path}", "methods=[regl1]") == 2

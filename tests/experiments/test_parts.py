@@ -223,3 +223,15 @@ def test_a_faulty_part_is_named(tmp_path, capsys, role, method, message):
     assert run(tmp_path, f"problem.folder={tmp_path}", f"problem.{role}=mine") == 2
     error = capsys.readouterr().err
     assert f"{role} mine" in error and message in error
+
+
+def test_a_setting_in_an_own_parts_file_is_recorded_and_not_swept_in_vain(tmp_path, capsys):
+    (tmp_path / "own").mkdir()
+    target = "_target_: experiments.problems.noise.Mixture"
+    (tmp_path / "own/heavy.yaml").write_text(f"{target}\noutlier_fraction: 0.4\n")
+    arguments = [*TINY, f"problem.folder={tmp_path}/own", "problem.noise_model=heavy"]
+    arguments += ["grid.snr_db=[20]", "methods=[rmc_how]"]
+    assert run(tmp_path / "out", *arguments) == 0
+    assert set(numbers(tmp_path / "out")["outlier_fraction"]) == {0.4}
+    assert run(tmp_path / "out", *arguments, "+grid.outlier_fraction=[0,0.2]") == 2
+    assert "own.outlier_fraction" in capsys.readouterr().err

@@ -276,3 +276,18 @@ def test_a_slow_method_is_marked_and_does_not_hold_up_the_run(tmp_path, figures,
     assert slow["timed_out"] and pd.notna(slow["psnr"]) == records
     assert "[1 of 1 timed out]" in (tmp_path / "summary.md").read_text()
     assert "Stopped at the time limit" in [text.get_text() for text in figures[0].legends[0].texts]
+
+
+def test_tuning_never_sees_an_official_test_set(files, tmp_path):
+    arguments = ["experiment=ratings", "problem.file=ml-100k", "methods=[rmc_how]", "trials=1"]
+    arguments += ["problem.rank=1", "tune=true", "tuning_trials=1"]
+    assert run(tmp_path / "first", *arguments) == 0
+    flipped = RATINGS[::5].copy()
+    flipped[2] = 6 - flipped[2]
+    flipped.to_csv("ml-100k/u1.test", sep="\t", header=False, index=False)
+    training = Ratings(file="ml-100k").draw_for_tuning(np.random.default_rng(0))
+    RATINGS[::5].to_csv("ml-100k/u1.test", sep="\t", header=False, index=False)
+    again = Ratings(file="ml-100k").draw_for_tuning(np.random.default_rng(0))
+    assert training.facts == again.facts
+    tuning = pd.read_csv(tmp_path / "first/tuning.csv")
+    assert (tuning["observations"] < numbers(tmp_path / "first")["observations"][0]).all()

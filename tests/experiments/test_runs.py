@@ -5,7 +5,7 @@ import shutil
 import pandas as pd
 import pytest
 from helpers import DATA, ROOT
-from running import SMALL, TINY, numbers, run
+from running import SMALL, TINY, numbers, own_method, reused, run
 
 from experiments.runner.config import CONFIGS
 
@@ -150,3 +150,26 @@ def test_multirun(tmp_path, monkeypatch):
     first, second = (numbers(tmp_path / job) for job in "01")
     assert set(first["seed"]) == {0} and set(second["seed"]) == {1}
     assert (first["rmse"] != second["rmse"]).all()
+
+
+@pytest.mark.parametrize(
+    ("result", "message"),
+    [
+        ("fit.U @ fit.V", "must return an rmc.Completion"),
+        ("rmc.Completion(data, fit.U, fit.V.T, True, 1)", "V r x 30"),
+        ("rmc.Completion(data, fit.U + 0j, fit.V, True, 1)", "complex"),
+    ],
+)
+def test_a_wrong_kind_of_result_is_named(tmp_path, result, message):
+    own = own_method(tmp_path / "own", name := f"gives_{len(result)}", f"return {result}")
+    assert run(tmp_path, *SMALL, *own) == 1
+    assert message in numbers(tmp_path).query(f"method == '{name}'")["error"].iloc[0]
+
+
+def test_new_weights_discard_stored_solves_and_no_grid_is_noted(tmp_path):
+    own = own_method(tmp_path / "own", "learned", "pass")
+    for weights in b"1", b"2":
+        (tmp_path / "own/weights.npy").write_bytes(weights)
+        assert run(tmp_path, *SMALL, *own, "methods=[learned]") == 0 and reused(tmp_path) == 0
+    assert run(tmp_path, *SMALL, *own, "methods=[learned,rmc_how]", "tune=true") == 0
+    assert "With nothing to tune: learned" in (tmp_path / "summary.md").read_text()

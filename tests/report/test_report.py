@@ -124,7 +124,7 @@ def test_a_flagged_level_is_shown_by_its_word(tmp_path):
     table = pd.DataFrame(codes[:, None] + rng.normal(0, 0.1, (400, 3)), columns=list("abc"))
     codes[codes.argmin()] = 7
     table["grade"] = pd.Categorical.from_codes(codes, levels, ordered=True)
-    rmc.complete(table, random_state=0).report(tmp_path / "p.html")
+    rmc.complete(table, 1, "huber", random_state=0).report(tmp_path / "p.html")
     packed = re.search('data-cells="(.*?)"', (tmp_path / "p.html").read_text("utf-8"))[1]
     cells = json.loads(zlib.decompress(base64.b64decode(packed)))["cells"]
     assert ("grade", "H", "A") in zip(*cells[1:4], strict=True)
