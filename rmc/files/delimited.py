@@ -83,12 +83,16 @@ class Delimited(Grid):
 
     def find_altered(self, content: bytes, changes: Changes, added: int) -> Iterable[Difference]:
         text = content.decode(self.codec).removeprefix(self.before).removesuffix(self.after)
-        rows, records = parse_text(text, self.delimiter)
+        rows: Iterable[list[str]]
         if self.delimiter == " ":
+            rows, records = parse_text(text, self.delimiter)
             _join_comments(rows, records)
+        else:  # one row at a time, since a second table would take as much memory as the first
+            rows = _make_reader(_iterate_lines(text), self.delimiter)
         end = self.layout.body[-1] + 1
-        del rows[end : end + added]
-        return self.compare_rows(rows, changes)
+        old_rows = (row for i, row in enumerate(rows) if not end <= i < end + added)
+        with _allowing_cells_of(len(text)):
+            return list(self.compare_rows(old_rows, changes))
 
     def insert(self, rows: dict[int, Rows]) -> None:
         end = _get_line_ending(self.texts[self.layout.body[0]])
@@ -158,6 +162,10 @@ def parse_text(text: str, delimiter: str) -> tuple[Rows, list[str]]:
     """The cells of each record, and its text."""
     with _allowing_cells_of(len(text)):
         return _parse(list(io.StringIO(text, newline="")), delimiter)[:2]
+
+
+def _iterate_lines(text: str) -> Iterator[str]:
+    return (line[0] for line in re.finditer(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text))
 
 
 def _get_line_ending(record: str) -> str:

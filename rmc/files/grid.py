@@ -87,7 +87,7 @@ class Grid(ABC):
         refuse_differences(self.find_altered(content, changes, len(added)), self._name_cell)
         return content
 
-    def compare_rows(self, rows: Rows, changes: Changes) -> Iterable[Difference]:
+    def compare_rows(self, rows: Iterable[list[Any]], changes: Changes) -> Iterable[Difference]:
         """The cells of the file's own rows that differ in these, besides the changes."""
         edited = changes | dict.fromkeys(self.inserted_rows, range(len(self.names)))
         return find_differences(self.rows, rows, edited, are_both_blank)

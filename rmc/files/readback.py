@@ -14,7 +14,10 @@ Difference = tuple[int, int, Any, Any]  # a row and a column, what they held, an
 
 
 def find_differences(
-    old: Rows, new: Rows, edited: Mapping[int, Container[int]], is_same: Callable[[Any, Any], bool]
+    old: Rows,
+    new: Iterable[list[Any]],
+    edited: Mapping[int, Container[int]],
+    is_same: Callable[[Any, Any], bool],
 ) -> Iterator[Difference]:
     """The cells that differ and are not ``edited``. One that a row lacks is None."""
     empty: list[Any] = []
