@@ -80,8 +80,9 @@ def _pack(view: View, cells: Any) -> str:
         "labels": [view.label(i) for i in named] if view.label else [],
         "groups": groups.tolist() if groups is not None and named else [],
         "places": place_in_time(view).round(5).tolist() if _can_be_dragged(view) else [],
-        # A review can come back to an earlier one's list, but must not get that page's edits.
-        "made": time.time() if view.is_reviewed else None,
+        # The browser keeps decisions under a digest of all this, which these two make unique.
+        "readings": zlib.crc32(view.data.values.tobytes()),
+        "made": time.time() if view.is_reviewed else None,  # two rounds may have the same list
     }
     return base64.b64encode(zlib.compress(json.dumps(content).encode(), 9)).decode()
 
