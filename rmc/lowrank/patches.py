@@ -45,8 +45,8 @@ def find_dense_patch(data: Observations) -> Mask:
     fullest = np.flatnonzero(counts >= 0.9 * counts.max())
     near = np.isin(others, others[lines == fullest[len(fullest) // 2]])
     for index in (lines, others) * 4:  # where stretches have holes, the patch must grow to its size
-        counts = np.bincount(index, near, 2)
-        keep = 2 * counts >= max(np.sort(counts)[-2], 1)  # the first line is always full
+        overlaps = np.bincount(index, near, 2)
+        keep = 2 * overlaps >= max(np.sort(overlaps)[-2], 1)  # the first line is always full
         inside = near & keep[index]
         near = keep[index]
     line_count = len(np.unique(lines[inside])) + len(np.unique(others[inside]))

@@ -70,8 +70,9 @@ def propose_components(
     residuals = residuals.astype(np.float32, copy=False)
 
     nonempty = data.column_counts > 0  # a frame's labels must not change the random numbers
-    start = np.zeros((n, min(count + 6, m, nonempty.sum())), np.float32)
-    start[nonempty] = rng.standard_normal((nonempty.sum(), start.shape[1]), np.float32)
+    used = int(nonempty.sum())
+    start = np.zeros((n, min(count + 6, m, used)), np.float32)
+    start[nonempty] = rng.standard_normal((used, start.shape[1]), np.float32)
     left, T, right = _iterate_subspace(data, residuals, start)
     squares, Q = np.linalg.eigh(gram(right, right))
     singular, Q = np.sqrt(squares[::-1][:count].clip(0)), Q[:, ::-1][:, :count]

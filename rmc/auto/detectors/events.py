@@ -61,7 +61,7 @@ class Events(EachRound):
             evidence = (sum(support) + support[0] * support[1] / (2 * error_rate)) / error_rate**2
             rate = LASTING_RATE
             if posterior.pools_rows:
-                rate = _estimate_rate(evidence, probability[cells], table.observed.sum())
+                rate = _estimate_rate(evidence, probability[cells], int(table.observed.sum()))
             event_odds[cells] += evidence * rate
             if not axis.across:
                 shared = _compute_shared_odds(probability, residuals, error_rate, rows, cols)

@@ -40,7 +40,7 @@ class FittingPredictor:
         Prediction
             Of shape (m, k).
         """
-        report("outliers: %d suspects", suspects.sum())
+        report("outliers: %d suspects", int(suspects.sum()))
         self._hidden = suspects
         table = self.table.mask(suspects)
         self.stack, prediction = self.stack.fit_predict(table, self.features, SCOPES[:2], self.rng)
