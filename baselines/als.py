@@ -13,9 +13,8 @@ from rmc.paper.sweep import check_start
 
 STARTS = ("random", "spectral")
 SETTLED = 1e-3  # a last pass that moves the fit by less than this share of the data has converged
-MOST_INFLATION = (
-    1e10  # of a coefficient's variance by collinearity, beyond which Cholesky is unsafe
-)
+# Of a coefficient's variance by collinearity. Beyond it Cholesky's method is unsafe.
+MOST_INFLATION = 1e10
 ROUNDING = 1e-13  # an eigenvalue of a Gram matrix below this share of the largest is zero
 
 
