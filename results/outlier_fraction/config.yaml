@@ -291,6 +291,7 @@ tune: false
 tuning_trials: 3
 seed: 0
 n_jobs: -1
+time_limit: null
 one_at_a_time: false
 trace_memory: false
 trace_error: false
