@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from experiments.report.layout import Panel, stack_panels
 from experiments.report.names import RECOVERY, format_value, label_setting, label_value
 from experiments.report.style import ORACLE, log_scale, spread_around_one
-from experiments.report.summary import Summary
+from experiments.report.summary import Summary, measure_bars
 
 MISHAPS = {"failed": ("failures", "red"), "timed_out": ("out of time", "0.6")}
 DODGE = 0.8  # the share of a name's place over which the methods' marks are spread
@@ -140,10 +140,10 @@ def draw_curves(axes: Axes, summary: Summary, x: str, measure: str, bars: bool =
         else:
             rows = rows.sort_values(x)
             places = rows[x].to_numpy(float)
-        mean, sem = (rows[f"{measure}_{part}"].to_numpy(float) for part in ("mean", "sem"))
+        mean, (below, above) = measure_bars(rows, measure)
         axes.plot(places, mean, label=style.label, **pen)
         if bars:
-            axes.vlines(places, mean - sem, mean + sem, color=style.color, linewidth=0.5)
+            axes.vlines(places, mean - below, mean + above, color=style.color, linewidth=0.5)
         for column, (words, colour) in MISHAPS.items():
             if column in rows and len(marked := places[rows[column].to_numpy() > 0]):
                 pen.update(linestyle="", mfc=colour, markersize=6, clip_on=False)

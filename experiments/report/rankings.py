@@ -20,7 +20,7 @@ from experiments.report.names import (
     label_value,
 )
 from experiments.report.style import COLUMN, ORACLE, PAGE, log_scale, panels, spread_around_one
-from experiments.report.summary import Summary
+from experiments.report.summary import Summary, measure_bars
 from experiments.runner.tuning import TUNING
 
 SHIFTS: dict[Any, float] = {"untuned": -0.14, "tuned": 0.14}  # within a row, so that both show
@@ -87,8 +87,8 @@ def rank_relative(summary: Summary) -> Figure:
             places = methods.get_indexer(rows["method"]) + SHIFTS.get(state, 0)
             pen: Any = {"color": "#0072B2", "marker": "o", "linestyle": "", "elinewidth": 0.5}
             pen |= {"mfc": "none", "color": "0.35"} if state == "untuned" else {}
-            mean, sem = rows[f"{measure}_mean"], rows[f"{measure}_sem"]
-            axes.errorbar(mean, places, xerr=sem, label=label_value(TUNING, state) or None, **pen)
+            mean, bars = measure_bars(rows, measure)
+            axes.errorbar(mean, places, xerr=bars, label=label_value(TUNING, state) or None, **pen)
             for place in places[rows["failed"] > 0]:
                 edge = axes.get_yaxis_transform()
                 axes.text(0.98, place, "failures", color="red", ha="right", transform=edge)

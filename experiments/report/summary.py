@@ -151,6 +151,18 @@ def _average_ratios(trials: pd.DataFrame, ratio: str, axes: list[str]) -> np.nda
     return np.column_stack([means, means * groups.sem()])
 
 
+def measure_bars(rows: pd.DataFrame, measure: str) -> tuple[np.ndarray, np.ndarray]:
+    """The means, and how far one standard error reaches below and above each: (2, rows).
+
+    A geometric mean's error is a factor, so its bar is the same on both sides in logarithms.
+    """
+    mean, sem = (rows[f"{measure}_{part}"].to_numpy(float) for part in ("mean", "sem"))
+    if measure not in RATIOS:
+        return mean, np.array([sem, sem])
+    factor = np.exp(sem / mean)
+    return mean, np.array([mean - mean / factor, mean * factor - mean])
+
+
 def align(trials: pd.DataFrame, method: str, measure: str, axes: list[str]) -> pd.Series:
     """For each row of the trials table, that method's measure on the same problem."""
     own = trials[measure].where(trials["method"] == method)

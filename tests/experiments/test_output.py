@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from helpers import DATA
 from running import SMALL, TINY, numbers, run
-from scipy.stats import gmean
+from scipy.stats import gmean, sem
 
 from experiments.report.latex import latex
 from experiments.report.tables import Cell, Table
@@ -26,6 +26,15 @@ def test_two_swept_keys_give_labelled_panels_with_their_own_oracle(tmp_path, fig
         ratios = (own["oracle_rmse"] / own["rmse"]).groupby(own["snr_db"]).agg(gmean)
         np.testing.assert_allclose(lines(axes)["Oracle"].get_ydata(), ratios)
         assert len(axes.lines) == 3
+
+
+def test_the_bars_of_a_ratio_are_those_of_its_logarithm(tmp_path, figures):
+    assert run(tmp_path, *SMALL) == 0
+    errors = numbers(tmp_path).pivot(index=["snr_db", "trial"], columns="method", values="rmse")
+    logs = np.log(errors["hq_asd"] / errors["rmc_how"]).groupby("snr_db")
+    ends = np.exp([logs.mean() - logs.agg(sem), logs.mean() + logs.agg(sem)]).T
+    bars = figures[0].axes[1].collections[1].get_segments()
+    np.testing.assert_allclose(np.array(bars)[:, :, 1], ends, rtol=1e-10)
 
 
 def test_convergence_names_what_each_method_tracks_and_counts_the_warm_up(tmp_path, figures):
