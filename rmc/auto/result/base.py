@@ -7,12 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from rmc.auto import limits
 from rmc.auto.constraints.linear import Constraints
 from rmc.auto.constraints.links import Links
 from rmc.auto.result.adjustment import Adjustment
-from rmc.auto.result.chained import redraw
-from rmc.auto.result.draws import Sampler, make_low_rank_sampler
 from rmc.auto.result.quantiles import look_up
 from rmc.auto.schema.schema import Schema
 from rmc.columns.kinds import Columns
@@ -20,7 +17,7 @@ from rmc.completion import Completion
 from rmc.data.gaps import number_cells
 from rmc.data.observations import Observations
 from rmc.estimates.base import FittedModel
-from rmc.estimates.flags import SCORE, Flags, join_reasons
+from rmc.estimates.flags import Flags, join_reasons
 from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.lowrank.model import Posterior
 
@@ -225,74 +222,9 @@ class Result(ABC):
         errors[0] = np.where(counts > 0, unit * np.sqrt(squares / counts.clip(1)), errors[0])
         return errors
 
+    @abstractmethod
     def sample(self, inliers: Observations, rng: np.random.Generator) -> Iterator[Floats]:
-        """Draw values for all other cells than the inliers, for multiple imputation.
-
-        Parameters
-        ----------
-        inliers : Observations
-        rng : Generator
-
-        Yields
-        ------
-        ndarray of shape (m n - inliers.size,)
-            Row by row, and without end.
-        """
-        gaps, cols = ~inliers.mask, np.nonzero(~inliers.mask)[1]
-        free, encoding = gaps.copy(), self.schema.encoding
-        for adjustment in self.adjustments:  # they know more than a regression does
-            free.flat[adjustment.cells] = False
-        is_narrow = encoding and 1 < len(encoding.source) <= limits.MAX_CHAINED_COLUMNS
-        encoded = self.schema.encode(inliers) if is_narrow and not self.in_time else None
-        for table in self._draw_about_estimates(inliers, rng):
-            if encoded:
-                table[gaps] = self.columns.snap(cols, redraw(encoded, table, free, rng)[gaps])
-            if self.links:
-                order, follows = self.links.order_rows(self.schema.link_rows(inliers))
-                is_linked = gaps & self.links.mark_columns(inliers.shape[1])
-                variance = is_linked[order] * self.schema.units.spread**2
-                table[order] = self.links.project(
-                    table[order], variance, self.columns.ends, follows
-                )
-                table[gaps] = self.columns.snap(cols, table[gaps])
-            if self.constraints:
-                table = self.round(table, gaps, self.columns.whole.astype(float))
-            yield table[gaps]
-
-    def _draw_about_estimates(
-        self, inliers: Observations, rng: np.random.Generator
-    ) -> Iterator[Floats]:
-        """Yield the m x n inliers without end, with a draw from each other cell's distribution."""
-        from scipy.special import ndtr  # slow to import
-
-        columns, readings = self.columns, inliers.to_dense(np.nan)
-        rows, cols = np.nonzero(~inliers.mask)
-        draw_scores = self._make_sampler(inliers, rng)
-        class_probabilities = self._list_class_probabilities()
-        low, high = self._bound_draws(rows, cols)
-        while True:
-            scores = draw_scores()[rows, cols]
-            values = self.quantile(rows, cols, scores).clip(low, high)
-            values = columns.snap(cols, columns.clip(values, cols))
-            for j, (levels, probabilities) in class_probabilities.items():
-                edges = probabilities[rows[cols == j], :-1].cumsum(axis=1)
-                values[cols == j] = levels[np.sum(edges < ndtr(scores[cols == j, None]), axis=1)]
-            table = readings.copy()
-            table[rows, cols] = values
-            yield table
-
-    def _bound_draws(self, rows: Indices, cols: Indices) -> Floats:
-        """Give the ends (2, cells) of plausible draws, since a skewed scale magnifies the tails.
-
-        A draw passes the inliers' range only as far as its interval does, and not down to 0.
-        """
-        low, high = self._find_ends(rows, cols, SCORE)
-        least, most = self.schema.ranges[:, cols]
-        ends = np.where(low > 0, np.minimum(low, least), least), np.maximum(high, most)
-        is_bounded = np.isfinite(self.columns.asinh_scale[cols]) & np.isfinite(least)
-        for adjustment in self.adjustments:
-            is_bounded &= ~adjustment.locate(self._number(rows, cols))[0]
-        return np.where(is_bounded, ends, [[-np.inf], [np.inf]])
+        """Draw values for multiple imputation; see `rmc.auto.result.imputation`."""
 
     def round(self, table: Floats, free: Mask, resolutions: Floats) -> Floats:
         """Round the constrained columns of a table in place, so that the constraints still hold.
@@ -381,18 +313,6 @@ class Result(ABC):
         fills = self.predict(rows, cols)
         low, high = self.quantile(rows, cols, -score), self.quantile(rows, cols, score)
         return np.minimum(low, fills), np.maximum(high, fills)
-
-    def _make_sampler(self, inliers: Observations, rng: np.random.Generator) -> Sampler:
-        return make_low_rank_sampler(self.posterior, rng)
-
-    def _list_class_probabilities(self) -> dict[int, tuple[Floats, Floats]]:
-        """Give each binary column the probabilities of its levels whose mean is its estimate."""
-        rows, found = np.arange(len(self.posterior.U)), {}
-        for j, levels in self.columns.levels.items():
-            if self.columns.kinds[j] == "binary" and len(levels) == 2:
-                upper = (self.predict(rows, np.full_like(rows, j)) - levels[0]) / np.ptp(levels)
-                found[j] = levels, np.column_stack([1 - upper, upper])
-        return found
 
     @property
     def _noise(self) -> Floats:

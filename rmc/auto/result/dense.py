@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc.auto import limits
-from rmc.auto.result.base import Result
 from rmc.auto.result.distribution import Distribution
 from rmc.auto.result.draws import Sampler, make_row_sampler
+from rmc.auto.result.imputation import ImputingResult
 from rmc.data.observations import Observations
 from rmc.data.state import stored
 from rmc.kernels.arrays import Floats, Indices
@@ -17,7 +17,7 @@ MIN_SIGNAL_SHARE = 0.25  # of a reading's variance that is its estimate's, howev
 
 @stored("dense result")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class DenseResult(Result):
+class DenseResult(ImputingResult):
     """``estimate`` is m x n. Columns without a ``distribution`` use the low-rank model's."""
 
     estimate: Floats

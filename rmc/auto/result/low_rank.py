@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from rmc.auto import limits
-from rmc.auto.result.base import Result
+from rmc.auto.result.imputation import ImputingResult
 from rmc.auto.result.quantiles import estimate_quantiles
 from rmc.auto.schema.schema import Schema
 from rmc.data.observations import Observations
@@ -19,7 +19,7 @@ from rmc.lowrank.model import LeaveOneOut, Posterior
 
 @stored("low-rank result")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LowRankResult(Result):
+class LowRankResult(ImputingResult):
     """``loo_residuals`` has each observation's leave-one-out residual, in its column's spreads."""
 
     loo_residuals: Floats
