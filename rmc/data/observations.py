@@ -144,6 +144,25 @@ class Observations:
         return matrix
 
 
+def find_reading(data: Observations, i: int, j: int) -> float:
+    """Look up one cell.
+
+    Parameters
+    ----------
+    data : Observations
+    i, j : int
+        Its row and its column.
+
+    Returns
+    -------
+    float
+        Its value, or NaN if it was not observed.
+    """
+    row = slice(data.indptr[i], data.indptr[i + 1])
+    found = data.values[row][data.cols[row] == j]
+    return float(found[0]) if len(found) else np.nan
+
+
 @kernel
 def _mark(indptr: Indices, cols: Indices, mask: Mask) -> None:
     for i in range(len(mask)):

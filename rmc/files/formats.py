@@ -17,7 +17,7 @@ from rmc.files.delimited import Delimited, parse_text, write_delimited
 from rmc.files.long import LongTable, is_long
 from rmc.files.options import ReadOptions
 from rmc.files.parquet import Parquet, read_parquet, write_parquet
-from rmc.files.readback import find_differences, mean_the_same, refuse_differences
+from rmc.files.readback import check_matrix, find_differences, mean_the_same, refuse_differences
 from rmc.files.source import Edits, Rows, Source, unreadable_as
 from rmc.files.wide import WideTable
 from rmc.files.workbook import OldSheet, Sheet, is_altered, read_workbook, write_workbook
@@ -196,13 +196,13 @@ def render(source: Source, edits: Edits, origin: Path, target: Path) -> bytes:
     if is_same_format(origin, target):
         content = source.render(edits)
         if suffix in MATRICES:
-            _check_matrix(source, edits, _load_matrix(content, suffix, source))
+            check_matrix(source, edits, _load_matrix(content, suffix, source))
         return _compress(content, target)
     if suffix in MATRICES:
         if isinstance(source, WideTable | LongTable):
             source.notes.append(f"{suffix} holds only the numbers, without names, labels or units")
         content = MATRICES[suffix][1](source.to_matrix(edits))
-        _check_matrix(source, edits, _load_matrix(content, suffix))
+        check_matrix(source, edits, _load_matrix(content, suffix))
         return content
     rows = source.to_records(edits) if suffix == ".parquet" else source.to_rows(edits)
     texts = (cell for row in rows for cell in row if isinstance(cell, str))
@@ -252,22 +252,6 @@ def _load_matrix(content: bytes, suffix: str, like: Source | None = None) -> Any
         options = ReadOptions(variable=getattr(like, "variable", None), max_mib=math.inf)
         return matlab.parse_mat(content, options).original
     return (np.load if suffix == ".npy" else scipy.io.mmread)(io.BytesIO(content))
-
-
-def _check_matrix(source: Source, edits: Edits, written: Any) -> None:
-    """Refuse a matrix in which a reading that was not edited differs."""
-    written = written.toarray() if hasattr(written, "toarray") else written
-    before, used = source.list_readings()
-    is_kept = ~np.isnan(before.astype(float))
-    is_kept[edits.rows, used[edits.cols]] = False
-    # Doubles would hide a change in a huge whole number.
-    is_huge = before.dtype.kind in "iu" and np.abs(before.astype(float)).max() >= 2**53
-    differs = before.astype(object) != written.astype(object) if is_huge else before != written
-    cells = zip(*np.nonzero(is_kept & differs), strict=True)
-    refuse_differences(
-        ((i, j, before[i, j], written[i, j]) for i, j in cells),
-        lambda i, j: f"row {source.labels[0][i]}, column {j + 1} of the matrix",
-    )
 
 
 def _is_text(suffix: str) -> bool:

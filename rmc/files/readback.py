@@ -6,7 +6,9 @@ from decimal import Decimal, InvalidOperation
 from itertools import islice, zip_longest
 from typing import Any
 
-from rmc.files.source import Rows
+import numpy as np
+
+from rmc.files.source import Edits, Rows, Source
 
 SHOWN = 3  # of the cells that differ
 
@@ -42,6 +44,22 @@ def refuse_differences(differences: Iterable[Difference], name: Callable[[int, i
         raise ValueError(
             f"nothing is written, because {'; '.join(found)}{more}. Try another output format"
         )
+
+
+def check_matrix(source: Source, edits: Edits, written: Any) -> None:
+    """Refuse a matrix in which a reading that was not edited differs."""
+    written = written.toarray() if hasattr(written, "toarray") else written
+    before, used = source.list_readings()
+    is_kept = ~np.isnan(before.astype(float))
+    is_kept[edits.rows, used[edits.cols]] = False
+    # Doubles would hide a change in a huge whole number.
+    is_huge = before.dtype.kind in "iu" and np.abs(before.astype(float)).max() >= 2**53
+    differs = before.astype(object) != written.astype(object) if is_huge else before != written
+    cells = zip(*np.nonzero(is_kept & differs), strict=True)
+    refuse_differences(
+        ((i, j, before[i, j], written[i, j]) for i, j in cells),
+        lambda i, j: f"row {source.labels[0][i]}, column {j + 1} of the matrix",
+    )
 
 
 def are_both_blank(first: Any, second: Any) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import openpyxl
 
-from rmc.data.observations import Observations
+from rmc.data.observations import Observations, find_reading
 from rmc.files.cells import Notation, to_text
 from rmc.files.delimited import read_delimited
 from rmc.files.formats import TABLES, check_extension, read_unpacked
@@ -93,7 +93,7 @@ def _match_entries(entries: Rows, source: Source, notation: Notation) -> Edits:
             if (i := _find_label(row, rows)) is None:
                 stretches.append({(k, j): new for k in _find_stretch(row, rows, source.data)})
                 continue
-            _check_value(value, parse(value), _find_reading(source.data, i, j), notation)
+            _check_value(value, parse(value), find_reading(source.data, i, j), notation)
             if repr(singles.setdefault((i, j), new)) != repr(new):
                 raise ValueError("it is listed twice, with different estimates")
         except ValueError as problem:
@@ -115,17 +115,13 @@ def _parse_cell(cell: Any, decimal: str, words: dict[float, str]) -> float:
     return (Notation(decimal).parse(cell) or (math.nan,))[0]
 
 
-def _find_reading(data: Observations, i: int, j: int) -> float | None:
-    at = data.places(np.array([i]))
-    return next(iter(data.values[at[data.cols[at] == j]].tolist()), None)
-
-
-def _check_value(cell: Any, value: float, reading: float | None, notation: Notation) -> None:
+def _check_value(cell: Any, value: float, reading: float, notation: Notation) -> None:
     """Require what the table holds there, which for a gap is nothing or a mark for missing."""
-    if reading is None and (notation.is_blank(to_text(cell)) or value in notation.sentinels):
+    is_gap = math.isnan(reading)
+    if is_gap and (notation.is_blank(to_text(cell)) or value in notation.sentinels):
         return
-    if reading is None or not math.isclose(value, reading, rel_tol=TOLERANCE):
-        holds = "no reading" if reading is None else f"{reading:.15g}"
+    if is_gap or not math.isclose(value, reading, rel_tol=TOLERANCE):
+        holds = "no reading" if is_gap else f"{reading:.15g}"
         raise ValueError(f"the list has the value {to_text(cell)!r}, but the table has {holds}")
 
 

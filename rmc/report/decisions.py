@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rmc.data.observations import find_reading
 from rmc.estimates.flags import MARK
 from rmc.report.charts import place_in_time
 from rmc.report.closeups import draw_stretch
@@ -106,7 +107,7 @@ def _list_corrections(view: View, suspects: set[tuple[int, int]]) -> list[dict[s
         {
             "row": str(view.numbers[i]),
             "column": str(view.names[j]),
-            "value": _spell(view, j, view.find_reading(i, j)),
+            "value": _spell(view, j, find_reading(view.data, i, j)),
             "estimate": _spell(view, j, new),
         }
         for (i, j), new in (written | view.typed_gaps).items()

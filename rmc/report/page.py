@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rmc.data.observations import find_reading
 from rmc.estimates.flags import MARK
 from rmc.report import charts
 from rmc.report.closeups import draw_close_up, find_longest_gaps
@@ -128,7 +129,7 @@ def _render_doubtful_rows(view: View) -> str:
 
 def _render_cell(view: View, i: int, j: int) -> str:
     """A reading, with any replacement that was made or is proposed; or a fill; or nothing."""
-    reading, new = view.find_reading(i, j), view.find_replacement(i, j)
+    reading, new = find_reading(view.data, i, j), view.find_replacement(i, j)
     if np.isnan(reading):
         is_filled = np.any((view.gaps[0] == i) & (view.gaps[1] == j))
         fill = view.spell(j, view.find_fills(np.array([i]), np.array([j]))[0], 6)

@@ -82,11 +82,6 @@ class View:
             return self.words[j][min(self.words[j], key=lambda code: abs(code - value))]
         return f"{value:.{digits}g}"
 
-    def find_reading(self, i: int, j: int) -> float:
-        """The cell's value in the input, or NaN."""
-        at = self.data.places(np.array([i]))
-        return float(next(iter(self.data.values[at[self.data.cols[at] == j]]), np.nan))
-
     def find_fills(self, rows: Indices, cols: Indices) -> Floats:
         """What was written in these gaps."""
         cells = zip(rows.tolist(), cols.tolist(), self.estimate(rows, cols), strict=True)
