@@ -10,9 +10,10 @@ import numpy as np
 from experiments.problems.base import NO_SEED, Instance, check_share, rms
 from experiments.problems.metrics import measure_psnr, measure_spectral_angle, measure_ssim
 from experiments.problems.pictures import Pictures, encode_strip
-from experiments.problems.reading import import_extra, read_stack
+from experiments.problems.reading import read_stack
 from rmc import Completion
 from rmc.data.settings import check_number
+from rmc.files.source import import_extra
 from rmc.kernels.arrays import Floats
 
 
@@ -96,7 +97,8 @@ class Cube(Pictures):
         if self.file:
             cube = read_stack(Path(self.file), self.variable, self.axis, usual_axis=-1)
         else:
-            cube = import_extra("tensorly.datasets", "peers").load_indian_pines().tensor
+            datasets = import_extra("tensorly.datasets", "peers", "Indian Pines")
+            cube = datasets.load_indian_pines().tensor
         if self.size:
             top, left = (max(side - self.size, 0) // 2 for side in cube.shape[:2])
             cube = cube[top : top + self.size, left : left + self.size]

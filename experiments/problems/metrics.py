@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from experiments.problems.reading import import_extra
+from rmc.files.source import import_extra
 from rmc.kernels.arrays import Floats
 
 LEAST_ERROR = 1e-20  # a mean square, so that an exact picture has a finite PSNR
@@ -22,7 +22,7 @@ def measure_ssim(truth: Floats, estimate: Floats) -> float | None:
     """
     if min(truth.shape[:2]) < SSIM_WINDOW:
         return None
-    similarity = import_extra("skimage.metrics", "photos").structural_similarity
+    similarity = import_extra("skimage.metrics", "photos", "SSIM").structural_similarity
     settings = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False}
     return float(similarity(truth, estimate, data_range=1, channel_axis=-1, **settings))
 

@@ -12,8 +12,9 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 from experiments.problems.base import NO_SEED, Instance, rms
 from experiments.problems.metrics import measure_psnr, measure_ssim
 from experiments.problems.pictures import Pictures, encode_strip
-from experiments.problems.reading import import_extra, read_picture, shrink, to_grey
+from experiments.problems.reading import read_picture, shrink, to_grey
 from rmc import Completion
+from rmc.files.source import import_extra
 from rmc.kernels.arrays import Floats, Mask
 
 PHOTOS = ("astronaut", "brick", "camera", "chelsea", "coffee", "coins", "moon", "rocket")
@@ -135,7 +136,8 @@ class Photo(Pictures):
             whole = read_picture(Path(self.file))
             pixels = shrink(whole if self.colour else to_grey(whole)[..., None], self.size)
             return pixels, [whole.shape[:2], pixels.shape[:2]]
-        whole = getattr(import_extra("skimage.data", "photos"), self.photo)()
+        shipped = import_extra("skimage.data", "photos", "a shipped photograph")
+        whole = getattr(shipped, self.photo)()
         picture = Image.fromarray(whole) if self.colour else Image.fromarray(whole).convert("L")
         if self.size:
             picture = ImageOps.fit(picture, (self.size, self.size), Image.Resampling.LANCZOS)

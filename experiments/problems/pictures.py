@@ -14,10 +14,11 @@ from PIL import Image
 from experiments.problems.base import NO_SEED
 from experiments.problems.noise import NOISE_MODELS, NoiseModel, Noisy
 from experiments.problems.parts import Composed
-from experiments.problems.reading import digest, import_extra
+from experiments.problems.reading import digest
 from experiments.problems.sampling import SAMPLINGS
 from rmc import Observations
 from rmc.data.settings import check_count
+from rmc.files.source import import_extra
 from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.quartiles import robust_sigma
 
@@ -75,7 +76,7 @@ class Pictures(Composed):
     }
 
     def check(self) -> None:
-        import_extra("skimage", "photos")
+        import_extra("skimage", "photos", "a problem with pictures")
         if self.size is not None:
             check_count("size", self.size)
         super().check()

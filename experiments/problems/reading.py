@@ -4,7 +4,6 @@ import hashlib
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +11,11 @@ import numpy as np
 from PIL import Image, ImageOps, ImageSequence
 from scipy.io import loadmat, matlab
 
+from rmc.files.source import import_extra
 from rmc.kernels.arrays import Floats
 
 LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601, as Pillow has it
 PICTURES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".gif", ".webp")
-
-
-def import_extra(module: str, extra: str) -> Any:
-    """An optional package, or a ValueError that says how to install it."""
-    try:
-        return import_module(module)
-    except ImportError:
-        raise ValueError(f"this needs {module}: pip install '.[{extra}]'") from None
 
 
 @contextmanager
@@ -126,7 +118,7 @@ def _read_array(path: Path, variable: str | None, usual_axis: int) -> tuple[Any,
     if suffix == ".mat":
         return _choose(_read_mat(path), variable), -1
     if suffix in (".tif", ".tiff"):
-        with import_extra("tifffile", "photos").TiffFile(path) as file:
+        with import_extra("tifffile", "photos", "a TIFF file").TiffFile(path) as file:
             series = file.series
             array = (
                 series[0].asarray() if len(series) == 1 else _stack([s.asarray() for s in series])
@@ -141,7 +133,7 @@ def _read_array(path: Path, variable: str | None, usual_axis: int) -> tuple[Any,
 def _read_mat(path: Path) -> dict[str, Any]:
     if matlab.matfile_version(str(path))[0] < 2:
         return {name: value for name, value in loadmat(path).items() if name[:2] != "__"}
-    h5py = import_extra("h5py", "hdf5")
+    h5py = import_extra("h5py", "hdf5", "MATLAB's version 7.3")
     with h5py.File(path) as file:  # version 7.3 lists the axes in reverse
         return {name: item[()].T for name, item in file.items() if isinstance(item, h5py.Dataset)}
 

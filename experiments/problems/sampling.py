@@ -1,21 +1,16 @@
-"""The patterns in which entries are observed."""
+"""The patterns in which entries are observed.
+
+Each one's ``draw`` gives booleans that are true at those entries, or their rising flat positions.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy.optimize import brentq
 
 from rmc.data.settings import check_count, check_number
 from rmc.kernels.arrays import Indices, Mask
-
-
-class Sampling(Protocol):
-    """A distribution of observed sets."""
-
-    def draw(self, shape: tuple[int, int], rng: np.random.Generator) -> Mask | Indices:
-        """Booleans that are true where an entry is observed, or their rising flat positions."""
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,14 @@
-"""The matrices that are to be recovered."""
+"""The matrices that are to be recovered.
+
+Each one's ``draw`` gives factors of shapes (m, k) and (k, n), or the whole matrix.
+"""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from rmc.data.settings import check_number
 from rmc.kernels.arrays import Floats
-
-
-class Truth(Protocol):
-    """A distribution of matrices."""
-
-    def draw(
-        self, shape: tuple[int, int], rank: int, rng: np.random.Generator
-    ) -> tuple[Floats, Floats] | Floats:
-        """Factors of shapes (m, k) and (k, n), or the whole matrix."""
 
 
 @dataclass(frozen=True)

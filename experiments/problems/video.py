@@ -10,9 +10,10 @@ import numpy as np
 from experiments.problems.base import NO_SEED, Instance, rms
 from experiments.problems.metrics import measure_f
 from experiments.problems.pictures import GAP, Pictures, encode_strip
-from experiments.problems.reading import import_extra, read_stack, shrink, to_grey
+from experiments.problems.reading import read_stack, shrink, to_grey
 from rmc import Completion
 from rmc.data.settings import check_count, check_positive
+from rmc.files.source import import_extra
 from rmc.kernels.arrays import Floats, Mask
 
 SCENE_FRAMES = 80
@@ -151,7 +152,7 @@ class Video(Pictures):
 
 def make_scene(width: int, count: int) -> Film:
     """A coffee cup under a moving light, which has rank 2, behind three discs that cross it."""
-    data = import_extra("skimage.data", "photos")
+    data = import_extra("skimage.data", "photos", "the built-in scene")
 
     def load(name: str, side: int) -> Floats:
         return shrink(to_grey(np.atleast_3d(getattr(data, name)() / 255))[..., None], side)
