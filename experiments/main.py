@@ -1,5 +1,6 @@
 """The command behind ``run.py`` and ``rmc-run``."""
 
+import io
 import re
 import sqlite3
 import sys
@@ -16,6 +17,7 @@ from joblib.externals.loky import BrokenProcessPool
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue
 
+from experiments.arguments import prepare_command_line
 from experiments.report.write import check_figure, write_report
 from experiments.runner.config import CONFIGS, Config, register
 from experiments.runner.folder import load_settings, load_trials, resolved, save_run
@@ -47,8 +49,14 @@ def main() -> None:
         except (OSError, sqlite3.Error, BrokenProcessPool) as error:
             _stop(f"{error}. {RESUME}")
 
+    for stream in (sys.stdout, sys.stderr):  # a console may lack some letters of a label
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
-        job()
+        with prepare_command_line():
+            job()
+    except ValueError as error:
+        _stop(str(error))
     except KeyboardInterrupt:
         print(f"\nInterrupted. {RESUME}", file=sys.stderr)
         sys.exit(130)

@@ -129,7 +129,7 @@ ROOMS = [
         "experiments.runner",
         "experiments.report",
     ),
-    *("experiments.main", "experiments.publish"),
+    *("experiments.arguments", "experiments.main", "experiments.publish"),
 ]
 
 

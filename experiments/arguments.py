@@ -1,0 +1,109 @@
+"""Prepare the command line for Hydra, whose grammar has no place for many paths and labels."""
+
+import argparse
+import re
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.errors import HydraException
+
+from experiments.problems.base import PLACES
+
+OVERRIDE = re.compile(r"(?P<signs>\+{0,2})(?P<key>[A-Za-z_][\w.@/-]*)=(?P<value>.*)", re.DOTALL)
+# Keys whose values are text, however they look
+TEXT_KEY = re.compile(rf"output_dir|method_dir|redraw|name|.*\.({'|'.join(sorted(PLACES))}|label)")
+
+
+@contextmanager
+def prepare_command_line() -> Iterator[None]:
+    """Within this context, Hydra can build its parser and read ``sys.argv``.
+
+    Raises
+    ------
+    ValueError
+        If a value needs quotes that cannot be put in for the user. It shows the quoted command.
+    """
+    given = sys.argv
+    is_multirun = bool({"-m", "--multirun"} & set(given))
+    sys.argv = [given[0], *(quote_override(word, is_multirun) for word in given[1:])]
+    try:
+        with _allow_lazy_help():
+            yield
+    finally:
+        sys.argv = given
+
+
+def quote_override(word: str, is_multirun: bool = False) -> str:
+    """One word of the command line, with quotes around text that Hydra would misread."""
+    if not (match := OVERRIDE.fullmatch(word)):
+        return word
+    signs, key, value = match.groups()
+    if signs and key.startswith("method."):
+        signs = "++"  # a built-in method of the same name may have the key already
+    parsed = _parse(word)
+    if TEXT_KEY.fullmatch(key):
+        if parsed is None or not _is_text(parsed, is_multirun):
+            value = _quote(value)
+    elif parsed is None:
+        value = _quote_items(key, value)
+    return f"{signs}{key}={value}"
+
+
+def _parse(word: str) -> Override | None:
+    try:
+        return OverridesParser.create().parse_overrides([word])[0]
+    except HydraException:
+        return None
+
+
+def _is_text(override: Override, is_multirun: bool) -> bool:
+    """Whether Hydra reads it as it is meant: as text, as null, or as the values of a multirun."""
+    if override.is_sweep_override():
+        return is_multirun
+    return override.value() is None or isinstance(override.value(), str)
+
+
+def _quote(text: str) -> str:
+    return QuotedString(text, Quote.double).with_quotes()
+
+
+def _quote_items(key: str, value: str) -> str:
+    """A value that Hydra cannot parse: a word, or a list of words, is quoted; more is refused."""
+    if not re.search(r"[\[\]{},'\"]", value):
+        return _quote(value)
+    is_flat_list = re.fullmatch(r"\[[^\[\]{}'\"]*\]", value)
+    items = re.sub(r"[^\[\]{},:'\"\s][^\[\]{},:]*", _quote_if_needed, value)
+    if is_flat_list and _parse(f"{key}={items}"):
+        return items
+    suggestion = items if _parse(f"{key}={items}") else _quote(value)
+    raise ValueError(
+        f"cannot read the value of {key}. Check its brackets, and put text in quotes, as in: "
+        + shlex.quote(f"{key}={suggestion}")
+    )
+
+
+def _quote_if_needed(item: re.Match[str]) -> str:
+    text = item[0].strip()
+    return item[0] if _parse(f"item={text}") or text.endswith(("'", '"')) else _quote(text)
+
+
+@contextmanager
+def _allow_lazy_help() -> Iterator[None]:
+    """Hydra 1.3 gives argparse an object as a help text, and Python 3.14 insists on a string."""
+    add_argument = argparse.ArgumentParser.add_argument
+
+    def add_with_text(parser: argparse.ArgumentParser, *names: str, **options: Any) -> Any:
+        if options.get("help") is not None:
+            options["help"] = str(options["help"])
+        return add_argument(parser, *names, **options)
+
+    argparse.ArgumentParser.add_argument = add_with_text  # type: ignore[method-assign,assignment]
+    try:
+        yield
+    finally:
+        argparse.ArgumentParser.add_argument = add_argument  # type: ignore[method-assign]
