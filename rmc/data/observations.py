@@ -8,6 +8,7 @@ import numpy as np
 from rmc.data.calendar import Calendar
 from rmc.data.forms import Form
 from rmc.data.gaps import Gaps
+from rmc.data.settings import check_real
 from rmc.data.state import load, public, save, stored
 from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
@@ -65,6 +66,7 @@ class Observations:
     @classmethod
     def from_dense(cls, matrix: Floats) -> "Observations":
         """The entries of a two-dimensional array that are not NaN."""
+        check_real("the matrix", matrix)
         matrix = np.ascontiguousarray(matrix, np.float64)
         m, n = matrix.shape
         view = matrix.view()
@@ -77,6 +79,7 @@ class Observations:
         cls, shape: tuple[int, int], rows: Indices, cols: Indices, values: Floats
     ) -> "Observations":
         """Observations whose positions are distinct and already in row-major order."""
+        check_real("the matrix", values)
         indptr = rows.searchsorted(np.arange(shape[0] + 1, dtype=rows.dtype)).astype(np.int64)
         return cls(shape, indptr, cols.astype(np.int32), values.astype(np.float64))
 
@@ -108,6 +111,7 @@ class Observations:
 
     def with_values(self, values: Floats) -> "Observations":
         """Other values at the same positions."""
+        check_real("the matrix", values)
         other = replace(self, values=values)
         vars(other).update(vars(self), values=values)  # with what is cached of the positions
         return other

@@ -2,6 +2,9 @@
 
 import math
 from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
 
 
 def check_number(
@@ -26,3 +29,9 @@ def check_positive(settings: object, *names: str) -> None:
     """Require the named attributes to be positive numbers."""
     for name in names:
         check_number(name, getattr(settings, name), above=0)
+
+
+def check_real(name: str, values: Any) -> None:
+    """Refuse complex numbers, whose imaginary parts NumPy would drop in a cast."""
+    if np.iscomplexobj(values):
+        raise ValueError(f"{name} is complex, and only real numbers are supported")

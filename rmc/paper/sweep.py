@@ -3,6 +3,7 @@
 import numpy as np
 
 from rmc.data.observations import Observations
+from rmc.data.settings import check_real
 from rmc.kernels import narrow
 from rmc.kernels.arrays import Floats
 from rmc.kernels.cholesky import inverse_root
@@ -19,6 +20,8 @@ def check_start(
     given = [np.shape(factor) for factor in init]
     if given != wanted:
         raise ValueError(f"init must be (U0, V0) with shapes {wanted}, not {given}")
+    for factor in init:
+        check_real("init", factor)
     U, V = np.array(init[0], np.float64), np.array(np.transpose(init[1]), np.float64, order="C")
     if not (np.isfinite(U).all() and np.isfinite(V).all() and V.any()):
         raise ValueError("init must hold finite numbers, and V0 must not be all zero")

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from rmc.data.forms import Form
+from rmc.data.settings import check_real
 from rmc.kernels.arrays import Floats, Mask
 
 
@@ -46,6 +47,8 @@ def refuse_cell(cell: Any, row: int, column: int, form: Form) -> NoReturn:
     """Raise an error that says where a cell that should be a number stands."""
     cell = str(cell) if isinstance(cell, str) else cell
     where = f"column {form.name(1, column)} is not numeric: row {form.name(0, row)} holds {cell!r}"
+    if isinstance(cell, complex | np.complexfloating):
+        check_real(f"the value in row {form.name(0, row)}, column {form.name(1, column)}", cell)
     if isinstance(cell, dict | list | tuple | set):
         raise TypeError(f"{where}, and each argument must be a string or a real number")
     raise ValueError(where)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rmc.data.gaps import MEANINGS
 from rmc.data.observations import Observations, check_fits_in_memory
-from rmc.data.settings import check_count
+from rmc.data.settings import check_count, check_real
 from rmc.kernels.arrays import Floats
 from rmc.tables.cells import parse_sentinels, select_numeric_sentinels
 from rmc.tables.joining import concatenate_rows
@@ -37,6 +37,8 @@ def add_bounds(data: Observations, bounds: Any) -> Observations:
     if bounds is None:
         return data
     n = data.shape[1]
+    for bound in bounds if np.iterable(bounds) else ():
+        check_real("a bound", bound)
     try:
         low, high = (
             np.broadcast_to(np.array(default if bound is None else bound, float), n)

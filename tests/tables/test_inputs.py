@@ -169,3 +169,18 @@ def test_bounds_clip_estimates_and_never_observations(method):
     assert (bounded.to_dense() == free.to_dense().clip(-1, high)).all()
     np.testing.assert_allclose(bounded.predict(3, np.arange(40)), bounded.to_dense()[3])
     assert (bounded.filled()[problem.seen] == problem.X[problem.seen]).all()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda Z: rmc.complete(Z),
+        lambda Z: rmc.complete(Z.astype(object)),
+        lambda Z: rmc.complete(Z.real, bounds=(0, Z[0, 0])),
+        lambda Z: rmc.Observations.from_dense(Z),
+        lambda Z: rmc.Observations.from_dense(Z.real).with_values(Z.ravel()),
+    ],
+)
+def test_complex_numbers_are_refused_by_name(call):
+    with pytest.raises(ValueError, match="complex"):
+        call(np.full((4, 3), 1 + 2j))
