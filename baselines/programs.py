@@ -5,31 +5,28 @@ import os
 import re
 import shlex
 import shutil
-import subprocess
-import time
 from abc import ABC, abstractmethod
-from contextlib import suppress
 from dataclasses import dataclass, field
+from numbers import Number
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, ClassVar
 
 import numpy as np
-import psutil
 from scipy.io import loadmat, savemat
 
+from baselines.processes import ProgramError, run_command
 from rmc import Completion, Observations
 from rmc.data.settings import check_positive
 from rmc.kernels.arrays import Floats
 
-ERROR_LINES = 8  # of a failed program's output
-ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 REPORTED = re.compile(r"^(seconds|iterations|converged) *[=:] *(\S+)\s*$", re.MULTILINE)
-OCTAVE_NOISE = "ignoring const execution_exception"  # some versions say so at every exit
 
 # Its own variables begin with rmc_, to keep out of the call's way.
 DRIVER = """\
+rmc_output = fullfile(pwd, 'output.mat');
 load('input.mat');
+%s
 addpath(rmc_path{:});
 rng(seed);
 try
@@ -47,24 +44,24 @@ if exist('iterations', 'var'), fprintf('iterations=%%d\\n', iterations); end
 if exist('converged', 'var'), fprintf('converged=%%d\\n', converged); end
 if exist('L', 'var')
   L = double(full(L));
-  save('-v6', 'output.mat', 'L');
+  save('-v6', rmc_output, 'L');
 elseif exist('U', 'var') && exist('V', 'var')
   U = double(full(U));
   V = double(full(V));
-  save('-v6', 'output.mat', 'U', 'V');
+  save('-v6', rmc_output, 'U', 'V');
 end
 """
 
 
-class ProgramError(RuntimeError):
-    """A program failed, or gave no estimate."""
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Timed(Completion):
-    """A completion that knows how long it took, without any start-up."""
+    """A completion that knows how long it took, without any start-up.
+
+    ``unreported`` has those of "iterations" and "converged" that the program did not give.
+    """
 
     seconds: float = field(default=math.nan, kw_only=True)
+    unreported: tuple[str, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,13 +98,25 @@ class Program(ABC):
         with TemporaryDirectory() as name:
             scratch = Path(name)
             command = self._prepare(scratch, data, rank or 0, int(rng.integers(2**31)))
-            start = time.perf_counter()
-            printed = _run(command, scratch, self.time_limit)
-            reported = {"seconds": time.perf_counter() - start, "iterations": 0, "converged": 1}
-            reported |= {key: _parse_number(key, text) for key, text in REPORTED.findall(printed)}
+            printed, seconds = run_command(command, scratch, self.time_limit)
+            reported = {key: _parse_number(key, text) for key, text in REPORTED.findall(printed)}
             U, V = _check_factors(self._read(scratch), data.shape)
-        converged, iterations = bool(reported["converged"]), int(reported["iterations"])
-        return Timed(data, U, V, converged, iterations, seconds=reported["seconds"])
+        return Timed(
+            data,
+            U,
+            V,
+            bool(reported.get("converged", True)),
+            int(reported.get("iterations", 0)),
+            seconds=reported.get("seconds", seconds),
+            unreported=tuple(key for key in ("iterations", "converged") if key not in reported),
+        )
+
+    def _find_program(self, name: str) -> str | None:
+        """Its absolute path, since it is run from elsewhere. A path may start from ``folder``."""
+        name = os.path.expanduser(name)  # noqa: PTH111 (Path would drop a leading "./")
+        beside = shutil.which(Path(self.folder, name)) if re.search(r"[/\\]", name) else None
+        found = beside or shutil.which(name)
+        return found and str(Path(found).absolute())
 
     @abstractmethod
     def check_installed(self) -> None:
@@ -115,7 +124,7 @@ class Program(ABC):
 
     @abstractmethod
     def list_places(self) -> list[Path]:
-        """The folders of its source code, and other files that it names."""
+        """The folders of its source code, the program itself, and other files that it names."""
 
     @abstractmethod
     def _prepare(self, scratch: Path, data: Observations, rank: int, seed: int) -> list[str]:
@@ -134,8 +143,8 @@ class Matlab(Program):
     ----------
     call : str
         Such as "L = lmafit(D, W, r, tol)". It may use D (zero in the gaps), X (NaN in the gaps),
-        the mask W, the rank r and the ``settings``. It must set the estimate L, or the factors U
-        and V (r x n or n x r), and may set ``iterations`` and ``converged``.
+        the mask W (ones and zeros), the rank r and the ``settings``. It must set the estimate L,
+        or the factors U and V (r x n or n x r), and may set ``iterations`` and ``converged``.
     program : str, optional
         The interpreter; by default the first that is installed of Octave and MATLAB.
     path : list of str
@@ -150,25 +159,30 @@ class Matlab(Program):
 
     def check_installed(self) -> None:
         self._find_interpreter()
-        for place in self.list_places():
+        for place in self._list_folders():
             if not place.is_dir():
                 raise ValueError(f"path: there is no folder {place}")
 
     def list_places(self) -> list[Path]:
-        return [Path(self.folder, place).resolve() for place in self.path]
+        return [*self._list_folders(), Path(self._find_interpreter())]
+
+    def _list_folders(self) -> list[Path]:
+        return [Path(self.folder, Path(place).expanduser()).resolve() for place in self.path]
 
     def _find_interpreter(self) -> str:
         names = [self.program] if self.program else ["octave-cli", "octave", "matlab"]
-        if found := next(filter(None, map(shutil.which, names)), None):
+        if found := next(filter(None, map(self._find_program, names)), None):
             return found
         raise ValueError(f"{self.program or 'Octave or MATLAB'} is not installed, or not on PATH")
 
     def _prepare(self, scratch: Path, data: Observations, rank: int, seed: int) -> list[str]:
         variables = {"D": data.to_dense(), "X": data.to_dense(np.nan), "W": 1.0 * data.mask}
-        path = np.array([str(place) for place in self.list_places()], object)
-        named = {"r": rank, "seed": seed} | self.settings
-        savemat(scratch / "input.mat", variables | _to_doubles(named) | {"rmc_path": path})
-        (scratch / "rmc_driver.m").write_text(DRIVER % self.call.strip().rstrip(";"), "utf-8")
+        savemat(scratch / "input.mat", variables)
+        folders = [str(folder) for folder in self._list_folders()]
+        named = {"r": rank, "seed": seed, "rmc_path": folders} | self.settings
+        assignments = "\n".join(f"{name} = {_spell(value)};" for name, value in named.items())
+        driver = DRIVER % (assignments, self.call.strip().rstrip(";"))
+        (scratch / "rmc_driver.m").write_text(driver, "utf-8")
         interpreter = self._find_interpreter()
         if "octave" in Path(interpreter).name.lower():
             return [interpreter, "--quiet", "--no-init-file", "--no-history", "rmc_driver.m"]
@@ -211,14 +225,19 @@ class Command(Program):
     def _split(self, scratch: Path, rank: int, seed: int) -> list[str]:
         files = {"input": scratch / "input.csv", "output": scratch / "output.csv"}
         values = {**files, "rank": rank, "seed": seed, **self.settings}
-        words = shlex.split(self.command)
-        own = {word: Path(self.folder, word).absolute() for word in words}
-        return [
-            str(own[word])
-            if os.path.isfile(own[word])  # noqa: PTH113 (a word may be too long for a path)
-            else re.sub(r"\{(\w+)\}", lambda name: str(values.get(name[1], name[0])), word)
-            for word in words
-        ]
+
+        def resolve(word: str) -> str:
+            own = Path(self.folder, os.path.expanduser(word)).absolute()  # noqa: PTH111
+            if os.path.isfile(own):  # noqa: PTH113 (a word may be too long for a path)
+                return str(own)
+            return re.sub(r"\{(\w+)\}", lambda name: str(values.get(name[1], name[0])), word)
+
+        lexer = shlex.shlex(self.command, posix=True)
+        lexer.whitespace_split, lexer.commenters = True, ""
+        if os.name == "nt":  # there a backslash belongs to a path
+            lexer.escape = ""
+        words = [resolve(word) for word in lexer]
+        return [self._find_program(word) or word for word in words[:1]] + words[1:]
 
     def _prepare(self, scratch: Path, data: Observations, rank: int, seed: int) -> list[str]:
         lines = (",".join(map(repr, row)) for row in data.to_dense(np.nan).tolist())
@@ -234,36 +253,6 @@ class Command(Program):
             raise ProgramError(f"{{output}} must hold numbers and commas alone: {error}") from None
 
 
-def _run(command: list[str], scratch: Path, time_limit: float) -> str:
-    """What the command prints. However this ends, none of its processes is left running."""
-    logs = scratch / "stdout.txt", scratch / "stderr.txt"
-    with logs[0].open("wb") as out, logs[1].open("wb") as err:
-        streams: Any = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err}
-        process = subprocess.Popen(command, cwd=scratch, env=os.environ | ONE_THREAD, **streams)
-    try:
-        status = process.wait(time_limit)
-    except subprocess.TimeoutExpired:
-        raise ProgramError(f"stopped at its time_limit of {time_limit:g} s") from None
-    finally:
-        if process.poll() is None:
-            _kill_tree(process.pid)
-            process.wait()
-    printed, complaints = (log.read_text("utf-8", "replace") for log in logs)
-    if status:
-        lines = [line for line in complaints.splitlines() if OCTAVE_NOISE not in line]
-        last = "\n".join((lines or printed.splitlines())[-ERROR_LINES:])
-        raise ProgramError(f"{Path(command[0]).name} exited with status {status}: {last}")
-    return printed
-
-
-def _kill_tree(pid: int) -> None:
-    with suppress(psutil.NoSuchProcess):
-        parent = psutil.Process(pid)
-        for process in [parent, *parent.children(recursive=True)]:
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
-
-
 def _parse_number(key: str, text: str) -> float:
     try:
         return float({"true": "1", "false": "0"}.get(text.lower(), text))
@@ -271,13 +260,25 @@ def _parse_number(key: str, text: str) -> float:
         raise ProgramError(f"it printed {key}={text}, which is no number") from None
 
 
-def _to_doubles(value: Any) -> Any:
-    """MATLAB's integers would round every result that they touch."""
+def _spell(value: Any) -> str:
+    """A setting as a MATLAB expression. Numbers are doubles, and a list of others is a cell array.
+
+    Text is given by its bytes, since MATLAB and Octave count its letters differently.
+    """
+    if isinstance(value, str):
+        codes = " ".join(map(str, os.fsencode(value)))
+        return f"native2unicode(uint8([{codes}]), 'UTF-8')" if value else "''"
     if isinstance(value, dict):
-        return {name: _to_doubles(inner) for name, inner in value.items()}
-    if isinstance(value, list):
-        return [_to_doubles(inner) for inner in value]
-    return [] if value is None else float(value) if type(value) is int else value
+        fields = (f"{_spell(str(name))}, {{{_spell(inner)}}}" for name, inner in value.items())
+        return f"struct({', '.join(fields)})"
+    if isinstance(value, np.ndarray | np.generic):
+        return _spell(value.tolist())
+    if not isinstance(value, list | tuple):
+        return "[]" if value is None else repr(value).lower()
+    items = [_spell(inner) for inner in value]
+    if not all(isinstance(leaf, Number) for leaf in np.array(value, object).flat):
+        return f"{{{', '.join(items)}}}"
+    return f"[{(', ' if np.ndim(value) == 1 else '; ').join(items)}]"
 
 
 def _check_factors(parts: list[Floats], shape: tuple[int, int]) -> tuple[Floats, Floats]:

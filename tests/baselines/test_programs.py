@@ -127,3 +127,33 @@ def test_a_setting_that_the_program_does_not_read_is_refused(tmp_path, capsys):
     own = [f"method_dir={ROOT}/examples/own_program", "methods=[huber_impute]"]
     assert run(tmp_path, *own, "+method.huber_impute.settings.xii=0.1") == 2
     assert "nothing reads method.huber_impute.settings.xii" in capsys.readouterr().err
+
+
+def test_no_descendant_outlives_a_program_that_ends_by_itself(tmp_path):
+    script = f'(setsid sleep 60 & echo $! > {tmp_path}/pid); sed s/NaN/0/g "$1" > "$2"'
+    (tmp_path / "fit.sh").write_text(script)
+    solve(Command("sh fit.sh {input} {output}", folder=str(tmp_path)))
+    pid = int((tmp_path / "pid").read_text())
+    wait_until(lambda: not psutil.pid_exists(pid) or psutil.Process(pid).status() == "zombie", 5)
+
+
+def test_a_program_is_held_to_one_thread_and_its_error_is_short(tmp_path):
+    body = "sys.exit('x' * 10**6 + os.environ['VECLIB_MAXIMUM_THREADS'])"
+    with pytest.raises(ProgramError, match=r"x1$") as caught:
+        solve(script(tmp_path, body))
+    assert len(str(caught.value)) < 1000
+
+
+@octave
+def test_octave_runs_from_any_folder_and_gets_text_as_it_is(tmp_path, monkeypatch):
+    own = tmp_path / "Zoë's (2)"
+    own.mkdir()
+    (own / "twice.m").write_text("function L = twice(D)\nL = 2 * D;\nend\n")
+    (own / "output.mat").write_text("mine")
+    monkeypatch.chdir(tmp_path)
+    call = "assert(isequal(names, {'a', 'größe'})); cd(place); L = twice(D)"
+    settings = {"names": ["a", "größe"], "place": str(own)}
+    program = os.path.relpath(shutil.which("octave-cli"))
+    fit = solve(Matlab(call, program, folder=own.name, settings=settings))
+    assert (fit.to_dense() == 2 * np.nan_to_num(X)).all()
+    assert (own / "output.mat").read_text() == "mine"
