@@ -5,8 +5,6 @@ import re
 import sqlite3
 import sys
 from contextlib import closing
-from datetime import datetime
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +16,19 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue
 
 from experiments.arguments import prepare_command_line
+from experiments.notes import forget_notes, tell
+from experiments.report.comparable import separate
 from experiments.report.write import check_figure, write_report
 from experiments.runner.config import CONFIGS, Config, register
 from experiments.runner.folder import load_settings, load_trials, resolved, save_run
-from experiments.runner.methods import parse_grid
+from experiments.runner.methods import parse_grid, prefer_own_methods
 from experiments.runner.overrides import check_added_keys, check_overrides
+from experiments.runner.ownership import add_report, make_new_folder, replace_run
 from experiments.runner.plan import make_plan
 from experiments.runner.store import Store
 from experiments.runner.sweep import sweep
 from experiments.runner.tuning import CHOICE, TUNING
+from experiments.targets import flatten
 
 RUNS = Path("results/runs")
 REDRAWN = re.compile(r"redraw|output_dir|methods|figure\..*|method\.\w+\.plot\..*")  # its keys
@@ -40,12 +42,15 @@ def main() -> None:
 
     @hydra.main(config_path=str(CONFIGS), config_name="config", version_base="1.3")
     def job(composed: DictConfig) -> None:
+        forget_notes()
         try:
             failures.append(_redraw(composed) if composed.redraw else _run(composed))
         except MissingMandatoryValue as error:
             _stop(f"give a value for {error.full_key}")
         except ValueError as error:
             _stop(str(error))
+        except MemoryError as error:
+            _stop(f"the problem is too large for this machine's memory. {error}")
         except (OSError, sqlite3.Error, BrokenProcessPool) as error:
             _stop(f"{error}. {RESUME}")
 
@@ -70,6 +75,7 @@ def _stop(message: str) -> None:
 
 def _run(composed: DictConfig) -> int:
     config = _parse(composed)
+    prefer_own_methods(config, _list_given_keys())
     plan = make_plan(config)
     check_overrides(config, plan, _list_given_keys())
     settings = resolved(config, plan.methods)
@@ -77,14 +83,15 @@ def _run(composed: DictConfig) -> int:
     with closing(Store(Path(config.output_dir or RUNS) / ".cache")) as store:
         outcome = sweep(plan.tasks, store, config)
     folder = _new_folder(config)
-    save_run(folder, outcome, settings)
+    with replace_run(folder, config.name) as scratch:
+        save_run(scratch, outcome, settings)
     print(f"Reused {outcome.reused} of {outcome.solves} solves.\n")
-    return _report(load_trials(folder / "trials.csv"), settings, folder, folder)
+    return _report(_load(folder / "trials.csv", settings), settings, folder, folder)
 
 
 def _redraw(composed: DictConfig) -> int:
     check_added_keys(composed)
-    path = Path(composed.redraw)
+    path = Path(composed.redraw).expanduser()
     path = path / "trials.csv" if path.is_dir() else path
     if not path.is_file():
         raise ValueError(f"redraw: there is no file {path}")
@@ -98,13 +105,20 @@ def _redraw(composed: DictConfig) -> int:
     given = _list_given_keys()
     changes = {key: value for key, value in composed.figure.items() if f"figure.{key}" in given}
     settings["figure"] |= changes
-    trials = _change_methods(composed, given, trials, settings)
+    trials = _change_methods(composed, given, _load(path, settings), settings)
+    trials, settings["joined_on"] = separate(trials, settings)
     check_figure(settings, given)
     if ignored := sorted(key for key in given if not REDRAWN.fullmatch(key)):
-        print(f"Nothing is solved, so these have no effect: {', '.join(ignored)}", file=sys.stderr)
-    folder = Path(composed.output_dir or path.parent)
-    folder.mkdir(parents=True, exist_ok=True)
+        tell(f"Nothing is solved, so these have no effect: {', '.join(ignored)}")
+    folder = Path(composed.output_dir or path.parent).expanduser()
     return _report(trials, settings, path.parent, folder)
+
+
+def _load(path: Path, settings: dict[str, Any]) -> Any:
+    """The trials. A swept setting whose values are text stays text, as "1.1" and "1.10" must."""
+    grids = flatten(settings["grid"]) | flatten(settings["solver_grid"])
+    text = [name for name, values in grids.items() if all(isinstance(v, str) for v in values)]
+    return load_trials(path, text)
 
 
 def _change_methods(
@@ -137,7 +151,9 @@ def _list_given_keys() -> set[str]:
 
 
 def _report(trials: Any, settings: dict[str, Any], source: Path, folder: Path) -> int:
-    print(write_report(trials, settings, source, folder))
+    with add_report(folder, source) as scratch:
+        summary = write_report(trials, settings, source, scratch)
+    print(summary)
     print(f"Files are in {folder}")
     return int(trials["error"].notna().sum())
 
@@ -149,8 +165,4 @@ def _new_folder(config: Config) -> Path:
             folder /= str(hydra_config.job.num)
         folder.mkdir(parents=True, exist_ok=True)
         return folder
-    stem = f"{config.name}-{datetime.now():%Y%m%d-%H%M%S}"
-    names = (RUNS / (f"{stem}-{k}" if k else stem) for k in count())
-    folder = next(name for name in names if not name.exists())
-    folder.mkdir()
-    return folder
+    return make_new_folder(RUNS, config.name)

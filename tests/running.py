@@ -40,8 +40,8 @@ def reused(folder):
     return json.loads((folder / "run.json").read_text())["reused"]
 
 
-def wait_until(condition):
-    for _ in range(2400):
+def wait_until(condition, seconds=120):
+    for _ in range(20 * seconds):
         if condition():
             return
         time.sleep(0.05)

@@ -124,6 +124,7 @@ ROOMS = [
     *(
         "baselines",
         "hydra",
+        "experiments.notes",
         "experiments.targets",
         "experiments.problems",
         "experiments.runner",

@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -58,6 +60,9 @@ class Problem:
 
     ranks: ClassVar[tuple[int, ...]] = ()
 
+    def __post_init__(self) -> None:
+        expand_home(self, *(PLACES & vars(self).keys()))
+
     def check(self) -> None:
         """Refuse bad settings by name."""
         check_number("observed", self.observed, above=0)
@@ -104,11 +109,26 @@ class Problem:
         """The modules whose code draws and scores it."""
         return [type(self).__module__]
 
+    def describe_own_parts(self) -> tuple[str | None, list[dict[str, Any]]]:
+        """The folder of the user's own parts, and the settings of those that are in use."""
+        return None, []
+
+    def estimate_bytes(self) -> float:
+        """The least memory that a draw takes, beyond any data that are already read."""
+        return 0
+
     def columns(self) -> dict[str, Any]:
-        """What its settings put into the trials table. That holds no path."""
+        """What its settings put into the trials table. Of a file, that holds only the name."""
         m, n = self.shape()
-        names = [field.name for field in fields(self) if field.name not in PLACES | {"read"}]
-        return {"m": m, "n": n} | {name: getattr(self, name) for name in names}
+        settings = {field.name: getattr(self, field.name) for field in fields(self)}
+        for name in PLACES & settings.keys():
+            settings[name] = Path(settings[name]).name if settings[name] else None
+        settings.pop("folder", None)
+        if options := settings.pop("read", None):
+            usual = asdict(type(options)())
+            changed = {key: value for key, value in asdict(options).items() if value != usual[key]}
+            settings |= {f"read.{key}": str(value) for key, value in changed.items()}
+        return {"m": m, "n": n} | settings
 
     def identity(self) -> dict[str, Any]:
         """All that decides the data. Defaults are left out, so a new setting moves no seed."""
@@ -131,6 +151,13 @@ class Problem:
         digest = int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
         series = [1] if for_tuning else []
         return np.random.default_rng([seed, trial, digest, *series]).spawn(2)
+
+
+def expand_home(settings: object, *names: str) -> None:
+    """Put the home folder for a leading ~ in these attributes. A shell leaves the ~ in key=~/a."""
+    for name in names:
+        if isinstance(path := getattr(settings, name), str):
+            setattr(settings, name, os.path.expanduser(path))  # noqa: PTH111 (it keeps the spelling)
 
 
 def check_share(settings: object, *names: str) -> None:

@@ -68,7 +68,7 @@ class Holdout(Problem):
                 scores[f"{prefix}median_error"] = float(np.median(np.abs(error)))
             return scores
 
-        return Instance(kept, {"file": Path(self.file).name}, score)
+        return Instance(kept, {}, score)
 
     @cached_property
     def _data(self) -> Observations:

@@ -3,12 +3,15 @@
 import math
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from inspect import signature
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
+from hydra.utils import get_class
 from omegaconf import OmegaConf
 
+from experiments.notes import tell_once
 from experiments.problems.base import NO_SEED, Problem, rms
 from experiments.problems.noise import (
     NOISE_MODELS,
@@ -21,6 +24,7 @@ from experiments.problems.noise import (
 from experiments.problems.sampling import SAMPLINGS, Blocks, PowerLaw
 from experiments.targets import (
     build,
+    flatten,
     is_target,
     list_arguments,
     list_files,
@@ -28,7 +32,7 @@ from experiments.targets import (
     make_importable,
 )
 from rmc import Observations
-from rmc.data.settings import check_number
+from rmc.data.settings import check_number, check_real
 
 ONE_LEVEL = "set one of snr_db and noise, and the other to null"
 PART_SETTING = {"part": True}  # the metadata of a setting that only some parts read
@@ -109,6 +113,9 @@ class Composed(Problem):
         own = set().union(*map(list_modules, self._own_descriptions))
         return [*super().list_modules(), *sorted(own)]
 
+    def describe_own_parts(self) -> tuple[str | None, list[dict[str, Any]]]:
+        return self.folder, self._own_descriptions
+
     def columns(self) -> dict[str, Any]:
         optional = {setting.name for setting in fields(self) if setting.metadata.get("part")}
         unread = self.list_unread()
@@ -117,6 +124,7 @@ class Composed(Problem):
         for role in self.roles:
             fixed = self._find_fixed(role)
             columns |= {name: fixed[name] for name in fixed.keys() & unread & columns.keys()}
+        columns |= {f"own.{name}": _to_cell(value) for name, value in flatten(self.own).items()}
         return {name: value for name, value in columns.items() if name not in left_out}
 
     def identity(self) -> dict[str, Any]:
@@ -140,6 +148,7 @@ class Composed(Problem):
         sigma = self._relative_sigma * rms(signal.values)
         copy = signal.with_values(signal.values.copy())
         noisy = self.build_part("noise_model").corrupt(copy, sigma, rng)
+        check_real(f"noise_model {self.noise_model}", getattr(noisy, "values", noisy))
         if not isinstance(noisy, Noisy):
             noisy = Noisy(np.asarray(noisy, float))
         if noisy.values.shape != signal.values.shape or not np.isfinite(noisy.values).all():
@@ -175,11 +184,21 @@ class Composed(Problem):
 
     @property
     def _own_descriptions(self) -> list[dict[str, Any]]:
-        return [
-            description
-            for role, description in self._descriptions.items()
-            if self.name_part(role) not in self.roles[role][0]
-        ]
+        return [own for role, own in self._descriptions.items() if role in self._own_files]
+
+    @cached_property
+    def _own_files(self) -> dict[str, Path]:
+        """The file of each role whose part is the user's. It wins over a built-in of its name."""
+        make_importable(self.folder)
+        files, found = list_files(self.folder, "folder"), {}
+        for role, (built_in, method) in self.roles.items():
+            name = self.name_part(role)
+            if name in files and name not in built_in:
+                found[role] = files[name]
+            elif name in files and _can_replace(files[name], built_in[name], method):
+                found[role] = files[name]
+                tell_once(f"Your {files[name].name} is used, and not the built-in {role} {name}.")
+        return found
 
     @cached_property
     def _descriptions(self) -> dict[str, dict[str, Any]]:
@@ -189,30 +208,42 @@ class Composed(Problem):
 
     def _find_fixed(self, role: str) -> dict[str, Any]:
         """The settings of an own part that its file or ``own`` gives, so the problem does not."""
-        path = list_files(self.folder, "folder").get(self.name_part(role))
+        path = self._own_files.get(role)
         names = {*map(str, OmegaConf.load(path)), *self.own} if path else set()
         return {name: value for name, value in self._descriptions[role].items() if name in names}
 
     def _describe(self, role: str) -> dict[str, Any]:
         name, built_in = self.name_part(role), self.roles[role][0]
-        files = list_files(self.folder, "folder")
+        path = self._own_files.get(role)
         description: Any
-        if name in built_in and name in files:
-            raise ValueError(f"{files[name].name} has the name of a built-in {role}; rename it")
-        if name in built_in:
+        if path:
+            description = OmegaConf.to_object(OmegaConf.load(path))
+            if not is_target(description):
+                raise ValueError(f"{path.name} gives no _target_")
+        elif name in built_in:
             kind = built_in[name]
             description = {"_target_": f"{kind.__module__}.{kind.__name__}"}
-        elif name in files:
-            description = OmegaConf.to_object(OmegaConf.load(files[name]))
-            if not is_target(description):
-                raise ValueError(f"{files[name].name} gives no _target_")
         else:
-            known = ", ".join([*built_in, *sorted(files)])
+            known = ", ".join([*built_in, *sorted(list_files(self.folder, "folder"))])
             raise ValueError(f"{role} must be one of {known}, not {name!r}")
         shared = {setting.name: getattr(self, setting.name) for setting in fields(self)}
-        given = shared | description | (self.own if name in files else {})
+        given = shared | description | (self.own if path else {})
         arguments = list_arguments(description)
         return dict(description, **{key: given[key] for key in arguments if key in given})
+
+
+def _can_replace(path: Path, built_in: type, method: str) -> bool:
+    """Whether the file's class has this role: "gaussian" names both a truth and a noise model."""
+    description: Any = OmegaConf.to_object(OmegaConf.load(path))
+    if not is_target(description):
+        return False
+    own = getattr(get_class(description["_target_"]), method, None)
+    wanted = signature(getattr(built_in, method)).parameters
+    return own is not None and len(signature(own).parameters) == len(wanted)
+
+
+def _to_cell(value: Any) -> Any:
+    return str(value) if isinstance(value, list) else value
 
 
 def _are_flat_positions(positions: Any, shape: tuple[int, int]) -> bool:

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -89,10 +88,6 @@ class Pictures(Composed):
             "none",
         )
         return math.inf if has_outliers else USUAL_SNR_DB
-
-    def columns(self) -> dict[str, Any]:
-        own = {"file": Path(self.file).name} if self.file else {}
-        return super().columns() | own
 
     def identity(self) -> dict[str, Any]:
         return super().identity() | self._content

@@ -12,6 +12,7 @@ from omegaconf import MISSING
 from experiments.problems.base import NO_SEED, Instance, Problem, rms
 from experiments.problems.reading import digest, naming
 from rmc import Completion, Observations
+from rmc.data.settings import check_real
 from rmc.estimates.holdout import split
 from rmc.kernels.arrays import Floats, Indices, Mask
 
@@ -56,7 +57,7 @@ class Ratings(Problem):
 
     def columns(self) -> dict[str, Any]:
         is_test = self._ratings[1]
-        own: dict[str, Any] = {"split": "random", "file": Path(self.file).name}
+        own: dict[str, Any] = {"split": "random"}
         if is_test is not None:
             own |= {"split": "official", "observed": round(1 - is_test.mean(), 4)}
         return super().columns() | own
@@ -166,6 +167,7 @@ def _read(path: Path) -> pd.DataFrame:
             raise ValueError("it needs rows of a user, a film and a rating")
         table = table.iloc[:, :3].set_axis(["user", "film", "rating"], axis=1)
         table["rating"] = pd.to_numeric(table["rating"], errors="coerce")
+        check_real("a rating", table["rating"])
         is_bad = table.isna().any(axis=1) | np.isinf(table["rating"])
         if is_bad.any():
             raise ValueError(f"its row {is_bad.argmax() + 1} is no user, film and rating")

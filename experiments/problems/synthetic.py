@@ -13,11 +13,12 @@ from experiments.problems.oracle import ORACLE_LIMIT, fit_oracle
 from experiments.problems.parts import Composed
 from experiments.problems.truths import TRUTHS, GaussianFactors
 from rmc import Completion, Observations
-from rmc.data.settings import check_count
+from rmc.data.settings import check_count, check_real
 from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.products import sample
 
 MOST_DENSE_CELLS = 10**7  # a larger estimate is scored by its factors alone
+BYTES_PER_OBSERVATION = 40  # a draw holds each position, signal, deviation and value at once
 
 
 @dataclass
@@ -53,6 +54,9 @@ class Synthetic(Composed):
     def shape(self) -> tuple[int, int]:
         return self.m, self.n
 
+    def estimate_bytes(self) -> float:
+        return BYTES_PER_OBSERVATION * self.m * self.n * self.observed
+
     def name_part(self, role: str) -> str:
         return "staggered" if role == "sampling" and self.staggered else super().name_part(role)
 
@@ -86,6 +90,8 @@ class Synthetic(Composed):
         """U of shape (m, k) and V of shape (n, k)."""
         drawn = self.build_part("truth").draw(self.shape(), self.rank, rng)
         left, right = drawn if isinstance(drawn, tuple) else (drawn, np.eye(self.n))
+        for factor in (left, right):
+            check_real(f"truth {self.truth}", factor)
         U, V = np.asarray(left, float), np.asarray(right, float).T
         if U.ndim != 2 or (len(U), *V.shape) != (self.m, self.n, U.shape[1]):
             raise ValueError(

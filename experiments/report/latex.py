@@ -1,34 +1,17 @@
 """Tables in LaTeX, for the package booktabs, laid out to fit a column of an IEEE paper."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from itertools import product
 
 from experiments.report.names import label_setting, label_value
 from experiments.report.style import COLUMN, PAGE, measure_text
 from experiments.report.tables import Cell, Table
+from experiments.report.text import provide_commands, to_latex
 
 FONT_SIZE, GAP = 8, 3  # points: \footnotesize, and half the space between two columns
 WIDER = 1.1  # points by which a space or a ± in IEEEtran exceeds our measure of it
 MOST_ROWS = 60  # on a page
-GREEK = [
-    *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "mu", "nu"),
-    *("xi", "pi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
-]
-ESCAPES = {
-    **{sign: f"\\{sign}" for sign in "_%&#${}"},
-    **{sign: f"${sign}$" for sign in "<>|"},
-    **{sign: f"{{{sign}}}" for sign in "[]*"},  # after \\ they would be read as its options
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "±": r"$\pm$",
-    "\N{SCRIPT SMALL L}": r"$\ell$",
-    **{unicodedata.lookup(f"GREEK SMALL LETTER {name}"): f"$\\{name}$" for name in GREEK},
-    "\N{GREEK SMALL LETTER LAMDA}": r"$\lambda$",
-}
-MATH = re.compile(r"((?<!\\)\$.+?(?<!\\)\$)")
 
 
 @dataclass(frozen=True)
@@ -123,6 +106,7 @@ def _write(rows: Rows, environment: str, caption: str, label: str) -> str:
         rf"\caption{{{_typeset(_Entry(caption))}}}",
         rf"\label{{{label}}}",
         rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{GAP}pt}}",
+        *provide_commands([entry.text for row in rows for entry in row]),
         rf"\begin{{tabular}}{{@{{}}l{'r' * (len(rows[0]) - 1)}@{{}}}}",
         *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
         r"\end{tabular}",
@@ -132,11 +116,5 @@ def _write(rows: Rows, environment: str, caption: str, label: str) -> str:
 
 
 def _typeset(entry: _Entry) -> str:
-    """Math stays as it is, as in Matplotlib; all else is text."""
-    pieces = MATH.split(entry.text)
-    pieces[::2] = [
-        piece.replace(r"\$", "$").translate(str.maketrans(ESCAPES)) for piece in pieces[::2]
-    ]
-    text = "".join(pieces)
-    remark = entry.remark.translate(str.maketrans(ESCAPES))
-    return (rf"\textbf{{{text}}}" if entry.is_bold else text) + remark
+    text = to_latex(entry.text)
+    return (rf"\textbf{{{text}}}" if entry.is_bold else text) + to_latex(entry.remark)

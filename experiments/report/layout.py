@@ -1,6 +1,7 @@
 """Arrange a figure's panels, and give it its size and its legend."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from experiments.report.style import COLUMN, PAGE, measure_text, panels
 from experiments.report.summary import Summary
 
 MOST_ABREAST = 4  # panels across a page
+UNLABELLED = re.compile(r"(_child\d+|_container\d+|_nolegend_)?")  # as Matplotlib names them
 LEGEND_KEY, LEGEND_ROW = 29, 0.135  # points beside a label; inches of height
 
 
@@ -94,14 +96,21 @@ def finish_figure(figure: Figure, settings: dict[str, Any]) -> Figure:
     """Put one legend above the panels, and give the figure the size that ``settings`` ask for."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries.update(zip(labels, handles, strict=True))
+        artists: list[Any] = [*axes.get_children(), *axes.containers]
+        for drawn in artists:
+            label = drawn.get_label()
+            if isinstance(label, str) and not UNLABELLED.fullmatch(label):
+                entries[label] = drawn
     width, height = settings["width"] or figure.get_figwidth(), figure.get_figheight()
     if entries:
         widths = [measure_text(label, 7) + LEGEND_KEY for label in entries]
         rows = _count_legend_rows(widths, 72 * width - 8)
         columns = math.ceil(len(entries) / rows)
-        figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
+        # Matplotlib would leave out a label that begins with an underscore.
+        blanks = [" "] * len(entries)
+        legend = figure.legend(entries.values(), blanks, loc="outside upper center", ncols=columns)
+        for text, label in zip(legend.get_texts(), entries, strict=True):
+            text.set_text(label)
         height += LEGEND_ROW * rows
     figure.set_size_inches(width, settings["height"] or height)
     return figure

@@ -55,6 +55,7 @@ SETTINGS = {
     "damage": ("Damage", "{}"),
     "photo": ("Photograph", "{}"),
     "file": ("File", "{}"),
+    "time_limit": ("Time limit (s)", "Time limit {} s"),
 }
 SYMBOLS = {
     **{name: f"${name}$" for name in ("m", "n", "p", "x")},
@@ -117,4 +118,4 @@ def label_choice(choice: str) -> str:
 
 def format_value(value: Any) -> str:
     """A value as plain text."""
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

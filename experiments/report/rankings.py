@@ -29,7 +29,7 @@ SHIFTS: dict[Any, float] = {"untuned": -0.14, "tuned": 0.14}  # within a row, so
 def rank_by(summary: Summary, measures: tuple[str, ...]) -> Figure:
     """A row for each method, best first, and a panel for each point of the sweep and measure."""
     table = summary.table
-    measures = tuple(name for name in measures if f"{name}_mean" in table)
+    measures = tuple(name for name in measures if f"{name}_mean" in table) or ("rmse",)
     merit = (MEASURES[measures[0]][1] or 1) * table.groupby("method")[f"{measures[0]}_mean"].mean()
     methods, parts = merit.sort_values(ascending=False).index, summary.split()
     abreast = len(measures) * (2 if len(parts) > 1 and len(measures) < 3 else 1)

@@ -1,7 +1,6 @@
 """The look of every figure: one IEEE column wide, and readable in grey."""
 
 import io
-import re
 import zlib
 from dataclasses import dataclass, replace
 from functools import cache
@@ -17,6 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
+from experiments.report.text import mend_label, strip_math
 from rmc.files.atomic import write_atomically
 from rmc.kernels.arrays import Floats
 
@@ -76,18 +76,13 @@ def style_of(name: str, plot: dict[str, str]) -> Style:
         Line2D([], [], **style.pen)
     except (TypeError, ValueError) as error:
         raise ValueError(f"method.{name}.plot: {error}") from None
-    return style
+    return replace(style, label=mend_label(name if style.label is None else style.label))
 
 
 def panels(rows: int, cols: int, width: float, height: float, **options: Any) -> tuple[Figure, Any]:
     """A figure of the given size in inches, and its axes as a flat array."""
     figure = Figure((width, height), layout="constrained")
     return figure, figure.subplots(rows, cols, squeeze=False, **options).ravel()
-
-
-def strip_math(label: str) -> str:
-    """A label as plain text."""
-    return re.sub(r"[${}\\]", "", label.replace(r"\ell_", "l")).replace("L_1", "L1")
 
 
 @cache

@@ -42,6 +42,8 @@ class Summary:
         The run's ``figure`` settings.
     details : dict
         Any of the run's tables "traces" and "bands", with the axes added.
+    joined_on : list of str
+        The axes in which joined runs differ. No curve runs across their values.
     """
 
     table: pd.DataFrame
@@ -50,6 +52,7 @@ class Summary:
     reference: str | None
     figure: dict[str, Any]
     details: dict[str, pd.DataFrame] = field(default_factory=dict)
+    joined_on: list[str] = field(default_factory=list)
 
     def of(self, method: str) -> pd.DataFrame:
         """One method's rows."""
@@ -73,7 +76,11 @@ class Summary:
         points = self.table[self.axes].drop_duplicates()
         count = len(points[list(shown)].drop_duplicates()) if shown else 1
         others = [axis for axis in self.axes if axis not in shown]
-        keys = [axis for axis in others if len(points[[*shown, axis]].drop_duplicates()) > count]
+        keys = [
+            axis
+            for axis in others
+            if axis in self.joined_on or len(points[[*shown, axis]].drop_duplicates()) > count
+        ]
         if not keys:
             return [("", self)]
         return [
@@ -86,13 +93,18 @@ class Summary:
         return replace(self, table=rows, details=details)
 
 
-def axes_of(settings: dict[str, Any]) -> list[str]:
-    """The settings that a run varies; for a single point, one that every problem has."""
+def list_swept(settings: dict[str, Any]) -> list[str]:
+    """The settings that a run varies, and then those in which joined runs differ."""
     names = [name for case in settings["cases"] for name in flatten(case)]
     names = [CASE] if CASE in names else names
     names += [*flatten(settings["grid"]), *flatten(settings["solver_grid"])]
     names += [TUNING] if settings["tune"] == "both" else []
-    return list(dict.fromkeys(names)) or ["observed"]
+    return list(dict.fromkeys(names + settings.get("joined_on", [])))
+
+
+def axes_of(settings: dict[str, Any]) -> list[str]:
+    """The settings that vary; for a single point, one that every problem has."""
+    return list_swept(settings) or ["observed"]
 
 
 def summarise(
@@ -137,10 +149,12 @@ def summarise(
             table[[f"{name}_mean", f"{name}_sem"]] = _average_ratios(trials, ratio, axes)
     styles = styles_of(list(table["method"].unique()), settings)
     details = {
-        name: own.join(trials[axes], on="row", how="inner", rsuffix="_")
+        name: own.drop(columns=axes, errors="ignore").join(trials[axes], on="row", how="inner")
         for name, own in details.items()
     }
-    return Summary(table, axes, styles, reference, settings["figure"], details)
+    return Summary(
+        table, axes, styles, reference, settings["figure"], details, settings.get("joined_on", [])
+    )
 
 
 def _average_ratios(trials: pd.DataFrame, ratio: str, axes: list[str]) -> np.ndarray:
@@ -167,6 +181,8 @@ def align(trials: pd.DataFrame, method: str, measure: str, axes: list[str]) -> p
     """For each row of the trials table, that method's measure on the same problem."""
     own = trials[measure].where(trials["method"] == method)
     same_problem = [trials[name] for name in [*axes, "seed", "trial"]]
+    if measure == "seconds" and "sitting" in trials:  # a machine's speed changes between them
+        same_problem.append(trials["sitting"])
     return own.groupby(same_problem, dropna=False).transform("first")
 
 
@@ -189,9 +205,9 @@ def styles_of(methods: list[str], settings: dict[str, Any]) -> dict[str, Style]:
         style = style_of(name, entry.get("plot", {}))
         label = _update_label(style.label, flatten(entry), flatten(settings["solver_grid"]))
         styles[name] = replace(style, label=label)
-    counts = Counter(style.label for style in styles.values())
+    counts = Counter(style.plain for style in styles.values())
     return {
-        name: replace(style, label=f"{style.label} [{name}]") if counts[style.label] > 1 else style
+        name: replace(style, label=f"{style.label} [{name}]") if counts[style.plain] > 1 else style
         for name, style in styles.items()
     }
 

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from experiments.report.names import MEASURES, REFERENCES, format_value, label_choice
-from experiments.report.style import strip_math
 from experiments.report.summary import Summary, split_by_history
+from experiments.report.text import escape_markdown, strip_math
 from experiments.runner.tuning import CHOICE, TUNING
 
 Point = tuple[Any, ...]
@@ -69,7 +69,7 @@ def tabulate_choices(summary: Summary) -> Table:
 
 
 def to_frame(table: Table) -> pd.DataFrame:
-    """The table as plain text; with the methods across, if there are many points."""
+    """The table as text for Markdown; with the methods across, if there are many points."""
     frame = pd.DataFrame(
         {
             strip_math(label): {
@@ -80,14 +80,13 @@ def to_frame(table: Table) -> pd.DataFrame:
         }
     ).fillna("-")
     frame = frame if len(frame) > 8 else frame.T
-    return frame.rename_axis(", ".join(table.axes) or "method").reset_index()
+    frame = frame.rename_axis(", ".join(table.axes) or "method").reset_index()
+    return frame.rename(columns=escape_markdown).map(escape_markdown)
 
 
 def markdown(table: pd.DataFrame) -> str:
     """A table of text, with its columns lined up."""
-    rows = [
-        [str(cell).replace("|", "\\|") for cell in row] for row in (table.columns, *table.values)
-    ]
+    rows = [list(map(str, row)) for row in (table.columns, *table.values)]
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
     return "".join(f"| {' | '.join(map(str.ljust, row, widths))} |\n" for row in rows)

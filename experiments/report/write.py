@@ -1,7 +1,7 @@
 """Write a run's summary and figures."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,16 +10,19 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
+from experiments.notes import tell
 from experiments.report import curves, iterations, maps, rankings
+from experiments.report.comparable import keep_matching
 from experiments.report.gallery import Gallery
 from experiments.report.latex import latex
 from experiments.report.layout import finish_figure
 from experiments.report.losses import loss_figure, loss_table, styled_losses, tabulate_losses
 from experiments.report.paired import compare_all
-from experiments.report.style import RC, save, strip_math
+from experiments.report.style import RC, save
 from experiments.report.summary import Summary, axes_of, styles_of, summarise
 from experiments.report.tables import Table, markdown, tabulate, tabulate_choices, to_frame
-from experiments.runner.folder import load_details
+from experiments.report.text import strip_math
+from experiments.runner.folder import count_sittings, load_details, name_scenes
 from experiments.runner.tuning import CHOICE, list_grid_ends
 from rmc.data.settings import check_number
 from rmc.files.atomic import write_atomically
@@ -68,6 +71,7 @@ KINDS = {
     "video": _ranked("rmse", "f_measure", gallery=VIDEO),
     "ratings": _ranked("rmse", "mae", "nmae", tested=("rmse", "mae")),
 }
+TIMES = ("seconds", "ms_per_iteration")
 OPTIONAL = ("covered", "ssim", "f_measure")  # an earlier release, or a user's file, may lack them
 
 
@@ -82,7 +86,8 @@ def check_figure(settings: dict[str, Any], given: set[str]) -> None:
             f"figure.relative_to must be oracle or one of the methods, not {reference!r}"
         )
     if figure["kind"] == "heat_map" and len(axes_of(settings)) != 2:
-        raise ValueError("figure.kind=heat_map needs a grid of two settings")
+        axes = ", ".join(axes_of(settings))
+        raise ValueError(f"figure.kind=heat_map needs a grid of two settings, not of {axes}")
     if figure["kind"] == "error_vs_time" and not settings.get("trace_error"):
         raise ValueError("figure.kind=error_vs_time needs a run with trace_error=true")
     for side in ("width", "height"):
@@ -104,10 +109,15 @@ def write_report(trials: pd.DataFrame, settings: dict[str, Any], source: Path, f
             save(finish_figure(loss_figure(styled), settings["figure"]), folder / name)
         else:
             kind = KINDS[settings["figure"]["kind"]]
-            summary = summarise(trials, settings, load_details(source))
+            summary = summarise(trials, settings, keep_matching(load_details(source), trials))
             means, tables, tested = summary.table, _list_tables(summary, kind), kind.tested
             _save_figures(trials, summary, kind, source, folder / name)
 
+    if (sittings := count_sittings(source, trials)) > 1:
+        mark = f", timed in {sittings} separate sittings"
+        tables = [
+            replace(own, title=own.title + mark) if own.name in TIMES else own for own in tables
+        ]
     shown = [f"**{strip_math(table.title)}**\n\n{markdown(to_frame(table))}\n" for table in tables]
     files = {
         "summary.csv": _to_csv(means),
@@ -141,10 +151,11 @@ def _save_figures(
             finish_figure(curves.by_band(summary), summary.figure),
             stem.with_name(f"{stem.name}_bands"),
         )
-    if "scene" not in trials:  # an earlier release named its pictures by their photograph
-        trials = trials.assign(scene=trials.get("photo"))
-    for scene, rows in trials[trials["trial"] == 0].groupby("scene", sort=False):
-        if pictures := kind.gallery.draw(rows, summary.styles, source):
+    firsts = name_scenes(trials[trials["trial"] == 0])
+    for scene, rows in firsts.groupby("scene", sort=False):
+        if rows["method"].duplicated().any():
+            tell(f"Several trials have the scene {scene}, so its pictures are not drawn.")
+        elif pictures := kind.gallery.draw(rows, summary.styles, source):
             save(pictures, stem.with_name(f"{stem.name}_{scene}"))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
 
+from experiments.problems.base import Problem, expand_home
 from experiments.problems.cube import Cube
 from experiments.problems.holdout import Holdout
 from experiments.problems.photo import Photo
@@ -19,6 +20,15 @@ from experiments.problems.video import Video
 _here = Path(__file__).resolve().parents[1]
 CONFIGS = _here / "configs" if (_here / "configs").is_dir() else _here.parent / "configs"
 
+PROBLEMS: dict[str, type[Problem]] = {
+    "synthetic": Synthetic,
+    "photo": Photo,
+    "file": Holdout,
+    "real": Real,
+    "cube": Cube,
+    "video": Video,
+    "ratings": Ratings,
+}
 CASE = "case"  # the key that names one of `Config.cases`, and is no setting of the problem
 
 
@@ -70,24 +80,25 @@ class Config:
     reuse: bool = True
     redraw: str | None = None
 
+    def __post_init__(self) -> None:
+        expand_home(self, "method_dir", "output_dir", "redraw")
+
 
 def register() -> None:
     """Give Hydra the schema, the kinds of problem, and the files of all methods."""
     store = ConfigStore.instance()
     store.store("schema", Config)
-    for name, kind in {
-        "synthetic": Synthetic,
-        "photo": Photo,
-        "file": Holdout,
-        "real": Real,
-        "cube": Cube,
-        "video": Video,
-        "ratings": Ratings,
-    }.items():
+    for name, kind in PROBLEMS.items():
         store.store(name, kind, group="problem")
-    groups = ("method", "peer", "ablation")
-    files = sorted(path for group in groups for path in CONFIGS.glob(f"{group}/*.yaml"))
+    files = list_method_files().values()
     store.store(
         "all_methods",
         {"defaults": [{f"{path.parent.name}@method.{path.stem}": path.stem} for path in files]},
     )
+
+
+def list_method_files() -> dict[str, Path]:
+    """The file of each built-in method, by the method's name."""
+    groups = ("method", "peer", "ablation")
+    files = sorted(path for group in groups for path in CONFIGS.glob(f"{group}/*.yaml"))
+    return {path.stem: path for path in files}

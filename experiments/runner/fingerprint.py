@@ -7,7 +7,6 @@ lie with it. An unrelated new baseline leaves it unchanged.
 
 import ast
 import hashlib
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,22 +20,27 @@ from numba.extending import is_jitted
 
 from baselines.programs import Program
 from experiments.problems.base import Problem
+from experiments.runner.inputs import ARRAYS, SOURCES, digest_files, digest_inputs, find_files
 from experiments.runner.methods import Method
 from rmc.legacy import MOVED
 
 PROJECT = ("rmc", "baselines", "experiments")
-SOURCES: tuple[str, ...] = (
-    *(".m", ".p", ".oct", ".mex", ".mexa64", ".mexw64", ".mexmaci64", ".mexmaca64"),
-    *(".r", ".jl", ".sh", ".js", ".pl", ".lua", ".jar", ".so", ".dll", ".dylib", ".exe"),
-    *(".c", ".cc", ".cpp", ".h", ".hpp", ".f", ".f90", ".rs"),
-)
-# In which a learned method keeps its weights.
-ARRAYS = (".npy", ".npz", ".mat", ".h5", ".pt", ".pth", ".pkl", ".safetensors", ".onnx")
 
 
 def fingerprint(problem: Problem, method: Method) -> str:
     """The digest for one kind of problem and one method, whose solver has been built."""
-    return _digest(_roots(problem, method)) + _digest_files(_list_other_sources(method))
+    return _digest(_roots(problem, method)) + digest_files(_list_other_sources(method))
+
+
+def fingerprint_inputs(problem: Problem, method: Method) -> str:
+    """The digest of the data files that the user's code may read.
+
+    Workers are not held to it, since that code may also write such files while it runs.
+    """
+    is_own = isinstance(method.solver(), Program) or _has_own_code(method)
+    of_method = digest_inputs(method.folder if is_own else None, method.settings)
+    folder, parts = problem.describe_own_parts()
+    return of_method + (digest_inputs(folder, parts, (*SOURCES, *ARRAYS)) if parts else "")
 
 
 def drop_stale_kernels(problem: Problem, method: Method) -> None:
@@ -49,36 +53,22 @@ def drop_stale_kernels(problem: Problem, method: Method) -> None:
 
 def _list_other_sources(method: Method) -> list[Path]:
     """The files that an outside method may run or load without importing them."""
-    solver, suffixes = method.solver(), (*SOURCES, *ARRAYS)
-    if isinstance(solver, Program):
-        places, suffixes = solver.list_places(), (*SOURCES, ".py")
+    if isinstance(solver := method.solver(), Program):
         named = [path for pattern in solver.files for path in Path(solver.folder).glob(pattern)]
-    elif method.folder and any(_lies_in(module, method.folder) for module in method.targets()):
-        places, named = [Path(method.folder)], []
-    else:
-        return []
-    found = {path for path in places + named if path.is_file()}
-    for place in places:
-        for folder, inner, names in os.walk(place):
-            inner[:] = [name for name in inner if not name.startswith(".")]
-            found |= {Path(folder, name) for name in names if name.lower().endswith(suffixes)}
-    return sorted(found)
+        return find_files(solver.list_places(), (*SOURCES, ".py")) + sorted(named)
+    if method.folder and _has_own_code(method):
+        return find_files([Path(method.folder)], (*SOURCES, *ARRAYS))
+    return []
+
+
+def _has_own_code(method: Method) -> bool:
+    return any(method.folder and _lies_in(module, method.folder) for module in method.targets())
 
 
 def _lies_in(module: str, folder: str) -> bool:
     spec = _spec(module)
     is_own = module.partition(".")[0] not in PROJECT
     return is_own and bool(spec and spec.origin and Path(spec.origin).is_relative_to(folder))
-
-
-def _digest_files(paths: list[Path]) -> str:
-    digests = [_digest_file(path, path.stat().st_mtime_ns) for path in paths if path.exists()]
-    return hashlib.sha256("".join(digests).encode()).hexdigest() if digests else ""
-
-
-@cache
-def _digest_file(path: Path, changed: int) -> str:
-    return hashlib.sha256(path.name.encode() + path.read_bytes()).hexdigest()
 
 
 def _roots(problem: Problem, method: Method) -> tuple[str, ...]:

@@ -1,6 +1,8 @@
 """The stored form of a run: its tables, ``config.yaml``, ``run.json`` and any pictures."""
 
 import json
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -9,14 +11,19 @@ import pandas as pd
 from omegaconf import OmegaConf
 
 from experiments.problems.base import PLACES
-from experiments.runner.config import Config, Figure
+from experiments.runner.config import CASE, Config, Figure
 from experiments.runner.methods import Method
 from experiments.runner.provenance import provenance
 from experiments.runner.sweep import Outcome
-from rmc.files.atomic import write_atomically
 
 FORMAT = 1
 DETAILS = {"traces": "trace", "bands": "bands"}  # tables with many rows a solve, and their results
+REPORT_FILES = ("summary.csv", "summary.md", "summary.tex", "paired.csv")
+# Columns that are text, however their values look
+TEXT = (
+    *("experiment", "method", "error", "scene", CASE, "photo", "file", "table", "mask_file"),
+    *("masks", "variable", "sampling", "noise_model", "truth", "sitting"),
+)
 
 
 def resolved(config: Config, methods: list[Method]) -> dict[str, Any]:
@@ -33,28 +40,46 @@ def resolved(config: Config, methods: list[Method]) -> dict[str, Any]:
 
 
 def save_run(folder: Path, outcome: Outcome, settings: dict[str, Any]) -> None:
-    """Write all that the report is drawn from."""
+    """Write all that the report is drawn from, into an empty folder."""
     trials = outcome.trials
     tables = {"trials": trials, "tuning": outcome.tuning}
     tables |= {name: _unfold(trials, column) for name, column in DETAILS.items()}
     for name, table in tables.items():
-        if table is None:  # an earlier run into this folder may have had one
-            (folder / f"{name}.csv").unlink(missing_ok=True)
-            continue
-        table = table.drop(columns=["picture", *DETAILS.values()], errors="ignore").assign(
-            format=FORMAT
-        )
-        text = table.to_csv(index=False, lineterminator="\n")
-        write_atomically(folder / f"{name}.csv", text.encode())
-    record = {"format": FORMAT, "solves": outcome.solves, "reused": outcome.reused} | provenance()
-    write_atomically(folder / "config.yaml", OmegaConf.to_yaml(settings).encode())
-    write_atomically(folder / "run.json", (json.dumps(record, indent=2) + "\n").encode())
+        if table is not None:
+            table = table.drop(columns=["picture", *DETAILS.values()], errors="ignore")
+            table = table.assign(format=FORMAT)
+            table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
+    counts = {"solves": outcome.solves, "reused": outcome.reused, "sittings": outcome.sittings}
+    record = {"format": FORMAT} | counts | provenance()
+    (folder / "config.yaml").write_bytes(OmegaConf.to_yaml(settings).encode())
+    (folder / "run.json").write_bytes((json.dumps(record, indent=2) + "\n").encode())
     if "picture" in trials:
-        (folder / "pictures").mkdir(exist_ok=True)
-        for stale in (folder / "pictures").glob("*--*.png"):
-            stale.unlink()
+        (folder / "pictures").mkdir()
         for row in trials.dropna(subset="picture").itertuples():
-            write_atomically(picture_path(folder, row.scene, row.method), row.picture)
+            picture_path(folder, row.scene, row.method).write_bytes(row.picture)
+
+
+def list_run_files(folder: Path) -> tuple[str | None, list[str]]:
+    """The experiment whose run lies in a folder, if one does, and the names of that run's files."""
+    try:
+        trials = load_trials(folder / "trials.csv")
+        name = str(load_settings(folder / "config.yaml")["name"])
+    except Exception:  # they are absent or the user's, and each parser has errors of its own
+        return None, []
+    names = ["trials.csv", "config.yaml", "run.json", *REPORT_FILES]
+    tables = [f"{table}.csv" for table in ("tuning", *DETAILS)]
+    names += [table for table in tables if _read_own_table(folder / table) is not None]
+    stems = [name, f"{name}_recovery", f"{name}_bands"]
+    for scene, method in name_scenes(trials)[["scene", "method"]].dropna().to_numpy():
+        stems.append(f"{name}_{scene}")
+        names.append(picture_path(Path(), scene, method).as_posix())
+    names += [f"{stem}.{suffix}" for stem in stems for suffix in ("pdf", "png")]
+    return name, [own for own in dict.fromkeys(names) if (folder / own).is_file()]
+
+
+def name_scenes(trials: pd.DataFrame) -> pd.DataFrame:
+    """The trials with a column ``scene``. An earlier release named pictures by their photograph."""
+    return trials if "scene" in trials else trials.assign(scene=trials.get("photo"))
 
 
 def _unfold(trials: pd.DataFrame, column: str) -> pd.DataFrame | None:
@@ -74,17 +99,14 @@ def picture_path(folder: Path, scene: str, method: str) -> Path:
     return folder / "pictures" / f"{scene}--{method}.png"
 
 
-def load_trials(path: Path) -> pd.DataFrame:
-    """A stored trials table, of this format or an earlier one."""
-    trials = pd.read_csv(
-        path,
-        dtype=dict.fromkeys(["method", "error", "scene", "photo"], str),
-        keep_default_na=False,
-        na_values=[""],
-    )
+def load_trials(path: Path, text: Iterable[str] = ()) -> pd.DataFrame:
+    """A stored trials table, of this format or an earlier one. ``text`` names more text columns."""
+    trials = _read_table(path, text)
     for name in ("format", "experiment", "method", "rmse"):
         if name not in trials:
             raise ValueError(f"{path} is not a trials table: it has no column {name!r}")
+    if len(trials) and trials["format"].dtype.kind not in "iuf":
+        raise ValueError(f"{path} has its header more than once, or rows that do not fit it")
     if (trials["format"] > FORMAT).any():
         raise ValueError(f"{path} has format {trials['format'].max()}; upgrade to read it")
     return trials
@@ -92,9 +114,31 @@ def load_trials(path: Path) -> pd.DataFrame:
 
 def load_details(folder: Path) -> dict[str, pd.DataFrame]:
     """Those of the tables of iterates and of bands that a run has."""
-    paths = {name: folder / f"{name}.csv" for name in DETAILS}
-    options: Any = {"dtype": {"method": str}, "keep_default_na": False, "na_values": [""]}
-    return {name: pd.read_csv(path, **options) for name, path in paths.items() if path.exists()}
+    tables = {name: _read_own_table(folder / f"{name}.csv") for name in DETAILS}
+    return {name: table for name, table in tables.items() if table is not None}
+
+
+def count_sittings(folder: Path, trials: pd.DataFrame) -> int:
+    """In how many calls of the runner these trials were solved, as far as that is recorded."""
+    if "sitting" in trials:
+        return int(trials["sitting"].nunique(dropna=False))
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return int(json.loads((folder / "run.json").read_text("utf-8"))["sittings"])
+    return 1
+
+
+def _read_table(path: Path, text: Iterable[str] = ()) -> pd.DataFrame:
+    types = dict.fromkeys([*TEXT, *text], str)
+    return pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], low_memory=False)
+
+
+def _read_own_table(path: Path) -> pd.DataFrame | None:
+    """None if there is no such file, or if it is the user's."""
+    with suppress(OSError, ValueError):
+        table = _read_table(path)
+        if {"experiment", "method", "trial", "format"} <= set(table):
+            return table
+    return None
 
 
 def load_settings(path: Path) -> dict[str, Any]:

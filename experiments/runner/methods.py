@@ -1,6 +1,7 @@
 """From a method's YAML file to its solver."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from baselines.programs import Program
-from experiments.runner.config import Config
+from experiments.notes import tell
+from experiments.runner.config import Config, list_method_files
 from experiments.targets import (
     build,
     flatten,
@@ -20,6 +22,8 @@ from experiments.targets import (
     with_changes,
 )
 from rmc.completion import Solver
+
+NOT_SOLVED_BY = ("plot.", "tuning_grid")  # the keys of a method's file that move no solve
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Method:
         Where to look for the solver's module, besides the installed packages.
     tuning_grid : dict
         The values that tuning tries for some settings, which have names such as "xi" or "loss.p".
+    changes : dict
+        The settings that the command line or the experiment changed from the method's file.
     """
 
     name: str
@@ -44,6 +50,7 @@ class Method:
     plot: dict[str, str] = field(default_factory=dict)
     folder: str | None = None
     tuning_grid: dict[str, list[Any]] = field(default_factory=dict)
+    changes: dict[str, Any] = field(default_factory=dict)
 
     def solver(self) -> Solver:
         """A new solver object."""
@@ -68,13 +75,60 @@ class Method:
         return replace(self, settings=with_changes(self.settings, own))
 
 
+def prefer_own_methods(config: Config, given: set[str]) -> None:
+    """Where a user's method has a built-in one's name, take the built-in settings out of `config`.
+
+    What the command line sets, in the keys ``given``, stays. So do the experiment's own settings
+    for that name, if the user's solver has them.
+    """
+    outside = list_files(config.method_dir or None, "method_dir")
+    make_importable(config.method_dir and str(Path(config.method_dir).resolve()))
+    for name, path in list_method_files().items():
+        entry = config.method.get(name, {})
+        changes = _find_changes(entry, path)
+        if name in outside:
+            own = _read(outside[name])
+        elif "_target_" in changes and not _has_settings(entry, entry):  # an experiment's own
+            own = entry
+        else:
+            continue
+        prefixes = tuple(f"{key}." for key in given)
+        kept = {
+            key: value
+            for key, value in flatten(entry).items()
+            if f"method.{name}.{key}.".startswith(prefixes)
+            or (name in config.methods and key in changes and _has_settings(own, [key]))
+        }
+        config.method.pop(name, None)
+        config.method |= {name: with_changes({}, kept)} if kept else {}
+        if name in config.methods:
+            tell(f"Your own {name} is used, and not the built-in method of that name.")
+
+
+def _has_settings(entry: dict[str, Any], keys: Iterable[str]) -> bool:
+    """Whether the entry's class takes all these. If it cannot be found, a later check says so."""
+    try:
+        known = {"_target_", "finds_rank", "plot", "tuning_grid", *list_arguments(entry)}
+    except (ImportError, KeyError, ValueError):
+        return True
+    return all(key.partition(".")[0] in known for key in keys)
+
+
+def _read(path: Path) -> Any:
+    return OmegaConf.to_container(OmegaConf.load(path))
+
+
+def _find_changes(entry: dict[str, Any], path: Path | None) -> dict[str, Any]:
+    in_file = flatten(_read(path)) if path else {}
+    flat = flatten(entry).items()
+    return {key: value for key, value in flat if key not in in_file or in_file[key] != value}
+
+
 def load_method(name: str, config: Config) -> Method:
     """The named method, from ``configs/method`` or ``method_dir``, checked by building it."""
     outside = list_files(config.method_dir or None, "method_dir")
     entry: Any = config.method.get(name, {})
     if name in outside:
-        if "_target_" in entry:
-            raise ValueError(f"{outside[name].name} has the name of a built-in method; rename it")
         in_file = OmegaConf.load(outside[name])
         for added in entry.get("settings", {}):
             if not re.search(rf"\b{re.escape(added)}\b", OmegaConf.to_yaml(in_file)):
@@ -89,7 +143,9 @@ def load_method(name: str, config: Config) -> Method:
     finds_rank, plot = settings.pop("finds_rank", False), settings.pop("plot", {})
     grid = parse_grid(f"method.{name}.tuning_grid", settings.pop("tuning_grid", None) or {})
     folder = str(Path(config.method_dir).resolve()) if config.method_dir else None
-    method = checked(Method(name, settings, finds_rank, plot, folder, grid))
+    changes = _find_changes(entry, outside.get(name) or list_method_files().get(name))
+    changes = {key: value for key, value in changes.items() if not key.startswith(NOT_SOLVED_BY)}
+    method = checked(Method(name, settings, finds_rank, plot, folder, grid, changes))
     for key in grid:
         if not method.has_setting(key):
             raise ValueError(f"method.{name}.tuning_grid.{key} is not a setting of the method")
@@ -122,7 +178,7 @@ def check_list(key: str, values: Any) -> None:
     """Require a list of one or more distinct values."""
     if not isinstance(values, list):
         raise ValueError(f"{key} must be a list, such as [{values}]")
-    if len(set(map(repr, values))) < len(values):
+    if len(set(map(str, values))) < len(values):
         raise ValueError(f"{key} lists a value twice: {values}")
     if not values:
         raise ValueError(f"{key} is empty, so there is nothing to run")

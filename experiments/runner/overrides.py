@@ -52,6 +52,17 @@ def check_overrides(config: Config, plan: Plan, given: set[str]) -> None:
             raise ValueError(f"grid.{name} is swept, but {cause}; remove it with '~grid.{name}'")
         if f"problem.{name}" in given or name.startswith("own."):
             raise ValueError(f"problem.{name} is set, but {cause}")
+    _check_distinct(plan)
+
+
+def _check_distinct(plan: Plan) -> None:
+    """Two points that the trials table cannot tell apart would be averaged, or counted twice."""
+    seen: dict[str, dict[str, Any]] = {}
+    for point, problem in zip(plan.points, plan.problems, strict=True):
+        row = {name: str(value) for name, value in point.items()} | problem.columns()
+        if (name := repr(sorted(row.items()))) in seen:
+            raise ValueError(f"the sweep's points {seen[name]} and {point} cannot be told apart")
+        seen[name] = point
 
 
 def _find_added_keys(node: Any, prefix: str) -> Iterator[tuple[str, str, list[str]]]:

@@ -1,17 +1,17 @@
 """Check a run's settings, and list the solves that they ask for."""
 
 import math
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
 from typing import Any
 
+import psutil
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from experiments.problems.base import Problem
 from experiments.problems.synthetic import Synthetic
 from experiments.runner.config import CASE, Config
-from experiments.runner.fingerprint import fingerprint
+from experiments.runner.fingerprint import fingerprint, fingerprint_inputs
 from experiments.runner.methods import Method, check_list, checked, list_points, load_method
 from experiments.runner.trial import Measures, Task
 from experiments.targets import flatten, with_changes
@@ -20,9 +20,10 @@ from rmc.data.settings import check_count, check_positive
 
 @dataclass(frozen=True)
 class Plan:
-    """The methods and problems of a run, and its tasks in the order of the trials table."""
+    """A run's methods, its points with their problems, and its tasks in the table's order."""
 
     methods: list[Method]
+    points: list[dict[str, Any]]
     problems: list[Problem]
     tasks: list[Task]
 
@@ -32,7 +33,7 @@ def make_plan(config: Config) -> Plan:
     _check(config)
     methods = [load_method(name, config) for name in config.methods]
     if config.figure.kind == "losses":
-        return Plan(methods, [], [])
+        return Plan(methods, [], [], [])
     for key in config.solver_grid:
         if not any(method.has_setting(key) for method in methods):
             raise ValueError(f"solver_grid.{key} is not a setting of any of the methods")
@@ -48,25 +49,31 @@ def make_plan(config: Config) -> Plan:
         for setting in list_points(method.tuning_grid):
             checked(method.tuned(setting))
     measures = Measures(config.trace_memory, config.trace_error, config.exact_recovery)
-    tasks = [
-        Task(
-            config.name,
-            problem,
-            method,
-            point | setting,
-            config.seed,
-            trial,
-            measures,
-            fingerprint(problem, method),
-            config.time_limit or math.inf,
-        )
-        for problem, point in zip(problems, points, strict=True)
-        for trial, (method, setting) in product(range(config.trials), variants)
-        if problem.suits(method.solver())
-    ]
+    tasks = []
+    for problem, point in zip(problems, points, strict=True):
+        if not config.backend.dask:
+            _check_memory(problem)
+        firsts = [
+            Task(
+                config.name,
+                problem,
+                method,
+                point | setting,
+                config.seed,
+                0,
+                measures,
+                fingerprint(problem, method),
+                config.time_limit or math.inf,
+                fingerprint_inputs(problem, method),
+                config.one_at_a_time,
+            )
+            for method, setting in variants
+            if problem.suits(method.solver())
+        ]
+        tasks += [replace(task, trial=trial) for trial in range(config.trials) for task in firsts]
     if not tasks:
         raise ValueError("none of the methods can be set these problems")
-    return Plan(methods, problems, tasks)
+    return Plan(methods, points, problems, tasks)
 
 
 def _check(config: Config) -> None:
@@ -93,6 +100,15 @@ def _check(config: Config) -> None:
     for name, entry in config.method.items():
         if "_target_" not in entry and name not in config.methods:
             raise ValueError(f"method.{name} has settings, but is not among the methods")
+
+
+def _check_memory(problem: Problem) -> None:
+    needed, installed = problem.estimate_bytes() / 2**30, psutil.virtual_memory().total / 2**30
+    if needed > installed:
+        raise ValueError(
+            f"a problem of {problem.shape()} needs about {needed:.0f} GiB, and this machine has "
+            f"{installed:.0f}; lower problem.m, problem.n or problem.observed"
+        )
 
 
 def _make_problem(base: Problem, changes: dict[str, Any]) -> Problem:

@@ -1,23 +1,33 @@
 """Run the tasks that are not yet stored, here or on a cluster, and tabulate them all."""
 
+import math
+import os
 import re
+import threading
+import time
+from collections import defaultdict
 from collections.abc import Generator
 from concurrent.futures import CancelledError
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache
 from itertools import compress
 from typing import Any
 
 import pandas as pd
+import psutil
 from joblib import Parallel, delayed, parallel_config
 from tqdm import tqdm
 
 from experiments.runner.config import Config
 from experiments.runner.store import Store
 from experiments.runner.trial import Task, run_task
-from experiments.runner.tuning import CHOICE, apply_choices, choose, plan_tuning
+from experiments.runner.tuning import CHOICE, apply_choices, choose, describe, plan_tuning
 
 PATIENCE = 30  # seconds for which a cluster may be without workers
+POLL = 0.25  # seconds between a worker's looks at whether the runner is still there
+SITTING = "sitting"  # the column that says in which call of the runner a trial was solved
 Results = Generator[tuple[str, dict[str, Any]], None, None]
 # The columns that every trials table has, in this order.
 COLUMNS = [
@@ -37,11 +47,14 @@ class Outcome:
         The trials on which settings were tried, and which of those were ``chosen``.
     reused : int
         The rows of both that came from the store.
+    sittings : int
+        In how many calls of the runner the trials were solved.
     """
 
     trials: pd.DataFrame
     tuning: pd.DataFrame | None
     reused: int
+    sittings: int
 
     @property
     def solves(self) -> int:
@@ -54,18 +67,25 @@ def sweep(tasks: list[Task], store: Store, config: Config) -> Outcome:
     tuning, reused_in_tuning, chosen = None, 0, []
     if config.tune and (tried := plan_tuning(tasks, config)):
         tuning, reused_in_tuning = _tabulate(tried, store, config)
+        tuning = tuning.drop(columns=SITTING)
         tuning["chosen"] = choose(tried, tuning)
         chosen = list(compress(tried, tuning["chosen"]))
     if config.tune:
         tasks = apply_choices(tasks, chosen, config)
     trials, reused = _tabulate(tasks, store, config)
-    return Outcome(trials, tuning, reused + reused_in_tuning)
+    sittings = trials[SITTING].nunique() if tasks else 0
+    if not config.one_at_a_time:  # only a timed table depends on when it was made
+        trials = trials.drop(columns=SITTING, errors="ignore")
+    return Outcome(trials, tuning, reused + reused_in_tuning, sittings)
 
 
 def _tabulate(tasks: list[Task], store: Store, config: Config) -> tuple[pd.DataFrame, int]:
     """A row for each task, and how many were reused from the store."""
     stored = ((task.key, store.get(task.key)) for task in tasks if config.reuse)
     results = {key: result for key, result in stored if result is not None}
+    if config.one_at_a_time:
+        results = _keep_whole_sittings(tasks, results)
+    sitting = datetime.now(UTC).isoformat(timespec="milliseconds")
     reused = sum(task.key in results for task in tasks)
     todo = list({task.key: task for task in tasks if task.key not in results}.values())
     if todo:
@@ -73,6 +93,7 @@ def _tabulate(tasks: list[Task], store: Store, config: Config) -> tuple[pd.DataF
         title = f"tuning {config.name}" if todo[0].for_tuning else config.name
         with closing(solves), tqdm(total=len(todo), desc=title, unit="solve") as bar:
             for key, result in solves:
+                result[SITTING] = sitting
                 if "error" not in result:  # a failure may be the machine's, so it is tried again
                     store.put(key, result)
                 results[key] = result
@@ -82,11 +103,28 @@ def _tabulate(tasks: list[Task], store: Store, config: Config) -> tuple[pd.DataF
     return table.reindex(columns=COLUMNS + others).astype({"iterations": "Int64"}), reused
 
 
+def _keep_whole_sittings(
+    tasks: list[Task], stored: dict[str, dict[str, Any]]
+) -> dict[str, dict[str, Any]]:
+    """The stored results of those problems on which all the methods were timed in one sitting."""
+    rivals = defaultdict(list)
+    for task in tasks:
+        rivals[id(task.problem), task.trial].append(task.key)
+    kept: dict[str, dict[str, Any]] = {}
+    for keys in rivals.values():
+        sittings = {stored[key][SITTING] if key in stored else None for key in keys}
+        if len(sittings) == 1 and None not in sittings:
+            kept |= {key: stored[key] for key in keys}
+    return stored if tasks and tasks[0].for_tuning else kept
+
+
 def _row(task: Task, result: dict[str, Any]) -> dict[str, Any]:
     names = {"experiment": task.experiment, "method": task.method.name}
     settings = task.problem.columns()
     if isinstance(start := task.method.settings.get("start"), str):
         settings["start"] = start
+    settings["changes"] = describe(task.method.changes) or None
+    settings["time_limit"] = task.time_limit if math.isfinite(task.time_limit) else None
     swept = {name: value for name, value in task.point.items() if name not in settings}
     if "picture" in result:
         swept["scene"] = name_scene(task.point)
@@ -104,7 +142,27 @@ def _locally(tasks: list[Task], config: Config) -> Results:
         "loky", n_jobs=1 if config.one_at_a_time else config.n_jobs, inner_max_num_threads=1
     ):
         parallel = Parallel(return_as="generator_unordered", batch_size=1)
-        yield from parallel(delayed(run_task)(task) for task in tasks)
+        yield from parallel(delayed(_work_for)(os.getpid(), task) for task in tasks)
+
+
+def _work_for(runner: int, task: Task) -> tuple[str, dict[str, Any]]:
+    if runner != os.getpid():
+        _follow(runner)
+    return run_task(task)
+
+
+@cache
+def _follow(runner: int) -> None:
+    """Have this worker end with the runner's process, even if that is killed."""
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(runner)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(POLL)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _on_cluster(tasks: list[Task], config: Config) -> Results:

@@ -3,8 +3,9 @@
 import hashlib
 import json
 import math
+import time
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import astuple, dataclass
 from functools import cached_property
@@ -23,12 +24,14 @@ from experiments.runner.methods import Method
 from experiments.runner.ranks import choose_rank
 from experiments.runner.trace import start_trace
 from rmc import Completion, Observations
+from rmc.completion import Solver
 from rmc.data.iterates import watch_iterates
 from rmc.kernels.jit import interruptible
 from rmc.kernels.narrow import WIDEST
 from rmc.kernels.registers import GROUP
 
 EXACT_RECOVERY = 1e-3  # the customary limit of the relative error (Candès and Recht, 2009)
+ERROR_LETTERS = 1000  # the most that are kept of a failure's message
 
 _warmed: set[str] = set()
 
@@ -64,6 +67,10 @@ class Task:
         The `fingerprint` of the code that the task was planned with.
     time_limit : float
         Seconds for the method, with its search for a rank.
+    inputs : str
+        The digest of the other files that the method or the problem may read.
+    is_alone : bool
+        Whether it has the machine to itself, as a timed solve does.
     for_tuning : bool
         Whether ``trial`` counts the tuning trials, and not the scored ones.
     """
@@ -77,6 +84,8 @@ class Task:
     measures: Measures
     code: str
     time_limit: float = math.inf
+    inputs: str = ""
+    is_alone: bool = False
     for_tuning: bool = False
 
     @cached_property
@@ -85,9 +94,8 @@ class Task:
         problem = [type(self.problem).__name__, self.problem.identity(), self.problem.columns()]
         method = [self.method.settings, self.method.finds_rank]
         trial = [self.experiment, self.seed, self.trial, self.for_tuning, self.time_limit]
-        text = json.dumps(
-            [problem, method, trial, astuple(self.measures), self.code], sort_keys=True
-        )
+        conditions = [astuple(self.measures), self.code, self.inputs, self.is_alone]
+        text = json.dumps([problem, method, trial, conditions], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
     def make_generators(self) -> list[np.random.Generator]:
@@ -113,7 +121,7 @@ def run_task(task: Task) -> tuple[str, dict[str, Any]]:
                 if task.measures.exact_recovery:
                     result |= _measure_recovery(task, instance)
         except (Exception, SystemExit) as error:
-            result = {"error": " ".join(f"{type(error).__name__}: {error}".split())}
+            result = {"error": " ".join(f"{type(error).__name__}: {error}".split())[:ERROR_LETTERS]}
     return task.key, instance.facts | {"observations": instance.observations.size} | result
 
 
@@ -122,28 +130,42 @@ def _copy(observations: Observations) -> Observations:
     return observations.with_values(observations.values.copy())
 
 
-def _prepare(task: Task, data: Observations) -> Callable[[TimeLimit], Completion | None]:
-    """The call that is to be timed. It gives None if there is no estimate in time."""
-    solver, problem, rng = task.method.solver(), task.problem, task.make_generators()[1]
+@dataclass
+class _Clocked:
+    """A solver that adds up the time of its solves, taking a program's own word for its time."""
+
+    solver: Solver
+    seconds: float = 0.0
+    has_own_clock: bool = False
+
+    def solve(self, data: Observations, rank: int, rng: np.random.Generator) -> Completion:
+        start, fit = time.perf_counter(), None
+        try:
+            fit = self.solver.solve(data, rank, rng)
+            return fit
+        finally:
+            self.has_own_clock |= isinstance(fit, Timed)
+            self.seconds += fit.seconds if isinstance(fit, Timed) else time.perf_counter() - start
+
+
+def _solve(task: Task, solver: Solver, data: Observations, limit: TimeLimit) -> Completion | None:
+    """The call that is timed. It gives None if there is no estimate in time."""
+    problem, rng = task.problem, task.make_generators()[1]
     solver = solver if task.method.finds_rank else problem.adapted(solver)
-
-    def solve(limit: TimeLimit) -> Completion | None:
-        rank: Any = None if task.method.finds_rank else problem.given_rank or problem.rank
-        if rank is None and not task.method.finds_rank:
-            rank = choose_rank(solver, data, problem, rng, limit)
-        return limit.solve(solver, data, rank, rng)
-
-    return solve
+    rank: Any = None if task.method.finds_rank else problem.given_rank or problem.rank
+    if rank is None and not task.method.finds_rank:
+        rank = choose_rank(solver, data, problem, rng, limit)
+    return limit.solve(solver, data, rank, rng)
 
 
 def _measure(task: Task, instance: Instance) -> dict[str, Any]:
-    data = _copy(instance.observations)
-    solve, limit = _prepare(task, data), TimeLimit(task.time_limit)
+    data, solver = _copy(instance.observations), _Clocked(task.method.solver())
+    limit = TimeLimit(task.time_limit)
     with start_trace() as trace:
         with watch_iterates(data, trace.add) if task.measures.trace else nullcontext():
-            fit = solve(limit)
+            fit = _solve(task, solver, data, limit)
         result: dict[str, Any] = {
-            "seconds": fit.seconds if isinstance(fit, Timed) else trace.seconds
+            "seconds": solver.seconds if solver.has_own_clock else trace.seconds
         }
         if math.isfinite(limit.seconds):
             result["timed_out"] = limit.was_reached
@@ -157,6 +179,7 @@ def _measure(task: Task, instance: Instance) -> dict[str, Any]:
         }
         if task.measures.trace:
             result["trace"] = trace.score(instance, result)
+    result |= dict.fromkeys(fit.unreported if isinstance(fit, Timed) else ())
     if len(fit.history):
         result["objective"] = float(fit.history[-1])
         result["tracks"] = getattr(task.method.solver(), "tracks", None)
@@ -171,7 +194,7 @@ def _score(instance: Instance, fit: Completion) -> dict[str, Any]:
     (m, n), left, right = instance.observations.shape, np.shape(fit.U), np.shape(fit.V)
     if (left, right) != ((m, left[-1]), (left[-1], n)):
         raise ValueError(f"U must be {m} x r and V r x {n}, but they are {left} and {right}")
-    if np.iscomplexobj(fit.U) or np.iscomplexobj(fit.V):
+    if any(np.iscomplexobj(part) for part in (fit.U, fit.V, fit.offset)):
         raise TypeError("the estimate is complex")
     if not all(np.isfinite(part).all() for part in (fit.U, fit.V, fit.offset)):
         raise FloatingPointError("the estimate has NaN or infinite entries")
@@ -185,7 +208,7 @@ def _measure_memory(task: Task, instance: Instance) -> float:
     """In MiB. It takes a solve of its own, because tracing slows it."""
     tracemalloc.start()
     try:
-        _prepare(task, _copy(instance.observations))(TimeLimit(task.time_limit))
+        _solve(task, task.method.solver(), _copy(instance.observations), TimeLimit(task.time_limit))
         return tracemalloc.get_traced_memory()[1] / 2**20
     finally:
         tracemalloc.stop()
@@ -193,7 +216,8 @@ def _measure_memory(task: Task, instance: Instance) -> float:
 
 def _measure_recovery(task: Task, instance: Instance) -> dict[str, Any]:
     assert instance.remove_noise
-    fit = _prepare(task, _copy(instance.remove_noise()))(TimeLimit(task.time_limit))
+    data = _copy(instance.remove_noise())
+    fit = _solve(task, task.method.solver(), data, TimeLimit(task.time_limit))
     error = _score(instance, fit)["relative_error"] if fit else math.inf
     return {"noiseless_error": error, "recovered": float(error < EXACT_RECOVERY)}
 

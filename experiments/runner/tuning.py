@@ -52,7 +52,7 @@ def apply_choices(tasks: list[Task], chosen: list[Task], config: Config) -> list
 
 def describe(setting: dict[str, Any]) -> str:
     """A point of a tuning grid, as the command line would give it."""
-    words = {name: f"{v:g}" if isinstance(v, float) else str(v) for name, v in setting.items()}
+    words = {name: f"{v:.12g}" if isinstance(v, float) else str(v) for name, v in setting.items()}
     return " ".join(f"{name}={'null' if word == 'None' else word}" for name, word in words.items())
 
 

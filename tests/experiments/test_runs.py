@@ -109,6 +109,7 @@ def test_every_experiment_runs(tmp_path, capsys, name):
         ("+method.rmc_how.tuning_grid.eta=[1]", "tuning_grid.eta"),
         ("figure.relative_to=knn", "relative_to"),
         ("figure.width=700", "inches"),
+        ("problem.m=10000000 problem.n=10000000", "GiB"),
         ("backend=dask", "backend.address"),
         ("experiment=holdout", "problem.file"),
     ],

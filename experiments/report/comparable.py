@@ -1,0 +1,109 @@
+"""Keep different things apart in a trials table, which a user may have joined from several."""
+
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+
+from experiments.notes import tell
+from experiments.report.names import format_value
+from experiments.report.summary import list_swept
+from experiments.runner.config import CASE, PROBLEMS
+from experiments.runner.tuning import CHOICE, TUNING
+from experiments.targets import flatten
+
+SHAPE = ["m", "n"]
+PARTS = {"truth", "sampling", "noise_model"}
+
+
+def separate(trials: pd.DataFrame, settings: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:
+    """The trials without repeats, and the settings that vary although the run does not sweep them.
+
+    Raises
+    ------
+    ValueError
+        If one method's name stands for different solvers, or one trial has two results.
+    """
+    axes = [axis for axis in list_swept(settings) if axis in trials]
+    added = []
+    for name in _list_settings(trials, settings):
+        if name not in axes and _needs_axis(trials, name, axes, settings):
+            axes.append(name)
+            added.append(name)
+            tell(
+                f"The trials differ in {name} ({_list_values(trials[name])}); each is shown apart."
+            )
+    for name, within in {"changes": [], "start": [], CHOICE: axes}.items():
+        if name in trials and name not in axes:
+            _refuse_mixed(trials, name, ["method", *within, *added])
+    return _drop_repeats(trials, [*axes, "method", "seed", "trial"]), added
+
+
+def keep_matching(
+    details: dict[str, pd.DataFrame], trials: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    """Those tables of iterates or bands whose ``row`` still points to each of these solves."""
+    solves = trials.loc[trials["rmse"].notna(), ["method", "trial"]]
+    wanted = set(solves.itertuples(name=None))
+    kept = {}
+    for name, table in details.items():
+        if wanted <= set(table[["row", "method", "trial"]].itertuples(index=False, name=None)):
+            kept[name] = table
+        else:
+            tell(f"{name}.csv is of other trials than these, so it is not drawn.")
+    return kept
+
+
+def _list_settings(trials: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
+    """The columns that hold a setting of a problem, of the run or of a solver."""
+    known = {field.name for kind in PROBLEMS.values() for field in fields(kind)}
+    known |= {CASE, TUNING, "split", "time_limit"}
+    known |= {name for entry in settings["method"].values() for name in entry} - {"start"}
+    names = [name for name in trials if name in known or "." in name]
+    # What may follow from other settings comes last, so that those are named first.
+    return sorted(names, key=lambda name: name in (*SHAPE, "snr_db", "staggered"))
+
+
+def _needs_axis(trials: pd.DataFrame, name: str, axes: list[str], settings: dict[str, Any]) -> bool:
+    if trials[name].nunique(dropna=False) < 2:
+        return False
+    if not axes or len(trials.drop_duplicates([*axes, name])) > len(trials.drop_duplicates(axes)):
+        return True
+    # It has one value at each point. That is in order if the point itself decides the value.
+    is_decided = (
+        any(name in flatten(case) for case in settings["cases"])
+        or trials[name].nunique() == 1  # only some parts read it
+        or (name in SHAPE and name not in settings["problem"])
+        or (name == "snr_db" and "noise" in trials and trials["noise"].notna().any())
+        or (name in ("staggered", "sampling") and bool({"staggered", "sampling"} & set(axes)))
+        or (bool(settings["problem"].get("folder")) and bool(PARTS & set(axes)))
+    )
+    return not is_decided
+
+
+def _refuse_mixed(trials: pd.DataFrame, name: str, keys: list[str]) -> None:
+    for (method, *_), own in trials.groupby(keys, dropna=False)[name]:
+        if own.nunique(dropna=False) > 1:
+            raise ValueError(
+                f"the trials of {method} differ in their column {name} ({_list_values(own)}), and "
+                "cannot be averaged; give each variant a name of its own in the column method"
+            )
+
+
+def _drop_repeats(trials: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    is_repeat = trials.assign(rmse=trials["rmse"].map("{:.9g}".format)).duplicated([*keys, "rmse"])
+    if is_repeat.any():
+        tell(f"{is_repeat.sum()} trials stand more than once in the table, and count once.")
+    trials = trials[~is_repeat]
+    if len(twice := trials[trials.duplicated(keys)]):
+        where = ", ".join(f"{key}={format_value(twice[key].iloc[0])}" for key in keys)
+        raise ValueError(
+            f"the trial with {where} has two results, so the runs differ in their data, their code "
+            "or a method's settings; give each variant a name of its own in the column method"
+        )
+    return trials
+
+
+def _list_values(column: pd.Series) -> str:
+    values = ["none" if pd.isna(value) else format_value(value) for value in column.unique()]
+    return "; ".join(values[:5]) + ("; ..." if len(values) > 5 else "")
