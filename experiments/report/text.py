@@ -77,7 +77,7 @@ def strip_math(label: str) -> str:
 def escape_markdown(text: str) -> str:
     """Plain text on one line, in which nothing ends a cell or begins a tag, a link or emphasis."""
     return re.sub(
-        r"[|*`\\]|<(?=[A-Za-z/!?])|\](?=\()|(?<!\w)_", r"\\\g<0>", " ".join(text.splitlines())
+        r"[|*`\\]|<(?=[A-Za-z/!?])|\](?=\()|(?<![\w)])_", r"\\\g<0>", " ".join(text.splitlines())
     )
 
 
