@@ -1,1 +1,5 @@
-"""The methods that the paper compares with, one to a file; `docs/methods.md` describes them."""
+"""The methods that ours are compared with; `docs/methods.md` describes them.
+
+Each file's first line gives its group: a baseline of the paper, a further rival, peers, ablations,
+adapters for other programs, or a shared step.
+"""

@@ -1,4 +1,7 @@
-"""`rmc.SafeRMC` with one of its safeguards put back as the paper has it, to show what each buys."""
+"""Ablations.
+
+`rmc.SafeRMC` with one of its safeguards put back as the paper has it, to show what each buys.
+"""
 
 from dataclasses import dataclass
 

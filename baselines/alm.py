@@ -1,4 +1,7 @@
-"""The inexact augmented Lagrangian method for L + S = D on Ω, which NNSR and PCP share."""
+"""Shared step.
+
+The inexact augmented Lagrangian method for L + S = D on Ω, which NNSR and PCP share.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,6 +12,7 @@ import numpy as np
 from baselines.svd import truncate_svd
 from rmc import Completion, Observations, record_iterate
 from rmc.data.settings import check_count, check_number, check_positive
+from rmc.data.warm_up import BriefWarmUp
 from rmc.kernels.arrays import Floats
 from rmc.kernels.threads import serial_blas
 
@@ -16,7 +20,7 @@ MOST_GROWTH = 1e7  # of the penalty over its first value
 
 
 @dataclass(frozen=True, kw_only=True)
-class AugmentedLagrangian(ABC):
+class AugmentedLagrangian(BriefWarmUp, ABC):
     """Shrink the entries of S and the singular values of L in turn. It takes no rank.
 
     Parameters

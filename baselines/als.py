@@ -1,14 +1,16 @@
-"""Alternating least squares (ALS) and its start, which HOAT, HOMT and ℓ0-BCD share."""
+"""Shared step.
 
-from collections.abc import Callable
+Alternating least squares (ALS) and its start, which HOAT, HOMT and ℓ0-BCD share.
+"""
 
 import numpy as np
 
 from baselines.svd import truncate_svd
 from rmc import Observations
 from rmc.kernels.arrays import Floats, Mask
-from rmc.kernels.cholesky import gaussians
+from rmc.kernels.cholesky import solve_positive_definite
 from rmc.kernels.products import column_sums, row_sums
+from rmc.kernels.regression import Sums, sum_normal_equations
 from rmc.paper.sweep import check_start
 
 STARTS = ("random", "spectral")
@@ -68,14 +70,13 @@ def has_settled(data: Observations, before: Floats, after: Floats) -> bool:
 
 
 def _regress(
-    sums: Callable[..., Floats], data: Observations, weights: Floats, target: Floats, other: Floats
+    sums: Sums, data: Observations, weights: Floats, target: Floats, other: Floats
 ) -> Floats:
     """The minimum-norm solution of each line's normal equations."""
     rank = other.shape[1]
     i, j = np.tril_indices(rank)
-    triangles = sums(data, weights, other[:, i] * other[:, j])
-    moments = sums(data, weights * target, other)
-    solutions, inverses = gaussians(triangles, np.zeros((1, rank, rank)), moments)
+    triangles, moments = sum_normal_equations(sums, data, weights, target, other)
+    solutions, inverses = solve_positive_definite(triangles, np.zeros((1, rank, rank)), moments)
 
     with np.errstate(over="ignore", invalid="ignore"):
         inflation = triangles[:, i == j] * np.diagonal(inverses, axis1=1, axis2=2)

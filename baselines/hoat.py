@@ -1,4 +1,7 @@
-"""HOAT: Wang, Li and So, IEEE Transactions on Circuits and Systems for Video Technology, 2023."""
+"""Further rival.
+
+HOAT: Wang, Li and So, IEEE Transactions on Circuits and Systems for Video Technology, 2023.
+"""
 
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -8,8 +11,9 @@ import numpy as np
 from baselines import als
 from rmc import Completion, Observations, record_iterate
 from rmc.data.settings import check_count, check_number, check_positive
+from rmc.data.warm_up import BriefWarmUp
 from rmc.kernels.arrays import Floats, Mask
-from rmc.kernels.products import sample
+from rmc.kernels.products import masked_product
 from rmc.kernels.threads import serial_blas
 
 MAD_TO_SIGMA = 1.4815  # as published
@@ -17,7 +21,7 @@ FIRST_CUTOFF = 10  # robust deviations
 
 
 @dataclass(frozen=True)
-class HOAT:
+class HOAT(BriefWarmUp):
     """Minimise a truncated quadratic loss, by the additive form of half-quadratic optimisation.
 
     An entry is flagged if its residual e lies c or more from the median. Each pass is one sweep
@@ -60,7 +64,7 @@ class HOAT:
         for _ in range(self.warmup_iter):
             U, V = als.sweep(data, data.values, U)
             record_iterate(data, U, V.T)
-        residuals = data.values - sample(data, U, V)
+        residuals = data.values - masked_product(data, U, V)
         distances, deviation = _measure_spread(residuals)
         c = FIRST_CUTOFF * deviation
         flagged = _flag(distances, c)
@@ -70,7 +74,7 @@ class HOAT:
         while len(history) < self.max_iter and not (history and history[-1] <= goal):
             U, V = self._sweep(data, U, residuals, flagged)
             record_iterate(data, U, V.T)
-            before, residuals = residuals, data.values - sample(data, U, V)
+            before, residuals = residuals, data.values - masked_product(data, U, V)
             distances, deviation = _measure_spread(residuals)
             c = min(c, self.xi * deviation)
             flagged = _flag(distances, c)

@@ -1,4 +1,7 @@
-"""HOMT: Wang, Li and So, IEEE Transactions on Circuits and Systems for Video Technology, 2023."""
+"""Further rival.
+
+HOMT: Wang, Li and So, IEEE Transactions on Circuits and Systems for Video Technology, 2023.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""HQ-ASD: He, Wang, Li, Qin and Chen, IEEE Transactions on Signal Processing, 2019."""
+"""Baseline of the paper.
+
+HQ-ASD: He, Wang, Li, Qin and Chen, IEEE Transactions on Signal Processing, 2019.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -8,8 +11,9 @@ import numpy as np
 
 from rmc import Completion, Observations, record_iterate
 from rmc.data.settings import check_count, check_positive
+from rmc.data.warm_up import BriefWarmUp
 from rmc.kernels.arrays import Floats
-from rmc.kernels.products import sample
+from rmc.kernels.products import masked_product
 from rmc.kernels.quartiles import interquartile_range
 from rmc.kernels.threads import serial_blas
 from rmc.kernels.vectors import sum_of_squares
@@ -17,7 +21,7 @@ from rmc.paper.sweep import check_start, sweep
 
 
 @dataclass(frozen=True)
-class HQASD:
+class HQASD(BriefWarmUp):
     """Maximum correntropy by half-quadratic SASD, with weights K = exp(-R² / 2σ²).
 
     The defaults are those of the authors' synthetic demo. They are absolute, so the result
@@ -65,7 +69,7 @@ class HQASD:
             U, V = (rng.uniform(0, self.start_size, (size, rank)) for size in data.shape)
         else:
             U, V = check_start(self.init, data.shape, rank)
-        R = (data.values - sample(data, U, V)).astype(np.float32)
+        R = (data.values - masked_product(data, U, V)).astype(np.float32)
         K, change = np.empty_like(R), np.empty_like(R)
 
         J, warming, converged = [0.0], True, False

@@ -1,4 +1,7 @@
-"""ℓ0-BCD and ℓ0-BCD-F: Li, Shi, Liu and So, IEEE Transactions on Cybernetics, 2022."""
+"""Further rival.
+
+ℓ0-BCD and ℓ0-BCD-F: Li, Shi, Liu and So, IEEE Transactions on Cybernetics, 2022.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -9,14 +12,15 @@ import numpy as np
 from baselines import als
 from rmc import Completion, Observations, record_iterate
 from rmc.data.settings import check_count, check_positive
+from rmc.data.warm_up import BriefWarmUp
 from rmc.kernels.arrays import Floats
-from rmc.kernels.products import sample
+from rmc.kernels.products import masked_product
 from rmc.kernels.quartiles import interquartile_range
 from rmc.kernels.threads import serial_blas
 
 
 @dataclass(frozen=True)
-class L0BCD:
+class L0BCD(BriefWarmUp):
     """Minimise ‖D - UV - S‖² on Ω plus an ℓ0 penalty on S, by block coordinate descent.
 
     K is the set where a Laplacian kernel of the residual e is negligible: |e| > κh, with
@@ -60,7 +64,7 @@ class L0BCD:
         for _ in range(self.max_iter):
             U, V = als.sweep(data, D - S, U, ~K if self.fast else None)
             record_iterate(data, U, V.T)
-            before, residuals = residuals, D - sample(data, U, V)
+            before, residuals = residuals, D - masked_product(data, U, V)
             sizes = np.abs(residuals)
             K = sizes > self.kappa * _choose_bandwidth(sizes)
             tau = float(sizes[K].min(initial=tau))

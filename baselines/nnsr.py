@@ -1,4 +1,7 @@
-"""NNSR: Wang, So and Zoubir, Signal Processing, 2024."""
+"""Further rival.
+
+NNSR: Wang, So and Zoubir, Signal Processing, 2024.
+"""
 
 import math
 from dataclasses import dataclass

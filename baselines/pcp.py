@@ -1,4 +1,7 @@
-"""Principal component pursuit with missing entries: Candès, Li, Ma and Wright, JACM, 2011."""
+"""Further rival.
+
+Principal component pursuit with missing entries: Candès, Li, Ma and Wright, JACM, 2011.
+"""
 
 import math
 from dataclasses import dataclass

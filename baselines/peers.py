@@ -1,4 +1,7 @@
-"""What people fill tables and pictures with today. None needs a rank, and only one flags cells."""
+"""Peers.
+
+What people fill tables and pictures with today. None needs a rank, and only one flags cells.
+"""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -107,6 +110,10 @@ class Chained(_Peer):
 
     trees: int = 0
     rounds: int = 10
+
+    def warm_up(self, data: Observations, rank: int | None, rng: np.random.Generator) -> None:
+        """Import scikit-learn's parts, by one round with at most one tree."""
+        replace(self, trees=min(self.trees, 1), rounds=1).solve(data, rank, rng)
 
     def fill(self, table: Floats, seed: int) -> Any:
         from sklearn.ensemble import ExtraTreesRegressor

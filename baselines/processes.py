@@ -1,4 +1,7 @@
-"""Shared step: run a command on one thread, within a time limit, and leave no process behind."""
+"""Shared step.
+
+Run a command on one thread, within a time limit, and leave no process behind.
+"""
 
 import os
 import subprocess

@@ -1,4 +1,7 @@
-"""Run someone else's program as a method: a MATLAB or Octave function, or any command."""
+"""Adapters.
+
+Run someone else's program as a method: a MATLAB or Octave function, or any command.
+"""
 
 import math
 import os
@@ -110,6 +113,9 @@ class Program(ABC):
             seconds=reported.get("seconds", seconds),
             unreported=tuple(key for key in ("iterations", "converged") if key not in reported),
         )
+
+    def warm_up(self, data: Observations, rank: int | None, rng: np.random.Generator) -> None:  # noqa: B027
+        """Nothing stays warm from one process to the next."""
 
     def _find_program(self, name: str) -> str | None:
         """Its absolute path, since it is run from elsewhere. A path may start from ``folder``."""

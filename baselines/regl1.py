@@ -1,4 +1,7 @@
-"""RegL1: Zheng, Liu, Sugimoto, Yan and Okutomi, CVPR 2012."""
+"""Baseline of the paper.
+
+RegL1: Zheng, Liu, Sugimoto, Yan and Okutomi, CVPR 2012.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,14 +12,15 @@ import numpy as np
 from baselines.shrinkage import shrink_singular_values
 from rmc import Completion, Observations, record_iterate
 from rmc.data.settings import check_count, check_number, check_positive
+from rmc.data.warm_up import BriefWarmUp
 from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
-from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.products import column_sums, masked_product, row_sums
 from rmc.kernels.threads import serial_blas
 
 
 @dataclass(frozen=True)
-class RegL1:
+class RegL1(BriefWarmUp):
     """Minimise Σ_Ω |D - Z| + λ‖V‖* with Z = UV and UᵀU = I, by an augmented Lagrangian.
 
     D is first divided by max|D|. Off Ω the multiplier Y stays zero and Z equals UV, so
@@ -62,7 +66,7 @@ class RegL1:
             TU = V @ (before.T @ U) + column_sums(data, extra, U)
             V, nuclear = shrink_singular_values(TU, self.lam / mu)
             used, mu = mu, min(self.rho * mu, self.max_mu)
-            gap, misfit = _update(D, sample(data, U, V, out=extra), Y, used, mu)
+            gap, misfit = _update(D, masked_product(data, U, V, out=extra), Y, used, mu)
             history.append(misfit + self.lam * nuclear)
             record_iterate(data, U, V.T * unit)
             converged = math.sqrt(gap) <= goal

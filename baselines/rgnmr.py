@@ -1,4 +1,7 @@
-"""RGNMR: Laufer and Nadler, arXiv:2505.12919."""
+"""Further rival.
+
+RGNMR: Laufer and Nadler, arXiv:2505.12919.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,13 +14,14 @@ from baselines.als import has_settled
 from baselines.svd import truncate_svd
 from rmc import Completion, Observations, record_iterate
 from rmc.data.settings import check_count, check_number
+from rmc.data.warm_up import BriefWarmUp
 from rmc.kernels.arrays import Floats, Indices, Mask
-from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.products import column_sums, masked_product, row_sums
 from rmc.kernels.threads import serial_blas
 
 
 @dataclass(frozen=True)
-class RGNMR:
+class RGNMR(BriefWarmUp):
     """Gauss-Newton steps on all observations but the k that the estimate L fits worst.
 
     A pass sets L = UV⁺ᵀ + U⁺Vᵀ - UVᵀ, with the (U⁺, V⁺) of least norm among those that fit the kept
@@ -40,6 +44,7 @@ class RGNMR:
     max_inner: int = 2000
 
     tracks: ClassVar[str] = "Norm of the unflagged residuals"
+    _brief: ClassVar = BriefWarmUp._brief | {"max_inner": 2}
 
     def __post_init__(self) -> None:
         for name in "outlier_share", "tol", "inner_tol":
@@ -55,21 +60,21 @@ class RGNMR:
         k = min(math.ceil(round(self.outlier_share * data.size, 6)), data.size - 1)
         U, _, V = truncate_svd(_zero_largest(data, k), rank, rng)
         L = U, V  # always as two factors
-        residuals = data.values - sample(data, *L)
+        residuals = data.values - masked_product(data, *L)
 
         history: list[float] = []
         has_stopped = False
         while not has_stopped and len(history) < self.max_iter:
             is_kept = _rank_by_size(residuals) >= k
             kept = data.select(is_kept)
-            target = kept.values + sample(kept, U, V)
+            target = kept.values + masked_product(kept, U, V)
             next_U, next_V = self._solve_linearised(kept, target, U, V)
             previous, L = L, (np.hstack([U, next_U]), np.hstack([next_V - V, V]))
             U, V = next_U, next_V
             estimate = _truncate(*L, rank)
             record_iterate(data, *estimate)
 
-            before, residuals = residuals, data.values - sample(data, *L)
+            before, residuals = residuals, data.values - masked_product(data, *L)
             history.append(float(np.linalg.norm(residuals[is_kept])))
             change = _norm(np.hstack([L[0], -previous[0]]), np.hstack([L[1], previous[1]]))
             is_exact = history[-1] <= self.tol * np.linalg.norm(target)
@@ -86,7 +91,7 @@ class RGNMR:
 
         def forward(stacked: Floats) -> Floats:
             left[:, rank:], right[:, :rank] = np.split(stacked.reshape(m + n, rank), [m])
-            return sample(kept, left, right)
+            return masked_product(kept, left, right)
 
         def backward(errors: Floats) -> Floats:
             return np.vstack([row_sums(kept, errors, V), column_sums(kept, errors, U)]).ravel()

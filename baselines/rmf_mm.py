@@ -1,4 +1,7 @@
-"""RMF-MM: Lin, Xu and Zha, IEEE TPAMI, 2018."""
+"""Baseline of the paper.
+
+RMF-MM: Lin, Xu and Zha, IEEE TPAMI, 2018.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,14 +12,15 @@ import numpy as np
 from baselines.svd import truncate_svd
 from rmc import Completion, Observations, record_iterate
 from rmc.data.settings import check_count, check_number, check_positive
+from rmc.data.warm_up import BriefWarmUp
 from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
-from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.products import column_sums, masked_product, row_sums
 from rmc.kernels.threads import serial_blas
 
 
 @dataclass(frozen=True)
-class RMFMM:
+class RMFMM(BriefWarmUp):
     """Minimise F = Σ_Ω |D - UVᵀ| + (λ/2)(‖U‖² + ‖V‖²) by majorisation-minimisation.
 
     Each pass linearises UVᵀ, adds a proximal term of weight θ, and solves that convex
@@ -47,6 +51,7 @@ class RMFMM:
     max_inner: int | None = None
 
     tracks: ClassVar[str] = "Objective $F$"
+    _brief: ClassVar = BriefWarmUp._brief | {"max_inner": 2}
 
     def __post_init__(self) -> None:
         check_positive(self, "theta", "tol", *["lam"] * (self.lam is not None))
@@ -61,7 +66,7 @@ class RMFMM:
         lam, theta = self.lam or 20 / sum(data.shape), self.theta
 
         def objective(U: Floats, V: Floats, weight: float) -> float:
-            misfit = np.abs(data.values - sample(data, U, V)).sum()
+            misfit = np.abs(data.values - masked_product(data, U, V)).sum()
             return float(misfit + weight * (np.vdot(U, U) + np.vdot(V, V)))
 
         left, values, right = truncate_svd(data, rank, rng)
@@ -94,7 +99,7 @@ class _InnerLoop:
 
     def step(self, U: Floats, V: Floats, theta: float, restart: bool) -> tuple[Floats, Floats]:
         cells, lam, rank = self.cells, self.lam, U.shape[1]
-        R = (cells.values - sample(cells, U, V)).astype(self.dtype)
+        R = (cells.values - masked_product(cells, U, V)).astype(self.dtype)
         if restart:
             self.A, self.B, self.E, self.Y = np.zeros_like(U), np.zeros_like(V), R.copy(), 0 * R
         A, B, E, Y = self.A, self.B, self.E, self.Y
@@ -103,7 +108,7 @@ class _InnerLoop:
         a = lam + theta * self.data.row_counts[:, None]
         b = lam + theta * self.data.column_counts[:, None]
         left, right = np.hstack([A, U], dtype=self.dtype), np.hstack([V, B], dtype=self.dtype)
-        H, beta = sample(cells, left, right, self.dtype), 1e-6 * sum(cells.shape)
+        H, beta = masked_product(cells, left, right, self.dtype), 1e-6 * sum(cells.shape)
         H[:] = Y + beta * (E + H - R)
         linear, Uf, Vf = np.empty_like(H), U.astype(self.dtype), V.astype(self.dtype)
 
@@ -116,7 +121,7 @@ class _InnerLoop:
         for _ in range(self.limit):
             dA = _move(A, U, row_sums(cells, H, Vf), a, lam, 3 * beta * sv, left, 0)
             dB = _move(B, V, column_sums(cells, H, Uf), b, lam, 3 * beta * su, right, rank)
-            sample(cells, left, right, self.dtype, out=linear)
+            masked_product(cells, left, right, self.dtype, out=linear)
             dE, C = _advance(E, Y, H, R, linear, self.seen, beta)
             if math.sqrt(beta * max(dE, sv * dA, su * dB)) < 1e-5 * size:
                 beta = min(1e5, 1.5 * beta)
@@ -129,7 +134,7 @@ class _InnerLoop:
 
 def _norm_of_unmasked_residual(data: Observations, U: Floats, V: Floats) -> float:
     """‖D - UVᵀ‖ over all entries, which scales the published stopping tests."""
-    cross = np.vdot(data.values, data.values - 2 * sample(data, U, V))
+    cross = np.vdot(data.values, data.values - 2 * masked_product(data, U, V))
     return math.sqrt(max(float(cross + np.vdot(U.T @ U, V.T @ V)), 0))
 
 

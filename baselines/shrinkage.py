@@ -1,4 +1,7 @@
-"""Thresholding operators that several baselines use."""
+"""Shared step.
+
+Thresholding operators that several baselines use.
+"""
 
 import numpy as np
 

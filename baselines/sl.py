@@ -1,4 +1,6 @@
-"""(S+L)_1/2 and (S+L)_2/3: Shang, Cheng, Liu, Luo and Lin, IEEE TPAMI, 2018.
+"""Baseline of the paper.
+
+(S+L)_1/2 and (S+L)_2/3: Shang, Cheng, Liu, Luo and Lin, IEEE TPAMI, 2018.
 
 The two differ in one factor's penalty and in the threshold; `sl_half` and `sl_two_thirds`
 supply those, and this is the ADMM that they share.
@@ -14,6 +16,7 @@ import numpy as np
 from baselines.shrinkage import shrink_singular_values
 from rmc import Completion, Observations, record_iterate
 from rmc.data.settings import check_count, check_number, check_positive
+from rmc.data.warm_up import BriefWarmUp
 from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
 from rmc.kernels.products import column_sums, row_sums
@@ -23,7 +26,7 @@ SINGLE = np.float32  # for the m x n arrays: the constraints need hold to 1e-5 o
 
 
 @dataclass(frozen=True)
-class SparsePlusLowRank(ABC):
+class SparsePlusLowRank(BriefWarmUp, ABC):
     """Minimise a penalty on U and V plus Σ_Ω |S|^q, with L = UVᵀ and L + S = D, by ADMM.
 
     No original program was found, so the defaults are unconfirmed.

@@ -1,4 +1,7 @@
-"""(S+L)_1/2: the double nuclear norm model of Shang, Cheng, Liu, Luo and Lin."""
+"""Baseline of the paper.
+
+(S+L)_1/2: the double nuclear norm model of Shang, Cheng, Liu, Luo and Lin.
+"""
 
 from dataclasses import dataclass
 

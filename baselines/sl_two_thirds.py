@@ -1,4 +1,7 @@
-"""(S+L)_2/3: the Frobenius and nuclear norm model of Shang, Cheng, Liu, Luo and Lin."""
+"""Baseline of the paper.
+
+(S+L)_2/3: the Frobenius and nuclear norm model of Shang, Cheng, Liu, Luo and Lin.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""The leading singular vectors of a matrix that is given on Ω and is zero elsewhere."""
+"""Shared step.
+
+The leading singular vectors of a matrix that is given on Ω and is zero elsewhere.
+"""
 
 import numpy as np
 from scipy.sparse import csr_array

@@ -1,4 +1,6 @@
-"""Shared step: a script that ends an outside program's processes once its own input closes.
+"""Shared step.
+
+A script that ends an outside program's processes once its own input closes.
 
 The solver holds the other end of that pipe, so it closes even if the solver is killed. The
 argument is the program's temporary folder, and the input is its process number.
@@ -28,7 +30,8 @@ def find_descendants(leader: int | None, folder: str) -> list[psutil.Process]:
 
 def main() -> None:
     """Say that the watch has begun, wait for the input to close, and kill what is left."""
-    print("ready", flush=True)
+    with suppress(OSError):  # the solver was interrupted before it began
+        os.write(sys.stdout.fileno(), b"ready\n")
     number = sys.stdin.read().strip()
     for _ in range(MOST_ROUNDS):
         if not (left := find_descendants(int(number) if number else None, sys.argv[1])):

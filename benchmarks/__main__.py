@@ -13,6 +13,7 @@ BENCHMARKS = {
     "paper": solvers.paper,
     "peer": solvers.peer,
     "crossover": kernels.crossover,
+    "cholesky": kernels.cholesky,
     "sparse": processes.sparse,
     "startup": processes.startup,
     "table": processes.table,

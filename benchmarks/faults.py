@@ -26,7 +26,7 @@ from rmc.auto.detectors import evidence, faults, stretches
 from rmc.auto.detectors.residual_series import ResidualSeries
 from rmc.auto.schema.schema import Schema
 from rmc.kernels.arrays import Floats, Mask
-from rmc.tables.door import observe
+from rmc.tables.checking import check_input
 
 CLEAR_SHARE = 0.8  # of a candidate's readings, that must agree for it to count as right or wrong
 MISLABELLED = 0.01  # the share of candidates; publishers miss faults, and mark what shows no trace
@@ -87,7 +87,7 @@ def label_candidates(log: Log) -> tuple[Floats, Mask]:
     A candidate is a fault if it is marked wrong and the readings beside it are not. One that is
     partly marked, or lies within a longer marked stretch, says nothing and is left out.
     """
-    data = observe(log.table)[0]
+    data = check_input(log.table)[0]
     schema = Schema.fit(data, rmc.Auto()._resolve(data, None))
     terms, labels = [], []
     if schema.has_time:

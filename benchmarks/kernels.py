@@ -1,4 +1,4 @@
-"""The dense kernels against the sparse ones, which sets the crossover in `rmc.kernels.products`."""
+"""Kernels against each other: dense and sparse products, and the Cholesky factorisations."""
 
 from functools import partial
 from types import ModuleType
@@ -10,6 +10,8 @@ from benchmarks.timing import Table, side_by_side
 from rmc import Observations
 from rmc.kernels import dense, sparse
 from rmc.kernels.arrays import Floats
+from rmc.kernels.cholesky import inverse_root, solve_positive_definite
+from rmc.kernels.systems import solve_systems
 
 
 def crossover() -> Table:
@@ -28,8 +30,29 @@ def crossover() -> Table:
     return rows
 
 
+def cholesky() -> Table:
+    """Time of the general batch solver over each of the two special ones, in their own jobs."""
+    rng, rows = np.random.default_rng(0), []
+    for rank in (5, 10, 20):
+        factors, (i, j) = rng.standard_normal((1000, rank, 2 * rank)), np.tril_indices(rank)
+        grams = factors @ factors.transpose(0, 2, 1)
+        triangles = np.ascontiguousarray(grams[:, i, j], np.float32)
+        right, prior = np.ones((1000, rank), np.float32), np.eye(rank)[None]
+        jobs: Any = {
+            "1,000 systems, solutions only": (1000, partial(solve_systems, triangles, 1.0, right)),
+            "one inverse factor": (1, partial(inverse_root, grams[0])),
+        }
+        row: dict[str, Any] = {"rank": rank}
+        for name, (count, special) in jobs.items():
+            general = partial(solve_positive_definite, triangles[:count], prior, right[:count])
+            times = side_by_side({"general": general, "special": special}, 51)
+            row[name] = f"{times['general'][0] / times['special'][0]:.1f}"
+        rows.append(row)
+    return rows
+
+
 def _products(kernels: ModuleType, data: Observations, A: Floats, B: Floats) -> None:
     values = np.empty(data.size, A.dtype)
-    kernels.sample(data, 0, len(A), A, kernels.prepare(B), values)
+    kernels.masked_product(data, 0, len(A), A, kernels.prepare(B), values)
     kernels.row_sums(data, 0, len(A), values, kernels.prepare(B), np.empty_like(A))
     kernels.column_sums(data, 0, len(A), values, A)

@@ -5,6 +5,7 @@ import re
 import sqlite3
 import sys
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,21 +18,29 @@ from omegaconf.errors import MissingMandatoryValue
 
 from experiments.arguments import prepare_command_line
 from experiments.notes import forget_notes, tell
-from experiments.report.comparable import separate
-from experiments.report.write import check_figure, write_report
+from experiments.report.comparable import recall_changes, separate
+from experiments.report.write import check_report, write_report
 from experiments.runner.config import CONFIGS, Config, register
-from experiments.runner.folder import load_settings, load_trials, resolved, save_run
+from experiments.runner.folder import load_trials, save_run
 from experiments.runner.methods import parse_grid, prefer_own_methods
 from experiments.runner.overrides import check_added_keys, check_overrides
 from experiments.runner.ownership import add_report, make_new_folder, replace_run
 from experiments.runner.plan import make_plan
+from experiments.runner.settings import (
+    RunSettings,
+    describe_measures,
+    describe_run,
+    load_settings,
+    parse_settings,
+)
 from experiments.runner.store import Store
 from experiments.runner.sweep import sweep
 from experiments.runner.tuning import CHOICE, TUNING
 from experiments.targets import flatten
 
 RUNS = Path("results/runs")
-REDRAWN = re.compile(r"redraw|output_dir|methods|figure\..*|method\.\w+\.plot\..*")  # its keys
+# The keys that a redraw reads
+REDRAWN = re.compile(r"redraw|output_dir|methods|tables|figure\..*|method\.\w+\.plot\..*")
 RESUME = "Finished solves are saved: the same command resumes."
 
 
@@ -78,13 +87,14 @@ def _run(composed: DictConfig) -> int:
     prefer_own_methods(config, _list_given_keys())
     plan = make_plan(config)
     check_overrides(config, plan, _list_given_keys())
-    settings = resolved(config, plan.methods)
-    check_figure(settings, _list_given_keys())
+    stored = describe_run(config, plan.methods)
+    settings = parse_settings(stored)
+    check_report(settings, _list_given_keys())
     with closing(Store(Path(config.output_dir or RUNS) / ".cache")) as store:
         outcome = sweep(plan.tasks, store, config)
     folder = _new_folder(config)
     with replace_run(folder, config.name) as scratch:
-        save_run(scratch, outcome, settings)
+        save_run(scratch, outcome, stored)
     print(f"Reused {outcome.reused} of {outcome.solves} solves.\n")
     return _report(_load(folder / "trials.csv", settings), settings, folder, folder)
 
@@ -100,35 +110,42 @@ def _redraw(composed: DictConfig) -> int:
         settings = load_settings(path.parent / "config.yaml")
     else:  # the table alone names its experiment
         name = trials["experiment"].iloc[0] if len(trials) else "loss_functions"
-        own: Any = OmegaConf.to_container(hydra.compose("config", [f"experiment={name}"]))
-        settings = own | {"tune": "both" if TUNING in trials else CHOICE in trials}
+        if not (CONFIGS / "experiment" / f"{name}.yaml").is_file():
+            raise ValueError(f"redraw: put the run's config.yaml beside {path}")
+        experiment = hydra.compose("config", [f"experiment={name}"])
+        stored: Any = OmegaConf.to_container(experiment)
+        kind: Any = OmegaConf.get_type(experiment.problem)
+        settings = parse_settings(stored | describe_measures(kind))
+        settings.tune = "both" if TUNING in trials else CHOICE in trials
     given = _list_given_keys()
     changes = {key: value for key, value in composed.figure.items() if f"figure.{key}" in given}
-    settings["figure"] |= changes
+    settings.figure = replace(settings.figure, **changes)
+    settings.tables = list(composed.tables) if "tables" in given else settings.tables
     trials = _change_methods(composed, given, _load(path, settings), settings)
-    trials, settings["joined_on"] = separate(trials, settings)
-    check_figure(settings, given)
+    trials, settings.joined_on = separate(trials, settings)
+    check_report(settings, given)
     if ignored := sorted(key for key in given if not REDRAWN.fullmatch(key)):
         tell(f"Nothing is solved, so these have no effect: {', '.join(ignored)}")
     folder = Path(composed.output_dir or path.parent).expanduser()
     return _report(trials, settings, path.parent, folder)
 
 
-def _load(path: Path, settings: dict[str, Any]) -> Any:
+def _load(path: Path, settings: RunSettings) -> Any:
     """The trials. A swept setting whose values are text stays text, as "1.1" and "1.10" must."""
-    grids = flatten(settings["grid"]) | flatten(settings["solver_grid"])
+    grids = flatten(settings.grid) | flatten(settings.solver_grid)
     text = [name for name, values in grids.items() if all(isinstance(v, str) for v in values)]
     return load_trials(path, text)
 
 
 def _change_methods(
-    composed: DictConfig, given: set[str], trials: Any, settings: dict[str, Any]
+    composed: DictConfig, given: set[str], trials: Any, settings: RunSettings
 ) -> Any:
     """Put new looks of methods into the settings, and return the trials of those that are named."""
+    recall_changes(trials, settings)
     for name, own in composed.method.items():
         for key, value in own.get("plot", {}).items():
             if f"method.{name}.plot.{key}" in given:
-                settings["method"].setdefault(name, {}).setdefault("plot", {})[key] = value
+                settings.method.setdefault(name, {}).setdefault("plot", {})[key] = value
     if "methods" not in given:
         return trials
     if absent := [name for name in composed.methods if name not in set(trials["method"])]:
@@ -150,7 +167,7 @@ def _list_given_keys() -> set[str]:
     return {override.partition("=")[0].lstrip("+") for override in overrides}
 
 
-def _report(trials: Any, settings: dict[str, Any], source: Path, folder: Path) -> int:
+def _report(trials: Any, settings: RunSettings, source: Path, folder: Path) -> int:
     with add_report(folder, source) as scratch:
         summary = write_report(trials, settings, source, scratch)
     print(summary)

@@ -19,7 +19,7 @@ from rmc.data.settings import check_count
 from rmc.losses import HOC, HOP, HOW, Huber
 from rmc.paper.safe import SafeRMC
 from rmc.paper.solver import RMC
-from rmc.tables.door import observe
+from rmc.tables.checking import check_input
 from rmc.tables.frames import TableSpec
 from rmc.tables.options import add_bounds, add_gap_options, parse_valid_ranges
 from rmc.tables.table import UNREADABLE
@@ -104,7 +104,7 @@ def complete(
     if groups is not None and not isinstance(solver, Auto):
         raise ValueError('groups need method="auto"')
     spec = TableSpec(groups, missing, check_kinds(getattr(solver, "kinds", None)))
-    data = add_gap_options(add_bounds(observe(X, mask, spec=spec)[0], bounds), gaps, max_gap)
+    data = add_gap_options(add_bounds(check_input(X, mask, spec=spec)[0], bounds), gaps, max_gap)
     for j, (_, reason) in enumerate(getattr(data.form, "roles", None) or ()):
         if reason == UNREADABLE:
             where = f"column {data.form.name(1, j)}" if j < data.shape[1] else "the index"

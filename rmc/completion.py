@@ -1,4 +1,8 @@
-"""What every solver returns."""
+"""What every solver returns.
+
+The methods that belong to table repair import it when they are called. No solver calls them, so
+the bench's cache key leaves those imports out.
+"""
 
 import os
 import warnings
@@ -20,14 +24,8 @@ from rmc.data.settings import check_count, check_number
 from rmc.data.state import load, public, save
 from rmc.estimates.base import Estimates, Factors
 from rmc.estimates.flags import SCORE
-from rmc.estimates.summary import summarise
-from rmc.estimates.suspects import group_cells, list_cells
-from rmc.files.atomic import write_atomically
 from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
-from rmc.report.python import render_notebook_summary, render_report
-from rmc.tables.further import Applier
-from rmc.tables.partitions import apply_lazily
 
 BATCH = 1 << 11  # entries predicted at a time, which bounds the temporaries
 
@@ -84,6 +82,8 @@ class Completion:
         )
 
     def _repr_html_(self) -> str:
+        from rmc.report.python import render_notebook_summary
+
         return render_notebook_summary(self)
 
     @property
@@ -236,6 +236,9 @@ class Completion:
         Completion
             For a Dask DataFrame a lazy one, whose tables are Dask DataFrames.
         """
+        from rmc.tables.further import Applier
+        from rmc.tables.partitions import apply_lazily
+
         applier = Applier.from_fit(self._model.get_fitted_model(), self.observations, self.flagged)
         if hasattr(new_rows, "to_delayed") and hasattr(new_rows, "columns"):
             return apply_lazily(applier, new_rows, groups)
@@ -246,6 +249,9 @@ class Completion:
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write a page that shows what was done, and what needs a decision. It works offline."""
+        from rmc.files.atomic import write_atomically
+        from rmc.report.python import render_report
+
         check_fits_in_memory(self.shape, "a report is for tables that can be filled")
         content = render_report(self, suspect_cells(self), partial(ranges, self), Path(path).stem)
         write_atomically(Path(path), content)
@@ -258,6 +264,8 @@ class Completion:
         ``value``, ``expected``, and the 90% range from ``low`` to ``high`` are medians over those.
         If a column gave the time, ``first_time`` and ``last_time`` have it.
         """
+        from rmc.estimates.suspects import group_cells
+
         return group_cells(suspect_cells(self), self.observations)
 
     def summary(self) -> Any:
@@ -272,6 +280,8 @@ class Completion:
         ``role`` and ``reason`` say what the column was taken for and why, ``left`` counts the gaps
         that stay empty, and ``attrs["time"]`` lists what gave the time.
         """
+        from rmc.estimates.summary import summarise
+
         data = self.observations
         inliers = ~self.flagged & ~self._model.flags.in_stretches(data)
         with np.errstate(over="ignore"):  # only in cells that are flagged
@@ -311,7 +321,11 @@ class Completion:
 
 
 class Solver(Protocol):
-    """The one interface of every method: a frozen dataclass of settings, with `solve`."""
+    """The one interface of every method: a frozen dataclass of settings, with `solve`.
+
+    It may also have ``warm_up``, with the same arguments. The bench calls that on small problems
+    before it times anything, so that compiling is left out; without it, the bench calls `solve`.
+    """
 
     def solve(self, data: Observations, rank: int, rng: np.random.Generator) -> Completion:
         """Fit a matrix of the given rank to the observations, drawing only from ``rng``."""
@@ -326,6 +340,8 @@ def ranges(fit: Completion, rows: Indices, cols: Indices) -> Floats:
 
 def suspect_cells(fit: Completion) -> Any:
     """A DataFrame with a row for each cell of `Completion.suspects`."""
+    from rmc.estimates.suspects import list_cells
+
     return list_cells(fit.observations, fit._model.flags, fit.predict, partial(ranges, fit))
 
 

@@ -16,7 +16,7 @@ from rmc.auto import Auto
 from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.state import load, public, save
 from rmc.kernels.arrays import Floats
-from rmc.tables.door import observe
+from rmc.tables.checking import check_input
 from rmc.tables.foreign import to_pandas
 from rmc.tables.forms import FrameForm
 from rmc.tables.frames import TableSpec
@@ -133,7 +133,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         like = None if reset else self.__dict__.get("_roles", FrameForm(None, None))
         spec = TableSpec(kinds=check_kinds(self.kinds) if reset else {}, like=like)
         # In scikit-learn, an entry that is not stored is a zero.
-        data = observe(_dense(X) if issparse(X) else X, allow_empty=not reset, spec=spec)[0]
+        data = check_input(_dense(X) if issparse(X) else X, allow_empty=not reset, spec=spec)[0]
         if reset:
             self.__dict__.pop("_roles", None)
             self._labels, form = [], data.form
@@ -151,7 +151,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         named = any(roles[j][0] == "time" or roles[j][1] == NAMED for j in self._labels)
         self._framed = bool(others or form.categories or named)
         self._roles = FrameForm(None, None, form.categories, others, spelt=form.spelt)
-        return observe(X, spec=TableSpec(like=self._roles))[0]
+        return check_input(X, spec=TableSpec(like=self._roles))[0]
 
     def __getstate__(self) -> dict[str, Any]:
         return save(self.__dict__)

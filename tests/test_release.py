@@ -2,7 +2,10 @@
 
 import pickle
 import re
+import subprocess
+import sys
 from importlib import import_module
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -13,7 +16,6 @@ from sklearn.base import clone
 from surface import surface
 
 import rmc
-from rmc.legacy import MOVED
 from rmc.reference import PlainRMC
 
 RELEASE = DATA / "release-1"
@@ -39,7 +41,7 @@ def test_every_name_argument_flag_and_key_is_still_there():
         line for line in promised if re.fullmatch(r"(baselines|rmc.reference)\S*\.[A-Z]\w+", line)
     ]
     present = set(surface(classes))
-    assert len(classes) == 6 and not set(promised) - present
+    assert len(classes) == 24 and not set(promised) - present
     # Nor may something that was there demand a new argument.
     demanded = {line for line in present - set(promised) if line.endswith("required)")}
     assert [line for line in demanded if line.partition("(")[0] in promised] == []
@@ -166,9 +168,41 @@ def test_a_method_file_may_name_a_class_by_its_old_path(tmp_path):
     assert run(tmp_path / "out", *TINY, f"method_dir={tmp_path}", "methods=[old]") == 0
 
 
-@pytest.mark.parametrize("old", MOVED)
-def test_old_module_paths(old):
-    assert import_module(old) is import_module(MOVED[old])
+def test_moved_modules_can_be_imported_by_their_old_paths():
+    for module in (DATA / "released-modules.txt").read_text().split():
+        assert find_spec(module), module
+    assert import_module("rmc.sasd").RMC is rmc.RMC
+    assert import_module("rmc.inputs").observe(np.eye(2))[0].shape == (2, 2)
+
+
+OPEN_AND_PRINT = """
+import pickle, sys, numpy as np
+stored = pickle.loads(open(sys.argv[1], "rb").read())
+if hasattr(stored, "transform"):
+    table = stored.transform(np.full((2, stored.n_features_in_), np.nan))
+    print(np.isfinite(np.asarray(table, float)).all())
+else:
+    print(stored.predict(0, 1))
+"""
+
+
+@pytest.mark.parametrize(
+    "name",
+    [*(f"release-{k}/completion" for k in (1, 2, 3, 4)), "release-4/imputer", "release-4/safe"],
+)
+def test_a_pickle_opens_in_a_process_that_has_imported_nothing(name):
+    path = DATA / f"{name}.pickle"
+    done = subprocess.run([sys.executable, "-c", OPEN_AND_PRINT, path], capture_output=True)
+    expected = "imputer" in name or pickle.loads(path.read_bytes()).predict(0, 1)
+    assert done.stdout.decode().strip() == str(expected), done.stderr
+
+
+def test_a_completion_of_the_fourth_release_gives_the_same_tables():
+    fit = pickle.loads((DATA / "release-4/completion.pickle").read_bytes())
+    expected = np.load(DATA / "release-4/expected.npz")
+    tables = [fit.cleaned(), *fit.interval(), fit.outlier_probability]
+    for name, table in zip(["cleaned", "low", "high", "probability"], tables, strict=True):
+        np.testing.assert_allclose(table.iloc[:, 1:6], expected[name], rtol=1e-12)
 
 
 def plane(names):

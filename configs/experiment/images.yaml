@@ -9,4 +9,4 @@ methods: [rmc_how, rmc_hoc, rmc_hop06, rmc_hop03, hq_asd, sl_half, sl_two_thirds
 problem: {rank: null, size: 192, colour: true, standardise: true}
 grid:
   photo: [camera, astronaut]
-figure: {kind: inpainting}
+figure: {kind: scores}

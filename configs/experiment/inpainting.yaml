@@ -9,4 +9,4 @@ grid:
   photo: [camera, chelsea, coffee]
 method:
   hq_asd: {start_size: 0.001, warmup_iter: 1, tol: 1.0e-7}  # its authors' settings for images
-figure: {kind: inpainting}
+figure: {kind: scores}

@@ -10,4 +10,5 @@ cases:
   - {m: 600, n: 400, rank: 10}
   - {m: 900, n: 600, rank: 15}
   - {m: 1200, n: 800, rank: 20}
+tables: [seconds, iterations, ms_per_iteration]
 figure: {kind: runtime}

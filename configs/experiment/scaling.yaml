@@ -8,4 +8,5 @@ trace_memory: true
 problem: {n: 10000, rank: 10, observed: 0.01, oracle: false}
 grid:
   m: [10000, 20000, 50000, 100000]
+tables: [seconds, peak_mib, rmse]
 figure: {kind: scaling}

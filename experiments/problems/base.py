@@ -10,10 +10,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from experiments.problems.measures import RMSE, Gallery, Measure, Scores
+from experiments.problems.validation import RankSearch
 from rmc import Completion, Observations
 from rmc.completion import Solver
 from rmc.data.settings import check_count, check_number
 
+Point = dict[str, bool | float | str | None]  # some settings, as cells of the trials table
 PLACES = {"file", "folder", "mask_file", "masks"}  # the settings that hold a path
 NO_SEED = {"seeds": False}  # the metadata of a setting that has no part in a trial's seed
 
@@ -25,32 +28,49 @@ class Instance:
     Attributes
     ----------
     facts : dict
-        Columns of the trials table that the settings do not already give.
+        Columns of the trials table that no fit decides, such as the scores of the references.
     score : callable
-        From a fit to further columns, among them ``rmse``.
+        From a fit to the value of each of the problem's measures, and of ``rmse`` in any case.
     remove_noise : callable, optional
         Gives the same observations with their outliers, and with no other noise.
     depict : callable, optional
         From a fit to a PNG of three pictures side by side, of which the last is the fit's.
+    score_bands : callable, optional
+        From a fit to the PSNR of each band.
+    standardise : callable, optional
+        Gives the same instance with all columns in one unit, for the methods that need a rank.
     """
 
     observations: Observations
-    facts: dict[str, Any]
-    score: Callable[[Completion], dict[str, Any]]
+    facts: Scores
+    score: Callable[[Completion], Scores]
     remove_noise: Callable[[], Observations] | None = None
     depict: Callable[[Completion], bytes] | None = None
+    score_bands: Callable[[Completion], list[float]] | None = None
+    standardise: Callable[[], "Instance"] | None = None
 
 
 @dataclass
 class Problem:
     """The settings of a problem. Not frozen, because Hydra would make them read-only.
 
+    A kind of problem is a subclass with `shape` and `draw`, and a line in `kinds.PROBLEMS`.
+
     Attributes
     ----------
     given_rank : int, optional
         The rank that methods are told, if it is to differ from ``rank``.
-    ranks : tuple of int
-        For a kind of problem whose ``rank`` may be None: those among which each method chooses.
+    measures : tuple of Measure
+        Those that get a table, the main one first.
+    references : dict
+        The labels of the plain estimates that it scores beside the methods. The one with the key
+        "oracle" has its RMSE in the fact "oracle_rmse", and so on.
+    gallery : Gallery
+        How any pictures are shown.
+    rank_search : RankSearch, optional
+        For a kind of problem whose ``rank`` may be None.
+    has_noiseless_form : bool
+        Whether its instances can `Instance.remove_noise`.
     """
 
     rank: int = 5
@@ -58,7 +78,11 @@ class Problem:
     observed: float = 0.3
     outlier_fraction: float = 0.1
 
-    ranks: ClassVar[tuple[int, ...]] = ()
+    measures: ClassVar[tuple[Measure, ...]] = (RMSE,)
+    references: ClassVar[dict[str, str]] = {}
+    gallery: ClassVar[Gallery] = Gallery()
+    rank_search: ClassVar[RankSearch | None] = None
+    has_noiseless_form: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         expand_home(self, *(PLACES & vars(self).keys()))
@@ -80,14 +104,6 @@ class Problem:
     def suits(self, solver: Solver) -> bool:
         """Whether a method can be set this problem."""
         return True
-
-    def adapted(self, solver: Solver) -> Solver:
-        """A method that needs a rank, as it is run on this problem."""
-        return solver
-
-    def judge_rank(self, misses: Any) -> float:
-        """The error of a rank, from its held-out misses; some of those entries are wrong."""
-        return float(np.abs(misses).mean())
 
     def shape(self) -> tuple[int, int]:
         """The shape of the matrix."""
@@ -117,7 +133,7 @@ class Problem:
         """The least memory that a draw takes, beyond any data that are already read."""
         return 0
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> Point:
         """What its settings put into the trials table. Of a file, that holds only the name."""
         m, n = self.shape()
         settings = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -130,7 +146,7 @@ class Problem:
             settings |= {f"read.{key}": str(value) for key, value in changed.items()}
         return {"m": m, "n": n} | settings
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> dict[str, object]:
         """All that decides the data. Defaults are left out, so a new setting moves no seed."""
         settings = {
             field.name: getattr(self, field.name)

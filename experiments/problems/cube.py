@@ -8,12 +8,21 @@ from typing import Any, ClassVar
 import numpy as np
 
 from experiments.problems.base import NO_SEED, Instance, check_share, rms
-from experiments.problems.metrics import measure_psnr, measure_spectral_angle, measure_ssim
+from experiments.problems.measures import RANK, SECONDS, Scores
+from experiments.problems.metrics import (
+    PSNR,
+    SPECTRAL_ANGLE,
+    SSIM,
+    measure_psnr,
+    measure_spectral_angle,
+    measure_ssim,
+)
 from experiments.problems.pictures import Pictures, encode_strip
 from experiments.problems.reading import read_stack
+from experiments.problems.validation import RankSearch
 from rmc import Completion
+from rmc.data.extras import import_extra
 from rmc.data.settings import check_number
-from rmc.files.source import import_extra
 from rmc.kernels.arrays import Floats
 
 
@@ -46,7 +55,8 @@ class Cube(Pictures):
     stripe_size: float = 0.25
     band: int | None = field(default=None, metadata=NO_SEED)
 
-    ranks: ClassVar = (2, 4, 6, 9, 13, 20)
+    measures: ClassVar = (PSNR, SSIM, SPECTRAL_ANGLE, RANK, SECONDS)
+    rank_search: ClassVar = RankSearch((2, 4, 6, 9, 13, 20))
 
     def check(self) -> None:
         super().check()
@@ -71,25 +81,27 @@ class Cube(Pictures):
         damaged = self.add_noise(striped.reshape(self.shape()), rng).reshape(truth.shape)
         damaged[:, rng.random(lines) < self.dead_lines] = np.nan
         damaged[~self.draw_pattern(self.shape(), rng).mask.reshape(truth.shape)] = np.nan
-        data, restore = self.hand_over(damaged.reshape(self.shape()), by_column=True)
+        data, restore = self.standardise_matrix(damaged.reshape(self.shape()), by_column=True)
 
-        def score(fit: Completion) -> dict[str, Any]:
+        def score(fit: Completion) -> Scores:
             restored = restore(fit.to_dense()).reshape(truth.shape)
-            by_band = measure_psnr(truth, restored, axis=(0, 1))
             return {
                 "rmse": rms(restored - truth),
-                "psnr": float(by_band.mean()),
+                "psnr": float(measure_psnr(truth, restored, axis=(0, 1)).mean()),
                 "ssim": measure_ssim(truth, restored),
                 "spectral_angle": measure_spectral_angle(truth, restored),
-                "bands": [{"band": k, "psnr": psnr} for k, psnr in enumerate(by_band.tolist())],
             }
+
+        def score_bands(fit: Completion) -> list[float]:
+            restored = restore(fit.to_dense()).reshape(truth.shape)
+            return [float(psnr) for psnr in measure_psnr(truth, restored, axis=(0, 1))]
 
         def depict(fit: Completion) -> bytes:
             band = truth.shape[2] // 2 if self.band is None else self.band
             restored = restore(fit.to_dense()).reshape(truth.shape)
             return encode_strip(*(cube[..., [band]] for cube in (truth, damaged, restored)))
 
-        return Instance(data, {}, score, depict=depict)
+        return Instance(data, {}, score, depict=depict, score_bands=score_bands)
 
     @cached_property
     def _cube(self) -> Floats:

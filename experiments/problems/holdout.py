@@ -4,12 +4,13 @@ import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 from omegaconf import MISSING
 
 from experiments.problems.base import NO_SEED, Instance, Problem, rms
+from experiments.problems.measures import RMSE, Measure, Scores
 from rmc import Completion, Observations
 from rmc.estimates.holdout import column_medians, split
 from rmc.files.formats import read
@@ -36,6 +37,9 @@ class Holdout(Problem):
     file: str = field(default=MISSING, metadata=NO_SEED)
     read: ReadOptions = field(default_factory=ReadOptions, metadata=NO_SEED)
 
+    measures: ClassVar = (Measure("median_error", "Median absolute error", "lower", True), RMSE)
+    references: ClassVar = {"medians": "Column medians"}
+
     def check(self) -> None:
         super().check()
         if self.observed == 1:
@@ -44,7 +48,7 @@ class Holdout(Problem):
     def shape(self) -> tuple[int, int]:
         return self._data.shape
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> dict[str, object]:
         return {**super().identity(), "shape": self.shape(), "content": self._digest}
 
     def draw(self, rng: np.random.Generator) -> Instance:
@@ -57,7 +61,7 @@ class Holdout(Problem):
         wrong = rng.random(kept.size) < self.outlier_fraction
         kept = kept.with_values(np.where(wrong, junk, kept.values))
 
-        def score(fit: Completion) -> dict[str, Any]:
+        def score(fit: Completion) -> Scores:
             scores = {}
             for prefix, estimate in (
                 ("", fit.predict(hidden.rows, hidden.cols)),

@@ -2,9 +2,14 @@
 
 import numpy as np
 
-from rmc.files.source import import_extra
+from experiments.problems.measures import Measure
+from rmc.data.extras import import_extra
 from rmc.kernels.arrays import Floats
 
+PSNR = Measure("psnr", "PSNR (dB)", "higher", caption="{:.2f} dB")
+SSIM = Measure("ssim", "SSIM", "higher", is_paired=True, caption="SSIM {:.3f}")
+SPECTRAL_ANGLE = Measure("spectral_angle", "Spectral angle (degrees)", "lower", is_paired=True)
+F_MEASURE = Measure("f_measure", "F-measure of the foreground", "higher", caption="$F$ = {:.3f}")
 LEAST_ERROR = 1e-20  # a mean square, so that an exact picture has a finite PSNR
 SSIM_WINDOW = 11  # pixels
 
@@ -15,13 +20,13 @@ def measure_psnr(truth: Floats, estimate: Floats, axis: tuple[int, ...] | None =
     return np.asarray(-10 * np.log10(np.maximum(error, LEAST_ERROR)))
 
 
-def measure_ssim(truth: Floats, estimate: Floats) -> float | None:
+def measure_ssim(truth: Floats, estimate: Floats) -> float:
     """The layers' mean structural similarity, with the settings of Wang et al. (IEEE TIP 2004).
 
-    None if the pictures are smaller than its window.
+    NaN if the pictures are smaller than its window.
     """
     if min(truth.shape[:2]) < SSIM_WINDOW:
-        return None
+        return np.nan
     similarity = import_extra("skimage.metrics", "photos", "SSIM").structural_similarity
     settings = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False}
     return float(similarity(truth, estimate, data_range=1, channel_axis=-1, **settings))

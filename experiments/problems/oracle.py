@@ -1,13 +1,11 @@
 """The fit of an oracle that knows the rank, the factors' distribution and each entry's noise."""
 
-from typing import Any
-
 import numpy as np
 
 from rmc import Completion, Observations
 from rmc.kernels.arrays import Floats
-from rmc.kernels.cholesky import gaussians
 from rmc.kernels.products import column_sums, row_sums
+from rmc.kernels.regression import regress
 
 SWEEPS = 15  # from the true V, the error has long settled by then
 # The most probable fit is a bound as far as it agrees with the posterior mean, which has the least
@@ -34,14 +32,7 @@ def fit_oracle(
     Completion
     """
     precisions, V = deviations**-2, true_V
-    i, j = np.tril_indices(len(spectrum))
-
-    def regress(sums: Any, other: Floats, prior: Floats) -> Floats:
-        gram = sums(data, precisions, other[:, i] * other[:, j])
-        shift = sums(data, precisions * data.values, other)
-        return gaussians(gram, np.diag(prior)[None], shift)[0]
-
     for _ in range(SWEEPS):
-        U = regress(row_sums, V, np.ones_like(spectrum))
-        V = regress(column_sums, U, spectrum**-2)
+        U = regress(row_sums, data, precisions, data.values, V, np.eye(len(spectrum)))[0]
+        V = regress(column_sums, data, precisions, data.values, U, np.diag(spectrum**-2))[0]
     return Completion(data, U, V.T, True, SWEEPS)

@@ -12,7 +12,7 @@ from hydra.utils import get_class
 from omegaconf import OmegaConf
 
 from experiments.notes import tell_once
-from experiments.problems.base import NO_SEED, Problem, rms
+from experiments.problems.base import NO_SEED, Point, Problem, rms
 from experiments.problems.noise import (
     NOISE_MODELS,
     AlphaStable,
@@ -116,7 +116,7 @@ class Composed(Problem):
     def describe_own_parts(self) -> tuple[str | None, list[dict[str, Any]]]:
         return self.folder, self._own_descriptions
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> Point:
         optional = {setting.name for setting in fields(self) if setting.metadata.get("part")}
         unread = self.list_unread()
         left_out = {"own"} | (optional & unread)
@@ -124,10 +124,12 @@ class Composed(Problem):
         for role in self.roles:
             fixed = self._find_fixed(role)
             columns |= {name: fixed[name] for name in fixed.keys() & unread & columns.keys()}
+        for role in (own for own in self._own_files if self.name_part(own) in self.roles[own][0]):
+            columns[f"own.{role}"] = self._descriptions[role]["_target_"]  # it is not the built-in
         columns |= {f"own.{name}": _to_cell(value) for name, value in flatten(self.own).items()}
         return {name: value for name, value in columns.items() if name not in left_out}
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> dict[str, object]:
         own = {"own": self._own_descriptions} if self._own_descriptions else {}
         return super().identity() | own
 

@@ -10,11 +10,13 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from experiments.problems.base import NO_SEED, Instance, rms
-from experiments.problems.metrics import measure_psnr, measure_ssim
+from experiments.problems.measures import RANK, SECONDS, Scores
+from experiments.problems.metrics import PSNR, SSIM, measure_psnr, measure_ssim
 from experiments.problems.pictures import Pictures, encode_strip
 from experiments.problems.reading import read_picture, shrink, to_grey
+from experiments.problems.validation import RankSearch, measure_cauchy_loss
 from rmc import Completion
-from rmc.files.source import import_extra
+from rmc.data.extras import import_extra
 from rmc.kernels.arrays import Floats, Mask
 
 PHOTOS = ("astronaut", "brick", "camera", "chelsea", "coffee", "coins", "moon", "rocket")
@@ -51,6 +53,11 @@ class MaskFile:
         return np.asarray(ImageOps.fit(gaps.convert("F"), shape[::-1], Image.Resampling.BOX)) == 0
 
 
+def _measure_clipped_loss(predicted: Floats, held_out: Floats) -> float:
+    """Scores clip an estimate to the pixels' range, so a few wild ones should not cost a rank."""
+    return measure_cauchy_loss(predicted.clip(held_out.min(), held_out.max()), held_out)
+
+
 @dataclass(kw_only=True)
 class Photo(Pictures):
     """One of the photographs that scikit-image ships, or a file. Its channels lie side by side.
@@ -76,7 +83,8 @@ class Photo(Pictures):
     mask_file: str | None = field(default=None, metadata=NO_SEED)
     standardise: bool = field(default=False, metadata=NO_SEED)
 
-    ranks: ClassVar = (2, 5, 10, 15, 20, 30, 45, 60)
+    measures: ClassVar = (PSNR, SSIM, RANK, SECONDS)
+    rank_search: ClassVar = RankSearch((2, 5, 10, 15, 20, 30, 45, 60), _measure_clipped_loss)
     roles: ClassVar = Pictures.roles | {
         "sampling": (Pictures.roles["sampling"][0] | {"text": Text, "mask": MaskFile}, "draw")
     }
@@ -114,12 +122,12 @@ class Photo(Pictures):
         damaged = self.add_noise(self.original(), rng)
         is_observed = self.draw_pattern((height, width), rng).mask
         damaged[~np.tile(is_observed, channels)] = np.nan
-        data, restore = self.hand_over(damaged)
+        data, restore = self.standardise_matrix(damaged)
 
         def fold(matrix: Floats) -> Floats:
             return np.stack(np.hsplit(matrix, channels), axis=-1)
 
-        def score(fit: Completion) -> dict[str, Any]:
+        def score(fit: Completion) -> Scores:
             restored = fold(restore(fit.to_dense()))
             psnr, ssim = float(measure_psnr(truth, restored)), measure_ssim(truth, restored)
             return {"rmse": rms(restored - truth), "psnr": psnr, "ssim": ssim}

@@ -16,8 +16,8 @@ from experiments.problems.parts import Composed
 from experiments.problems.reading import digest
 from experiments.problems.sampling import SAMPLINGS
 from rmc import Observations
+from rmc.data.extras import import_extra
 from rmc.data.settings import check_count
-from rmc.files.source import import_extra
 from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.quartiles import robust_sigma
 
@@ -89,7 +89,7 @@ class Pictures(Composed):
         )
         return math.inf if has_outliers else USUAL_SNR_DB
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> dict[str, object]:
         return super().identity() | self._content
 
     @cached_property
@@ -105,7 +105,7 @@ class Pictures(Composed):
         """A copy of the whole matrix, with the noise model's errors."""
         return self.corrupt(Observations.from_dense(matrix), rng).values.reshape(matrix.shape)
 
-    def hand_over(
+    def standardise_matrix(
         self, damaged: Floats, by_column: bool = False
     ) -> tuple[Observations, Callable[[Floats], Floats]]:
         """What the methods are given of a matrix with NaN, and the way back from an estimate."""

@@ -3,14 +3,16 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from omegaconf import MISSING
 
-from experiments.problems.base import NO_SEED, Instance, Problem, rms
+from experiments.problems.base import NO_SEED, Instance, Point, Problem, rms
+from experiments.problems.measures import RANK, RMSE, SECONDS, Measure, Scores
 from experiments.problems.reading import digest, naming
+from experiments.problems.validation import RankSearch
 from rmc import Completion, Observations
 from rmc.data.settings import check_real
 from rmc.estimates.holdout import split
@@ -42,7 +44,18 @@ class Ratings(Problem):
     outlier_fraction: float = 0.0
     file: str = field(default=MISSING, metadata=NO_SEED)
 
-    ranks: ClassVar = (1, 2, 3, 5, 8, 12)
+    measures: ClassVar = (
+        RMSE,
+        Measure("mae", "MAE", "lower", is_paired=True),
+        Measure("nmae", "NMAE", "lower"),
+        *(RANK, SECONDS),
+    )
+    references: ClassVar = {
+        "user_means": "Users' means",
+        "film_means": "Films' means",
+        "both_means": "Both means",
+    }
+    rank_search: ClassVar = RankSearch((1, 2, 3, 5, 8, 12))
 
     def check(self) -> None:
         super().check()
@@ -55,14 +68,14 @@ class Ratings(Problem):
     def shape(self) -> tuple[int, int]:
         return self._ratings[0].shape
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> Point:
         is_test = self._ratings[1]
-        own: dict[str, Any] = {"split": "random"}
+        own: Point = {"split": "random"}
         if is_test is not None:
             own |= {"split": "official", "observed": round(1 - is_test.mean(), 4)}
         return super().columns() | own
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> dict[str, object]:
         return super().identity() | {"content": self._digest}
 
     def draw(self, rng: np.random.Generator) -> Instance:
@@ -90,12 +103,12 @@ class Ratings(Problem):
         scale, centres = rms(centred) or 1.0, users[test.rows] + films[test.cols]
         is_known = (training.row_counts[test.rows] > 0) & (training.column_counts[test.cols] > 0)
 
-        def measure(predictions: Floats) -> dict[str, float]:
+        def measure(predictions: Floats) -> Scores:
             errors = predictions.clip(low, high) - test.values
             mae = float(np.abs(errors).mean())
             return {"rmse": rms(errors), "mae": mae, "nmae": mae / float(high - low or 1)}
 
-        def score(fit: Completion) -> dict[str, Any]:
+        def score(fit: Completion) -> Scores:
             return measure(centres + scale * is_known * fit.predict(test.rows, test.cols))
 
         plain = {

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, ImageOps, ImageSequence
 from scipy.io import loadmat, matlab
 
-from rmc.files.source import import_extra
+from rmc.data.extras import import_extra
 from rmc.kernels.arrays import Floats
 
 LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601, as Pillow has it

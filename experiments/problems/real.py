@@ -1,18 +1,20 @@
 """Real tables, with part of their cells hidden and part of the rest made wrong."""
 
 import hashlib
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from baselines.tuned import Tuned
 from experiments.problems.base import NO_SEED, Instance, Problem, rms
 from experiments.problems.damage import DAMAGES, hide, with_faults
+from experiments.problems.measures import RMSE, SECONDS, Measure, Scores
+from experiments.problems.validation import RankSearch, measure_cauchy_loss
 from rmc import Completion, Observations
-from rmc.auto.result.base import Result
+from rmc.columns.units import Units
 from rmc.completion import Solver
 from rmc.files.formats import read
 from rmc.files.options import ReadOptions
@@ -56,12 +58,21 @@ class Real(Problem):
         Their reading options.
     """
 
-    rank: int = field(default=1, metadata=NO_SEED)
+    rank: int | None = field(default=None, metadata=NO_SEED)  # type: ignore[assignment]
     observed: float = 0.8
     table: str = "iris"
     damage: str = field(default="scattered", kw_only=True)
     folder: str | None = field(default=None, metadata=NO_SEED)
     read: ReadOptions = field(default_factory=ReadOptions, metadata=NO_SEED)
+
+    measures: ClassVar = (
+        RMSE,
+        Measure("false_flags", "Sound cells flagged (%)", "lower"),
+        Measure("f1", "F1 of the flags", "higher"),
+        Measure("covered", "Share of the hidden cells inside their 90% intervals", None),
+        SECONDS,
+    )
+    rank_search: ClassVar = RankSearch((1, 2, 3, 4, 6, 8, 12), measure_cauchy_loss)
 
     def check(self) -> None:
         super().check()
@@ -86,13 +97,10 @@ class Real(Problem):
             return self.damage == "scattered" and not getattr(solver, "needs_order", False)
         return self.damage != "dead" or self.shape()[1] > 2
 
-    def adapted(self, solver: Solver) -> Solver:
-        return Tuned(solver)
-
     def shape(self) -> tuple[int, int]:
         return self._loaded[0].shape
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> dict[str, object]:
         content = hashlib.sha256(self._loaded[0].to_dense(np.inf).tobytes()).hexdigest()
         return {**super().identity(), "content": content}
 
@@ -107,20 +115,27 @@ class Real(Problem):
         data = replace(Observations.from_dense(table), calendar=source.calendar)
         wrong = wrong[data.mask]
 
-        def score(fit: Completion) -> dict[str, Any]:
-            errors = (fit.to_dense() - truth) / np.where(spread > 0, spread, 1)
+        def score(fit: Completion, centre: Any = 0.0, unit: Any = 1.0) -> Scores:
+            errors = (centre + unit * fit.to_dense() - truth) / np.where(spread > 0, spread, 1)
             scores = {"rmse": rms(errors[hidden])}
             if fit.cutoff != np.inf:  # or the method flags nothing
                 scores["false_flags"] = 100 * float(fit.flagged[~wrong].mean())
                 if wrong.any():
                     hits = fit.flagged[wrong].sum()
                     scores["f1"] = float(2 * hits / (fit.flagged.sum() + wrong.sum()))
-            if isinstance(fit.model, Result):
-                low, high = fit.interval(0.9)
+            with suppress(ValueError):  # the method has no intervals
+                low, high = (centre + unit * end for end in fit.interval(0.9))
                 scores["covered"] = float(((low <= truth) & (truth <= high))[hidden].mean())
             return scores
 
-        return Instance(data, {}, score)
+        def standardise() -> Instance:
+            units = Units.fit(data)
+            unit = np.where(units.spread > 0, units.spread, 1)
+            values = (data.values - units.centre[data.cols]) / unit[data.cols]
+            score_in_units = partial(score, centre=units.centre, unit=unit)
+            return Instance(data.with_values(values), {}, score_in_units)
+
+        return Instance(data, {}, score, standardise=standardise)
 
     def _spoilt(
         self, table: Floats, spread: Floats, rng: np.random.Generator

@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from experiments.problems.base import NO_SEED, Instance, rms
+from experiments.problems.base import NO_SEED, Instance, Point, rms
+from experiments.problems.measures import Scores
 from experiments.problems.noise import Noisy
 from experiments.problems.oracle import ORACLE_LIMIT, fit_oracle
 from experiments.problems.parts import Composed
@@ -15,7 +16,7 @@ from experiments.problems.truths import TRUTHS, GaussianFactors
 from rmc import Completion, Observations
 from rmc.data.settings import check_count, check_real
 from rmc.kernels.arrays import Floats, Mask
-from rmc.kernels.products import sample
+from rmc.kernels.products import masked_product
 
 MOST_DENSE_CELLS = 10**7  # a larger estimate is scored by its factors alone
 BYTES_PER_OBSERVATION = 40  # a draw holds each position, signal, deviation and value at once
@@ -43,6 +44,8 @@ class Synthetic(Composed):
     oracle: bool = field(default=True, metadata=NO_SEED)
 
     roles: ClassVar = {"truth": (TRUTHS, "draw")} | Composed.roles
+    references: ClassVar = {"oracle": "Oracle"}
+    has_noiseless_form: ClassVar = True
 
     def check(self) -> None:
         check_count("m", self.m)
@@ -60,10 +63,10 @@ class Synthetic(Composed):
     def name_part(self, role: str) -> str:
         return "staggered" if role == "sampling" and self.staggered else super().name_part(role)
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> Point:
         return super().columns() | {"staggered": self.name_part("sampling") == "staggered"}
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> dict[str, object]:
         settings = super().identity()
         if self.name_part("sampling") == "staggered":  # both spellings give the same problems
             settings.pop("sampling", None)
@@ -73,7 +76,7 @@ class Synthetic(Composed):
     def draw(self, rng: np.random.Generator) -> Instance:
         U, V = self._draw_truth(rng)
         pattern = self.draw_pattern(self.shape(), rng)
-        signal = pattern.with_values(sample(pattern, U, V))
+        signal = pattern.with_values(masked_product(pattern, U, V))
         noisy = self.corrupt(signal, rng)
         data = pattern.with_values(noisy.values)
 
@@ -109,7 +112,7 @@ class Synthetic(Composed):
         return fit_oracle(data, noisy.deviations, V, truth.spectrum(self.rank))
 
 
-def _score(fit: Completion, U: Floats, V: Floats, scored: Mask) -> dict[str, Any]:
+def _score(fit: Completion, U: Floats, V: Floats, scored: Mask) -> Scores:
     """The error in the ``scored`` columns of UVᵀ."""
     (m, n), V = fit.shape, V[scored]
     if fit.model and m * n < MOST_DENSE_CELLS:  # its estimate may be more than its factors

@@ -8,12 +8,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from experiments.problems.base import NO_SEED, Instance, rms
-from experiments.problems.metrics import measure_f
+from experiments.problems.measures import RANK, RMSE, SECONDS, Gallery, Scores
+from experiments.problems.metrics import F_MEASURE, measure_f
 from experiments.problems.pictures import GAP, Pictures, encode_strip
 from experiments.problems.reading import read_stack, shrink, to_grey
+from experiments.problems.validation import RankSearch, measure_median_error
 from rmc import Completion
+from rmc.data.extras import import_extra
 from rmc.data.settings import check_count, check_positive
-from rmc.files.source import import_extra
 from rmc.kernels.arrays import Floats, Mask
 
 SCENE_FRAMES = 80
@@ -66,7 +68,13 @@ class Video(Pictures):
     masks: str | None = field(default=None, metadata=NO_SEED)
     threshold: float = field(default=0.1, metadata=NO_SEED)
 
-    ranks: ClassVar = (1, 2, 3, 5)
+    measures: ClassVar = (RMSE, F_MEASURE, RANK, SECONDS)
+    references: ClassVar = {"median_frame": "Median frame"}
+    gallery: ClassVar = Gallery(
+        "A frame, and\nwith its gaps", "The true background\nand foreground", magnifies=False
+    )
+    # The median gives a rank less reward than the mean for fitting the foreground.
+    rank_search: ClassVar = RankSearch((1, 2, 3, 5), measure_median_error)
 
     def check(self) -> None:
         if self.frames is not None:
@@ -82,10 +90,6 @@ class Video(Pictures):
             return super().choose_snr_db()
         return np.inf if self.file else 30.0
 
-    def judge_rank(self, misses: Floats) -> float:
-        """The median, which does not reward a rank for fitting the foreground."""
-        return float(np.median(np.abs(misses)))
-
     def shape(self) -> tuple[int, int]:
         height, width, count = self._film.frames.shape
         return height * width, count
@@ -97,7 +101,7 @@ class Video(Pictures):
         film, form = self._film, self._film.frames.shape
         damaged = self.add_noise(film.frames.reshape(self.shape()), rng)
         damaged[~self.draw_pattern(self.shape(), rng).mask] = np.nan
-        data, restore = self.hand_over(damaged)
+        data, restore = self.standardise_matrix(damaged)
         damaged, is_seen = damaged.reshape(form), data.mask.reshape(form)
 
         def find_background(fit: Completion) -> Floats:
@@ -106,7 +110,7 @@ class Video(Pictures):
         def find_foreground(background: Floats) -> Mask:
             return np.abs(damaged - background) > self.threshold
 
-        def measure(background: Floats) -> dict[str, float]:
+        def measure(background: Floats) -> Scores:
             scores = {"rmse": _measure_error(film, background, is_seen)}
             if film.foreground is not None:
                 scores["f_measure"] = measure_f(

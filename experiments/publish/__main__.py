@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from experiments.publish import screenshot
 from experiments.publish.claims import claims_page
 from experiments.runner.config import CONFIGS
 from rmc.files.atomic import write_atomically
@@ -34,10 +33,8 @@ def main() -> None:
     )
     with TemporaryDirectory() as folder:
         subprocess.run([sys.executable, "examples/economy.py", folder], check=True)
-        if screenshot.BROWSER:
-            screenshot.photograph(Path(folder, "economy.html"), RESULTS / "report.png")
-        else:
-            print("No Chromium was found, so report.png is left as it is.")
+        paths = [Path(folder, "economy.html"), RESULTS / "report.png"]
+        subprocess.run([sys.executable, "examples/screenshot.py", *paths], check=True)
     write_atomically(RESULTS / "README.md", claims_page(RESULTS).encode())
 
 

@@ -15,7 +15,7 @@ from experiments.publish.runs import BASELINES, FIGURES, PROPOSED, Results
 from experiments.report.paired import Difference, compare, verdict
 from experiments.report.summary import styles_of
 from experiments.report.tables import markdown
-from experiments.runner.folder import load_settings
+from experiments.runner.settings import load_settings
 
 PAGE = """\
 # The paper reproduced, and results on real tables
@@ -205,7 +205,7 @@ def claims_page(folder: Path) -> str:
         for k, claim in enumerate(claims, 1)
     )
     settings = load_settings(folder / "real_tables/config.yaml")
-    styles = styles_of(settings["methods"], settings)
+    styles = styles_of(settings.methods, settings)
     record = json.loads((folder / "rmse_vs_snr/run.json").read_text())
     names = sorted(path.parent.name for path in folder.glob("*/trials.csv"))
     return PAGE.format(

@@ -6,7 +6,8 @@ import pandas as pd
 
 from experiments.report.summary import styles_of
 from experiments.report.tables import markdown
-from experiments.runner.folder import load_settings, load_trials
+from experiments.runner.folder import load_trials
+from experiments.runner.settings import load_settings
 
 PROPOSED = ["rmc_how", "rmc_hoc", "rmc_hop06", "rmc_hop03"]
 BASELINES = ["hq_asd", "sl_half", "sl_two_thirds", "regl1", "rmf_mm"]
@@ -21,7 +22,7 @@ class Results:
         self.label: dict[str, str] = {}
         for path in sorted(folder.glob("*/config.yaml")):
             settings = load_settings(path)
-            styles = styles_of(settings["methods"], settings)
+            styles = styles_of(settings.methods, settings)
             self.label |= {name: style.plain for name, style in styles.items()}
 
     def trials(self, name: str) -> pd.DataFrame:
@@ -30,7 +31,7 @@ class Results:
 
     def find_figure(self, name: str) -> str:
         """The path of a run's main figure, from the folder."""
-        return f"{name}/{load_settings(self.folder / name / 'config.yaml')['name']}.png"
+        return f"{name}/{load_settings(self.folder / name / 'config.yaml').name}.png"
 
     def table(self, cells: dict[str, dict[str, str]], corner: str = "") -> str:
         """Markdown, from the cells of each column."""

@@ -1,22 +1,22 @@
 """Keep different things apart in a trials table, which a user may have joined from several."""
 
 from dataclasses import fields
-from typing import Any
 
 import pandas as pd
 
 from experiments.notes import tell
+from experiments.problems.kinds import PROBLEMS
 from experiments.report.names import format_value
-from experiments.report.summary import list_swept
-from experiments.runner.config import CASE, PROBLEMS
+from experiments.runner.config import CASE
+from experiments.runner.settings import RunSettings
 from experiments.runner.tuning import CHOICE, TUNING
-from experiments.targets import flatten
+from experiments.targets import flatten, with_changes
 
 SHAPE = ["m", "n"]
 PARTS = {"truth", "sampling", "noise_model"}
 
 
-def separate(trials: pd.DataFrame, settings: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:
+def separate(trials: pd.DataFrame, settings: RunSettings) -> tuple[pd.DataFrame, list[str]]:
     """The trials without repeats, and the settings that vary although the run does not sweep them.
 
     Raises
@@ -24,7 +24,7 @@ def separate(trials: pd.DataFrame, settings: dict[str, Any]) -> tuple[pd.DataFra
     ValueError
         If one method's name stands for different solvers, or one trial has two results.
     """
-    axes = [axis for axis in list_swept(settings) if axis in trials]
+    axes = [axis for axis in settings.swept if axis in trials]
     added = []
     for name in _list_settings(trials, settings):
         if name not in axes and _needs_axis(trials, name, axes, settings):
@@ -37,6 +37,18 @@ def separate(trials: pd.DataFrame, settings: dict[str, Any]) -> tuple[pd.DataFra
         if name in trials and name not in axes:
             _refuse_mixed(trials, name, ["method", *within, *added])
     return _drop_repeats(trials, [*axes, "method", "seed", "trial"]), added
+
+
+def recall_changes(trials: pd.DataFrame, settings: RunSettings) -> None:
+    """Put the numbers in the column ``changes`` into the methods' settings, for true labels."""
+    rows = trials.reindex(columns=["method", "changes"]).dropna().drop_duplicates()
+    for method, changes in rows.to_numpy():
+        entry = settings.method.get(method, {})
+        words = dict(word.split("=", 1) for word in changes.split() if "=" in word)
+        if words.get("_target_", entry.get("_target_")) != entry.get("_target_"):
+            entry = {}  # these are the settings of another method of that name
+        numbers = pd.to_numeric(pd.Series(words, dtype=object), errors="coerce").dropna()
+        settings.method[method] = with_changes(entry, numbers.to_dict())
 
 
 def keep_matching(
@@ -54,29 +66,29 @@ def keep_matching(
     return kept
 
 
-def _list_settings(trials: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
+def _list_settings(trials: pd.DataFrame, settings: RunSettings) -> list[str]:
     """The columns that hold a setting of a problem, of the run or of a solver."""
     known = {field.name for kind in PROBLEMS.values() for field in fields(kind)}
     known |= {CASE, TUNING, "split", "time_limit"}
-    known |= {name for entry in settings["method"].values() for name in entry} - {"start"}
+    known |= {name for entry in settings.method.values() for name in entry} - {"start"}
     names = [name for name in trials if name in known or "." in name]
     # What may follow from other settings comes last, so that those are named first.
     return sorted(names, key=lambda name: name in (*SHAPE, "snr_db", "staggered"))
 
 
-def _needs_axis(trials: pd.DataFrame, name: str, axes: list[str], settings: dict[str, Any]) -> bool:
+def _needs_axis(trials: pd.DataFrame, name: str, axes: list[str], settings: RunSettings) -> bool:
     if trials[name].nunique(dropna=False) < 2:
         return False
     if not axes or len(trials.drop_duplicates([*axes, name])) > len(trials.drop_duplicates(axes)):
         return True
     # It has one value at each point. That is in order if the point itself decides the value.
     is_decided = (
-        any(name in flatten(case) for case in settings["cases"])
+        any(name in flatten(case) for case in settings.cases)
         or trials[name].nunique() == 1  # only some parts read it
-        or (name in SHAPE and name not in settings["problem"])
+        or (name in SHAPE and name not in settings.problem)
         or (name == "snr_db" and "noise" in trials and trials["noise"].notna().any())
         or (name in ("staggered", "sampling") and bool({"staggered", "sampling"} & set(axes)))
-        or (bool(settings["problem"].get("folder")) and bool(PARTS & set(axes)))
+        or (bool(settings.problem.get("folder")) and bool(PARTS & set(axes)))
     )
     return not is_decided
 

@@ -1,6 +1,8 @@
 """Figures with one curve for each method, over a swept setting."""
 
+from dataclasses import replace
 from functools import partial
+from itertools import cycle
 from textwrap import fill
 
 import numpy as np
@@ -11,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from experiments.report.layout import Panel, stack_panels
 from experiments.report.names import RECOVERY, format_value, label_setting, label_value
-from experiments.report.style import ORACLE, log_scale, spread_around_one
+from experiments.report.style import DASHES, ORACLE, Style, log_scale, spread_around_one
 from experiments.report.summary import Summary, measure_bars
 
 MISHAPS = {"failed": ("failures", "red"), "timed_out": ("out of time", "0.6")}
@@ -24,13 +26,14 @@ def accuracy(summary: Summary) -> Figure:
 
     def draw_rmse(axes: Axes, part: Summary) -> None:
         draw_curves(axes, part, x, "rmse")
-        _draw_oracle(axes, part, x, "oracle_rmse_mean")
+        for (column, label), dashes in zip(part.list_references("rmse").items(), cycle(DASHES)):
+            _draw_reference(axes, part, x, column, replace(ORACLE, label=label, line=dashes))
 
     def draw_relative(axes: Axes, part: Summary) -> None:
         draw_curves(axes, part, x, "rmse_ratio")
         if summary.reference == "oracle":
             axes.axhline(1, **ORACLE.pen)
-        _draw_oracle(axes, part, x, "oracle_ratio_mean")
+        _draw_reference(axes, part, x, "oracle_ratio", ORACLE)
 
     def finish_relative(axes: Axes) -> None:
         axes.set_ylabel(label_relative(summary))
@@ -151,21 +154,21 @@ def draw_curves(axes: Axes, summary: Summary, x: str, measure: str, bars: bool =
                 axes.plot(marked, top, transform=edge, label=f"{style.label}: {words}", **pen)
 
 
-def _draw_oracle(axes: Axes, summary: Summary, x: str, column: str) -> None:
-    """Its curve, which is broken where it is no bound."""
-    table = summary.table.reindex(columns=[x, column])
-    oracle = table.groupby(x, sort=summary.is_numeric(x))[column].mean()
-    if oracle.isna().all():
+def _draw_reference(axes: Axes, summary: Summary, x: str, column: str, style: Style) -> None:
+    """Its curve, which is broken where it has no value."""
+    table = summary.table.reindex(columns=[x, f"{column}_mean"])
+    means = table.groupby(x, sort=summary.is_numeric(x))[f"{column}_mean"].mean()
+    if means.isna().all():
         return
-    places, heights = oracle.index.to_numpy(), oracle.to_numpy(float)
+    places, heights = means.index.to_numpy(), means.to_numpy(float)
     if not summary.is_numeric(x):  # a dash across each name's place
         ends = [-DODGE / 2, DODGE / 2, np.nan]
-        places = np.add.outer(_place_names(summary, x, oracle.index), ends).ravel()
+        places = np.add.outer(_place_names(summary, x, means.index), ends).ravel()
         heights = heights.repeat(len(ends))
-    pen = ORACLE.pen
+    pen = style.pen
     if len(places) == 1:
         pen.update(marker="_", markersize=12)
-    axes.plot(places, heights, label=ORACLE.label, **pen)
+    axes.plot(places, heights, label=style.label, **pen)
 
 
 def _place_names(summary: Summary, x: str, names: pd.Series | pd.Index) -> np.ndarray:
@@ -188,10 +191,10 @@ def _finish_x(axes: Axes, summary: Summary, x: str) -> None:
         axes.grid(False, axis="x")
         for place in range(1, len(names), 2):
             axes.axvspan(place - 0.5, place + 0.5, color="0.96", zorder=0, linewidth=0)
-    elif summary.figure["log_x"] and (summary.table[x] <= 0).any():  # linear around zero
+    elif summary.settings.figure.log_x and (summary.table[x] <= 0).any():  # linear around zero
         sizes = summary.table[x].abs()
         axes.set_xscale("symlog", linthresh=min(sizes[sizes > 0], default=1))
-    elif summary.figure["log_x"]:
+    elif summary.settings.figure.log_x:
         log_scale(axes, "x")
     else:
         axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], nbins="auto"))

@@ -1,7 +1,6 @@
 """Each method's restoration of one picture, side by side."""
 
 import math
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,55 +13,50 @@ from PIL import Image
 from scipy.ndimage import gaussian_gradient_magnitude, uniform_filter
 
 from experiments.report.names import TIMED_OUT
-from experiments.report.style import PAGE, Style, panels
+from experiments.report.style import PAGE, panels
+from experiments.report.summary import Summary
 from experiments.runner.folder import picture_path
 
 ABREAST = 7
 PATCH, INSET = 0.16, 0.45  # the side of the patch, and of its magnification, over the picture's
-SCORES = {"psnr": "{:.2f} dB", "ssim": "SSIM {:.3f}", "f_measure": "$F$ = {:.3f}"}
 FRAME: Any = {"edgecolor": "#E69F00", "linewidth": 0.6}
 
 
-@dataclass(frozen=True)
-class Gallery:
-    """The titles of the two pictures that all methods share, and whether to magnify a patch."""
-
-    first: str = "Original"
-    second: str = "Damaged\n(gaps in grey)"
-    magnifies: bool = True
-
-    def draw(self, trials: pd.DataFrame, styles: dict[str, Style], source: Path) -> Figure | None:
-        """From one scene's first trial. None if the run's folder has no pictures of it."""
-        tiles: dict[str, np.ndarray] = {}
-        for row in trials.to_dict("records"):
-            if (path := picture_path(source, row["scene"], row["method"])).exists():
-                first, second, own = np.hsplit(np.asarray(Image.open(path)), 3)
-                tiles[self.first] = first
-                if np.ptp(second):  # it is plain grey where a video's truth is not known
-                    tiles[self.second] = second
-                tiles[_write_caption(row, styles[row["method"]])] = own
-        if not tiles:
-            return None
-        rows = math.ceil(len(tiles) / ABREAST)
-        abreast = max(math.ceil(len(tiles) / rows), 4)
-        height = rows * (PAGE / abreast * first.shape[0] / first.shape[1] + 0.26) + 0.1
-        figure, axes = panels(rows, abreast, PAGE, height)
-        figure.get_layout_engine().set(w_pad=0.01, h_pad=0.02, wspace=0, hspace=0)  # type: ignore
-        patch = _find_patch(first) if self.magnifies else None
-        for panel, (caption, pixels) in zip(axes, tiles.items(), strict=False):
-            _show(panel, pixels)
-            panel.set_xlabel(caption, size=6.5, labelpad=2, linespacing=1.1)
-            if patch:
-                _magnify(panel, pixels, *patch)
-        for panel in axes[len(tiles) :]:
-            panel.set_axis_off()
-        if "timed_out" in trials and trials["timed_out"].eq(True).any():
-            figure.supxlabel(f"† {TIMED_OUT}", size=6.5)
-        return figure
+def draw_gallery(trials: pd.DataFrame, summary: Summary, source: Path) -> Figure | None:
+    """From one scene's first trial. None if the run's folder has no pictures of it."""
+    gallery = summary.settings.gallery
+    tiles: dict[str, np.ndarray] = {}
+    for row in trials.to_dict("records"):
+        if (path := picture_path(source, row["scene"], row["method"])).exists():
+            first, second, own = np.hsplit(np.asarray(Image.open(path)), 3)
+            tiles[gallery.first] = first
+            if np.ptp(second):  # it is plain grey where a video's truth is not known
+                tiles[gallery.second] = second
+            tiles[_write_caption(row, summary)] = own
+    if not tiles:
+        return None
+    rows = math.ceil(len(tiles) / ABREAST)
+    abreast = max(math.ceil(len(tiles) / rows), 4)
+    height = rows * (PAGE / abreast * first.shape[0] / first.shape[1] + 0.26) + 0.1
+    figure, axes = panels(rows, abreast, PAGE, height)
+    figure.get_layout_engine().set(w_pad=0.01, h_pad=0.02, wspace=0, hspace=0)  # type: ignore
+    patch = _find_patch(first) if gallery.magnifies else None
+    for panel, (caption, pixels) in zip(axes, tiles.items(), strict=False):
+        _show(panel, pixels)
+        panel.set_xlabel(caption, size=6.5, labelpad=2, linespacing=1.1)
+        if patch:
+            _magnify(panel, pixels, *patch)
+    for panel in axes[len(tiles) :]:
+        panel.set_axis_off()
+    if "timed_out" in trials and trials["timed_out"].eq(True).any():
+        figure.supxlabel(f"† {TIMED_OUT}", size=6.5)
+    return figure
 
 
-def _write_caption(row: dict[Any, Any], style: Style) -> str:
-    scores = [form.format(row[name]) for name, form in SCORES.items() if pd.notna(row.get(name))]
+def _write_caption(row: dict[Any, Any], summary: Summary) -> str:
+    style, known = summary.styles[row["method"]], pd.Series(row).dropna()
+    measures = (measure for measure in summary.settings.measures if measure.name in known)
+    scores = [own.caption.format(row[own.name]) for own in measures if own.caption]
     mark = " †" if row.get("timed_out") is True else ""
     return f"{style.label}{mark}\n" + (", ".join(scores) or f"RMSE {row['rmse']:.3g}")
 

@@ -19,6 +19,8 @@ MOST_MARKS = 8  # on a curve
 
 def error_vs_time(summary: Summary) -> Figure:
     """The RMSE after each iteration, against seconds and against iterations."""
+    if "traces" not in summary.details and summary.table["rmse_mean"].notna().any():
+        raise ValueError("figure.kind=error_vs_time needs the traces.csv of these very trials")
 
     def finish(axes: Axes, label: str) -> None:
         axes.set(xlabel=label, ylabel="RMSE (median of the trials)")

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.report.style import COLUMN, PAGE, measure_text, panels
 from experiments.report.summary import Summary
+from experiments.runner import config
 
 MOST_ABREAST = 4  # panels across a page
 UNLABELLED = re.compile(r"(_child\d+|_container\d+|_nolegend_)?")  # as Matplotlib names them
@@ -59,7 +61,7 @@ def stack_panels(
     wide : bool
         Whether a single panel needs the page's width.
     """
-    if len(rows) > 1 and not summary.figure["lower_panel"]:
+    if len(rows) > 1 and not summary.settings.figure.lower_panel:
         rows = rows[:-1]
     parts = summary.split(*shown)
     bands = math.ceil(len(parts) / (1 if wide else MOST_ABREAST))
@@ -92,16 +94,16 @@ def stack_panels(
     return figure
 
 
-def finish_figure(figure: Figure, settings: dict[str, Any]) -> Figure:
+def finish_figure(figure: Figure, settings: config.Figure) -> Figure:
     """Put one legend above the panels, and give the figure the size that ``settings`` ask for."""
-    entries: dict[str, Any] = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         artists: list[Any] = [*axes.get_children(), *axes.containers]
         for drawn in artists:
             label = drawn.get_label()
             if isinstance(label, str) and not UNLABELLED.fullmatch(label):
                 entries[label] = drawn
-    width, height = settings["width"] or figure.get_figwidth(), figure.get_figheight()
+    width, height = settings.width or figure.get_figwidth(), figure.get_figheight()
     if entries:
         widths = [measure_text(label, 7) + LEGEND_KEY for label in entries]
         rows = _count_legend_rows(widths, 72 * width - 8)
@@ -112,7 +114,7 @@ def finish_figure(figure: Figure, settings: dict[str, Any]) -> Figure:
         for text, label in zip(legend.get_texts(), entries, strict=True):
             text.set_text(label)
         height += LEGEND_ROW * rows
-    figure.set_size_inches(width, settings["height"] or height)
+    figure.set_size_inches(width, settings.height or height)
     return figure
 
 

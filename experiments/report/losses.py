@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from matplotlib.figure import Figure
 from experiments.report.style import COLUMN, Style, panels
 from experiments.report.summary import styles_of
 from experiments.report.tables import Cell, Table
+from experiments.runner.settings import RunSettings
 from experiments.targets import build
 from rmc import losses
 
@@ -24,14 +24,12 @@ PLACES = (0.5, 1.0, 2.0, 4.0, 8.0)  # multiples of c
 CURVES = {"value": "Loss $l(x)$", "weight": "Weight $w(x)$", "prox": "Proximity operator $P(x)$"}
 
 
-def styled_losses(settings: dict[str, Any]) -> dict[Style, losses.Loss]:
+def styled_losses(settings: RunSettings) -> dict[Style, losses.Loss]:
     """Each loss with its look; those of the run's methods, and the plain ones."""
     hybrids = {
-        replace(style, label=style.label.removeprefix("RMC-")): build(
-            settings["method"][name]["loss"]
-        )
-        for name, style in styles_of(settings["methods"], settings).items()
-        if "loss" in settings["method"][name]
+        replace(style, label=style.label.removeprefix("RMC-")): build(settings.method[name]["loss"])
+        for name, style in styles_of(settings.methods, settings).items()
+        if "loss" in settings.method[name]
     }
     return {**hybrids, **OTHERS}
 

@@ -3,38 +3,10 @@
 import re
 from typing import Any
 
+from experiments.problems.base import Point
+
 RECOVERY = "Probability of exact recovery\n(no inlier noise)"
 TIMED_OUT = "Stopped at the time limit"
-# The plain estimates that problems score beside the methods, by the prefix of their columns.
-REFERENCES = {
-    "oracle": "Oracle",
-    "medians": "Column medians",
-    "median_frame": "Median frame",
-    "user_means": "Users' means",
-    "film_means": "Films' means",
-    "both_means": "Both means",
-}
-LOWER, HIGHER = -1, 1  # which is better
-MEASURES = {
-    "rmse": ("RMSE", LOWER),
-    "mae": ("MAE", LOWER),
-    "nmae": ("NMAE", LOWER),
-    "median_error": ("Median absolute error", LOWER),
-    "false_flags": ("Sound cells flagged (%)", LOWER),
-    "f1": ("F1 of the flags", HIGHER),
-    "covered": ("Share of the hidden cells inside their 90% intervals", None),
-    "psnr": ("PSNR (dB)", HIGHER),
-    "ssim": ("SSIM", HIGHER),
-    "spectral_angle": ("Spectral angle (degrees)", LOWER),
-    "f_measure": ("F-measure of the foreground", HIGHER),
-    "recovered": ("Share of exact recoveries without noise", HIGHER),
-    "objective": ("Objective", None),
-    "fitted_rank": ("Rank", None),
-    "seconds": ("Seconds per solve", LOWER),
-    "iterations": ("Iterations", None),
-    "ms_per_iteration": ("Milliseconds per iteration", LOWER),
-    "peak_mib": ("Peak memory of the solver (MiB)", LOWER),
-}
 # For each setting: the label of an axis, and how one value of it reads.
 SETTINGS = {
     "snr_db": ("SNR (dB)", "SNR = {} dB"),
@@ -98,7 +70,7 @@ def label_value(name: str, value: Any) -> str:
     return VALUES.get(name, {}).get(value) or format_value(value).replace("$", r"\$")
 
 
-def label_point(point: dict[str, Any]) -> str:
+def label_point(point: Point) -> str:
     """Some settings with their values, as the title of a panel."""
     parts = []
     for name, value in point.items():

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from experiments.report.summary import align, axes_of
+from experiments.report.summary import align
+from experiments.runner.settings import RunSettings
 from rmc.kernels.arrays import Floats
 
 COLUMNS = [
@@ -72,20 +72,18 @@ def compare(trials: pd.DataFrame, first: str, second: str, measure: str, axis: s
     return Comparison(Difference.of(by_trial), [Difference.of(r) for _, r in ratios.groupby(axis)])
 
 
-def compare_all(
-    trials: pd.DataFrame, settings: dict[str, Any], measures: tuple[str, ...]
-) -> pd.DataFrame:
+def compare_all(trials: pd.DataFrame, settings: RunSettings) -> pd.DataFrame:
     """The table ``paired.csv``: each method against the reference, at each point of the sweep.
 
     The reference is ``figure.relative_to`` if that is one of the run's methods, and else the first
     of them. A trial that either failed is left out. Each measure's tests are one family.
     """
-    methods, axes = list(trials["method"].unique()), axes_of(settings)
-    wanted = settings["figure"]["relative_to"]
+    methods, axes = list(trials["method"].unique()), settings.axes
+    wanted = settings.figure.relative_to
     reference = wanted if wanted in methods else next(iter(methods), "")
     trials = trials.reindex(columns=list(dict.fromkeys([*trials, *axes])))
     rows = []
-    for measure in (name for name in measures if name in trials):
+    for measure in (own.name for own in settings.list_paired() if own.name in trials):
         theirs = align(trials, reference, measure, axes)
         trials["ratio"] = trials[measure].clip(lower=TINY) / theirs.clip(lower=TINY)
         others = trials[trials["method"] != reference]

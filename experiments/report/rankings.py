@@ -1,7 +1,7 @@
 """Figures with a row for each method, or for each table."""
 
 import math
-from itertools import product
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
@@ -9,29 +9,38 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from experiments.problems.measures import OF_THE_RUNNER, RMSE, Measure
 from experiments.report.curves import label_relative
 from experiments.report.layout import Panel, stack_panels
 from experiments.report.names import (
-    LOWER,
-    MEASURES,
-    REFERENCES,
     TIMED_OUT,
     label_point,
     label_value,
 )
-from experiments.report.style import COLUMN, ORACLE, PAGE, log_scale, panels, spread_around_one
+from experiments.report.style import (
+    COLUMN,
+    DASHES,
+    ORACLE,
+    PAGE,
+    log_scale,
+    panels,
+    spread_around_one,
+)
 from experiments.report.summary import Summary, measure_bars
 from experiments.runner.tuning import TUNING
 
 SHIFTS: dict[Any, float] = {"untuned": -0.14, "tuned": 0.14}  # within a row, so that both show
 
 
-def rank_by(summary: Summary, measures: tuple[str, ...]) -> Figure:
-    """A row for each method, best first, and a panel for each point of the sweep and measure."""
-    table = summary.table
-    measures = tuple(name for name in measures if f"{name}_mean" in table) or ("rmse",)
-    merit = (MEASURES[measures[0]][1] or 1) * table.groupby("method")[f"{measures[0]}_mean"].mean()
-    methods, parts = merit.sort_values(ascending=False).index, summary.split()
+def rank_by_scores(summary: Summary) -> Figure:
+    """A row for each method, best first, and a panel for each point and score of the problem."""
+    scores = [own for own in summary.settings.measures if own not in OF_THE_RUNNER]
+    measures = [score for score in scores if summary.has(score.name)] or [RMSE]
+    means = summary.table.groupby("method")[f"{measures[0].name}_mean"].mean()
+    methods, parts = (
+        means.sort_values(ascending=measures[0].better == "lower").index,
+        summary.split(),
+    )
     abreast = len(measures) * (2 if len(parts) > 1 and len(measures) < 3 else 1)
     bands = math.ceil(len(parts) * len(measures) / abreast)
     height = bands * (0.6 + 0.15 * len(methods))
@@ -39,7 +48,7 @@ def rank_by(summary: Summary, measures: tuple[str, ...]) -> Figure:
     cells = list(product(parts, measures))
     for panel, ((title, part), measure) in zip(axes, cells, strict=False):
         _draw_ranking(panel, part, measure, methods)
-        panel.set(title=title, xlabel=MEASURES[measure][0])
+        panel.set(title=title, xlabel=measure.label)
     for panel in axes[len(cells) :]:
         panel.set_axis_off()
     axes[0].set_yticks(range(len(methods)), [summary.styles[name].label for name in methods])
@@ -47,10 +56,10 @@ def rank_by(summary: Summary, measures: tuple[str, ...]) -> Figure:
     return figure
 
 
-def _draw_ranking(axes: Axes, summary: Summary, measure: str, methods: pd.Index) -> None:
+def _draw_ranking(axes: Axes, summary: Summary, measure: Measure, methods: pd.Index) -> None:
     """Open marks stand for methods that ran out of time."""
     rows = summary.table.set_index("method").reindex(methods)
-    mean, sem = rows[f"{measure}_mean"].to_numpy(float), rows[f"{measure}_sem"].to_numpy(float)
+    mean, sem = (rows[f"{measure.name}_{part}"].to_numpy(float) for part in ("mean", "sem"))
     places, is_late = np.arange(len(methods)), rows.reindex(columns=["timed_out"])["timed_out"] > 0
     pen: Any = {"color": "#0072B2", "marker": "o", "linestyle": "", "elinewidth": 0.5}
     axes.errorbar(mean[~is_late], places[~is_late], xerr=sem[~is_late], **pen)
@@ -64,12 +73,13 @@ def _draw_ranking(axes: Axes, summary: Summary, measure: str, methods: pd.Index)
             axes.text(
                 0.98, place, note, color="red", size=7, ha="right", va="center", transform=edge
             )
-    references = [name for name in REFERENCES if f"{name}_{measure}_mean" in rows]
-    for name, dashes in zip(references, ("--", ":", "-."), strict=False):
-        level = rows[f"{name}_{measure}_mean"].mean()
-        axes.axvline(level, label=REFERENCES[name], color=ORACLE.color, linestyle=dashes)
+    for (column, label), dashes in zip(
+        summary.list_references(measure.name).items(), cycle(DASHES)
+    ):
+        level = rows[f"{column}_mean"].mean()
+        axes.axvline(level, label=label, color=ORACLE.color, linestyle=dashes)
     axes.margins(x=0.1)
-    if MEASURES[measure][1] == LOWER:
+    if measure.better == "lower" and not (mean <= 0).any():
         log_scale(axes, "x")
 
 

@@ -65,6 +65,7 @@ class Style:
 
 
 ORACLE = Style("Oracle", "0.55", "", "--")
+DASHES = ("--", ":", "-.")  # of a problem's references, in their order
 
 
 def style_of(name: str, plot: dict[str, str]) -> Style:

@@ -3,23 +3,21 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from experiments.report.names import MEASURES, REFERENCES, label_point
+from experiments.problems.base import Point
+from experiments.problems.measures import SECONDS
+from experiments.report.names import label_point
 from experiments.report.paper import paper_seconds
 from experiments.report.style import Style, style_of
-from experiments.runner.config import CASE
-from experiments.runner.tuning import CHOICE, TUNING
+from experiments.runner.method import Grid
+from experiments.runner.settings import RunSettings
+from experiments.runner.tuning import CHOICE
 from experiments.targets import flatten
 
-AVERAGED = [
-    *MEASURES,
-    *("relative_rmse", "relative_oracle", "warmup_iterations", "observations"),
-    *(f"{prefix}_{measure}" for prefix in REFERENCES for measure in MEASURES),
-]
+ALSO_AVERAGED = ("relative_rmse", "relative_oracle", "warmup_iterations", "observations")
 # Figures show these as geometric means, which favour neither of the two.
 RATIOS = {"rmse_ratio": "relative_rmse", "oracle_ratio": "relative_oracle"}
 UNNAMED_HISTORY = "Last value of the history"  # for a solver that does not say what it `tracks`
@@ -34,25 +32,32 @@ class Summary:
     table : DataFrame
         The axes, ``method``, ``trials``, ``failed``, ``unconverged``, and for each measure
         its ``_mean`` and ``_sem`` over the trials that did not fail.
-    axes : list of str
-        The settings that the sweep varies.
     reference : str, optional
         The method, or "oracle", by whose RMSE on the same trial ``relative_rmse`` divides.
-    figure : dict
-        The run's ``figure`` settings.
+    settings : RunSettings
     details : dict
         Any of the run's tables "traces" and "bands", with the axes added.
-    joined_on : list of str
-        The axes in which joined runs differ. No curve runs across their values.
     """
 
     table: pd.DataFrame
-    axes: list[str]
     styles: dict[str, Style]
     reference: str | None
-    figure: dict[str, Any]
+    settings: RunSettings
     details: dict[str, pd.DataFrame] = field(default_factory=dict)
-    joined_on: list[str] = field(default_factory=list)
+
+    @property
+    def axes(self) -> list[str]:
+        """The settings that the sweep varies."""
+        return self.settings.axes
+
+    def has(self, measure: str) -> bool:
+        """Whether the trials have this column."""
+        return f"{measure}_mean" in self.table
+
+    def list_references(self, measure: str) -> dict[str, str]:
+        """The column and the label of each plain estimate that has this measure."""
+        labels = self.settings.references.items()
+        return {f"{key}_{measure}": label for key, label in labels if self.has(f"{key}_{measure}")}
 
     def of(self, method: str) -> pd.DataFrame:
         """One method's rows."""
@@ -71,7 +76,7 @@ class Summary:
         """A title and a summary for each panel that is needed if a panel shows these axes.
 
         An axis that only varies along with them, as n does with m in the paper's four sizes,
-        needs no panels.
+        needs no panels, unless joined runs differ in it.
         """
         points = self.table[self.axes].drop_duplicates()
         count = len(points[list(shown)].drop_duplicates()) if shown else 1
@@ -79,7 +84,8 @@ class Summary:
         keys = [
             axis
             for axis in others
-            if axis in self.joined_on or len(points[[*shown, axis]].drop_duplicates()) > count
+            if axis in self.settings.joined_on
+            or len(points[[*shown, axis]].drop_duplicates()) > count
         ]
         if not keys:
             return [("", self)]
@@ -93,25 +99,12 @@ class Summary:
         return replace(self, table=rows, details=details)
 
 
-def list_swept(settings: dict[str, Any]) -> list[str]:
-    """The settings that a run varies, and then those in which joined runs differ."""
-    names = [name for case in settings["cases"] for name in flatten(case)]
-    names = [CASE] if CASE in names else names
-    names += [*flatten(settings["grid"]), *flatten(settings["solver_grid"])]
-    names += [TUNING] if settings["tune"] == "both" else []
-    return list(dict.fromkeys(names + settings.get("joined_on", [])))
-
-
-def axes_of(settings: dict[str, Any]) -> list[str]:
-    """The settings that vary; for a single point, one that every problem has."""
-    return list_swept(settings) or ["observed"]
-
-
 def summarise(
-    trials: pd.DataFrame, settings: dict[str, Any], details: dict[str, pd.DataFrame]
+    trials: pd.DataFrame, settings: RunSettings, details: dict[str, pd.DataFrame]
 ) -> Summary:
     """Aggregate a trials table, and any details, under the settings of its run."""
-    axes, reference = axes_of(settings), settings["figure"]["relative_to"]
+    axes = settings.axes
+    reference: str | None = settings.figure.relative_to
     trials = trials.reindex(columns=list(dict.fromkeys([*trials, *axes])))  # a null in a grid
     iterations = trials["iterations"].where(trials["iterations"] > 0)
     trials["ms_per_iteration"] = 1e3 * trials["seconds"] / iterations
@@ -119,7 +112,7 @@ def summarise(
     trials = _drop_partial_oracle(trials, axes)
     if reference == "oracle" and "oracle_rmse" in trials:
         trials["relative_rmse"] = trials["rmse"] / trials["oracle_rmse"]
-    elif reference in set(trials["method"]):
+    elif reference and reference in set(trials["method"]):
         theirs = align(trials, reference, "rmse", axes)
         trials["relative_rmse"] = trials["rmse"] / theirs
         if "oracle_rmse" in trials:
@@ -135,14 +128,15 @@ def summarise(
     if "timed_out" in trials:
         trials["timed_out"] = trials["timed_out"].eq(True)
         columns["timed_out"] = ("timed_out", "sum")
-    for name in (name for name in AVERAGED if name in trials):
+    plain = [f"{key}_{name}" for key in settings.references for name in settings.recorded]
+    for name in (name for name in (*settings.recorded, *ALSO_AVERAGED, *plain) if name in trials):
         columns |= {f"{name}_mean": (name, "mean"), f"{name}_sem": (name, "sem")}
     columns |= {name: (name, "first") for name in (CHOICE, "tracks") if name in trials}
-    if settings["figure"]["kind"] == "runtime":
+    if SECONDS in settings.list_tabulated():
         problems = trials.reindex(columns=["method", "m", "n", "rank", "observed", "snr_db"])
         seconds = [paper_seconds(*row) for row in problems.to_numpy()]
         trials["paper"] = pd.Series(seconds, trials.index, float)
-        columns["paper_seconds"] = ("paper", "first")
+        columns |= {"paper_seconds": ("paper", "first")} if any(seconds) else {}
     table = trials.groupby([*axes, "method"], sort=False, dropna=False).agg(**columns).reset_index()
     for name, ratio in RATIOS.items():
         if ratio in trials:
@@ -152,9 +146,7 @@ def summarise(
         name: own.drop(columns=axes, errors="ignore").join(trials[axes], on="row", how="inner")
         for name, own in details.items()
     }
-    return Summary(
-        table, axes, styles, reference, settings["figure"], details, settings.get("joined_on", [])
-    )
+    return Summary(table, styles, reference, settings, details)
 
 
 def _average_ratios(trials: pd.DataFrame, ratio: str, axes: list[str]) -> np.ndarray:
@@ -197,13 +189,13 @@ def split_by_history(summary: Summary) -> dict[str, Summary]:
     }
 
 
-def styles_of(methods: list[str], settings: dict[str, Any]) -> dict[str, Style]:
+def styles_of(methods: list[str], settings: RunSettings) -> dict[str, Style]:
     """The look of each method, from its YAML file. Methods that share a label get their names."""
     styles = {}
     for name in methods:
-        entry = settings["method"].get(name, {})
+        entry = settings.method.get(name, {})
         style = style_of(name, entry.get("plot", {}))
-        label = _update_label(style.label, flatten(entry), flatten(settings["solver_grid"]))
+        label = _update_label(style.label, flatten(entry), flatten(settings.solver_grid))
         styles[name] = replace(style, label=label)
     counts = Counter(style.plain for style in styles.values())
     return {
@@ -212,7 +204,7 @@ def styles_of(methods: list[str], settings: dict[str, Any]) -> dict[str, Style]:
     }
 
 
-def _update_label(label: str, own: dict[str, Any], swept: dict[str, Any]) -> str:
+def _update_label(label: str, own: Point, swept: Grid) -> str:
     """Keep a label such as "RMC-HOP (p=0.6)" true when that setting is changed or swept."""
     for key, value in own.items():
         name = key.rpartition(".")[2]

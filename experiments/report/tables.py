@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.report.names import MEASURES, REFERENCES, format_value, label_choice
+from experiments.problems.measures import Measure
+from experiments.report.names import format_value, label_choice
 from experiments.report.summary import Summary, split_by_history
 from experiments.report.text import escape_markdown, strip_math
 from experiments.runner.tuning import CHOICE, TUNING
@@ -50,12 +51,12 @@ class Table:
         return list(dict.fromkeys(point for row in self.cells.values() for point in row))
 
 
-def tabulate(summary: Summary, measure: str) -> list[Table]:
+def tabulate(summary: Summary, measure: Measure) -> list[Table]:
     """One measure as mean ± standard error. Each quantity that methods track has its own table."""
-    if measure == "objective":
+    if measure.name == "objective":
         parts = enumerate(split_by_history(summary).items(), 1)
         return [_tabulate(part, measure, f"history{k}", title) for k, (title, part) in parts]
-    return [_tabulate(summary, measure, measure, MEASURES[measure][0])]
+    return [_tabulate(summary, measure, measure.name, measure.label)]
 
 
 def tabulate_choices(summary: Summary) -> Table:
@@ -92,35 +93,36 @@ def markdown(table: pd.DataFrame) -> str:
     return "".join(f"| {' | '.join(map(str.ljust, row, widths))} |\n" for row in rows)
 
 
-def _tabulate(summary: Summary, measure: str, name: str, title: str) -> Table:
-    trials = summary.table["trials"].max()
-    title = f"{title}, mean ± standard error of {trials} trial{'s' * int(trials > 1)}"
+def _tabulate(summary: Summary, measure: Measure, name: str, title: str) -> Table:
+    fewest, most = summary.table["trials"].min(), summary.table["trials"].max()
+    count = f"{fewest} to {most}" if fewest < most else most
+    title = f"{title}, mean ± standard error of {count} trial{'s' * int(most > 1)}"
     table, references = Table(name, title, summary.axes), Table(name, title, summary.axes)
     rows = summary.table.assign(is_best=_find_best(summary, measure)).to_dict("records")
-    for row in rows:
+    fullest = summary.table.groupby(summary.axes, dropna=False)["trials"].transform("max")
+    for row, most_at_point in zip(rows, fullest, strict=True):
         point, remark = _find_point(row, summary.axes), ""
-        if measure == "seconds" and pd.notna(row.get("paper_seconds")):
+        if measure.name == "seconds" and pd.notna(row.get("paper_seconds")):
             remark += f" (paper {row['paper_seconds']:g})"
         if row["failed"]:
             remark += f" [{row['failed']} of {row['trials']} failed]"
         if row.get("timed_out"):
             remark += f" [{row['timed_out']} of {row['trials']} timed out]"
         own = table.cells.setdefault(summary.styles[row["method"]].label, {})
-        own[point] = Cell(*_round(row, measure), remark, row["is_best"])
-        for prefix, label in REFERENCES.items():
-            if f"{prefix}_{measure}_mean" in row and not row["failed"]:
-                cell = Cell(*_round(row, f"{prefix}_{measure}"))
-                references.cells.setdefault(label, {})[point] = cell
+        own[point] = Cell(*_round(row, measure.name), remark, row["is_best"])
+        for column, label in summary.list_references(measure.name).items():
+            if row["trials"] == most_at_point and not row["failed"]:
+                references.cells.setdefault(label, {})[point] = Cell(*_round(row, column))
     table.cells.update(references.cells)
     return table
 
 
-def _find_best(summary: Summary, measure: str) -> pd.Series | bool:
+def _find_best(summary: Summary, measure: Measure) -> pd.Series | bool:
     """Which rows have the best mean of their point. One with a failed trial cannot."""
-    table, direction = summary.table, MEASURES[measure][1]
-    if direction is None or f"{measure}_mean" not in table or len(summary.styles) < 2:
+    if measure.better is None or not summary.has(measure.name) or len(summary.styles) < 2:
         return False
-    merit = (direction * table[f"{measure}_mean"]).where(table["failed"] == 0)
+    table, sign = summary.table, -1 if measure.better == "lower" else 1
+    merit = (sign * table[f"{measure.name}_mean"]).where(table["failed"] == 0)
     by_point = merit.groupby([table[axis] for axis in summary.axes], dropna=False)
     return merit == by_point.transform("max")
 

@@ -45,9 +45,9 @@ MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u032
 ACCENTS = dict(zip(MARKS, "`'^~=u.\"rHvc", strict=True))
 # Matplotlib knows commands that LaTeX has only with a package. These stand in where it is absent.
 STAND_INS = {
-    **dict.fromkeys(["mathbb", "mathfrak", "boldsymbol", "mathbfit"], r"\mathbf"),
-    **dict.fromkeys(["operatorname", "mathdefault", "mathregular"], r"\mathrm"),
-    **{"mathscr": r"\mathcal", "text": r"\mbox", "dfrac": r"\frac"},
+    **dict.fromkeys(["mathbb", "mathfrak", "boldsymbol", "mathbfit"], r"[1]{{\mathbf{#1}}}"),
+    **dict.fromkeys(["operatorname", "mathdefault", "mathregular"], r"[1]{{\mathrm{#1}}}"),
+    **{"mathscr": r"{\mathcal}", "text": r"[1]{{\textrm{#1}}}", "dfrac": r"{\frac}"},
 }
 ALWAYS_DEFINED = {symbol.lstrip("\\") for symbol in SYMBOLS.values()}
 
@@ -70,7 +70,7 @@ def strip_math(label: str) -> str:
     pieces = MATH.split(label.replace("L$_1$", "L1"))
     pieces[::2] = [text.replace(r"\$", "$") for text in pieces[::2]]
     formulas = (math.replace(r"\ell_", "l").replace("L_1", "L1") for math in pieces[1::2])
-    pieces[1::2] = [re.sub(r"[${}\\]", "", math) for math in formulas]
+    pieces[1::2] = [re.sub(r"\\(math[a-z]+|text)(?=\{)|[${}\\]", "", math) for math in formulas]
     return "".join(pieces)
 
 
@@ -96,8 +96,8 @@ def provide_commands(labels: list[str]) -> list[str]:
     """LaTeX that gives a stand-in to each command in these labels' math, if it is undefined."""
     math = "".join(formula for label in labels for formula in MATH.findall(label))
     names = sorted(set(re.findall(r"\\([A-Za-z]+)", math)) - ALWAYS_DEFINED)
-    stand_ins = {name: STAND_INS.get(name, rf"\mathrm{{{name}}}") for name in names}
-    return [rf"\providecommand{{\{name}}}{{{body}}}" for name, body in stand_ins.items()]
+    stand_ins = {name: STAND_INS.get(name, rf"{{\mathrm{{{name}}}}}") for name in names}
+    return [rf"\providecommand{{\{name}}}{body}" for name, body in stand_ins.items()]
 
 
 def _compose(text: str) -> str:

@@ -7,28 +7,13 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
 
-from experiments.problems.base import Problem, expand_home
-from experiments.problems.cube import Cube
-from experiments.problems.holdout import Holdout
-from experiments.problems.photo import Photo
-from experiments.problems.ratings import Ratings
-from experiments.problems.real import Real
-from experiments.problems.synthetic import Synthetic
-from experiments.problems.video import Video
+from experiments.problems.base import expand_home
+from experiments.problems.kinds import PROBLEMS
 
 # A wheel carries the folder inside this package; a clone has it beside the package.
 _here = Path(__file__).resolve().parents[1]
 CONFIGS = _here / "configs" if (_here / "configs").is_dir() else _here.parent / "configs"
 
-PROBLEMS: dict[str, type[Problem]] = {
-    "synthetic": Synthetic,
-    "photo": Photo,
-    "file": Holdout,
-    "real": Real,
-    "cube": Cube,
-    "video": Video,
-    "ratings": Ratings,
-}
 CASE = "case"  # the key that names one of `Config.cases`, and is no setting of the problem
 
 
@@ -75,6 +60,8 @@ class Config:
     trace_error: bool = False
     exact_recovery: bool = False
     backend: Backend = field(default_factory=Backend)
+    solve: bool = True
+    tables: list[str] = field(default_factory=list)
     figure: Figure = field(default_factory=Figure)
     output_dir: str | None = None
     reuse: bool = True

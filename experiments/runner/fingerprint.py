@@ -2,7 +2,7 @@
 
 It covers every source file that the solver and the problem import, directly or not, and the
 version of each installed package; and for an outside method, the programs in other languages that
-lie with it. An unrelated new baseline leaves it unchanged.
+lie with it. An edit to another method, or to table repair, leaves it unchanged.
 """
 
 import ast
@@ -18,13 +18,16 @@ from pathlib import Path
 
 from numba.extending import is_jitted
 
+import rmc
 from baselines.programs import Program
 from experiments.problems.base import Problem
 from experiments.runner.inputs import ARRAYS, SOURCES, digest_files, digest_inputs, find_files
-from experiments.runner.methods import Method
+from experiments.runner.method import Method
 from rmc.legacy import MOVED
 
 PROJECT = ("rmc", "baselines", "experiments")
+# These import table repair on first use, and no solver of ours takes those paths.
+LAZY = ("rmc", "rmc.completion")
 
 
 def fingerprint(problem: Problem, method: Method) -> str:
@@ -32,15 +35,16 @@ def fingerprint(problem: Problem, method: Method) -> str:
     return _digest(_roots(problem, method)) + digest_files(_list_other_sources(method))
 
 
-def fingerprint_inputs(problem: Problem, method: Method) -> str:
-    """The digest of the data files that the user's code may read.
+def fingerprint_inputs(user: Problem | Method) -> str:
+    """The digest of the data files that the user's code in a problem or a method may read.
 
     Workers are not held to it, since that code may also write such files while it runs.
     """
-    is_own = isinstance(method.solver(), Program) or _has_own_code(method)
-    of_method = digest_inputs(method.folder if is_own else None, method.settings)
-    folder, parts = problem.describe_own_parts()
-    return of_method + (digest_inputs(folder, parts, (*SOURCES, *ARRAYS)) if parts else "")
+    if isinstance(user, Method):
+        is_own = isinstance(user.solver(), Program) or _has_own_code(user)
+        return digest_inputs(user.folder if is_own else None, user.settings)
+    folder, parts = user.describe_own_parts()
+    return digest_inputs(folder, parts, (*SOURCES, *ARRAYS)) if parts else ""
 
 
 def drop_stale_kernels(problem: Problem, method: Method) -> None:
@@ -54,7 +58,12 @@ def drop_stale_kernels(problem: Problem, method: Method) -> None:
 def _list_other_sources(method: Method) -> list[Path]:
     """The files that an outside method may run or load without importing them."""
     if isinstance(solver := method.solver(), Program):
-        named = [path for pattern in solver.files for path in Path(solver.folder).glob(pattern)]
+        patterns = (Path(pattern).expanduser() for pattern in solver.files)
+        named = [
+            path
+            for own in patterns
+            for path in Path(solver.folder, own.anchor).glob(str(own.relative_to(own.anchor)))
+        ]
         return find_files(solver.list_places(), (*SOURCES, ".py")) + sorted(named)
     if method.folder and _has_own_code(method):
         return find_files([Path(method.folder)], (*SOURCES, *ARRAYS))
@@ -107,9 +116,17 @@ def _code(modules: tuple[str, ...]) -> dict[str, str]:
             content = Path(spec.origin).read_bytes()
             found[name] = hashlib.sha256(content).hexdigest()
             if spec.origin.endswith(".py"):
-                pending += _imports(decode_source(content), spec.parent or "")
+                imported = _imports(decode_source(content), spec.parent or "", name not in LAZY)
+                pending += [_find_home(module) for module in imported]
+                if top not in PROJECT and "rmc" in {own.partition(".")[0] for own in imported}:
+                    pending += rmc._HOMES.values()  # the user's code may call any of the library
                 pending += [spec.parent] if spec.parent and top not in PROJECT else []
     return found
+
+
+def _find_home(name: str) -> str:
+    """The module that a name such as "rmc.RMC" stands for."""
+    return rmc._HOMES.get(name.removeprefix("rmc."), name) if name.startswith("rmc.") else name
 
 
 _distributions = cache(packages_distributions)
@@ -134,11 +151,12 @@ def _spec(name: str) -> ModuleSpec | None:
 
 
 @cache
-def _imports(source: str, package: str) -> list[str]:
-    return list(_imported(ast.parse(source), package))
+def _imports(source: str, package: str, nested: bool = True) -> list[str]:
+    """What some source imports; unless ``nested``, only by the statements at its top level."""
+    return list(_imported(ast.parse(source), package, nested))
 
 
-def _imported(tree: ast.AST, package: str) -> Iterator[str]:
+def _imported(tree: ast.AST, package: str, nested: bool = True) -> Iterator[str]:
     for node in ast.iter_child_nodes(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -148,5 +166,5 @@ def _imported(tree: ast.AST, package: str) -> Iterator[str]:
                 base,
                 *(f"{base}.{alias.name}" for alias in node.names if alias.name != "*"),
             )
-        elif not isinstance(node, ast.expr):  # most of the tree, and no import stands in one
+        elif nested and not isinstance(node, ast.expr):  # no import stands in an expression
             yield from _imported(node, package)

@@ -3,21 +3,19 @@
 import json
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from omegaconf import OmegaConf
 
-from experiments.problems.base import PLACES
-from experiments.runner.config import CASE, Config, Figure
-from experiments.runner.methods import Method
+from experiments.runner.config import CASE
 from experiments.runner.provenance import provenance
+from experiments.runner.settings import load_settings
 from experiments.runner.sweep import Outcome
 
 FORMAT = 1
-DETAILS = {"traces": "trace", "bands": "bands"}  # tables with many rows a solve, and their results
+DETAILS = ("traces", "bands")  # the tables with many rows for each solve
 REPORT_FILES = ("summary.csv", "summary.md", "summary.tex", "paired.csv")
 # Columns that are text, however their values look
 TEXT = (
@@ -26,44 +24,29 @@ TEXT = (
 )
 
 
-def resolved(config: Config, methods: list[Method]) -> dict[str, Any]:
-    """The settings as they are stored: the chosen methods in full, and no absolute path."""
-    extras = ("finds_rank", "plot", "tuning_grid")
-    entries = {m.name: m.settings | {key: getattr(m, key) for key in extras} for m in methods}
-    stored = asdict(replace(config, method=entries))
-    places = [(stored, "output_dir"), (stored, "method_dir")]
-    for holder, key in places + [(stored["problem"], key) for key in PLACES]:
-        if holder.get(key) and (path := Path(holder[key])).is_absolute():
-            inside = path.is_relative_to(Path.cwd())
-            holder[key] = path.relative_to(Path.cwd()).as_posix() if inside else path.name
-    return stored
-
-
 def save_run(folder: Path, outcome: Outcome, settings: dict[str, Any]) -> None:
     """Write all that the report is drawn from, into an empty folder."""
-    trials = outcome.trials
-    tables = {"trials": trials, "tuning": outcome.tuning}
-    tables |= {name: _unfold(trials, column) for name, column in DETAILS.items()}
-    for name, table in tables.items():
+    tables = {"trials": outcome.trials, "tuning": outcome.tuning}
+    for name, table in (tables | {name: _unfold(outcome, name) for name in DETAILS}).items():
         if table is not None:
-            table = table.drop(columns=["picture", *DETAILS.values()], errors="ignore")
             table = table.assign(format=FORMAT)
             table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
-    counts = {"solves": outcome.solves, "reused": outcome.reused, "sittings": outcome.sittings}
+    sittings = len({result.sitting for result in outcome.results})
+    counts = {"solves": outcome.solves, "reused": outcome.reused, "sittings": sittings}
     record = {"format": FORMAT} | counts | provenance()
     (folder / "config.yaml").write_bytes(OmegaConf.to_yaml(settings).encode())
     (folder / "run.json").write_bytes((json.dumps(record, indent=2) + "\n").encode())
-    if "picture" in trials:
-        (folder / "pictures").mkdir()
-        for row in trials.dropna(subset="picture").itertuples():
-            picture_path(folder, row.scene, row.method).write_bytes(row.picture)
+    for row, result in zip(outcome.trials.itertuples(), outcome.results, strict=True):
+        if result.picture:
+            (folder / "pictures").mkdir(exist_ok=True)
+            picture_path(folder, row.scene, row.method).write_bytes(result.picture)
 
 
 def list_run_files(folder: Path) -> tuple[str | None, list[str]]:
     """The experiment whose run lies in a folder, if one does, and the names of that run's files."""
     try:
         trials = load_trials(folder / "trials.csv")
-        name = str(load_settings(folder / "config.yaml")["name"])
+        name = str(load_settings(folder / "config.yaml").name)
     except Exception:  # they are absent or the user's, and each parser has errors of its own
         return None, []
     names = ["trials.csv", "config.yaml", "run.json", *REPORT_FILES]
@@ -82,16 +65,15 @@ def name_scenes(trials: pd.DataFrame) -> pd.DataFrame:
     return trials if "scene" in trials else trials.assign(scene=trials.get("photo"))
 
 
-def _unfold(trials: pd.DataFrame, column: str) -> pd.DataFrame | None:
-    """The rows that a result lists. ``row`` is their solve's place in the trials table, from 0."""
-    if column not in trials:
-        return None
-    names = trials[["experiment", "method", "trial"]].to_dict("index")
-    return pd.DataFrame(
-        {"row": row, **names[row], **point}
-        for row, points in trials[column].dropna().items()
-        for point in points
-    )
+def _unfold(outcome: Outcome, table: str) -> pd.DataFrame | None:
+    """The rows that results list. ``row`` is their solve's place in the trials table, from 0."""
+    names = outcome.trials[["experiment", "method", "trial"]].to_dict("index")
+    rows = [
+        {"row": row, **names[row], **cells}
+        for row, result in enumerate(outcome.results)
+        for cells in result.details.get(table, [])
+    ]
+    return pd.DataFrame(rows) if rows else None
 
 
 def picture_path(folder: Path, scene: str, method: str) -> Path:
@@ -118,13 +100,14 @@ def load_details(folder: Path) -> dict[str, pd.DataFrame]:
     return {name: table for name, table in tables.items() if table is not None}
 
 
-def count_sittings(folder: Path, trials: pd.DataFrame) -> int:
-    """In how many calls of the runner these trials were solved, as far as that is recorded."""
+def has_several_sittings(folder: Path, trials: pd.DataFrame) -> bool:
+    """Whether these trials were solved in several calls of the runner, as far as is recorded."""
     if "sitting" in trials:
-        return int(trials["sitting"].nunique(dropna=False))
+        return bool(trials["sitting"].nunique(dropna=False) > 1)
     with suppress(OSError, ValueError, KeyError, TypeError):
-        return int(json.loads((folder / "run.json").read_text("utf-8"))["sittings"])
-    return 1
+        record = json.loads((folder / "run.json").read_text("utf-8"))
+        return bool(len(trials) > record["solves"] or record["sittings"] > 1)
+    return False
 
 
 def _read_table(path: Path, text: Iterable[str] = ()) -> pd.DataFrame:
@@ -139,10 +122,3 @@ def _read_own_table(path: Path) -> pd.DataFrame | None:
         if {"experiment", "method", "trial", "format"} <= set(table):
             return table
     return None
-
-
-def load_settings(path: Path) -> dict[str, Any]:
-    """A stored ``config.yaml``, with the defaults of the keys that came after it."""
-    settings: Any = OmegaConf.to_container(OmegaConf.load(path))
-    figure = asdict(Figure()) | settings["figure"]
-    return {"tune": False, **settings, "figure": figure}

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -16,25 +15,26 @@ SOURCES: tuple[str, ...] = (
 # In which a learned method keeps its weights, or a part its matrix.
 ARRAYS = (".npy", ".npz", ".mat", ".h5", ".pt", ".pth", ".pkl", ".safetensors", ".onnx")
 SCRIPTS = (".py", ".m", ".r", ".jl", ".sh")  # which are searched for the names of other files
-FILE_NAME = re.compile(r"[\w-]+(?:\.\w+)+")
 
 
 def digest_inputs(folder: str | None, settings: Any, suffixes: tuple[str, ...] = ()) -> str:
     """A digest of the files that some settings name, and of those that lie with the user's code.
 
-    Of the files in ``folder``, those count that have one of the ``suffixes``, or whose name one
-    of its scripts holds.
+    Of the files in ``folder``, those count that have one of the ``suffixes``, or whose name
+    stands in the settings or in one of its scripts.
     """
     if not folder:
         return digest_files([Path(text) for text in _list_texts(settings)])
     named = [Path(start, text) for text in _list_texts(settings) for start in (".", folder)]
     files = find_files([Path(folder)], ("",))
-    scripts = (path for path in files if path.suffix.lower() in SCRIPTS)
-    mentioned = {name for path in scripts for name in _find_names(path, path.stat().st_mtime_ns)}
+    scripts = [path for path in files if path.suffix.lower() in SCRIPTS]
+    code = "".join(
+        [*_list_texts(settings), *(path.read_text("utf-8", "replace") for path in scripts)]
+    )
     read = [
         path
         for path in files
-        if path.suffix.lower() in suffixes or path.name.rpartition(" ")[2] in mentioned
+        if path.suffix.lower() in suffixes or (path.suffix and path.name in code)
     ]
     return digest_files(named + read)
 
@@ -60,11 +60,6 @@ def digest_files(paths: list[Path]) -> str:
 def _digest_file(path: Path, written: int, changed: int) -> str:
     with path.open("rb") as file:
         return path.name + hashlib.file_digest(file, "sha256").hexdigest()
-
-
-@cache
-def _find_names(script: Path, changed: int) -> set[str]:
-    return set(FILE_NAME.findall(script.read_text("utf-8", "replace")))
 
 
 def _list_texts(settings: Any) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -11,68 +10,18 @@ from omegaconf import OmegaConf
 
 from baselines.programs import Program
 from experiments.notes import tell
+from experiments.problems.base import Point
 from experiments.runner.config import Config, list_method_files
+from experiments.runner.method import Grid, Method
 from experiments.targets import (
-    build,
     flatten,
     list_arguments,
     list_files,
-    list_modules,
     make_importable,
     with_changes,
 )
-from rmc.completion import Solver
 
 NOT_SOLVED_BY = ("plot.", "tuning_grid")  # the keys of a method's file that move no solve
-
-
-@dataclass(frozen=True)
-class Method:
-    """A method as plain data, which can be hashed, stored and sent to a worker.
-
-    Attributes
-    ----------
-    settings : dict
-        The solver's class under ``_target_``, and its arguments.
-    finds_rank : bool
-        Whether the solver is given None for the rank.
-    folder : str, optional
-        Where to look for the solver's module, besides the installed packages.
-    tuning_grid : dict
-        The values that tuning tries for some settings, which have names such as "xi" or "loss.p".
-    changes : dict
-        The settings that the command line or the experiment changed from the method's file.
-    """
-
-    name: str
-    settings: dict[str, Any]
-    finds_rank: bool = False
-    plot: dict[str, str] = field(default_factory=dict)
-    folder: str | None = None
-    tuning_grid: dict[str, list[Any]] = field(default_factory=dict)
-    changes: dict[str, Any] = field(default_factory=dict)
-
-    def solver(self) -> Solver:
-        """A new solver object."""
-        make_importable(self.folder)
-        solver = build(self.settings)
-        if isinstance(solver, Program) and self.folder:
-            return replace(solver, folder=str(Path(self.folder, solver.folder)))
-        return solver
-
-    def targets(self) -> list[str]:
-        """The modules of the solver and of the objects among its settings."""
-        return sorted(list_modules(self.settings))
-
-    def has_setting(self, name: str) -> bool:
-        """Whether its solver has this setting, such as "xi" or "loss.p"."""
-        make_importable(self.folder)
-        return name in list_arguments(self.settings)
-
-    def tuned(self, changes: dict[str, Any]) -> "Method":
-        """The method with those of ``changes`` that its solver has a setting for."""
-        own = {name: value for name, value in changes.items() if self.has_setting(name)}
-        return replace(self, settings=with_changes(self.settings, own))
 
 
 def prefer_own_methods(config: Config, given: set[str]) -> None:
@@ -118,7 +67,7 @@ def _read(path: Path) -> Any:
     return OmegaConf.to_container(OmegaConf.load(path))
 
 
-def _find_changes(entry: dict[str, Any], path: Path | None) -> dict[str, Any]:
+def _find_changes(entry: dict[str, Any], path: Path | None) -> Point:
     in_file = flatten(_read(path)) if path else {}
     flat = flatten(entry).items()
     return {key: value for key, value in flat if key not in in_file or in_file[key] != value}
@@ -143,7 +92,7 @@ def load_method(name: str, config: Config) -> Method:
     finds_rank, plot = settings.pop("finds_rank", False), settings.pop("plot", {})
     grid = parse_grid(f"method.{name}.tuning_grid", settings.pop("tuning_grid", None) or {})
     folder = str(Path(config.method_dir).resolve()) if config.method_dir else None
-    changes = _find_changes(entry, outside.get(name) or list_method_files().get(name))
+    changes = _find_changes(entry, list_method_files().get(name) or outside.get(name))
     changes = {key: value for key, value in changes.items() if not key.startswith(NOT_SOLVED_BY)}
     method = checked(Method(name, settings, finds_rank, plot, folder, grid, changes))
     for key in grid:
@@ -164,7 +113,7 @@ def checked(method: Method) -> Method:
     return method
 
 
-def parse_grid(key: str, grid: Any) -> dict[str, list[Any]]:
+def parse_grid(key: str, grid: Any) -> Grid:
     """The values of each setting of a grid, which may be nested. ``key`` is the grid's name."""
     if not isinstance(grid, dict):
         raise ValueError(f"{key} must give a list of values for each setting, not {grid!r}")
@@ -184,6 +133,6 @@ def check_list(key: str, values: Any) -> None:
         raise ValueError(f"{key} is empty, so there is nothing to run")
 
 
-def list_points(grid: dict[str, list[Any]]) -> list[dict[str, Any]]:
+def list_points(grid: Grid) -> list[Point]:
     """Every combination of a grid's values. An empty grid has one, which sets nothing."""
     return [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]

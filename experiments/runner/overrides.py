@@ -7,6 +7,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
+from experiments.problems.base import Point
 from experiments.runner.config import Config
 from experiments.runner.methods import load_method
 from experiments.runner.plan import Plan
@@ -57,7 +58,7 @@ def check_overrides(config: Config, plan: Plan, given: set[str]) -> None:
 
 def _check_distinct(plan: Plan) -> None:
     """Two points that the trials table cannot tell apart would be averaged, or counted twice."""
-    seen: dict[str, dict[str, Any]] = {}
+    seen: dict[str, Point] = {}
     for point, problem in zip(plan.points, plan.problems, strict=True):
         row = {name: str(value) for name, value in point.items()} | problem.columns()
         if (name := repr(sorted(row.items()))) in seen:

@@ -8,12 +8,12 @@ import psutil
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from experiments.problems.base import Problem
-from experiments.problems.synthetic import Synthetic
+from experiments.problems.base import Point, Problem
 from experiments.runner.config import CASE, Config
 from experiments.runner.fingerprint import fingerprint, fingerprint_inputs
-from experiments.runner.methods import Method, check_list, checked, list_points, load_method
-from experiments.runner.trial import Measures, Task
+from experiments.runner.method import Method
+from experiments.runner.methods import check_list, checked, list_points, load_method
+from experiments.runner.trial import Probes, Task
 from experiments.targets import flatten, with_changes
 from rmc.data.settings import check_count, check_positive
 
@@ -23,7 +23,7 @@ class Plan:
     """A run's methods, its points with their problems, and its tasks in the table's order."""
 
     methods: list[Method]
-    points: list[dict[str, Any]]
+    points: list[Point]
     problems: list[Problem]
     tasks: list[Task]
 
@@ -32,7 +32,7 @@ def make_plan(config: Config) -> Plan:
     """Every task of the run, untuned. A bad setting raises ValueError, before any work is done."""
     _check(config)
     methods = [load_method(name, config) for name in config.methods]
-    if config.figure.kind == "losses":
+    if not config.solve:
         return Plan(methods, [], [], [])
     for key in config.solver_grid:
         if not any(method.has_setting(key) for method in methods):
@@ -41,18 +41,20 @@ def make_plan(config: Config) -> Plan:
     points = [flatten(case) | point for case in config.cases or [{}] for point in list_points(grid)]
     problems = [_make_problem(config.problem, point) for point in points]
     variants = [
-        (checked(method.tuned(setting)), setting)
+        (checked(method.with_settings(setting)), setting)
         for setting in list_points(config.solver_grid)
         for method in methods
     ]
     for method in methods if config.tune else ():
         for setting in list_points(method.tuning_grid):
-            checked(method.tuned(setting))
-    measures = Measures(config.trace_memory, config.trace_error, config.exact_recovery)
+            checked(method.with_settings(setting))
+    probes = Probes(config.trace_memory, config.trace_error, config.exact_recovery)
+    method_inputs = [fingerprint_inputs(method) for method, _ in variants]
     tasks = []
     for problem, point in zip(problems, points, strict=True):
         if not config.backend.dask:
             _check_memory(problem)
+        problem_inputs = fingerprint_inputs(problem)
         firsts = [
             Task(
                 config.name,
@@ -61,13 +63,13 @@ def make_plan(config: Config) -> Plan:
                 point | setting,
                 config.seed,
                 0,
-                measures,
+                probes,
                 fingerprint(problem, method),
                 config.time_limit or math.inf,
-                fingerprint_inputs(problem, method),
+                problem_inputs + inputs,
                 config.one_at_a_time,
             )
-            for method, setting in variants
+            for (method, setting), inputs in zip(variants, method_inputs, strict=True)
             if problem.suits(method.solver())
         ]
         tasks += [replace(task, trial=trial) for trial in range(config.trials) for task in firsts]
@@ -95,7 +97,7 @@ def _check(config: Config) -> None:
         raise ValueError("backend=dask and backend.address=tcp://HOST:PORT go together")
     if config.backend.dask and config.one_at_a_time:
         raise ValueError("this experiment measures time; one_at_a_time=false runs it on a cluster")
-    if config.exact_recovery and not isinstance(config.problem, Synthetic):
+    if config.exact_recovery and not config.problem.has_noiseless_form:
         raise ValueError("exact_recovery needs a synthetic problem; set it to false")
     for name, entry in config.method.items():
         if "_target_" not in entry and name not in config.methods:
@@ -111,7 +113,7 @@ def _check_memory(problem: Problem) -> None:
         )
 
 
-def _make_problem(base: Problem, changes: dict[str, Any]) -> Problem:
+def _make_problem(base: Problem, changes: Point) -> Problem:
     settings = {name: value for name, value in changes.items() if name != CASE}
     try:
         merged = OmegaConf.merge(OmegaConf.structured(base), with_changes({}, settings))

@@ -6,7 +6,6 @@ import subprocess
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import psutil
 
@@ -15,7 +14,7 @@ import rmc
 PACKAGES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "joblib", "hydra-core")
 
 
-def provenance() -> dict[str, Any]:
+def provenance() -> dict[str, object]:
     """A description of this installation and machine."""
     return {
         "version": rmc.__version__,
@@ -31,7 +30,7 @@ def provenance() -> dict[str, Any]:
     }
 
 
-def _commit() -> dict[str, Any]:
+def _commit() -> dict[str, object]:
     root = Path(rmc.__file__).parents[1]
 
     def git(*arguments: str) -> str:

@@ -3,7 +3,8 @@
 import json
 import sqlite3
 from pathlib import Path
-from typing import Any
+
+from experiments.runner.result import Result
 
 
 class Store:
@@ -16,20 +17,20 @@ class Store:
             "CREATE TABLE IF NOT EXISTS results (key TEXT PRIMARY KEY, result TEXT, picture BLOB)"
         )
 
-    def get(self, key: str) -> dict[str, Any] | None:
+    def get(self, key: str) -> Result | None:
         """The stored result, if there is one."""
         query = "SELECT result, picture FROM results WHERE key = ?"
         if row := self._database.execute(query, (key,)).fetchone():
-            return dict(json.loads(row[0]), **({"picture": row[1]} if row[1] else {}))
+            return Result(**json.loads(row[0]), picture=row[1])
         return None
 
-    def put(self, key: str, result: dict[str, Any]) -> None:
+    def put(self, key: str, result: Result) -> None:
         """Save a result for good before returning."""
-        numbers = {name: value for name, value in result.items() if name != "picture"}
+        numbers = {name: value for name, value in vars(result).items() if name != "picture"}
         with self._database:
             self._database.execute(
                 "INSERT OR REPLACE INTO results VALUES (?, ?, ?)",
-                (key, json.dumps(numbers), result.get("picture")),
+                (key, json.dumps(numbers, default=float), result.picture),
             )
 
     def close(self) -> None:

@@ -13,14 +13,15 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
 from itertools import compress
-from typing import Any
 
 import pandas as pd
 import psutil
 from joblib import Parallel, delayed, parallel_config
 from tqdm import tqdm
 
+from experiments.problems.base import Point
 from experiments.runner.config import Config
+from experiments.runner.result import Result
 from experiments.runner.store import Store
 from experiments.runner.trial import Task, run_task
 from experiments.runner.tuning import CHOICE, apply_choices, choose, describe, plan_tuning
@@ -28,7 +29,7 @@ from experiments.runner.tuning import CHOICE, apply_choices, choose, describe, p
 PATIENCE = 30  # seconds for which a cluster may be without workers
 POLL = 0.25  # seconds between a worker's looks at whether the runner is still there
 SITTING = "sitting"  # the column that says in which call of the runner a trial was solved
-Results = Generator[tuple[str, dict[str, Any]], None, None]
+Results = Generator[tuple[str, Result], None, None]
 # The columns that every trials table has, in this order.
 COLUMNS = [
     *("experiment", "method", "m", "n", "rank", "observed", "snr_db", "seed", "trial"),
@@ -43,18 +44,18 @@ class Outcome:
     Attributes
     ----------
     trials : DataFrame
+    results : list of Result
+        One for each row of ``trials``.
     tuning : DataFrame, optional
         The trials on which settings were tried, and which of those were ``chosen``.
     reused : int
         The rows of both that came from the store.
-    sittings : int
-        In how many calls of the runner the trials were solved.
     """
 
     trials: pd.DataFrame
+    results: list[Result]
     tuning: pd.DataFrame | None
     reused: int
-    sittings: int
 
     @property
     def solves(self) -> int:
@@ -66,21 +67,21 @@ def sweep(tasks: list[Task], store: Store, config: Config) -> Outcome:
     """Tune the methods if that is asked for, and then score them."""
     tuning, reused_in_tuning, chosen = None, 0, []
     if config.tune and (tried := plan_tuning(tasks, config)):
-        tuning, reused_in_tuning = _tabulate(tried, store, config)
-        tuning = tuning.drop(columns=SITTING)
+        results, reused_in_tuning = _solve_all(tried, store, config)
+        tuning = _tabulate(tried, results).drop(columns=SITTING)
         tuning["chosen"] = choose(tried, tuning)
         chosen = list(compress(tried, tuning["chosen"]))
     if config.tune:
         tasks = apply_choices(tasks, chosen, config)
-    trials, reused = _tabulate(tasks, store, config)
-    sittings = trials[SITTING].nunique() if tasks else 0
-    if not config.one_at_a_time:  # only a timed table depends on when it was made
+    results, reused = _solve_all(tasks, store, config)
+    trials = _tabulate(tasks, results)
+    if not config.one_at_a_time and "seconds" not in config.tables[:1]:
         trials = trials.drop(columns=SITTING, errors="ignore")
-    return Outcome(trials, tuning, reused + reused_in_tuning, sittings)
+    return Outcome(trials, results, tuning, reused + reused_in_tuning)
 
 
-def _tabulate(tasks: list[Task], store: Store, config: Config) -> tuple[pd.DataFrame, int]:
-    """A row for each task, and how many were reused from the store."""
+def _solve_all(tasks: list[Task], store: Store, config: Config) -> tuple[list[Result], int]:
+    """A result for each task, and how many were reused from the store."""
     stored = ((task.key, store.get(task.key)) for task in tasks if config.reuse)
     results = {key: result for key, result in stored if result is not None}
     if config.one_at_a_time:
@@ -93,45 +94,47 @@ def _tabulate(tasks: list[Task], store: Store, config: Config) -> tuple[pd.DataF
         title = f"tuning {config.name}" if todo[0].for_tuning else config.name
         with closing(solves), tqdm(total=len(todo), desc=title, unit="solve") as bar:
             for key, result in solves:
-                result[SITTING] = sitting
-                if "error" not in result:  # a failure may be the machine's, so it is tried again
+                result.sitting = sitting
+                if not result.error:  # a failure may be the machine's, so it is tried again
                     store.put(key, result)
                 results[key] = result
                 bar.update()
-    table = pd.DataFrame([_row(task, results[task.key]) for task in tasks])
+    return [results[task.key] for task in tasks], reused
+
+
+def _tabulate(tasks: list[Task], results: list[Result]) -> pd.DataFrame:
+    table = pd.DataFrame(map(_make_row, tasks, results))
     others = [name for name in table if name not in COLUMNS and table[name].notna().any()]
-    return table.reindex(columns=COLUMNS + others).astype({"iterations": "Int64"}), reused
+    return table.reindex(columns=COLUMNS + others).astype({"iterations": "Int64"})
 
 
-def _keep_whole_sittings(
-    tasks: list[Task], stored: dict[str, dict[str, Any]]
-) -> dict[str, dict[str, Any]]:
+def _keep_whole_sittings(tasks: list[Task], stored: dict[str, Result]) -> dict[str, Result]:
     """The stored results of those problems on which all the methods were timed in one sitting."""
     rivals = defaultdict(list)
     for task in tasks:
         rivals[id(task.problem), task.trial].append(task.key)
-    kept: dict[str, dict[str, Any]] = {}
+    kept: dict[str, Result] = {}
     for keys in rivals.values():
-        sittings = {stored[key][SITTING] if key in stored else None for key in keys}
+        sittings = {stored[key].sitting if key in stored else None for key in keys}
         if len(sittings) == 1 and None not in sittings:
             kept |= {key: stored[key] for key in keys}
     return stored if tasks and tasks[0].for_tuning else kept
 
 
-def _row(task: Task, result: dict[str, Any]) -> dict[str, Any]:
-    names = {"experiment": task.experiment, "method": task.method.name}
+def _make_row(task: Task, result: Result) -> Point:
+    names: Point = {"experiment": task.experiment, "method": task.method.name}
     settings = task.problem.columns()
     if isinstance(start := task.method.settings.get("start"), str):
         settings["start"] = start
     settings["changes"] = describe(task.method.changes) or None
     settings["time_limit"] = task.time_limit if math.isfinite(task.time_limit) else None
     swept = {name: value for name, value in task.point.items() if name not in settings}
-    if "picture" in result:
+    if result.picture:
         swept["scene"] = name_scene(task.point)
-    return names | settings | swept | {"seed": task.seed, "trial": task.trial} | result
+    return names | settings | swept | {"seed": task.seed, "trial": task.trial} | result.to_cells()
 
 
-def name_scene(point: dict[str, Any]) -> str:
+def name_scene(point: Point) -> str:
     """A point of the sweep, as part of a file's name."""
     values = [str(value) for name, value in point.items() if name != CHOICE]
     return re.sub(r"[^\w.]+", "-", "_".join(values)) or "pictures"
@@ -145,7 +148,7 @@ def _locally(tasks: list[Task], config: Config) -> Results:
         yield from parallel(delayed(_work_for)(os.getpid(), task) for task in tasks)
 
 
-def _work_for(runner: int, task: Task) -> tuple[str, dict[str, Any]]:
+def _work_for(runner: int, task: Task) -> tuple[str, Result]:
     if runner != os.getpid():
         _follow(runner)
     return run_task(task)

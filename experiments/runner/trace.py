@@ -5,11 +5,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from tempfile import SpooledTemporaryFile
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from experiments.problems.base import Instance
+from experiments.problems.measures import Scores
 from rmc import Completion
 from rmc.kernels.arrays import Floats
 
@@ -35,8 +36,8 @@ class Trace:
         pickle.dump((U, V), self._store)
         self._origin = time.perf_counter() - self._times[-1]
 
-    def score(self, instance: Instance, last: dict[str, Any]) -> list[dict[str, Any]]:
-        """The iteration, seconds and RMSE of each iterate, ending with those of the result."""
+    def score(self, instance: Instance, last: Scores) -> list[Scores]:
+        """The iteration, seconds and RMSE of each iterate, ending with those in ``last``."""
         self._store.seek(0)
         points = []
         for iteration, seconds in enumerate(self._times, 1):
@@ -45,9 +46,8 @@ class Trace:
                 rmse = instance.score(Completion(instance.observations, U, V, False, iteration))
                 points.append({"iteration": iteration, "seconds": seconds, "rmse": rmse["rmse"]})
         # A solver that starts from another's fit may count only its own iterations.
-        end = max(last["iterations"], len(self._times))
-        earlier = [point for point in points if point["iteration"] < end]
-        return [*earlier, {"iteration": end, "seconds": last["seconds"], "rmse": last["rmse"]}]
+        end = max(last["iteration"], len(self._times))
+        return [*(point for point in points if point["iteration"] < end), last | {"iteration": end}]
 
 
 @contextmanager

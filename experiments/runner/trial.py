@@ -7,7 +7,7 @@ import time
 import tracemalloc
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,29 +15,30 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from baselines.programs import Program, Timed
-from experiments.problems.base import Instance, Problem
+from baselines.programs import Timed
+from experiments.problems.base import Instance, Point, Problem
+from experiments.problems.measures import Scores
 from experiments.problems.synthetic import Synthetic
 from experiments.runner.fingerprint import drop_stale_kernels, fingerprint
 from experiments.runner.limit import TimeLimit
-from experiments.runner.methods import Method
+from experiments.runner.method import Method
 from experiments.runner.ranks import choose_rank
+from experiments.runner.result import Result
 from experiments.runner.trace import start_trace
 from rmc import Completion, Observations
 from rmc.completion import Solver
 from rmc.data.iterates import watch_iterates
 from rmc.kernels.jit import interruptible
-from rmc.kernels.narrow import WIDEST
-from rmc.kernels.registers import GROUP
 
 EXACT_RECOVERY = 1e-3  # the customary limit of the relative error (Candès and Recht, 2009)
+WARM_UP_SHAPE = (100, 80)
 ERROR_LETTERS = 1000  # the most that are kept of a failure's message
 
 _warmed: set[str] = set()
 
 
 @dataclass(frozen=True)
-class Measures:
+class Probes:
     """What a trial measures besides its result's error and time.
 
     Attributes
@@ -78,10 +79,10 @@ class Task:
     experiment: str
     problem: Problem
     method: Method
-    point: dict[str, Any]
+    point: Point
     seed: int
     trial: int
-    measures: Measures
+    probes: Probes
     code: str
     time_limit: float = math.inf
     inputs: str = ""
@@ -94,7 +95,7 @@ class Task:
         problem = [type(self.problem).__name__, self.problem.identity(), self.problem.columns()]
         method = [self.method.settings, self.method.finds_rank]
         trial = [self.experiment, self.seed, self.trial, self.for_tuning, self.time_limit]
-        conditions = [astuple(self.measures), self.code, self.inputs, self.is_alone]
+        conditions = [astuple(self.probes), self.code, self.inputs, self.is_alone]
         text = json.dumps([problem, method, trial, conditions], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
@@ -103,8 +104,8 @@ class Task:
         return self.problem.generators(self.seed, self.trial, self.for_tuning)
 
 
-def run_task(task: Task) -> tuple[str, dict[str, Any]]:
-    """The task's key and its measurements. A method's failure is recorded under ``error``."""
+def run_task(task: Task) -> tuple[str, Result]:
+    """The task's key and its result. A method's failure is recorded under ``error``."""
     task.method.solver()  # imports its module
     if fingerprint(task.problem, task.method) != task.code:
         raise ValueError("a worker has other code or package versions than this machine")
@@ -112,17 +113,22 @@ def run_task(task: Task) -> tuple[str, dict[str, Any]]:
     with _one_thread():
         draw = task.problem.draw_for_tuning if task.for_tuning else task.problem.draw
         instance = draw(task.make_generators()[0])
+        facts = instance.facts | {"observations": instance.observations.size}
+        if instance.standardise and not task.method.finds_rank:
+            instance = instance.standardise()
         try:
             with interruptible():
                 _warm_up(task.method, task.problem)
                 result = _measure(task, instance)
-                if task.measures.memory:
-                    result["peak_mib"] = _measure_memory(task, instance)
-                if task.measures.exact_recovery:
-                    result |= _measure_recovery(task, instance)
+                if task.probes.memory:
+                    result.peak_mib = _measure_memory(task, instance)
+                if task.probes.exact_recovery:
+                    result.noiseless_error = _measure_noiseless_error(task, instance)
+                    result.recovered = float(result.noiseless_error < EXACT_RECOVERY)
         except (Exception, SystemExit) as error:
-            result = {"error": " ".join(f"{type(error).__name__}: {error}".split())[:ERROR_LETTERS]}
-    return task.key, instance.facts | {"observations": instance.observations.size} | result
+            message = " ".join(f"{type(error).__name__}: {error}".split())
+            result = Result(error=message[:ERROR_LETTERS])
+    return task.key, replace(result, facts=facts)
 
 
 def _copy(observations: Observations) -> Observations:
@@ -151,44 +157,45 @@ class _Clocked:
 def _solve(task: Task, solver: Solver, data: Observations, limit: TimeLimit) -> Completion | None:
     """The call that is timed. It gives None if there is no estimate in time."""
     problem, rng = task.problem, task.make_generators()[1]
-    solver = solver if task.method.finds_rank else problem.adapted(solver)
     rank: Any = None if task.method.finds_rank else problem.given_rank or problem.rank
-    if rank is None and not task.method.finds_rank:
-        rank = choose_rank(solver, data, problem, rng, limit)
+    if rank is None and problem.rank_search and not task.method.finds_rank:
+        rank = choose_rank(solver, data, problem.rank_search, rng, limit)
     return limit.solve(solver, data, rank, rng)
 
 
-def _measure(task: Task, instance: Instance) -> dict[str, Any]:
-    data, solver = _copy(instance.observations), _Clocked(task.method.solver())
+def _measure(task: Task, instance: Instance) -> Result:
+    data, clock = _copy(instance.observations), _Clocked(task.method.solver())
     limit = TimeLimit(task.time_limit)
     with start_trace() as trace:
-        with watch_iterates(data, trace.add) if task.measures.trace else nullcontext():
-            fit = _solve(task, solver, data, limit)
-        result: dict[str, Any] = {
-            "seconds": solver.seconds if solver.has_own_clock else trace.seconds
-        }
+        with watch_iterates(data, trace.add) if task.probes.trace else nullcontext():
+            fit = _solve(task, clock, data, limit)
+        seconds = clock.seconds if clock.has_own_clock else trace.seconds
+        result = Result(seconds=seconds)
         if math.isfinite(limit.seconds):
-            result["timed_out"] = limit.was_reached
+            result.timed_out = limit.was_reached
         if fit is None:
             return result
-        result |= _score(instance, fit) | {
-            "iterations": int(fit.n_warmup + fit.n_iter),
-            "warmup_iterations": int(fit.n_warmup),
-            "converged": bool(fit.converged),
-            "fitted_rank": fit.rank,
-        }
-        if task.measures.trace:
-            result["trace"] = trace.score(instance, result)
-    result |= dict.fromkeys(fit.unreported if isinstance(fit, Timed) else ())
+        result.scores, iterations = _score(instance, fit), int(fit.n_warmup + fit.n_iter)
+        if task.probes.trace:
+            last = {"iteration": iterations, "seconds": seconds, "rmse": result.scores["rmse"]}
+            result.details["traces"] = trace.score(instance, last)
+
+    unreported = fit.unreported if isinstance(fit, Timed) else ()
+    result.iterations = None if "iterations" in unreported else iterations
+    result.converged = None if "converged" in unreported else bool(fit.converged)
+    result.warmup_iterations, result.fitted_rank = int(fit.n_warmup), fit.rank
     if len(fit.history):
-        result["objective"] = float(fit.history[-1])
-        result["tracks"] = getattr(task.method.solver(), "tracks", None)
+        result.objective = float(fit.history[-1])
+        result.tracks = getattr(clock.solver, "tracks", None)
+    if instance.score_bands:
+        bands = enumerate(instance.score_bands(fit))
+        result.details["bands"] = [{"band": band, "psnr": psnr} for band, psnr in bands]
     if instance.depict and task.trial == 0 and not task.for_tuning:
-        result["picture"] = instance.depict(fit)
+        result.picture = instance.depict(fit)
     return result
 
 
-def _score(instance: Instance, fit: Completion) -> dict[str, Any]:
+def _score(instance: Instance, fit: Completion) -> Scores:
     if not hasattr(fit, "U"):
         raise TypeError(f"solve must return an rmc.Completion, not a {type(fit).__name__}")
     (m, n), left, right = instance.observations.shape, np.shape(fit.U), np.shape(fit.V)
@@ -214,38 +221,32 @@ def _measure_memory(task: Task, instance: Instance) -> float:
         tracemalloc.stop()
 
 
-def _measure_recovery(task: Task, instance: Instance) -> dict[str, Any]:
+def _measure_noiseless_error(task: Task, instance: Instance) -> float:
     assert instance.remove_noise
     data = _copy(instance.remove_noise())
     fit = _solve(task, task.method.solver(), data, TimeLimit(task.time_limit))
-    error = _score(instance, fit)["relative_error"] if fit else math.inf
-    return {"noiseless_error": error, "recovered": float(error < EXACT_RECOVERY)}
+    return _score(instance, fit)["relative_error"] if fit else math.inf
 
 
 def _warm_up(method: Method, problem: Problem) -> None:
-    """Compile the dense and the sparse kernels that the method uses, outside the timing."""
-    told = problem.given_rank or problem.rank
-    ranks = [] if method.finds_rank else [told] if told else problem.ranks
-    # RMC's sweep is compiled for each width of its factors.
-    widths = sorted({math.ceil(min(rank, WIDEST + 1) / GROUP) * GROUP for rank in ranks}) or [2]
-    if (name := repr([method.targets(), widths])) in _warmed or isinstance(
-        method.solver(), Program
-    ):
+    """Have the method load its code outside the timing, on a sparse and on a dense matrix."""
+    told, search = problem.given_rank or problem.rank, problem.rank_search
+    ranks = [told] if told or not search else search.ranks
+    ranks_given: Any = [None] if method.finds_rank else [min(r, *WARM_UP_SHAPE) for r in ranks]
+    if (name := repr([method.targets(), ranks_given])) in _warmed:
         return
     _warmed.add(name)
-    quick = {"max_iter": 12, "max_inner": 2, "rounds": 1, "trees": 1}
-    solver, rng = method.tuned(quick).solver(), np.random.default_rng(0)
-    thin, full, narrow = (
-        Synthetic(2, m=100, n=n, observed=share, oracle=False).draw(rng).observations
-        for n, share in ((80, 0.15), (80, 0.9), (6, 0.9))
+    solver, rng = method.solver(), np.random.default_rng(0)
+    warm_up = getattr(solver, "warm_up", solver.solve)
+    m, n = WARM_UP_SHAPE
+    sparse, dense = (
+        Synthetic(2, m=m, n=n, observed=share, oracle=False).draw(rng).observations
+        for share in (0.15, 0.9)
     )
-    # A narrow series, for a method that looks for more than a low rank
-    series = narrow.with_values(narrow.values + 5 * np.sin(narrow.rows / 3))
-    cases: list[Any] = [(thin, 2), (full, 2), (series, None if method.finds_rank else 2)]
-    for data, rank in cases + [(full, width) for width in widths if width > GROUP]:
+    for data, rank in [(sparse, ranks_given[0] and 2), *((dense, rank) for rank in ranks_given)]:
         # The real solve will say what is wrong.
         with suppress(Exception), interruptible(), np.errstate(all="ignore"):
-            solver.solve(data, rank, rng)
+            warm_up(data, rank, rng)
 
 
 @contextmanager

@@ -1,14 +1,15 @@
 """Choose each method's best setting at each point of a sweep, on trials that are not scored."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from experiments.problems.base import Point
 from experiments.runner.config import Config
+from experiments.runner.method import Grid
 from experiments.runner.methods import list_points
-from experiments.runner.trial import Measures, Task
+from experiments.runner.trial import Probes, Task
 
 TUNING, CHOICE = "tuning", "choice"  # columns: "untuned" or "tuned", and a setting in words
 
@@ -18,7 +19,7 @@ def plan_tuning(tasks: list[Task], config: Config) -> list[Task]:
     planned = []
     for task in tasks:
         for candidate in _list_candidates(task, config) if task.trial == 0 else ():
-            tried = replace(_with_setting(task, candidate), measures=Measures(), for_tuning=True)
+            tried = replace(_with_setting(task, candidate), probes=Probes(), for_tuning=True)
             planned += [replace(tried, trial=trial) for trial in range(config.tuning_trials)]
     return planned
 
@@ -50,13 +51,13 @@ def apply_choices(tasks: list[Task], chosen: list[Task], config: Config) -> list
     ]
 
 
-def describe(setting: dict[str, Any]) -> str:
+def describe(setting: Point) -> str:
     """A point of a tuning grid, as the command line would give it."""
     words = {name: f"{v:.12g}" if isinstance(v, float) else str(v) for name, v in setting.items()}
     return " ".join(f"{name}={'null' if word == 'None' else word}" for name, word in words.items())
 
 
-def list_grid_ends(grid: dict[str, list[Any]]) -> set[str]:
+def list_grid_ends(grid: Grid) -> set[str]:
     """The least and the greatest number of each setting, as `describe` words them."""
     ends = set()
     for name, values in grid.items():
@@ -65,15 +66,15 @@ def list_grid_ends(grid: dict[str, list[Any]]) -> set[str]:
     return ends
 
 
-def _list_candidates(task: Task, config: Config) -> list[dict[str, Any]]:
+def _list_candidates(task: Task, config: Config) -> list[Point]:
     """A setting that ``solver_grid`` sweeps is not tuned."""
     grid = task.method.tuning_grid
     free = {name: values for name, values in grid.items() if name not in config.solver_grid}
     return list_points(free) if free else []
 
 
-def _with_setting(task: Task, setting: dict[str, Any]) -> Task:
-    method = task.method.tuned(setting)
+def _with_setting(task: Task, setting: Point) -> Task:
+    method = task.method.with_settings(setting)
     return replace(task, method=method, point=task.point | {CHOICE: describe(setting)})
 
 

@@ -32,7 +32,7 @@ from rmc.auto.result.censoring import solve_censored
 from rmc.auto.result.constrained import enforce_constraints
 from rmc.auto.result.dense import DenseResult
 from rmc.auto.result.distribution import Distribution
-from rmc.auto.result.floor import apply_floor
+from rmc.auto.result.fallback import apply_fallback
 from rmc.auto.result.linked import enforce_links
 from rmc.auto.result.low_rank import LowRankResult
 from rmc.auto.result.posterior import EnsembleOutput
@@ -128,7 +128,7 @@ class Model:
         """
         result, flags = self._predict_readings(data, surroundings)
         result = replace(result.restore(flags), schema=self.schema)
-        result = apply_floor(data, result, flags.flagged, pools_rows)
+        result = apply_fallback(data, result, flags.flagged, pools_rows)
         return self.finalise(data, result, flags.flagged, surroundings[:1])
 
     def finalise(

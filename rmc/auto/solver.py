@@ -124,6 +124,13 @@ class Auto:
         V = np.pad(completion.V, [(0, unused), (0, 0)])
         return replace(completion, U=U, V=V)
 
+    def warm_up(self, data: Observations, rank: int | None, rng: np.random.Generator) -> None:
+        """Run the kernels of the low-rank model, and on a narrow series those of the others."""
+        brief, series = replace(self, max_iter=12), data.to_dense(np.nan)[:, :6]
+        brief.solve(data, rank or 2, rng)
+        series += 5 * np.sin(np.arange(len(series)) / 3)[:, None]
+        brief.solve(Observations.from_dense(series), rank and 2, rng)
+
     def _resolve(self, data: Observations, rank: int | None) -> Settings:
         """Check the options against a table, and turn its columns' names into positions."""
         m, n = data.shape

@@ -8,11 +8,13 @@ import sys
 from collections.abc import Callable, Mapping
 from dataclasses import field, fields
 from functools import partial
+from importlib import import_module
 from typing import Any, TypeVar
 
 import numpy as np
 
 FORMAT = 4
+TABLE_REPAIR = ("rmc.api", "rmc.auto_legacy")  # which register the other tags, and the migrations
 T = TypeVar("T", bound=type)
 Maker = Callable[..., Any]
 
@@ -86,11 +88,15 @@ def load(
     number = state.get("format", 1)
     if number > FORMAT:
         raise ValueError(f"this pickle has format {number}; upgrade rmc to read it")
+    packed = state["attributes"] if "format" in state else upgrade(state)
+    if number < FORMAT or _has_unknown_tag(packed):
+        for module in TABLE_REPAIR:
+            import_module(module)
     makers: dict[str, Maker] = {name: partial(build, kind) for name, kind in _classes.items()}
     makers["repeated"] = np.broadcast_to
     if number < FORMAT:
         makers |= _former
-    attributes = _unpack(state["attributes"] if "format" in state else upgrade(state), makers)
+    attributes = _unpack(packed, makers)
     return makers.get(tag, dict)(**attributes)
 
 
@@ -112,6 +118,13 @@ def _pack(value: Any) -> Any:
             known = [name for name in names if hasattr(value, name)]  # it may not be fitted
             return {"@": tag} | {name: _pack(getattr(value, name)) for name in known}
     return _map_items(_pack, value)
+
+
+def _has_unknown_tag(value: Any) -> bool:
+    if type(value) is dict:
+        is_unknown = value.get("@", "repeated") not in (*_classes, "repeated")
+        return is_unknown or any(map(_has_unknown_tag, value.values()))
+    return type(value) in (list, tuple) and any(map(_has_unknown_tag, value))
 
 
 def _unpack(value: Any, makers: Mapping[str, Maker]) -> Any:

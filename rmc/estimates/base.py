@@ -15,7 +15,7 @@ from rmc.estimates.flags import Flags
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.caching import cached_property
 from rmc.kernels.jit import interruptible
-from rmc.kernels.products import sample
+from rmc.kernels.products import masked_product
 from rmc.kernels.quartiles import robust_sigma
 
 OUTLIER_SIGMAS = 3.5  # Gaussian noise passes this once in 2,000 times
@@ -75,7 +75,7 @@ class Factors(LowRank):
     @cached_property
     def flags(self) -> Flags:
         data, offsets = self.data, np.broadcast_to(self.offset, self.V.shape[1])
-        fitted = sample(data, self.U, self.V.T) + offsets[data.cols]
+        fitted = masked_product(data, self.U, self.V.T) + offsets[data.cols]
         residual = data.values - fitted
         with interruptible():
             cutoff = OUTLIER_SIGMAS * robust_sigma(residual) if self.cutoff is None else self.cutoff

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import scipy.io
 
+from rmc.data.extras import import_extra
 from rmc.files.binary import Matrix, to_bytes
 from rmc.files.options import ReadOptions
-from rmc.files.source import import_extra, unreadable_as
+from rmc.files.source import unreadable_as
 from rmc.kernels.arrays import Floats
 
 HEADER = 128  # bytes; the last twelve locate the data of objects, and give version and byte order

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rmc.data.extras import import_extra
 from rmc.files.cells import PLAIN, ParsedColumn
 from rmc.files.grid import Changes, Grid
 from rmc.files.layout import Layout, make_distinct_names
 from rmc.files.options import ReadOptions
 from rmc.files.readback import Difference
-from rmc.files.source import Rows, import_extra, unreadable_as
+from rmc.files.source import Rows, unreadable_as
 from rmc.tables.foreign import find_index_columns, is_period
 from rmc.tables.frames import dictionary_to_pandas, encode_levels
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import openpyxl
 
+from rmc.data.extras import import_extra
 from rmc.data.observations import Observations, find_reading
 from rmc.files.cells import Notation, to_text
 from rmc.files.delimited import read_delimited
 from rmc.files.formats import TABLES, check_extension, read_unpacked
 from rmc.files.options import ReadOptions
-from rmc.files.source import Edits, Rows, Source, import_extra, unreadable_as
+from rmc.files.source import Edits, Rows, Source, unreadable_as
 
 NEEDED = "row", "column", "value", "estimate"
 TOLERANCE = 1e-8  # a spreadsheet saves about nine significant digits

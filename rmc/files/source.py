@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from rmc.data.alerts import listed
 from rmc.data.gaps import Gaps
 from rmc.files.cells import to_text
 from rmc.kernels.arrays import Floats, Indices, Mask
-from rmc.tables.door import observe
+from rmc.tables.checking import check_input
 from rmc.tables.forms import FrameForm
 
 Rows = list[list[Any]]  # cells are text, or in a workbook also numbers, dates and None
@@ -69,7 +68,7 @@ class Source(ABC):
 
     def __init__(self, matrix: Any, labels: tuple[Sequence[Any], Sequence[Any]]) -> None:
         self.labels = labels
-        self.data = observe(matrix, form=FrameForm(*labels))[0]
+        self.data = check_input(matrix, form=FrameForm(*labels))[0]
         self.left: dict[str, str] = {}
         self.gaps_left = 0
         self.notes: list[str] = []
@@ -211,13 +210,3 @@ def unreadable_as(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise ValueError(f"cannot be read as {kind}: {error}") from None
-
-
-def import_extra(module: str, name: str, what: str) -> Any:
-    """A module that an extra installs."""
-    try:
-        return import_module(module)
-    except ImportError:
-        raise ValueError(
-            f"{what} needs the extra {name!r}: in a clone, pip install '.[{name}]'"
-        ) from None

@@ -16,13 +16,14 @@ import openpyxl
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.utils.datetime import to_excel
 
+from rmc.data.extras import import_extra
 from rmc.files import sheet_xml
 from rmc.files.cells import Notation
 from rmc.files.grid import Changes, Grid
 from rmc.files.options import ReadOptions
 from rmc.files.readback import Difference
 from rmc.files.sheet_rows import insert_rows
-from rmc.files.source import Rows, import_extra, unreadable_as
+from rmc.files.source import Rows, unreadable_as
 
 XLSX = "an xlsx workbook"
 MAX_SHAPE = 1_048_576, 16_384  # rows and columns of a sheet

@@ -4,8 +4,8 @@ import numpy as np
 
 from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import inner, kernel
-from rmc.kernels.lines import LANES, load, repeat, root, store
 from rmc.kernels.memory import aligned
+from rmc.kernels.simd import LANES, load, repeat, root, store
 from rmc.kernels.threads import run_split
 
 
@@ -41,7 +41,7 @@ def inverse_root(gram: Floats) -> Floats:
 
 
 @kernel
-def _gaussians(
+def _solve_batch(
     packed: Floats, prior: Floats, shift: Floats, means: Floats, covariances: Floats
 ) -> None:
     (count, size), zero = shift.shape, repeat(0.0)
@@ -98,9 +98,10 @@ def _gaussians(
                 means[start + lane, i] = x[size + i, lane]
 
 
-def gaussians(packed: Floats, prior: Floats, shift: Floats) -> tuple[Floats, Floats]:
-    """Means P⁻¹ shift and covariances P⁻¹ of many Gaussians with precisions P = packed + prior.
+def solve_positive_definite(packed: Floats, prior: Floats, shift: Floats) -> tuple[Floats, Floats]:
+    """P⁻¹ shift and P⁻¹ for many matrices P = packed + prior, by Cholesky's method.
 
+    These are the means and covariances of the Gaussians whose precisions are P.
     Each row of ``packed`` starts with a lower triangle, row by row. ``prior`` is a stack of
     matrices: one for all, or one each.
     """
@@ -111,7 +112,7 @@ def gaussians(packed: Floats, prior: Floats, shift: Floats) -> tuple[Floats, Flo
     def work(start: int, stop: int) -> None:
         span = slice(start, stop)
         own = prior if len(prior) == 1 else prior[span]
-        _gaussians(packed[span], own, shift[span], means[span], covariances[span])
+        _solve_batch(packed[span], own, shift[span], means[span], covariances[span])
 
     if size:
         run_split(work, count, cost=size * size)
@@ -138,3 +139,6 @@ def second_moments(twice: bool, means: Floats, covariances: Floats, out: Floats)
             for j in range(size):
                 out[item, p + j] = factor * means[item, j]
             out[item, p + size] = 1.0
+
+
+gaussians = solve_positive_definite  # users' baselines import it by its former name

@@ -15,7 +15,7 @@ from numba.core.registry import cpu_target
 
 from rmc.kernels.arrays import Floats, Indices, Mask, Omega
 from rmc.kernels.jit import inner, intrinsic, kernel
-from rmc.kernels.memory import LINE, aligned
+from rmc.kernels.memory import CACHE_LINE, aligned
 
 BLOCK_BYTES = 1 << 18
 SMALL_PRODUCT = 10**6  # OpenBLAS does not repack a product of up to this many multiplications
@@ -27,8 +27,8 @@ Pattern = tuple[Indices, Indices, Mask]  # indptr, cols and mask of the observat
 
 @intrinsic(prefer_literal=True)
 def _move_line(_: Any, packing: Any, cells: Any, mask: Any, values: Any, p: Any, k: Any) -> Any:
-    """Move the line at ``cells[p]`` to or from ``values[k]`` on; count the values moved."""
-    lanes = 8 * LINE // cells.dtype.bitwidth
+    """Move the vector at ``cells[p]`` to or from ``values[k]`` on; count the values moved."""
+    lanes = 8 * CACHE_LINE // cells.dtype.bitwidth
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def pointer(array: int, index: int) -> Any:
@@ -41,20 +41,22 @@ def _move_line(_: Any, packing: Any, cells: Any, mask: Any, values: Any, p: Any,
                 cgutils.get_or_insert_function(builder.module, kind, name), operands
             )
 
-        line = ir.VectorType(context.get_value_type(cells.dtype), lanes)
+        vector = ir.VectorType(context.get_value_type(cells.dtype), lanes)
         flags, word = ir.VectorType(ir.IntType(8), lanes), ir.IntType(lanes)
         suffix = f"v{lanes}f{cells.dtype.bitwidth}"
         seen = builder.load(builder.bitcast(pointer(2, 4), flags.as_pointer()), align=1)
         seen = builder.icmp_unsigned("!=", seen, flags(None))
-        wide = builder.bitcast(pointer(1, 4), line.as_pointer())
-        narrow = builder.bitcast(pointer(3, 5), line.as_pointer())
+        wide = builder.bitcast(pointer(1, 4), vector.as_pointer())
+        narrow = builder.bitcast(pointer(3, 5), vector.as_pointer())
         if packing.literal_value:
             loaded = builder.load(wide, align=4)
-            moved = call(f"llvm.x86.avx512.mask.compress.{suffix}", line, loaded, loaded, seen)
+            moved = call(f"llvm.x86.avx512.mask.compress.{suffix}", vector, loaded, loaded, seen)
             builder.store(moved, narrow, align=4)
         else:
             loaded = builder.load(narrow, align=4)
-            moved = call(f"llvm.x86.avx512.mask.expand.{suffix}", line, loaded, line(None), seen)
+            moved = call(
+                f"llvm.x86.avx512.mask.expand.{suffix}", vector, loaded, vector(None), seen
+            )
             builder.store(moved, wide, align=4)
         return builder.zext(builder.ctpop(builder.bitcast(seen, word)), ir.IntType(64))
 
@@ -65,8 +67,8 @@ def _move_line(_: Any, packing: Any, cells: Any, mask: Any, values: Any, p: Any,
 def _move_by_mask(packing: bool, pattern: Pattern, row: int, block: Floats, out: Floats) -> None:
     indptr, _, mask = pattern
     cells, seen = block.reshape(-1), mask[row:].reshape(-1)
-    lanes, p, k = LINE // block.itemsize, 0, indptr[row]
-    last = indptr[row + len(block)] - lanes  # whole lines are moved, so stop short of the end
+    lanes, p, k = CACHE_LINE // block.itemsize, 0, indptr[row]
+    last = indptr[row + len(block)] - lanes  # whole vectors are moved, so stop short of the end
     while k <= last:
         if packing:
             k += _move_line(True, cells, seen, out, p, k)
@@ -111,7 +113,9 @@ def _scratch(rows: int, n: int, factor: Floats) -> Floats:
 
 
 @kernel
-def _sample(pattern: Pattern, start: int, stop: int, A: Floats, B: Floats, out: Floats) -> None:
+def _masked_product(
+    pattern: Pattern, start: int, stop: int, A: Floats, B: Floats, out: Floats
+) -> None:
     scratch, right = _scratch(stop - start, len(B), B), aligned(B.shape[1], len(B), B)
     for k in range(len(right)):
         for j in range(len(B)):
@@ -146,13 +150,13 @@ def _column_sums(
 
 
 def prepare(B: Floats) -> Floats:
-    """The right factor as `sample` and `row_sums` take it: BLAS needs no padding."""
+    """The right factor as `masked_product` and `row_sums` take it: BLAS needs no padding."""
     return B
 
 
-def sample(data: Omega, start: int, stop: int, A: Floats, B: Floats, out: Floats) -> None:
+def masked_product(data: Omega, start: int, stop: int, A: Floats, B: Floats, out: Floats) -> None:
     """Write the entries of A Bᵀ on Ω to ``out``, for a span of rows."""
-    _sample((data.indptr, data.cols, data.mask), start, stop, A, B, out)
+    _masked_product((data.indptr, data.cols, data.mask), start, stop, A, B, out)
 
 
 def row_sums(data: Omega, start: int, stop: int, R: Floats, B: Floats, out: Floats) -> None:

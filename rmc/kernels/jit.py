@@ -21,7 +21,7 @@ _OPTIONS: dict[str, Any] = {
 # The files whose code other files' kernels have inside them
 _SHARED = [
     Path(__file__).with_name(f"{name}.py")
-    for name in ("cholesky", "elementary", "jit", "lines", "memory", "registers")
+    for name in ("cholesky", "elementary", "jit", "memory", "registers", "simd")
 ]
 _STAMP = tuple((path.stat().st_mtime, path.stat().st_size) for path in _SHARED if path.exists())
 

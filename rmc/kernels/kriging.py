@@ -4,8 +4,8 @@ import numpy as np
 
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.jit import inner, kernel
-from rmc.kernels.lines import LANES, load, repeat, root, store
 from rmc.kernels.memory import aligned
+from rmc.kernels.simd import LANES, load, repeat, root, store
 
 NEAREST = (0, 1, 2, 4, 8)  # which readings are taken on each side, counting from the nearest
 

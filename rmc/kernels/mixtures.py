@@ -1,8 +1,8 @@
 """Condition many Student components on rows with gaps, eight components at a time.
 
-Every component sees the same gaps, so each takes one lane of a line. In precision form, a row
+Every component sees the same gaps, so each takes one lane of a vector. In precision form, a row
 with k gaps costs n² + k³. Arrays have the components last: ``means`` is n x K, and
-``precisions`` is K/8 groups of n² lines.
+``precisions`` is K/8 groups of n² vectors.
 """
 
 import numpy as np
@@ -10,8 +10,8 @@ import numpy as np
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.elementary import exp, log, single
 from rmc.kernels.jit import inner, kernel
-from rmc.kernels.lines import LANES, load, repeat, root, store, total
 from rmc.kernels.memory import aligned
+from rmc.kernels.simd import LANES, load, repeat, root, store, total
 
 # means, precisions, log(share √det), the rows' worth behind each mean and each covariance,
 # and the component at which each mixture starts
@@ -47,7 +47,7 @@ def _condition(
     """For one group of components, with M the k gaps and O the readings, in ``order``:
 
     ``work`` gets the deviations d from the mean (expected, in the gaps), then T P[M, O] d and
-    P[O, O] d, and in its last two lines the squared distance and the eighth root of det T.
+    P[O, O] d, and in its last two vectors the squared distance and the eighth root of det T.
     T is triangular, with Tᵀ T = P[M, M]⁻¹.
     """
     n, zero, one = len(z), repeat(0.0), repeat(1.0)
@@ -65,7 +65,7 @@ def _condition(
     distance, determinant, recent = zero, one, one
     for a in range(k, n):
         distance += load(work, a, at) * load(work, n + a, at)
-    for a in range(k):  # row a of the Cholesky factor passes through the first lines of work
+    for a in range(k):  # row a of the Cholesky factor passes through the first vectors of work
         row = order[a] * n
         own = load(P, row + order[a], 0)
         pivot, pull = own, load(work, n + a, at)
@@ -145,8 +145,8 @@ def _scratch(Z: Floats, means: Floats, factors: int) -> tuple[Indices, Floats, F
     (n, size), most, orders = means.shape, 1, np.empty((BLOCK, Z.shape[1]), np.uint32)
     for i in range(len(Z)):
         most = max(most, _split(Z[i], orders[0]))
-    lines = most * (most + 1) // 2
-    T = aligned(factors * lines, LANES, means).reshape(factors, lines, LANES)
+    vectors = most * (most + 1) // 2
+    T = aligned(factors * vectors, LANES, means).reshape(factors, vectors, LANES)
     work = aligned(BLOCK * (3 * n + 2), size, means).reshape(BLOCK, 3 * n + 2, size)
     return orders, work, T, np.empty((4, size))
 

@@ -67,7 +67,7 @@ def _column_sums(
 
 
 @inner
-def _sample(
+def _masked_product(
     indptr: Indices, cols: Indices, A: Floats, B: Floats, out: Floats, width: Width
 ) -> None:
     for i in range(len(A)):
@@ -150,7 +150,7 @@ def _sweep(
     whitener, basis = _orthonormalise(U, R)
     G = _allocate(len(V), len(whitener), R)
     _column_sums(indptr, cols, _weigh(R, K, change), basis, G, width)
-    _sample(indptr, cols, basis, G, change, width)
+    _masked_product(indptr, cols, basis, G, change, width)
     return U, _step(V, G, whitener, R, change, K)
 
 

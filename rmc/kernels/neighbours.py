@@ -5,8 +5,8 @@ import numpy as np
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.elementary import single
 from rmc.kernels.jit import kernel
-from rmc.kernels.lines import LANES, load, repeat, total
 from rmc.kernels.memory import aligned
+from rmc.kernels.simd import LANES, load, repeat, total
 
 TIE = 0.02  # added to all distances, so that one exact match does not take all the weight
 TILE = 256  # donors at a time, so that they stay in the cache for all rows

@@ -36,7 +36,7 @@ def over_rows(data: Omega, product: Callable[..., T], *operands: Floats) -> list
     return run_all(product, [(data, *span, *operands) for span in pairwise([0, *starts, m])])
 
 
-def sample(
+def masked_product(
     data: Omega, A: Floats, B: Floats, dtype: Any = np.float64, out: Floats | None = None
 ) -> Floats:
     """The entries of A Bᵀ on Ω, for A of shape (m, k) and B of shape (n, k)."""
@@ -44,7 +44,7 @@ def sample(
         return np.zeros(data.size, dtype)
     kernels, result = _kernels(data, A.shape[1]), np.empty(data.size, dtype) if out is None else out
     A, B = np.ascontiguousarray(A, dtype), np.ascontiguousarray(B, dtype)
-    over_rows(data, kernels.sample, A, kernels.prepare(B), result)
+    over_rows(data, kernels.masked_product, A, kernels.prepare(B), result)
     return result
 
 
@@ -60,3 +60,6 @@ def column_sums(data: Omega, R: Floats, A: Floats) -> Floats:
     A = np.ascontiguousarray(A, R.dtype)
     parts = over_rows(data, _kernels(data, A.shape[1]).column_sums, R, A)
     return np.ascontiguousarray(reduce(operator.iadd, parts)[:, : A.shape[1]])
+
+
+sample = masked_product  # users' baselines import it by its former name

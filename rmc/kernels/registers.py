@@ -11,10 +11,10 @@ from numba import types
 from numba.core import cgutils
 
 from rmc.kernels.jit import intrinsic
-from rmc.kernels.lines import Line
+from rmc.kernels.simd import Vector
 
 GROUP = 8  # floats in an AVX2 register
-_GROUP = Line(types.float32, GROUP)
+_GROUP = Vector(types.float32, GROUP)
 _VECTOR, _INDEX = ir.VectorType(ir.FloatType(), GROUP), ir.IntType(64)
 _FUSED = ["contract"]  # a product and a sum may become one instruction
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import kernel
-from rmc.kernels.lines import load, repeat, root, store
-from rmc.kernels.memory import LINE, aligned
+from rmc.kernels.memory import CACHE_LINE, aligned
+from rmc.kernels.simd import load, repeat, root, store
 from rmc.kernels.threads import run_along
 
 # In single precision a smaller pivot is rounding, and its inverse would magnify more of that.
@@ -14,7 +14,7 @@ LEAST_PIVOT = 1e-5  # as a share of its diagonal entry
 
 @kernel
 def _solve(triangles: Floats, right: Floats, out: Floats, ridge: float) -> None:
-    (count, size), lanes, real = right.shape, LINE // right.itemsize, right.dtype.type
+    (count, size), lanes, real = right.shape, CACHE_LINE // right.itemsize, right.dtype.type
     L, x = aligned(triangles.shape[1], lanes, right), aligned(size, lanes, right)
     for start in range(0, count, lanes):
         for lane in range(lanes):

@@ -82,7 +82,7 @@ def damp(step: float, rescale: Floats, cols: Indices, old: Floats, new: Floats) 
 
 
 @kernel
-def relent(
+def floor_at_huber(
     knee: float,
     reach: float,
     sigmas: Floats,
@@ -103,7 +103,7 @@ def relent(
 
 
 @kernel
-def judge(
+def compute_outlier_probabilities(
     limit: float,
     scales: Floats,
     cols: Indices,

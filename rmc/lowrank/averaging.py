@@ -9,8 +9,8 @@ from rmc.data.low_rank import LowRank
 from rmc.data.observations import Observations
 from rmc.data.progress import report
 from rmc.kernels.arrays import Floats, Mask
-from rmc.kernels.cholesky import gaussians
-from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.products import column_sums, masked_product, row_sums
+from rmc.kernels.regression import regress
 from rmc.lowrank.factors import append_ones
 from rmc.lowrank.model import ColumnModel
 
@@ -35,7 +35,6 @@ class _GibbsSampler:
     def sweep(self, weights: Floats) -> tuple[Floats, Floats]:
         """Draw both sides and update the noise. Return factors of the mean given the rows."""
         data = self.data
-        i, j = np.tril_indices(RANK + 1)
         precisions = np.float32(self.noise_precision) * weights
         for axis, (sums, index) in enumerate(((row_sums, data.cols), (column_sums, data.rows))):
             side, other = self.sides[axis], self.sides[1 - axis]
@@ -44,14 +43,12 @@ class _GibbsSampler:
             scatter = (side - centre).T @ (side - centre) + np.eye(RANK + 1)
             prior = np.linalg.inv(scatter / (len(side) + RANK))
             targets = (data.values - other[index, -1]).astype(np.float32)
-            shift = sums(data, precisions * targets, basis) + prior @ centre
-            gram = sums(data, precisions, basis[:, i] * basis[:, j])
-            mean, covariance = gaussians(gram, prior[None], shift)
+            mean, covariance = regress(sums, data, precisions, targets, basis, prior, centre)
             deviation = np.linalg.cholesky(covariance) @ self.rng.standard_normal((*side.shape, 1))
             self.sides[axis] = mean + deviation[:, :, 0]
         left, right = map(append_ones, self.sides)
         swap = [*range(RANK), -1, -2]  # so that each side's bias meets the other's 1
-        residuals = data.values - sample(data, left, right[:, swap], np.float32)
+        residuals = data.values - masked_product(data, left, right[:, swap], np.float32)
         self.noise_precision = float(weights.sum() / (weights @ residuals**2 + 1e-9))
         return left, append_ones(mean)[:, swap]
 
@@ -106,7 +103,7 @@ def average_posterior(
         report("averaging, sweep %d", sweep + 1)
         factors = sampler.sweep((inliers & ~held_out).astype(np.float32))
         if sweep >= BURN_IN:
-            prediction += sample(validation, *factors) / VALIDATION_DRAWS
+            prediction += masked_product(validation, *factors) / VALIDATION_DRAWS
     variational_error = np.mean((residuals[held_out] / std) ** 2)
     if np.mean((validation.values - prediction) ** 2) > MAX_ERROR_RATIO * variational_error:
         return None

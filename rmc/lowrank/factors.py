@@ -14,8 +14,8 @@ import numpy as np
 from rmc.data.observations import Observations
 from rmc.data.state import stored
 from rmc.kernels.arrays import Floats, Mask
-from rmc.kernels.cholesky import gaussians, second_moments
-from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.cholesky import second_moments, solve_positive_definite
+from rmc.kernels.products import column_sums, masked_product, row_sums
 from rmc.kernels.tall import gram, times
 from rmc.kernels.threads import run_along, run_split
 
@@ -173,7 +173,7 @@ def update_rows(data: Observations, weights: Floats, columns: Gaussians) -> Gaus
     Gaussians with means of shape (m, r)
     """
     packed, shift = compute_row_likelihoods(data, weights, columns)
-    return Gaussians(*gaussians(packed, np.eye(columns.size - 1)[None], shift))
+    return Gaussians(*solve_positive_definite(packed, np.eye(columns.size - 1)[None], shift))
 
 
 def update_columns(
@@ -199,7 +199,7 @@ def update_columns(
     dtype = weights.dtype
     data_shift = column_sums(data, _weight_values(data, weights), append_ones(rows.mean, dtype))
     packed = column_sums(data, weights, rows.pack_moments(rows.size + 1, dtype))
-    return Gaussians(*gaussians(packed, precision[None], data_shift + shift))
+    return Gaussians(*solve_positive_definite(packed, precision[None], data_shift + shift))
 
 
 def _weight_values(data: Observations, weights: Floats) -> Floats:
@@ -210,7 +210,7 @@ def _weight_values(data: Observations, weights: Floats) -> Floats:
 
 def compute_estimate(data: Observations, rows: Side, columns: Side, dtype: Any) -> Floats:
     """Compute the mean of uᵢ·vⱼ + bⱼ on Ω, the observed cells."""
-    return sample(data, append_ones(rows.mean, dtype), columns.mean, dtype)
+    return masked_product(data, append_ones(rows.mean, dtype), columns.mean, dtype)
 
 
 def compute_variance_parts(
@@ -220,13 +220,13 @@ def compute_variance_parts(
     rank, size = rows.size, columns.size
     if isinstance(rows, DiagonalGaussians) or isinstance(columns, DiagonalGaussians):
         loadings = (columns.mean**2 + columns.variances)[:, :rank]
-        by_row = sample(data, rows.variances, loadings, dtype)
+        by_row = masked_product(data, rows.variances, loadings, dtype)
         squares = append_ones(rows.mean, dtype)
         squares *= squares
         squares[:, :rank] += rows.variances
-        return by_row, sample(data, squares, columns.variances, dtype)
+        return by_row, masked_product(data, squares, columns.variances, dtype)
     # A packed triangle starts with that of its leading block, which leaves out the offset.
     loadings = columns.pack_moments(size, dtype, twice=True)[:, : rank * (rank + 1) // 2]
-    by_row = sample(data, rows.pack_moments(rank, dtype, centred=True), loadings, dtype)
+    by_row = masked_product(data, rows.pack_moments(rank, dtype, centred=True), loadings, dtype)
     covariances = columns.pack_moments(size, dtype, twice=True, centred=True)
-    return by_row, sample(data, rows.pack_moments(size, dtype), covariances, dtype)
+    return by_row, masked_product(data, rows.pack_moments(size, dtype), covariances, dtype)

@@ -11,7 +11,7 @@ import numpy as np
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats
 from rmc.kernels.diagonal import advance, curvatures, directions
-from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.products import column_sums, masked_product, row_sums
 from rmc.kernels.threads import run_along
 from rmc.kernels.weights import weighted_misses
 from rmc.lowrank.factors import DiagonalGaussians, Side, append_ones
@@ -50,7 +50,7 @@ def update_side(
     """
     dtype, rank = weights.dtype, rows.size
     U, V = append_ones(rows.mean, dtype), columns.mean.astype(dtype)
-    estimate = sample(data, U, V, dtype) if estimate is None else estimate
+    estimate = masked_product(data, U, V, dtype) if estimate is None else estimate
     by_row = prior is None
     prior = prior or Prior(np.ones(rank), np.zeros(rank), np.zeros(len(U)), 1.0)  # N(0, I)
     side, other, sums = (rows, columns, row_sums) if by_row else (columns, rows, column_sums)
@@ -83,7 +83,7 @@ def update_side(
         cost=4 * rank,
     )
 
-    sample(data, *((moves, basis) if by_row else (basis, moves)), dtype, buffer)
+    masked_product(data, *((moves, basis) if by_row else (basis, moves)), dtype, buffer)
     slopes, base_curvatures = quadratics.T
     steps = slopes / (base_curvatures + curvatures(data, by_row, weights, buffer) + 1e-300)
     advance(data, by_row, steps.astype(dtype), estimate, buffer)

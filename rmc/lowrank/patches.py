@@ -10,9 +10,9 @@ import numpy as np
 from rmc.data.observations import Observations
 from rmc.data.progress import report
 from rmc.kernels.arrays import Floats, Mask
-from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.products import column_sums, masked_product, row_sums
+from rmc.kernels.regression import regress
 from rmc.kernels.vectors import copy_as
-from rmc.lowrank.projection import regress
 
 PATCH_TURNS = 10  # updates of the rows or the columns, on the patch alone
 JOIN_SHARE = 0.8  # a line joins once its known share is this large relative to the best
@@ -94,10 +94,15 @@ def _regress_robustly(
     multiplicity = np.where(i == j, 1, 2)
 
     def multiply(by_line: Floats, by_other: Floats) -> Floats:
-        return sample(data, by_other, by_line) if axis else sample(data, by_line, by_other)
+        return (
+            masked_product(data, by_other, by_line)
+            if axis
+            else masked_product(data, by_line, by_other)
+        )
 
+    ridge = 0.1 * noise_std**2 * np.eye(basis.shape[1])
     for _ in range(5):
-        factor, inverses = regress(data, weights, basis, 0.1 * noise_std**2, sums)
+        factor, inverses = regress(sums, data, weights, data.values, basis, ridge)
         leverage = weights * multiply(inverses[:, i, j] * multiplicity, basis[:, i] * basis[:, j])
         squares = (data.values - multiply(factor, basis)) ** 2 / np.maximum(1 - leverage, 1e-3)
         scales = np.bincount(lines, weights * squares) / (np.bincount(lines, weights) + 1e-30)

@@ -4,7 +4,6 @@ This is damped variable projection: the longer factor is eliminated exactly, and
 takes Levenberg-Marquardt steps.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,16 +11,14 @@ import numpy as np
 from rmc.data.observations import Observations
 from rmc.data.progress import report
 from rmc.kernels.arrays import Floats
-from rmc.kernels.cholesky import gaussians
-from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.products import column_sums, masked_product, row_sums
+from rmc.kernels.regression import regress
 from rmc.lowrank.noise import MIN_VARIANCE
 from rmc.stats.linear import multiply_blocks, solve_conjugate_gradients
 from rmc.stats.shrinkage import median
 
 EXACT = 1e-10  # a noise this small relative to the spread is rounding
 SAME_MINIMUM = 0.01  # fits whose log noise differs by less have found the same minimum
-
-Sums = Callable[[Observations, Floats, Floats], Floats]  # `row_sums` or `column_sums`
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +49,8 @@ def fit_by_projection(
     noise_std, damping = 1.0, 0.1
 
     def eliminate_rows(V: Floats, ridge: float) -> tuple[Floats, Floats, Floats, float]:
-        U, inverses = regress(data, weights, V, ridge, row_sums)
-        residuals = data.values - sample(data, U, V)
+        U, inverses = regress(row_sums, data, weights, data.values, V, ridge * np.eye(rank))
+        residuals = data.values - masked_product(data, U, V)
         return U, inverses, residuals, weights @ residuals**2 + ridge * np.vdot(U, U)
 
     for step in range(steps):
@@ -111,17 +108,6 @@ def escape_local_minimum(
     return fit, fit.noise_std < EXACT
 
 
-def regress(
-    data: Observations, weights: Floats, basis: Floats, ridge: Floats | float, sums: Sums
-) -> tuple[Floats, Floats]:
-    """Ridge-regress each line on ``basis``. Return the coefficients and inverse Gram matrices."""
-    rank = basis.shape[1]
-    i, j = np.tril_indices(rank)
-    gram = sums(data, weights, basis[:, i] * basis[:, j])
-    shift = sums(data, weights * data.values, basis)
-    return gaussians(gram, (ridge * np.eye(rank))[None], shift)
-
-
 def _solve_step(
     data: Observations,
     weights: Floats,
@@ -133,11 +119,14 @@ def _solve_step(
 ) -> Floats:
     """Solve with the damped Gauss-Newton matrix Σᵢ (Wᵢ - WᵢV Gᵢ⁻¹ VᵀWᵢ) ⊗ uᵢuᵢᵀ, never formed."""
     ridge = damping * (row_sums(data, weights, np.ones((len(V), 1))).T @ U**2 / len(V) + 1e-30)
-    inverse_blocks = regress(data, weights, U, ridge, column_sums)[1]
+    precision = ridge * np.eye(U.shape[1])
+    inverse_blocks = regress(column_sums, data, weights, data.values, U, precision)[1]
 
     def multiply(D: Floats) -> Floats:
-        change = sample(data, U, D)
-        change -= sample(data, multiply_blocks(inverses, row_sums(data, weights * change, V)), V)
+        change = masked_product(data, U, D)
+        change -= masked_product(
+            data, multiply_blocks(inverses, row_sums(data, weights * change, V)), V
+        )
         return column_sums(data, weights * change, U) + ridge * D
 
     return solve_conjugate_gradients(multiply, gradient, 0.03, 200, inverse_blocks)

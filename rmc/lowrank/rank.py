@@ -8,7 +8,7 @@ import numpy as np
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.cholesky import inverse_root
-from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.products import column_sums, masked_product, row_sums
 from rmc.kernels.tall import gram, times
 from rmc.kernels.threads import run_along
 from rmc.kernels.weights import balance, scramble, weighted_misses
@@ -64,7 +64,7 @@ def propose_components(
     # Scale rows and columns so that noise is equally large in all of them.
     by_column = 1 / np.sqrt(totals)
     by_row = 1 / np.sqrt(row_sums(data, weights, 1 / totals) + 1 / m)
-    by_cell = sample(data, by_row, by_column, weights.dtype)
+    by_cell = masked_product(data, by_row, by_column, weights.dtype)
     run_along(partial(balance, means[:, 0]), data.cols, weights, residuals, by_cell)
     del by_cell  # to make room
     residuals = residuals.astype(np.float32, copy=False)

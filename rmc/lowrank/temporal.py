@@ -3,7 +3,7 @@
 import numpy as np
 
 from rmc.kernels.arrays import Floats
-from rmc.kernels.cholesky import gaussians
+from rmc.kernels.cholesky import solve_positive_definite
 from rmc.lowrank.factors import Gaussians
 from rmc.stats.linear import multiply_blocks, solve_conjugate_gradients
 
@@ -36,7 +36,9 @@ class AutoregressiveRows:
         prior[:max_lag] = np.eye(rank)
         for span, F in zip(self.spans, self.filters, strict=True):
             prior[span] += F.T @ F
-        self.covariance = gaussians(gram, prior, shift)[1]  # of each row, given all the others
+        self.covariance = solve_positive_definite(gram, prior, shift)[
+            1
+        ]  # of each row, given all the others
 
     def update_means(self) -> Gaussians:
         """Solve for the means, and give each its covariance given the other rows."""

@@ -68,7 +68,7 @@ class Residuals:
         """Raise weights to Huber's, in case the rejected observations share a pattern."""
         # The rare values of an almost constant column must not drown all the others.
         sigmas = np.sqrt(np.maximum(noise.scales, median(noise.scales) / 10)).astype(weights.dtype)
-        floor = partial(kernels.relent, HUBER_SIGMAS, FADE_SPREADS, sigmas)
+        floor = partial(kernels.floor_at_huber, HUBER_SIGMAS, FADE_SPREADS, sigmas)
         out = np.empty_like(weights)
         run_along(floor, data.cols, data.values, self.estimate, weights, out)
         return out
@@ -80,7 +80,11 @@ class Residuals:
         """
         probability = self.compute_weights(data, noise)  # the kernel converts them in place
         variance = np.empty_like(self.loo_variance)
-        score = partial(kernels.judge, OUTLIER_SIGMAS, noise.scales.astype(variance.dtype))
+        score = partial(
+            kernels.compute_outlier_probabilities,
+            OUTLIER_SIGMAS,
+            noise.scales.astype(variance.dtype),
+        )
         run_along(score, data.cols, self.loo_residual, self.loo_variance, probability, variance)
         return variance, probability.astype(np.float32, copy=False)
 

@@ -5,7 +5,7 @@ import numpy as np
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats
 from rmc.kernels.cholesky import inverse_root
-from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.products import column_sums, masked_product, row_sums
 from rmc.kernels.systems import outer_triangles, solve_systems
 from rmc.kernels.tall import gram, times
 
@@ -45,7 +45,7 @@ def alternate(
         factors[side] = factors[side] + step
         fall += float(np.vdot(gradient, step))
         if side == 0:
-            weighted -= weights * sample(data, step, fixed, np.float32)
+            weighted -= weights * masked_product(data, step, fixed, np.float32)
     return factors[0], factors[1], fall
 
 

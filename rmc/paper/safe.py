@@ -13,9 +13,10 @@ from rmc.data.observations import Observations
 from rmc.data.progress import report
 from rmc.data.settings import check_count, check_number, check_positive
 from rmc.data.state import public
+from rmc.data.warm_up import BriefWarmUp
 from rmc.kernels.arrays import Floats
 from rmc.kernels.cholesky import inverse_root
-from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.products import column_sums, masked_product, row_sums
 from rmc.kernels.quartiles import robust_sigma
 from rmc.kernels.tall import gram, times
 from rmc.kernels.threads import serial_blas
@@ -38,7 +39,7 @@ _WINDOW_VARIANCE = 1 - 2 * WINDOW * _NORMAL.pdf(WINDOW) / (2 * _NORMAL.cdf(WINDO
 
 @public
 @dataclass(frozen=True)
-class SafeRMC:
+class SafeRMC(BriefWarmUp):
     """Minimise Σ_Ω l(D - UV) + (λ/2)(‖U‖² + ‖V‖²) for a hybrid loss l, where `RMC` would fail.
 
     This is not the paper's method. It starts from the clipped data's singular vectors, warms up
@@ -91,14 +92,14 @@ class SafeRMC:
         unit = _find_typical_size(data.values)
         D = data.values.clip(-LARGEST * unit, LARGEST * unit) / unit
         U, V = self._start(data.with_values(D), rank, unit, rng)
-        R = D - sample(data, U, V)
+        R = D - masked_product(data, U, V)
         ridge = self.ridge * math.sqrt(data.size / math.sqrt(math.prod(data.shape)))
 
         def iterate(weights: Floats, sigma: float) -> float:
             """Improve U and V. Return the fit's mean square move, in units of σ²."""
             nonlocal U, V
             U, V, move = self._sweep(data, U, V, R, weights, ridge * sigma)
-            np.subtract(D, sample(data, U, V, out=R), out=R)
+            np.subtract(D, masked_product(data, U, V, out=R), out=R)
             record_iterate(data, U * unit, V.T)
             return move / (data.size * sigma**2)
 

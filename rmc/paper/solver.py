@@ -15,9 +15,10 @@ from rmc.data.observations import Observations
 from rmc.data.progress import report
 from rmc.data.settings import check_count, check_number, check_positive
 from rmc.data.state import public
+from rmc.data.warm_up import BriefWarmUp
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.caching import cached_property
-from rmc.kernels.products import sample
+from rmc.kernels.products import masked_product
 from rmc.kernels.quartiles import robust_sigma
 from rmc.kernels.tall import gram
 from rmc.kernels.threads import run_all, run_split, serial_blas
@@ -34,7 +35,7 @@ Sparse = tuple[Floats, Indices, Floats]  # a span of the residuals, positions in
 
 @public
 @dataclass(frozen=True)
-class RMC:
+class RMC(BriefWarmUp):
     """Minimise E = Σ_Ω l(D - UV) for a hybrid loss l (Wang and So).
 
     Parameters
@@ -79,7 +80,7 @@ class RMC:
         unit = float(max(run_split(lambda a, b: max(D[a:b].max(), -D[a:b].min()), len(D)))) or 1.0
         run_split(lambda a, b: np.divide(D[a:b], unit, out=R[a:b]), len(D))
         U, V = self._start(data, rank, rng, unit, math.sqrt(sum_of_squares(R) / data.size))
-        change = sample(data, U, V, np.float32)
+        change = masked_product(data, U, V, np.float32)
         subtract_multiple(R, 1.0, change)
 
         warmup = 0
@@ -97,7 +98,7 @@ class RMC:
             U, V = sweep(data, U, V, R, change)
             run_all(add_at, S)
             if c < accurate_to:
-                R[:], accurate_to = D / unit - sample(data, U, V), DRIFT * c
+                R[:], accurate_to = D / unit - masked_product(data, U, V), DRIFT * c
             used, c = c, self._threshold(R, c)
             S, objective = self._remove_outliers(R, c, used)
             converged = used <= EXACT or bool(E and abs(E[-1] - objective) < self.tol * E[-1])

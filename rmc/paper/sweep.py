@@ -7,7 +7,7 @@ from rmc.data.settings import check_real
 from rmc.kernels import narrow
 from rmc.kernels.arrays import Floats
 from rmc.kernels.cholesky import inverse_root
-from rmc.kernels.products import column_sums, row_sums, sample
+from rmc.kernels.products import column_sums, masked_product, row_sums
 from rmc.kernels.tall import gram, times
 from rmc.kernels.vectors import subtract_multiple, sum_of_squares
 
@@ -68,7 +68,7 @@ def sweep(
         weighted = residual if weights is None else np.multiply(weights, residual, out=change)
         gradient = sums(data, weighted, basis)
         left, right = (basis, gradient) if side else (gradient, basis)
-        sample(data, left, right, change.dtype, out=change)
+        masked_product(data, left, right, change.dtype, out=change)
         curvature = sum_of_squares(change, weights)
         if curvature > 0:  # zero at an exact fit
             step = sum_of_squares(gradient.ravel()) / curvature

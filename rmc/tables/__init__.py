@@ -1,1 +1,1 @@
-"""One door for tables: any frame or file becomes a `Table`, whose columns have roles."""
+"""Any frame or file becomes a `Table`, whose columns have roles."""

@@ -8,7 +8,7 @@ import numpy as np
 from rmc.data.observations import Observations
 from rmc.estimates.base import FittedModel
 from rmc.kernels.arrays import Mask
-from rmc.tables.door import get_column_names, observe
+from rmc.tables.checking import check_input, get_column_names
 from rmc.tables.forms import FrameForm
 from rmc.tables.frames import TableSpec
 from rmc.tables.joining import align_labels, take_latest_rows
@@ -102,7 +102,7 @@ class Applier:
         if not shape[0]:
             raise ValueError("there are no new rows")
         spec = self.spec if groups is None else replace(self.spec, groups=groups)
-        data = align_labels(observe(rows, allow_empty=True, spec=spec)[0], self.history)
+        data = align_labels(check_input(rows, allow_empty=True, spec=spec)[0], self.history)
         is_panel = self.history.shape[0] and self.history.calendar.groups is not None
         if is_panel and data.calendar.groups is None:
             raise ValueError("the model is of a panel, so new rows need their groups")

@@ -11,6 +11,7 @@ import rmc
 from baselines.alm import AugmentedLagrangian
 from experiments.runner.config import CONFIGS, Config
 from experiments.runner.methods import load_method
+from rmc.data.iterates import watch_iterates
 
 FILES = {
     path.stem: OmegaConf.to_object(OmegaConf.load(path))
@@ -55,6 +56,24 @@ def test_degenerate_data_give_no_nan(method, X):
         assert np.isfinite(fit.to_dense()).all()
 
 
+@pytest.mark.parametrize(
+    ("name", "published"),
+    [
+        ("rmc_how", {"xi": 2, "tol": 1e-4}),
+        ("rmc_hop06", {"xi": 2, "loss": rmc.losses.HOP(0.6)}),
+        ("rmc_hop03", {"xi": 2, "loss": rmc.losses.HOP(0.3)}),
+        ("hq_asd", {"eta": 2, "min_sigma": 0.01, "warmup_sigma": 1e4, "tol": 1e-5}),
+        ("regl1", {"lam": 1e-3, "mu": 1e-6, "rho": 1.2, "tol": 1e-8, "max_iter": 5000}),
+        ("rmf_mm", {"theta": 0.004, "theta_growth": 1.2, "tol": 1e-4}),
+        ("sl_half", {"mu": 1e-2, "rho": 1.1, "tol": 1e-5, "max_iter": 500}),
+        ("sl_two_thirds", {"mu": 1e-2, "rho": 1.1, "tol": 1e-5, "max_iter": 500}),
+    ],
+)
+def test_the_papers_methods_have_their_published_settings(name, published):
+    from_file = load_method(name, Config(method=FILES)).solver()
+    assert {key: getattr(from_file, key) for key in published} == published
+
+
 def test_the_file_states_the_solvers_own_defaults(method):
     solver = method.solver()
     kept = {"loss": solver.loss} if hasattr(solver, "loss") else {}
@@ -71,3 +90,11 @@ def test_every_method_with_settings_to_tune_has_a_like_grid_that_holds_its_defau
 def test_methods_look_different_in_colour_and_in_grey():
     for key in "label", "color", "marker":
         assert len({entry["plot"][key] for entry in FILES.values()}) == len(FILES)
+
+
+def test_a_warm_up_is_brief(method):
+    data, iterates = rmc.Observations.from_dense(damaged().X), []
+    solver = method.solver()
+    with watch_iterates(data, lambda *factors: iterates.append(factors)):
+        getattr(solver, "warm_up", solver.solve)(data, 3, np.random.default_rng(0))
+    assert len(iterates) < 40

@@ -124,7 +124,7 @@ def test_the_clock_stands_still_while_an_iterate_is_put_away(monkeypatch):
         U += 1  # a solver may change its factors in place
         trace.add(U, np.ones((1, 1)))
     instance = Instance(rmc.Observations.from_dense(U), {}, lambda fit: {"rmse": fit.U[0, 0]})
-    points = trace.score(instance, {"iterations": 3, "seconds": trace.seconds, "rmse": 3})
+    points = trace.score(instance, {"iteration": 3, "seconds": trace.seconds, "rmse": 3})
     assert [(point["seconds"], point["rmse"]) for point in points] == [(1, 1), (2, 2), (3, 3)]
 
 

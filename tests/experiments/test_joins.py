@@ -67,7 +67,7 @@ def test_two_results_of_one_trial_are_refused(tmp_path, capsys):
 
 def test_iterates_are_not_drawn_for_other_trials(tmp_path, capsys):
     keys = ["experiment=error_vs_time", *TINY, "methods=[rmc_how]"]
-    assert join(tmp_path, keys, [*keys, "seed=1"]) == 0
+    assert join(tmp_path, keys, [*keys, "seed=1"]) == 2
     assert "traces.csv is of other trials" in capsys.readouterr().err
 
 
@@ -96,7 +96,7 @@ def test_a_new_method_is_timed_together_with_the_old(tmp_path):
         assert "sittings" not in (tmp_path / "summary.md").read_text()
     run(tmp_path, *TIMED, "methods=[rmc_how,hq_asd]", "trials=3")
     assert reused(tmp_path) == 4
-    assert "timed in 2 separate sittings" in (tmp_path / "summary.tex").read_text()
+    assert "timed in separate sittings" in (tmp_path / "summary.tex").read_text()
 
 
 def test_timings_among_other_scores_are_marked(tmp_path):
@@ -104,10 +104,23 @@ def test_timings_among_other_scores_are_marked(tmp_path):
     for methods in "rmc_how", "rmc_how,hq_asd":
         run(tmp_path, *keys, f"methods=[{methods}]")
     assert reused(tmp_path) == 2 and run(tmp_path / "again", f"redraw={tmp_path}") == 0
-    assert (tmp_path / "again/summary.md").read_text().count("2 separate sittings") == 1
+    assert (tmp_path / "again/summary.md").read_text().count("separate sittings") == 1
 
 
 def test_timings_of_two_sittings_are_not_paired(tmp_path):
     assert join(tmp_path, [*TIMED, "methods=[rmc_how]"], [*TIMED, "methods=[hq_asd]"]) == 0
     pairs = pd.read_csv(tmp_path / "out/paired.csv").set_index("measure")["pairs"]
     assert pairs.to_dict() == {"rmse": 2, "seconds": 0}
+
+
+def test_a_table_alone_keeps_its_labels_true(tmp_path):
+    run(tmp_path, *SMALL, "methods=[rmc_hop06]", "method.rmc_hop06.loss.p=0.2")
+    (tmp_path / "config.yaml").unlink()
+    assert run(tmp_path / "again", f"redraw={tmp_path}") == 0
+    assert "RMC-HOP (p=0.2)" in (tmp_path / "again/summary.md").read_text()
+
+
+def test_an_own_method_is_not_averaged_with_the_built_in_of_its_name(tmp_path, capsys):
+    (tmp_path / "hq_asd.yaml").write_text("_target_: rmc.RMC\n")
+    assert join(tmp_path, SMALL, [*SMALL, f"method_dir={tmp_path}", "seed=1"]) == 2
+    assert "_target_=rmc.RMC" in capsys.readouterr().err

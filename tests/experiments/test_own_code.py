@@ -42,11 +42,11 @@ def test_an_own_part_wins_only_in_its_role(tmp_path, capsys):
 
 
 def test_a_parts_data_file_discards_stored_solves(tmp_path):
-    gain = "float(pathlib.Path(__file__).with_name('gain.txt').read_text())"
+    gain = "float(pathlib.Path(__file__).with_name('gain (2).txt').read_text())"
     (tmp_path / "gained.py").write_text(TRUTH.format(gain))
     (tmp_path / "mine.yaml").write_text("_target_: gained.Truth\n")
     for text, expected in ("1", 0), ("1", 8), ("2", 0):
-        (tmp_path / "gain.txt").write_text(text)
+        (tmp_path / "gain (2).txt").write_text(text)
         run(tmp_path / "out", *SMALL, f"problem.folder={tmp_path}", "problem.truth=mine")
         assert reused(tmp_path / "out") == expected
 
@@ -121,3 +121,17 @@ def test_a_failures_message_is_short(tmp_path):
     own = own_method(tmp_path / "own", "wordy", "raise ValueError('x' * 10**6)")
     assert run(tmp_path, *SMALL, *own) == 1
     assert (tmp_path / "summary.md").stat().st_size < 3000
+
+
+@pytest.mark.parametrize("is_listed", [True, False])
+def test_a_file_that_a_program_names_discards_stored_solves(tmp_path, is_listed):
+    own = tmp_path / "own"
+    own.mkdir()
+    data = (tmp_path if is_listed else own) / "fill.txt"
+    listed = f"files: [{tmp_path}/*.txt]" if is_listed else ""
+    (own / "fit.sh").write_text(f'sed s/NaN/$(cat {data})/g "$1" > "$2"')
+    (own / "fit.yaml").write_text(COMMAND.format("sh fit.sh {input} {output}") + listed)
+    for text in "1", "2":
+        data.write_text(text)
+        keys = [f"method_dir={own}", "methods=[fit]", "trials=1", "grid.snr_db=[10]"]
+        assert run(tmp_path / "out", *SMALL, *keys) == 0 and reused(tmp_path / "out") == 0

@@ -235,3 +235,13 @@ def test_a_setting_in_an_own_parts_file_is_recorded_and_not_swept_in_vain(tmp_pa
     assert set(numbers(tmp_path / "out")["outlier_fraction"]) == {0.4}
     assert run(tmp_path / "out", *arguments, "+grid.outlier_fraction=[0,0.2]") == 2
     assert "own.outlier_fraction" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("share", "size"), [(0.1, 10), (0.5, 1.5), (0.9, 0.1)])
+def test_the_mixtures_power_is_its_variance(share, size):
+    def density(x):
+        return (1 - share) * stats.norm.pdf(x) + share * stats.norm.pdf(x, scale=size)
+
+    x = np.linspace(-100, 100, 400_001)
+    variance = np.trapezoid(x**2 * density(x), x)
+    assert noise.Mixture(share, size).power == pytest.approx(variance)

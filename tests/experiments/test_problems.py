@@ -168,3 +168,11 @@ def test_the_median_filter_against_a_loop():
     restored = rmc.complete(pixels, 1, MedianFilter()).to_dense()
     for i, j in np.ndindex(9, 8):
         assert restored[i, j] == np.nanmedian(pixels[max(i - 2, 0) : i + 3, max(j - 2, 0) : j + 3])
+
+
+def test_an_interval_that_straddles_zero_is_no_win():
+    errors = {"a": [0.5, 0.9, 1.2], "b": [1, 1, 1]}
+    rows = [{"x": 0, "trial": t, "method": m, "rmse": errors[m][t]} for m in "ab" for t in range(3)]
+    comparison = compare(pd.DataFrame(rows), "a", "b", "rmse", "x")
+    (point,) = comparison.points
+    assert point.low < point.mean < 0 < point.high and comparison.wins == [False]

@@ -138,10 +138,10 @@ def test_a_cubes_damage_and_its_scores(files):
     assert np.mean(lines != 0) == pytest.approx(0.3, abs=0.1)
 
     estimate = 0.1 + 0.8 * truth**2
-    scores = instance.score(as_fit(instance, estimate.reshape(-1, 11)))
+    scores = instance.score(fit := as_fit(instance, estimate.reshape(-1, 11)))
     pairs = [(truth[..., k], estimate[..., k]) for k in range(11)]
     by_band = [peak_signal_noise_ratio(*pair, data_range=1) for pair in pairs]
-    assert [band["psnr"] for band in scores["bands"]] == pytest.approx(by_band)
+    assert instance.score_bands(fit) == pytest.approx(by_band)
     assert scores["psnr"] == pytest.approx(np.mean(by_band))
     assert scores["ssim"] == pytest.approx(np.mean([ssim_by_its_formula(*pair) for pair in pairs]))
     spectra = zip(truth.reshape(-1, 11)[1:], estimate.reshape(-1, 11)[1:], strict=True)
@@ -186,13 +186,13 @@ def test_the_scene_and_the_f_measure():
 def test_a_videos_rank_leaves_the_foreground_out():
     problem = Video(size=48)
     data, rng = drawn(problem).observations, np.random.default_rng(0)
-    assert choose_rank(rmc.SafeRMC(), data, problem, rng, TimeLimit(np.inf)) == 2
+    assert choose_rank(rmc.SafeRMC(), data, problem.rank_search, rng, TimeLimit(np.inf)) == 2
 
 
 def test_the_rank_is_found_on_held_out_entries():
     data = rmc.Observations.from_dense(damaged(100, 80, rank=5).X)
     rng = np.random.default_rng(0)
-    assert choose_rank(rmc.SafeRMC(), data, Ratings(), rng, TimeLimit(np.inf)) == 5
+    assert choose_rank(rmc.SafeRMC(), data, Ratings.rank_search, rng, TimeLimit(np.inf)) == 5
 
 
 def test_ratings_in_each_layout(tmp_path):

@@ -19,7 +19,15 @@ from experiments.report.text import escape_markdown, mend_label, strip_math, to_
 
 LABELS = [
     *("Ω-Net²", "Müller & Søn #1", "50% ~ a^b", "US$ {v2}", r"$\unknown$", "低秩", "<b>*x*</b>"),
-    *(r"$\mathbb{R}\leqslant\ell_½$", "$é_Δ$", "a\nb", "$$", "\\", "[1]"),
+    *(
+        r"$\mathbb{R}\leqslant\ell_½$",
+        "$é_Δ$",
+        r"$\ell_\text{p}^\mathbb{R}$",
+        "a\nb",
+        "$$",
+        "\\",
+        "[1]",
+    ),
 ]
 
 

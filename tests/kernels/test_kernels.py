@@ -20,7 +20,7 @@ import rmc
 from rmc.columns.profile import Profile
 from rmc.data.observations import Observations
 from rmc.kernels import dense, jit, narrow, products, sparse, systems, tall, threads
-from rmc.kernels.cholesky import gaussians
+from rmc.kernels.cholesky import solve_positive_definite
 from rmc.kernels.columns import extremes
 from rmc.kernels.quartiles import interquartile_range
 from rmc.kernels.vectors import beyond
@@ -91,7 +91,7 @@ def test_gaussians():
     A, shift = rng.standard_normal((9, 6, 4)), rng.standard_normal((9, 4))
     grams = A.transpose(0, 2, 1) @ A
     packed = np.ascontiguousarray(grams[:, *np.tril_indices(4)])
-    means, covariances = gaussians(packed, np.eye(4)[None], shift)
+    means, covariances = solve_positive_definite(packed, np.eye(4)[None], shift)
     np.testing.assert_allclose(covariances, np.linalg.inv(grams + np.eye(4)))
     np.testing.assert_allclose(means, np.einsum("pkl,pl->pk", covariances, shift))
 

@@ -3,7 +3,7 @@ import os
 import pytest
 from sensor_log import sensors
 
-from experiments.publish.screenshot import BROWSER, FIREFOX, browser_page
+from examples.screenshot import BROWSER, FIREFOX, browser_page
 from rmc.cli.main import main
 
 

@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 import rmc
+from rmc.tables.checking import check_input
 from rmc.tables.dates import parse_dates
-from rmc.tables.door import observe
 from rmc.tables.further import Applier
 
 RNG = np.random.default_rng(0)
@@ -120,7 +120,7 @@ def test_arrows_rarer_types():
         filled = rmc.complete(frame, 1, "huber").filled()["x"].tolist()
         assert sum(map(pd.isna, filled)) == left and (left == 120 or filled[0] == "u")
     nulls = pl.from_pandas(TABLE).with_columns(x=None)
-    assert observe(nulls)[1].unused == [3]
+    assert check_input(nulls)[1].unused == [3]
 
 
 @pytest.mark.parametrize("width", ["decimal32", "decimal64", "decimal256"])

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 
 import rmc
-from rmc.tables.door import observe
+from rmc.tables.checking import check_input
 
 methods = pytest.mark.parametrize("method", ["auto", "how"])
 cells = st.sampled_from([np.nan, 0.0]) | st.floats(allow_nan=False, allow_infinity=False)
@@ -46,7 +46,7 @@ def test_every_form_gives_the_same_observations(X):
         *((form, None) for form in (coo, coo.tocsr(), sp.csc_matrix(coo))),
     ]:
         before = contents(form)
-        data = observe(form, mask)[0]
+        data = check_input(form, mask)[0]
         np.testing.assert_array_equal(data.to_dense(np.nan), X)
         assert contents(form) == before
 
@@ -109,11 +109,15 @@ def test_bad_input_is_named(X, mask, message):
 
 def test_sparse_input_is_not_changed_or_shared():
     X = sp.csr_array(([3.0, 0.0, np.nan], [2, 0, 1], [0, 2, 3]))  # unsorted
-    np.testing.assert_array_equal(observe(X)[0].to_dense(-1), [[0, -1, 3], [-1, -1, -1]])
+    np.testing.assert_array_equal(check_input(X)[0].to_dense(-1), [[0, -1, 3], [-1, -1, -1]])
     assert X.indices.tolist() == [2, 0, 1]
     X = sp.csr_array(np.eye(2))
-    assert not np.shares_memory(observe(X)[0].values, X.data)
-    assert observe(sp.dia_array(([[1.0, 0.0, 2.0]], [0]), (3, 3)))[0].values.tolist() == [1, 0, 2]
+    assert not np.shares_memory(check_input(X)[0].values, X.data)
+    assert check_input(sp.dia_array(([[1.0, 0.0, 2.0]], [0]), (3, 3)))[0].values.tolist() == [
+        1,
+        0,
+        2,
+    ]
 
 
 @methods

@@ -15,9 +15,9 @@ from rmc.data.state import stored
 from rmc.kernels import mixtures as kernels
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.caching import cached_property
-from rmc.kernels.cholesky import gaussians
-from rmc.kernels.lines import LANES
+from rmc.kernels.cholesky import solve_positive_definite
 from rmc.kernels.memory import padded
+from rmc.kernels.simd import LANES
 from rmc.kernels.threads import run_split
 
 # For each prediction, the mixtures that it averages: their components, and their ridge.
@@ -206,7 +206,7 @@ class StudentMixtures:
         divisors = masses + borrowed + FAINT_ROW
         covariances = (scatters + share[:, None, None] * pooled) / divisors[:, None, None]
         no_evidence = np.zeros((size, n * (n + 1) // 2))
-        inverses = gaussians(no_evidence, covariances, np.zeros_like(sums.T))[1]
+        inverses = solve_positive_definite(no_evidence, covariances, np.zeros_like(sums.T))[1]
         return replace(
             self,
             means=self.means + sums / counts,

@@ -1,6 +1,7 @@
 """Open a report in a browser: for the manual's picture, and for the tests."""
 
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -40,3 +41,10 @@ def photograph(report: Path, target: Path) -> None:
             content=f"{hidden} {{ display: none }} body {{ margin: 0; padding: 1px 16px }}"
         )
         page.locator("body").screenshot(path=target)
+
+
+if __name__ == "__main__":
+    if BROWSER:
+        photograph(Path(sys.argv[1]), Path(sys.argv[2]))
+    else:
+        print(f"No Chromium was found, so {sys.argv[2]} is left as it is.")

@@ -13,75 +13,75 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from rmc.kernels.jit import intrinsic
-from rmc.kernels.memory import LINE
+from rmc.kernels.memory import CACHE_LINE
 
-LANES = LINE // 8  # in double precision
+LANES = CACHE_LINE // 8  # in double precision
 
 
-class Line(types.Type):
+class Vector(types.Type):
     """Floats that are held in registers; by default, a cache line of them."""
 
     def __init__(self, dtype: Any, lanes: int | None = None) -> None:
-        self.dtype, self.lanes = dtype, lanes or 8 * LINE // dtype.bitwidth
-        super().__init__(f"Line({dtype} x {self.lanes})")
+        self.dtype, self.lanes = dtype, lanes or 8 * CACHE_LINE // dtype.bitwidth
+        super().__init__(f"Vector({dtype} x {self.lanes})")
 
 
-@register_model(Line)
-class _LineModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, line: Line) -> None:
-        scalar = manager.lookup(line.dtype).get_value_type()
-        super().__init__(manager, line, ir.VectorType(scalar, line.lanes))
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        scalar = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(scalar, vector.lanes))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """Pointer to the line at ``matrix[row, col]``, the first three arguments."""
+    """Pointer to the vector at ``matrix[row, col]``, the first three arguments."""
     matrix = signature.args[0]
     index = [context.cast(builder, args[k], signature.args[k], types.intp) for k in (1, 2)]
     view = context.make_array(matrix)(context, builder, args[0])
     pointer = cgutils.get_item_pointer(context, builder, matrix, view, index)
-    return builder.bitcast(pointer, context.get_value_type(Line(matrix.dtype)).as_pointer())
+    return builder.bitcast(pointer, context.get_value_type(Vector(matrix.dtype)).as_pointer())
 
 
 @intrinsic
 def load(_: Any, matrix: Any, row: Any, col: Any) -> Any:
-    """The line that starts at ``matrix[row, col]``."""
+    """The vector that starts at ``matrix[row, col]``."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=4)
 
-    return Line(matrix.dtype)(matrix, row, col), emit
+    return Vector(matrix.dtype)(matrix, row, col), emit
 
 
 @intrinsic
-def store(_: Any, matrix: Any, row: Any, col: Any, line: Any) -> Any:
-    """Write a line from ``matrix[row, col]`` on."""
+def store(_: Any, matrix: Any, row: Any, col: Any, vector: Any) -> Any:
+    """Write a vector from ``matrix[row, col]`` on."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[3], _address(context, builder, signature, args), align=4)
 
-    return types.void(matrix, row, col, line), emit
+    return types.void(matrix, row, col, vector), emit
 
 
 @intrinsic
 def repeat(_: Any, value: Any) -> Any:
-    """A line with this value in every lane."""
-    line = Line(value)
+    """A vector with this value in every lane."""
+    vector = Vector(value)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        result = context.get_value_type(line)(None)
-        for lane in range(line.lanes):
+        result = context.get_value_type(vector)(None)
+        for lane in range(vector.lanes):
             result = builder.insert_element(result, args[0], ir.IntType(32)(lane))
         return result
 
-    return line(value), emit
+    return vector(value), emit
 
 
 @intrinsic
-def total(_: Any, line: Any) -> Any:
+def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value, lanes = args[0], line.lanes
+        value, lanes = args[0], vector.lanes
         while lanes := lanes // 2:
             index = ir.VectorType(ir.IntType(32), lanes)
             low = builder.shuffle_vector(value, value, index(list(range(lanes))))
@@ -89,27 +89,27 @@ def total(_: Any, line: Any) -> Any:
             value = builder.fadd(low, high)
         return builder.extract_element(value, ir.IntType(32)(0))
 
-    return line.dtype(line), emit
+    return vector.dtype(vector), emit
 
 
 @intrinsic
-def root(_: Any, line: Any, least: Any) -> Any:
+def root(_: Any, vector: Any, least: Any) -> Any:
     """The square root of each lane, or of that lane of ``least`` if it is larger."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind, name = args[0].type, f"llvm.sqrt.v{line.lanes}f{line.dtype.bitwidth}"
+        kind, name = args[0].type, f"llvm.sqrt.v{vector.lanes}f{vector.dtype.bitwidth}"
         sqrt = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
         return builder.call(sqrt, [builder.select(builder.fcmp_ordered(">", *args), *args)])
 
-    return line(line, least), emit
+    return vector(vector, least), emit
 
 
 def _define(function: Any, instruction: str) -> None:
     @type_callable(function)
     def typed(_: Any) -> Any:
-        return lambda a, b: a if isinstance(a, Line) and a == b else None
+        return lambda a, b: a if isinstance(a, Vector) and a == b else None
 
-    @lower_builtin(function, Line, Line)
+    @lower_builtin(function, Vector, Vector)
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return getattr(builder, instruction)(*args, flags=["contract"])
 

@@ -1,4 +1,4 @@
-"""The floor under further rows: where they leave what was fitted, plain methods take over.
+"""The fallback for further rows: where they leave what was fitted, plain methods take over.
 
 A *novel* reading lies well outside its column's fitted range. By itself it may be an error. But
 if most of its row is novel, or it lasts in a series, or it is common in its column, then either
@@ -30,7 +30,7 @@ DEPARTED = (
 )
 
 
-def apply_floor(data: Observations, result: Result, set_aside: Mask, pools_rows: bool) -> Result:
+def apply_fallback(data: Observations, result: Result, set_aside: Mask, pools_rows: bool) -> Result:
     """Fall back on plain methods where further rows have left what was fitted.
 
     Parameters
@@ -79,8 +79,10 @@ def apply_floor(data: Observations, result: Result, set_aside: Mask, pools_rows:
             values = values.clip(*tame)
         ends = np.broadcast_to(ends[:, None], (2, *table.shape))[:, plain]
         values = values[plain].clip(*ends)
-        floor = Adjustment(np.flatnonzero(plain), values, 0 * values, ends, None, deviations[plain])
-        result = replace(result, adjustments=(*result.adjustments, floor))
+        fallback = Adjustment(
+            np.flatnonzero(plain), values, 0 * values, ends, None, deviations[plain]
+        )
+        result = replace(result, adjustments=(*result.adjustments, fallback))
     causes = kept & novel if np.any(kept & novel) else plain
     named = np.flatnonzero(causes.any(axis=0))
     return replace(

@@ -22,7 +22,7 @@ from rmc.tables.options import drop_sentinels
 from rmc.tables.table import encode_groups
 
 
-def observe(
+def check_input(
     X: Any,
     mask: Any = None,
     *,
@@ -118,3 +118,6 @@ def _align_mask(mask: Any, X: Any) -> Any:
             raise ValueError("mask must have the same columns as X")
         return np.asarray(mask)[:, [mask_names.index(name) for name in names]]
     return mask if hasattr(mask, "toarray") else np.asanyarray(mask)
+
+
+observe = check_input  # its former name
