@@ -56,3 +56,7 @@ def test_every_public_name_and_folder_is_an_attribute():
     assert set(rmc.__all__) <= set(dir(rmc))
     with pytest.raises(AttributeError, match="compleet"):
         _ = rmc.compleet
+
+
+def test_a_key_covers_the_library_where_our_own_code_imports_it_whole():
+    assert "rmc.paper.solver" in _code(("experiments.runner.provenance",))

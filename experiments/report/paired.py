@@ -76,7 +76,8 @@ def compare_all(trials: pd.DataFrame, settings: RunSettings) -> pd.DataFrame:
     """The table ``paired.csv``: each method against the reference, at each point of the sweep.
 
     The reference is ``figure.relative_to`` if that is one of the run's methods, and else the first
-    of them. A trial that either failed is left out. Each measure's tests are one family.
+    of them. A trial that either failed, or scored below zero, is left out. Each measure's tests
+    are one family.
     """
     methods, axes = list(trials["method"].unique()), settings.axes
     wanted = settings.figure.relative_to
@@ -86,6 +87,7 @@ def compare_all(trials: pd.DataFrame, settings: RunSettings) -> pd.DataFrame:
     for measure in (own.name for own in settings.list_paired() if own.name in trials):
         theirs = align(trials, reference, measure, axes)
         trials["ratio"] = trials[measure].clip(lower=TINY) / theirs.clip(lower=TINY)
+        trials["ratio"] = trials["ratio"].mask((trials[measure] < 0) | (theirs < 0))
         others = trials[trials["method"] != reference]
         for (*point, method), own in others.groupby([*axes, "method"], sort=False, dropna=False):
             ratios = own["ratio"].dropna()

@@ -29,6 +29,7 @@ from experiments.report.style import (
 from experiments.report.summary import Summary, measure_bars
 from experiments.runner.tuning import TUNING
 
+DOTS: Any = {"color": "#0072B2", "marker": "o", "linestyle": "", "elinewidth": 0.5}
 SHIFTS: dict[Any, float] = {"untuned": -0.14, "tuned": 0.14}  # within a row, so that both show
 
 
@@ -61,7 +62,7 @@ def _draw_ranking(axes: Axes, summary: Summary, measure: Measure, methods: pd.In
     rows = summary.table.set_index("method").reindex(methods)
     mean, sem = (rows[f"{measure.name}_{part}"].to_numpy(float) for part in ("mean", "sem"))
     places, is_late = np.arange(len(methods)), rows.reindex(columns=["timed_out"])["timed_out"] > 0
-    pen: Any = {"color": "#0072B2", "marker": "o", "linestyle": "", "elinewidth": 0.5}
+    pen = dict(DOTS)
     axes.errorbar(mean[~is_late], places[~is_late], xerr=sem[~is_late], **pen)
     if is_late.any():
         pen.update(mfc="white", label=TIMED_OUT)
@@ -95,8 +96,7 @@ def rank_relative(summary: Summary) -> Figure:
         )
         for state, rows in states:
             places = methods.get_indexer(rows["method"]) + SHIFTS.get(state, 0)
-            pen: Any = {"color": "#0072B2", "marker": "o", "linestyle": "", "elinewidth": 0.5}
-            pen |= {"mfc": "none", "color": "0.35"} if state == "untuned" else {}
+            pen = DOTS | ({"mfc": "none", "color": "0.35"} if state == "untuned" else {})
             mean, bars = measure_bars(rows, measure)
             axes.errorbar(mean, places, xerr=bars, label=label_value(TUNING, state) or None, **pen)
             for place in places[rows["failed"] > 0]:
@@ -116,7 +116,7 @@ def rank_relative(summary: Summary) -> Figure:
             log_scale(axes, "x")
 
     shown = [TUNING] if TUNING in summary.axes else []
-    return stack_panels(summary, shown, [Panel(draw, finish)], 0.3 + 0.16 * len(methods))
+    return stack_panels(summary, shown, [Panel(draw, finish)], 0.3 + 0.16 * max(len(methods), 6))
 
 
 def by_table(summary: Summary) -> Figure:
@@ -141,5 +141,6 @@ def by_table(summary: Summary) -> Figure:
     log_scale(axes[-1], "x")
     axes[0].set_yticks(range(len(tables)), map(str, tables), parse_math=False)
     axes[0].set_ylim(len(tables) - 0.5, -0.5)
-    figure.supxlabel("RMSE on the hidden cells (column standard deviations)", size=8)
+    unit = " on the hidden cells (column standard deviations)" * ("table" in summary.axes)
+    figure.supxlabel(f"RMSE{unit}", size=8)
     return figure

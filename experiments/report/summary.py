@@ -131,6 +131,11 @@ def summarise(
     plain = [f"{key}_{name}" for key in settings.references for name in settings.recorded]
     for name in (name for name in (*settings.recorded, *ALSO_AVERAGED, *plain) if name in trials):
         columns |= {f"{name}_mean": (name, "mean"), f"{name}_sem": (name, "sem")}
+    for name in (name for name in settings.recorded if name in trials):
+        trials[f"{name}_unscored"] = trials[name].isna() & trials["rmse"].notna()
+        groups = trials.groupby([*axes, "method"], dropna=False)
+        if (groups[name].count().gt(0) & groups[f"{name}_unscored"].any()).any():
+            columns[f"{name}_unscored"] = (f"{name}_unscored", "sum")
     columns |= {name: (name, "first") for name in (CHOICE, "tracks") if name in trials}
     if SECONDS in settings.list_tabulated():
         problems = trials.reindex(columns=["method", "m", "n", "rank", "observed", "snr_db"])

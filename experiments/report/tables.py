@@ -108,6 +108,8 @@ def _tabulate(summary: Summary, measure: Measure, name: str, title: str) -> Tabl
             remark += f" [{row['failed']} of {row['trials']} failed]"
         if row.get("timed_out"):
             remark += f" [{row['timed_out']} of {row['trials']} timed out]"
+        if 0 < row.get(f"{measure.name}_unscored", 0) < row["trials"]:
+            remark += f" [{row[f'{measure.name}_unscored']} of {row['trials']} have none]"
         own = table.cells.setdefault(summary.styles[row["method"]].label, {})
         own[point] = Cell(*_round(row, measure.name), remark, row["is_best"])
         for column, label in summary.list_references(measure.name).items():

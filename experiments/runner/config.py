@@ -71,6 +71,11 @@ class Config:
         expand_home(self, "method_dir", "output_dir", "redraw")
 
 
+def is_timed(run: Any) -> bool:
+    """Whether a run, by its `Config` or its stored settings, is made to compare times."""
+    return bool(run.one_at_a_time or "seconds" in run.tables[:1])
+
+
 def register() -> None:
     """Give Hydra the schema, the kinds of problem, and the files of all methods."""
     store = ConfigStore.instance()

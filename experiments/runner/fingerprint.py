@@ -7,6 +7,7 @@ lie with it. An edit to another method, or to table repair, leaves it unchanged.
 
 import ast
 import hashlib
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -18,16 +19,17 @@ from pathlib import Path
 
 from numba.extending import is_jitted
 
-import rmc
 from baselines.programs import Program
 from experiments.problems.base import Problem
 from experiments.runner.inputs import ARRAYS, SOURCES, digest_files, digest_inputs, find_files
 from experiments.runner.method import Method
+from rmc import _HOMES
 from rmc.legacy import MOVED
 
 PROJECT = ("rmc", "baselines", "experiments")
 # These import table repair on first use, and no solver of ours takes those paths.
 LAZY = ("rmc", "rmc.completion")
+WHOLE_IMPORT = re.compile(r"^\s*import rmc\b", re.MULTILINE)
 
 
 def fingerprint(problem: Problem, method: Method) -> str:
@@ -116,17 +118,19 @@ def _code(modules: tuple[str, ...]) -> dict[str, str]:
             content = Path(spec.origin).read_bytes()
             found[name] = hashlib.sha256(content).hexdigest()
             if spec.origin.endswith(".py"):
-                imported = _imports(decode_source(content), spec.parent or "", name not in LAZY)
+                source = decode_source(content)
+                imported = _imports(source, spec.parent or "", name not in LAZY)
                 pending += [_find_home(module) for module in imported]
-                if top not in PROJECT and "rmc" in {own.partition(".")[0] for own in imported}:
-                    pending += rmc._HOMES.values()  # the user's code may call any of the library
+                uses_library = "rmc" in {own.partition(".")[0] for own in imported}
+                if (uses_library and top not in PROJECT) or WHOLE_IMPORT.search(source):
+                    pending += _HOMES.values()  # it may call any of the library
                 pending += [spec.parent] if spec.parent and top not in PROJECT else []
     return found
 
 
 def _find_home(name: str) -> str:
     """The module that a name such as "rmc.RMC" stands for."""
-    return rmc._HOMES.get(name.removeprefix("rmc."), name) if name.startswith("rmc.") else name
+    return _HOMES.get(name.removeprefix("rmc."), name) if name.startswith("rmc.") else name
 
 
 _distributions = cache(packages_distributions)

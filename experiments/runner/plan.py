@@ -1,7 +1,7 @@
 """Check a run's settings, and list the solves that they ask for."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import psutil
@@ -9,10 +9,12 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from experiments.problems.base import Point, Problem
+from experiments.problems.measures import OF_THE_RUNNER
 from experiments.runner.config import CASE, Config
 from experiments.runner.fingerprint import fingerprint, fingerprint_inputs
 from experiments.runner.method import Method
 from experiments.runner.methods import check_list, checked, list_points, load_method
+from experiments.runner.result import Result
 from experiments.runner.trial import Probes, Task
 from experiments.targets import flatten, with_changes
 from rmc.data.settings import check_count, check_positive
@@ -40,6 +42,7 @@ def make_plan(config: Config) -> Plan:
     grid = {name: config.problem.choices(name, values) for name, values in config.grid.items()}
     points = [flatten(case) | point for case in config.cases or [{}] for point in list_points(grid)]
     problems = [_make_problem(config.problem, point) for point in points]
+    _check_names(config, problems)
     variants = [
         (checked(method.with_settings(setting)), setting)
         for setting in list_points(config.solver_grid)
@@ -102,6 +105,16 @@ def _check(config: Config) -> None:
     for name, entry in config.method.items():
         if "_target_" not in entry and name not in config.methods:
             raise ValueError(f"method.{name} has settings, but is not among the methods")
+
+
+def _check_names(config: Config, problems: list[Problem]) -> None:
+    """Each column of the trials table has one meaning."""
+    taken = {"seed", "trial", "method", *(own.name for own in fields(Result))}
+    taken |= {name for problem in problems for name in problem.columns()}
+    measures = [own.name for own in config.problem.measures if own not in OF_THE_RUNNER]
+    for kind, names in {"the measure ": measures, "solver_grid.": config.solver_grid}.items():
+        if clashes := taken.intersection(names):
+            raise ValueError(f"{kind}{min(clashes)} has the name of another column; rename it")
 
 
 def _check_memory(problem: Problem) -> None:

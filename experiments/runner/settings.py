@@ -17,7 +17,7 @@ from experiments.problems.measures import (
     Gallery,
     Measure,
 )
-from experiments.runner.config import CASE, Config, Figure
+from experiments.runner.config import CASE, Config, Figure, is_timed
 from experiments.runner.method import Grid, Method
 from experiments.runner.tuning import TUNING
 from experiments.targets import flatten
@@ -100,8 +100,7 @@ class RunSettings:
     def list_paired(self) -> list[Measure]:
         """The measures on which methods are tested in pairs; the time only if the run is for it."""
         paired = [measure for measure in self.measures if measure.is_paired]
-        is_timed = self.one_at_a_time or SECONDS.name in self.tables[:1]
-        return [RMSE] * (RMSE not in paired) + paired + [SECONDS] * is_timed
+        return [RMSE] * (RMSE not in paired) + paired + [SECONDS] * is_timed(self)
 
 
 def describe_run(config: Config, methods: list[Method]) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from joblib import Parallel, delayed, parallel_config
 from tqdm import tqdm
 
 from experiments.problems.base import Point
-from experiments.runner.config import Config
+from experiments.runner.config import Config, is_timed
 from experiments.runner.result import Result
 from experiments.runner.store import Store
 from experiments.runner.trial import Task, run_task
@@ -75,7 +75,7 @@ def sweep(tasks: list[Task], store: Store, config: Config) -> Outcome:
         tasks = apply_choices(tasks, chosen, config)
     results, reused = _solve_all(tasks, store, config)
     trials = _tabulate(tasks, results)
-    if not config.one_at_a_time and "seconds" not in config.tables[:1]:
+    if not is_timed(config):
         trials = trials.drop(columns=SITTING, errors="ignore")
     return Outcome(trials, results, tuning, reused + reused_in_tuning)
 

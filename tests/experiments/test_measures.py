@@ -95,3 +95,22 @@ def test_a_solver_warms_up_its_own_way(tmp_path):
     with (tmp_path / "own/warm.py").open("a") as file:
         file.write("    ranks = []\n    def warm_up(self, data, rank, rng): self.ranks += [rank]\n")
     assert run(tmp_path, *SMALL, *own) == 0
+
+
+def test_a_setting_that_would_share_a_column_is_refused(tmp_path, capsys):
+    own = own_method(tmp_path / "own", "counted", "")
+    with (tmp_path / "own/counted.py").open("a") as file:
+        file.write("    def __init__(self, iterations=1): pass\n")
+    assert run(tmp_path, *SMALL, *own, "+solver_grid.iterations=[1,2]") == 2
+    assert "solver_grid.iterations has the name of another column" in capsys.readouterr().err
+
+
+def test_negative_and_absent_scores_are_not_hidden(tmp_path, monkeypatch):
+    monkeypatch.setitem(PROBLEMS, "ones", Ones)
+    run(tmp_path, "problem=ones", "~grid.snr_db", "methods=[rmc_how,hq_asd]", "trials=3")
+    trials = pd.read_csv(tmp_path / "trials.csv")
+    trials.loc[[0, 2], "worst"] = -1, np.nan
+    trials.to_csv(tmp_path / "trials.csv", index=False)
+    assert run(tmp_path, f"redraw={tmp_path}") == 0
+    assert "[1 of 3 have none]" in (tmp_path / "summary.md").read_text()
+    assert pd.read_csv(tmp_path / "paired.csv").query("measure == 'worst'")["pairs"].item() == 1
