@@ -10,7 +10,8 @@ EXTRAS = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"][
     "optional-dependencies"
 ]
 FOR_USERS = [name for name in EXTRAS if name not in ("test", "browser")]
-COMPILED = "h5py,playwright,polars-runtime-32,pyarrow,python-calamine,scikit-image,statsmodels"
+COMPILED = "av,h5py,imagecodecs,playwright,polars-runtime-32,pyarrow,python-calamine"
+COMPILED += ",scikit-image,statsmodels"
 
 
 def install(extras: list[str]) -> bool:

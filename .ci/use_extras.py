@@ -3,6 +3,7 @@
 from decimal import Decimal
 from pathlib import Path
 
+import av
 import dask.dataframe as dd
 import h5py
 import numpy as np
@@ -10,13 +11,16 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import python_calamine
+import tifffile
 import xarray as xr
+from spectral.io import envi
 
 import rmc
 from experiments.problems.cube import Cube
-from experiments.problems.reading import read_stack
 from experiments.problems.real import Real
 from rmc.cli.main import main
+from rmc.files.options import ReadOptions
+from rmc.files.pictures.reading import open_stack
 
 log = pd.read_csv("examples/sensors.csv", parse_dates=["time"])
 numbers = log.drop(columns="time")
@@ -41,7 +45,13 @@ with h5py.File("cube.mat", "w", userblock_size=512) as file:
     file["cube"] = np.ones((2, 3, 4))
 with Path("cube.mat").open("r+b") as header:
     header.write(b"MATLAB 7.3".ljust(124) + b"\x00\x02IM")
-assert read_stack(Path("cube.mat"), None, None, -1).shape == (4, 3, 2)
+tifffile.imwrite("cube.tif", np.ones((2, 4, 6), "u1"), compression="lzw")
+envi.save_image("cube.hdr", np.ones((4, 6, 2), "f4"))
+with av.open("cube.avi", "w") as film:
+    stream = film.add_stream("mpeg4", 25, width=16, height=4)
+    film.mux(stream.encode(av.VideoFrame(16, 4, "yuv420p")) + stream.encode())
+for name in "cube.mat", "cube.tif", "cube.hdr", "cube.avi":
+    assert open_stack(Path(name), ReadOptions()).height == 4
 
 for problem in Cube(size=12), Real(table="macrodata"):
     instance = problem.draw(np.random.default_rng(0))

@@ -13,10 +13,10 @@ from rmc.cli.main import main
 # Each optional module with its extra. A new Python may have no wheel for some.
 OPTIONAL = {
     **dict.fromkeys(["dask", "distributed"], "cluster"),
-    **dict.fromkeys(["skimage", "tifffile"], "photos"),
+    **dict.fromkeys(["skimage", "tifffile", "imagecodecs", "spectral"], "photos"),
     **dict.fromkeys(["polars", "xarray"], "frames"),
     **{"tensorly": "peers", "statsmodels": "tables", "pyarrow": "parquet", "h5py": "hdf5"},
-    **{"python_calamine": "sheets", "playwright": "browser"},
+    **{"python_calamine": "sheets", "playwright": "browser", "av": "video"},
 }
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)

@@ -1,0 +1,133 @@
+"""Stacks that are stored as arrays: in NumPy's and MATLAB's files, and as ENVI cubes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rmc.data.extras import import_extra
+from rmc.files.arrays import Array, list_shapes
+from rmc.files.pictures.stack import Stack, Window
+
+# The names under which a picture's height and width stand beside a matrix of its pixels
+SIDES = (("nrow", "ncol"), ("height", "width"), ("lines", "samples"), ("h", "w"), ("m", "n"))
+LEAD = 4  # an array this many times as large as any other is the data, and they are by-products
+
+
+def choose_stack(
+    arrays: dict[str, Array],
+    variable: str | None,
+    axis: int | None,
+    height: int | None,
+    usual_axis: int,
+) -> Stack:
+    """The stack among a file's arrays. `reading.open_stack` describes the arguments."""
+    if variable and variable not in arrays:
+        within = {name: own for name, own in arrays.items() if name.startswith(f"{variable}.")}
+        if not within:
+            raise ValueError(f"it holds {list_shapes(arrays)}; choose one with --variable")
+    sides = None if height else _find_sides(arrays)
+
+    def is_stack(name: str, shape: tuple[int, ...]) -> bool:
+        is_unfolded = len(shape) == 2 and bool(height or (sides and math.prod(sides) in shape))
+        is_wanted = not variable or f"{name}.".startswith(f"{variable}.")
+        return is_wanted and (len(shape) in (3, 4) or (is_unfolded and min(shape) > 1))
+
+    sizes = {
+        name: math.prod(own.shape) for name, own in arrays.items() if is_stack(name, own.shape)
+    }
+    if not sizes:
+        raise ValueError(
+            f"it holds {list_shapes(arrays)}, and no cube; for a matrix with a row or a column "
+            "for each pixel, give the picture's --height"
+        )
+    name, *others = sorted(sizes, key=sizes.__getitem__, reverse=True)
+    if others and sizes[name] < LEAD * sizes[others[0]]:
+        raise ValueError(f"it holds {list_shapes(arrays)}; choose one with --variable")
+    array = arrays[name]
+    if len(array.shape) == 2:
+        stack = _fold(array, axis, height, sides)
+    else:
+        stack = slice_array(array, usual_axis if axis is None else axis, axis is None)
+    return replace(stack, notes=(f"variable {name}",) * (len(arrays) > 1) + stack.notes)
+
+
+def slice_array(array: Array, axis: int, is_guess: bool = False) -> Stack:
+    """The layers along an axis. If that ``is_guess``, the format's own axis goes first."""
+    shape = array.shape
+    axis = array.layer_axis if is_guess and array.layer_axis is not None else axis
+    if not -len(shape) <= axis < len(shape):
+        raise ValueError(f"an array of shape {shape} has no axis {axis}")
+    axis %= len(shape)
+    height, width, *channels = (side for k, side in enumerate(shape) if k != axis)
+    if channels and channels[0] > 4:
+        raise ValueError(f"its shape {shape} is no cube, nor frames in colour; check --axis")
+
+    def read(layers: range, window: Window) -> Iterator[Any]:
+        index: list[Any] = [*window, *(slice(None) for _ in channels)]
+        for number in range(shape[axis])[layers.start : layers.stop]:
+            yield np.atleast_3d(array.take((*index[:axis], number, *index[axis:])))
+
+    is_doubtful = is_guess and height != width and shape[axis] in (height, width)
+    notes = (f"layers run along axis {axis} of {shape}; if not, give --axis",) * is_doubtful
+    return Stack(height, width, shape[axis], read, notes=notes)
+
+
+def find_envi_header(path: Path) -> Path | None:
+    """The header of this ENVI file, which may be the file itself."""
+    headers = [
+        Path(f"{stem}.{end}") for stem in (path.with_suffix(""), path) for end in ("hdr", "HDR")
+    ]
+    return next((header for header in headers if header.is_file()), None)
+
+
+def open_envi(path: Path, header: Path) -> Stack:
+    """A cube in any interleave and byte order, with its no-data value and its bad bands."""
+    envi = import_extra("spectral.io.envi", "photos", "an ENVI cube")
+    cube = envi.open(
+        str(header.absolute()), None if header.samefile(path) else str(path.absolute())
+    )
+    needed = cube.offset + math.prod(cube.shape) * cube.sample_size
+    if (size := Path(cube.filename).stat().st_size) < needed:
+        raise ValueError(f"its header describes {needed:,} bytes, but it has {size:,}")
+    no_data = cube.metadata.get("data ignore value")
+    return replace(
+        slice_array(Array.of(cube.open_memmap(interleave="bip")), -1),
+        no_data=() if no_data is None else (float(no_data),),
+        bad_layers=tuple(
+            k for k, good in enumerate(cube.metadata.get("bbl", ())) if not float(good)
+        ),
+    )
+
+
+def _find_sides(arrays: dict[str, Array]) -> tuple[int, int] | None:
+    numbers = {name: own for name, own in arrays.items() if math.prod(own.shape) == 1}
+    numbers = {name.rpartition(".")[2].lower(): own for name, own in numbers.items()}
+    for height, width in SIDES:
+        if height in numbers and width in numbers:
+            return int(numbers[height].load().item()), int(numbers[width].load().item())
+    return None
+
+
+def _fold(
+    array: Array, axis: int | None, height: int | None, sides: tuple[int, int] | None
+) -> Stack:
+    """A matrix with one picture in each row or column. MATLAB lists pixels column by column."""
+    shape, is_matlab = array.shape, array.layer_axis is not None
+    if axis is None:
+        axis = int(shape[0] == math.prod(sides)) if sides else int(shape[0] > shape[1])
+    count, pixels = shape[axis], shape[1 - axis % 2]
+    rows = sides[0] if sides else height or 1
+    if pixels % rows:
+        raise ValueError(f"{pixels} pixels make no picture of {rows} rows; check --height")
+
+    def read(layers: range, window: Window) -> Iterator[Any]:
+        for number in range(count)[layers.start : layers.stop]:
+            flat = array.take((slice(None), number) if axis else (number, slice(None)))
+            yield np.reshape(flat, (rows, -1, 1), order="F" if is_matlab else "C")[window]
+
+    order = "column by column" if is_matlab else "row by row"
+    return Stack(rows, pixels // rows, count, read, notes=(f"its pixels listed {order}",))
