@@ -17,7 +17,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue
 
 from experiments.arguments import prepare_command_line
-from experiments.notes import forget_notes, tell
+from experiments.notes import forget_notes, tell, tell_once
 from experiments.report.comparable import recall_changes, separate
 from experiments.report.write import check_report, write_report
 from experiments.runner.config import CONFIGS, Config, register
@@ -90,6 +90,8 @@ def _run(composed: DictConfig) -> int:
     stored = describe_run(config, plan.methods)
     settings = parse_settings(stored)
     check_report(settings, _list_given_keys())
+    for reading in filter(None, (problem.describe_reading() for problem in plan.problems)):
+        tell_once(reading)
     with closing(Store(Path(config.output_dir or RUNS) / ".cache")) as store:
         outcome = sweep(plan.tasks, store, config)
     folder = _new_folder(config)

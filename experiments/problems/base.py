@@ -36,7 +36,7 @@ class Instance:
     depict : callable, optional
         From a fit to a PNG of three pictures side by side, of which the last is the fit's.
     score_bands : callable, optional
-        From a fit to the PSNR of each band.
+        From a fit to the PSNR of each band, by the band's number.
     standardise : callable, optional
         Gives the same instance with all columns in one unit, for the methods that need a rank.
     """
@@ -46,7 +46,7 @@ class Instance:
     score: Callable[[Completion], Scores]
     remove_noise: Callable[[], Observations] | None = None
     depict: Callable[[Completion], bytes] | None = None
-    score_bands: Callable[[Completion], list[float]] | None = None
+    score_bands: Callable[[Completion], dict[int, float]] | None = None
     standardise: Callable[[], "Instance"] | None = None
 
 
@@ -125,6 +125,10 @@ class Problem:
         """The modules whose code draws and scores it."""
         return [type(self).__module__]
 
+    def describe_reading(self) -> str | None:
+        """One line on what was read from the user's files, and how it was taken."""
+        return None
+
     def describe_own_parts(self) -> tuple[str | None, list[dict[str, Any]]]:
         """The folder of the user's own parts, and the settings of those that are in use."""
         return None, []
@@ -139,7 +143,11 @@ class Problem:
         settings = {field.name: getattr(self, field.name) for field in fields(self)}
         for name in PLACES & settings.keys():
             settings[name] = Path(settings[name]).name if settings[name] else None
-        settings.pop("folder", None)
+        settings = {
+            name: str(value) if isinstance(value, list) else value
+            for name, value in settings.items()
+            if name not in ("folder", "max_mib")
+        }
         if options := settings.pop("read", None):
             usual = asdict(type(options)())
             changed = {key: value for key, value in asdict(options).items() if value != usual[key]}

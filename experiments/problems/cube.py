@@ -1,45 +1,63 @@
 """A spectral cube with dead lines, stripes and impulses, unfolded to pixels by bands."""
 
+import sys
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from experiments.problems.base import NO_SEED, Instance, check_share, rms
+from experiments.problems.base import NO_SEED, Instance, check_share
 from experiments.problems.measures import RANK, SECONDS, Scores
 from experiments.problems.metrics import (
     PSNR,
     SPECTRAL_ANGLE,
     SSIM,
     measure_psnr,
+    measure_rmse,
     measure_spectral_angle,
     measure_ssim,
 )
-from experiments.problems.pictures import Pictures, encode_strip
-from experiments.problems.reading import read_stack
+from experiments.problems.pictures import Pictures, encode_strip, rescale
+from experiments.problems.reading import naming_keys
 from experiments.problems.validation import RankSearch
 from rmc import Completion
+from rmc.data.alerts import listed
 from rmc.data.extras import import_extra
 from rmc.data.settings import check_number
+from rmc.files.errors import naming
+from rmc.files.pictures.reading import open_stack
+from rmc.files.pictures.values import to_grey
 from rmc.kernels.arrays import Floats
+
+MOST_BLANK = 0.01  # more pixels of zeros than this share are the margin of a rectified scene
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Values (height, width, bands), each band's number in the file, and what was read."""
+
+    values: Floats
+    numbers: list[int]
+    findings: list[str]
 
 
 @dataclass(kw_only=True)
 class Cube(Pictures):
-    """Indian Pines from TensorLy's package, or a file. Each band is scaled to [0, 1].
+    """Indian Pines from TensorLy's package, or a file.
 
-    A line is one column of one band's picture, as one element of a push-broom sensor records it.
+    Each band is scaled to [0, 1], as is customary, unless ``scale`` gives one scale for all.
+    A scan line is one column of one band's picture, as a push-broom sensor records it.
 
     Attributes
     ----------
     size : int, optional
         The most pixels on a side; a larger cube is cut to its centre.
-    variable, axis : str and int, optional
-        The file's array, and its axis of bands; see `read_stack`.
+    axis, height : int, optional
+        The array's axis of bands; and the pictures' height, if it is a matrix of their pixels.
     dead_lines, stripes : float
-        The shares of the lines that are missing, and that are shifted.
+        The shares of the scan lines that are missing, and that are shifted.
     stripe_size : float
         A shift is uniform on ± this.
     band : int, optional
@@ -48,8 +66,8 @@ class Cube(Pictures):
 
     observed: float = 1.0
     size: int | None = 64
-    variable: str | None = field(default=None, metadata=NO_SEED)
     axis: int | None = field(default=None, metadata=NO_SEED)
+    height: int | None = field(default=None, metadata=NO_SEED)
     dead_lines: float = 0.1
     stripes: float = 0.1
     stripe_size: float = 0.25
@@ -64,18 +82,21 @@ class Cube(Pictures):
         check_number("stripe_size", self.stripe_size, least=0)
         if self.dead_lines == 1:
             raise ValueError("dead_lines must be below 1, or nothing is observed")
-        if self.band is not None and not 0 <= self.band < self.shape()[1]:
-            raise ValueError(f"band must lie from 0 to {self.shape()[1] - 1}, not {self.band}")
+        if self.band is not None and self.band not in (numbers := self._bands.numbers):
+            raise ValueError(f"band must be a scored one from 0 to {numbers[-1]}, not {self.band}")
+
+    def list_findings(self) -> list[str]:
+        return self._bands.findings
 
     def shape(self) -> tuple[int, int]:
-        height, width, bands = self._cube.shape
+        height, width, bands = self._bands.values.shape
         return height * width, bands
 
     def list_inputs(self) -> list[Any]:
-        return [self._cube] * bool(self.file)
+        return [self._bands.values] * bool(self.file)
 
     def draw(self, rng: np.random.Generator) -> Instance:
-        truth, lines = self._cube, self._cube.shape[1:]
+        truth, lines = self._bands.values, self._bands.values.shape[1:]
         shifts = rng.uniform(-self.stripe_size, self.stripe_size, lines)
         striped = truth + shifts * (rng.random(lines) < self.stripes)
         damaged = self.add_noise(striped.reshape(self.shape()), rng).reshape(truth.shape)
@@ -86,35 +107,77 @@ class Cube(Pictures):
         def score(fit: Completion) -> Scores:
             restored = restore(fit.to_dense()).reshape(truth.shape)
             return {
-                "rmse": rms(restored - truth),
+                "rmse": measure_rmse(truth, restored),
                 "psnr": float(measure_psnr(truth, restored, axis=(0, 1)).mean()),
                 "ssim": measure_ssim(truth, restored),
                 "spectral_angle": measure_spectral_angle(truth, restored),
             }
 
-        def score_bands(fit: Completion) -> list[float]:
+        def score_bands(fit: Completion) -> dict[int, float]:
             restored = restore(fit.to_dense()).reshape(truth.shape)
-            return [float(psnr) for psnr in measure_psnr(truth, restored, axis=(0, 1))]
+            by_band = measure_psnr(truth, restored, axis=(0, 1))
+            return dict(zip(self._bands.numbers, by_band.tolist(), strict=True))
 
         def depict(fit: Completion) -> bytes:
-            band = truth.shape[2] // 2 if self.band is None else self.band
+            band = (
+                truth.shape[2] // 2 if self.band is None else self._bands.numbers.index(self.band)
+            )
             restored = restore(fit.to_dense()).reshape(truth.shape)
             return encode_strip(*(cube[..., [band]] for cube in (truth, damaged, restored)))
 
         return Instance(data, {}, score, depict=depict, score_bands=score_bands)
 
     @cached_property
-    def _cube(self) -> Floats:
-        """Of shape (height, width, bands). It is read once, and travels to the workers."""
+    def _bands(self) -> Bands:
+        """They are read once, and travel to the workers."""
         if self.file:
-            cube = read_stack(Path(self.file), self.variable, self.axis, usual_axis=-1)
-        else:
-            datasets = import_extra("tensorly.datasets", "peers", "Indian Pines")
-            cube = datasets.load_indian_pines().tensor
-        if self.size:
-            top, left = (max(side - self.size, 0) // 2 for side in cube.shape[:2])
-            cube = cube[top : top + self.size, left : left + self.size]
-        low, extent = cube.min(axis=(0, 1)), np.ptp(cube, axis=(0, 1))
-        if not extent.any():
-            raise ValueError("every band of the cube is constant")
-        return np.ascontiguousarray((cube - low) / np.where(extent > 0, extent, 1))
+            with naming_keys(), naming(Path(self.file)):
+                return self._read(Path(self.file))
+        datasets = import_extra("tensorly.datasets", "peers", "Indian Pines")
+        cube = datasets.load_indian_pines().tensor
+        cube = cube[self._find_centre(*cube.shape[:2])]
+        return Bands(_scale_each(cube), list(range(cube.shape[2])), [])
+
+    def _find_centre(self, height: int, width: int) -> tuple[slice, slice]:
+        side = self.size or max(height, width)
+        top, left = (max(length - side, 0) // 2 for length in (height, width))
+        return slice(top, min(top + side, height)), slice(left, min(left + side, width))
+
+    def _read(self, path: Path) -> Bands:
+        options = self.make_options(self.variable)
+        stack = open_stack(path, options, -1, self.axis, self.height)
+        rows, columns = window = self._find_centre(stack.height, stack.width)
+        pixels = (rows.stop - rows.start) * (columns.stop - columns.start)
+        options.check_size("the cube", 8 * pixels * (stack.count or 1), "or lower --size")
+        read = partial(stack.read, range(stack.count or sys.maxsize), window)
+        layers, census = self.read_layers(read, to_grey, stack.no_data)
+        cube, notes = np.dstack(layers), list(stack.notes)
+        cube[..., list(stack.bad_layers)] = np.nan
+
+        is_blank = (np.nan_to_num(cube) == 0).all(axis=2) & (cube == 0).any(axis=2)
+        if self.no_data is None and is_blank.mean() > MOST_BLANK:
+            cube[is_blank] = np.nan
+            notes.append(
+                "pixels that are zero in every band are no data; if not, give --no-data []"
+            )
+        varies = np.fmax.reduce(cube, axis=(0, 1)) > np.fmin.reduce(cube, axis=(0, 1))
+        if min(*cube.shape[:2], varies.sum()) < 2:
+            raise ValueError(f"{varies.sum()} of its {len(layers)} bands vary, so it is no cube")
+        if not varies.all():
+            notes.append(
+                f"constant or bad bands left out: {listed(np.flatnonzero(~varies).tolist())}"
+            )
+        cube = np.ascontiguousarray(cube[..., varies])
+        census.extremes = np.array([np.nanmin(cube), np.nanmax(cube)])
+        cube = (
+            _scale_each(cube) if self.scale is None else rescale(cube, *self.choose_range(census))
+        )
+        shape = f"{path.name}: {stack.height} x {stack.width} pixels by {len(layers)} bands, "
+        shape += "used as {} x {} by {}".format(*cube.shape)
+        findings = [shape, *notes, *self.describe_values(census, cube, self.scale is None)]
+        return Bands(cube, np.flatnonzero(varies).tolist(), findings)
+
+
+def _scale_each(cube: Floats) -> Floats:
+    low, high = np.nanmin(cube, axis=(0, 1)), np.nanmax(cube, axis=(0, 1))
+    return np.ascontiguousarray((cube - low) / np.where(high > low, high - low, 1))

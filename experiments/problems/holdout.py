@@ -11,9 +11,12 @@ from omegaconf import MISSING
 
 from experiments.problems.base import NO_SEED, Instance, Problem, rms
 from experiments.problems.measures import RMSE, Measure, Scores
+from experiments.problems.reading import describe_matrix, naming_keys
 from rmc import Completion, Observations
 from rmc.estimates.holdout import column_medians, split
+from rmc.files.errors import naming
 from rmc.files.formats import read
+from rmc.files.masked import read_masked
 from rmc.files.options import ReadOptions
 
 
@@ -30,12 +33,16 @@ class Holdout(Problem):
         Anything that ``rmc complete`` reads.
     read : dict
         Its reading options, such as ``missing`` and ``exclude``.
+    mask : str, optional
+        In a .mat or .npz file, the variable that is 1 where the matrix is observed, or "none". By
+        default it is the one array of ones and zeros of the matrix's shape, if there is one.
     """
 
     rank: int = field(default=5, metadata=NO_SEED)
     observed: float = 0.8
     file: str = field(default=MISSING, metadata=NO_SEED)
     read: ReadOptions = field(default_factory=ReadOptions, metadata=NO_SEED)
+    mask: str | None = field(default=None, metadata=NO_SEED)
 
     measures: ClassVar = (Measure("median_error", "Median absolute error", "lower", True), RMSE)
     references: ClassVar = {"medians": "Column medians"}
@@ -74,10 +81,24 @@ class Holdout(Problem):
 
         return Instance(kept, {}, score)
 
-    @cached_property
+    def describe_reading(self) -> str:
+        return describe_matrix(Path(self.file), *self._reading)
+
+    @property
     def _data(self) -> Observations:
+        return self._reading[0]
+
+    @cached_property
+    def _reading(self) -> tuple[Observations, list[str]]:
         """Read once, when the settings are checked; it then travels to the workers."""
-        return read(Path(self.file), self.read).data
+        path, mask = Path(self.file), self.mask
+        if mask != "none" and path.suffix.lower() in (".mat", ".npz"):
+            with naming_keys("problem.", variable="read.variable"), naming(path):
+                if found := read_masked(path, self.read, mask):
+                    return found
+        with naming_keys("problem.read."):
+            source = read(path, self.read)
+        return source.data, source.notes
 
     @cached_property
     def _digest(self) -> str:

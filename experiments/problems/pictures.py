@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -13,11 +13,13 @@ from PIL import Image
 from experiments.problems.base import NO_SEED
 from experiments.problems.noise import NOISE_MODELS, NoiseModel, Noisy
 from experiments.problems.parts import Composed
-from experiments.problems.reading import digest
+from experiments.problems.reading import digest, name_keys
 from experiments.problems.sampling import SAMPLINGS
 from rmc import Observations
 from rmc.data.extras import import_extra
-from rmc.data.settings import check_count
+from rmc.data.settings import check_count, check_number
+from rmc.files.options import ReadOptions
+from rmc.files.pictures.values import Census, read_values
 from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.quartiles import robust_sigma
 
@@ -60,6 +62,14 @@ class Pictures(Composed):
         A limit on the pictures' sides, which keeps the run short.
     standardise : bool
         Whether every method gets the data less their median, over their robust deviation.
+    variable : str, optional
+        The file's array, or a pattern for a folder's pictures.
+    scale : float or [low, high], optional
+        The file's value of white, or those of black and white. By default its values decide.
+    no_data : float or list of float, optional
+        The values that are gaps. By default the file's header and its values decide.
+    max_mib : float
+        The most that is read at once, or kept.
     """
 
     rank: int | None = field(default=None, metadata=NO_SEED)  # type: ignore[assignment]
@@ -68,6 +78,10 @@ class Pictures(Composed):
     file: str | None = field(default=None, metadata=NO_SEED)
     size: int | None = None
     standardise: bool = field(default=True, metadata=NO_SEED)
+    variable: str | None = field(default=None, metadata=NO_SEED)
+    scale: Any = field(default=None, metadata=NO_SEED)
+    no_data: Any = field(default=None, metadata=NO_SEED)
+    max_mib: float = field(default=2048, metadata=NO_SEED)
 
     roles: ClassVar = {
         "sampling": (SAMPLINGS | {"uniform": Scattered}, "draw"),
@@ -78,7 +92,67 @@ class Pictures(Composed):
         import_extra("skimage", "photos", "a problem with pictures")
         if self.size is not None:
             check_count("size", self.size)
+        for name in "scale", "no_data":
+            for number in _to_list(getattr(self, name)) or ():
+                check_number(name, number)
+        if self.scale is not None and (len(self._range) != 2 or self._range[0] >= self._range[1]):
+            raise ValueError(f"scale must be a peak above 0, or [low, high], not {self.scale}")
         super().check()
+
+    def list_unread(self) -> set[str]:
+        of_files = {"variable", "scale", "no_data", "axis", "height", "first_frame"}
+        return super().list_unread() | (set() if self.file else of_files)
+
+    def make_options(self, variable: str | None = None) -> ReadOptions:
+        """What the readers are told."""
+        return ReadOptions(variable=variable, max_mib=self.max_mib)
+
+    def read_layers(
+        self,
+        read: Callable[[], Iterator[Any]],
+        reduce: Callable[[Floats], Floats],
+        declared: tuple[float, ...],
+    ) -> tuple[list[Floats], Census]:
+        """As `read_values`, with the user's no-data values."""
+        return read_values(read, reduce, declared, _to_list(self.no_data))
+
+    def choose_range(self, census: Census) -> tuple[float, float]:
+        """The file's values of black and white, which become 0 and 1."""
+        least, greatest = census.extremes[[0, -1]]
+        if least == greatest:
+            raise ValueError(f"all of its values are {least:g}")
+        if self.scale is None:
+            return census.choose_range()
+        low, high = self._range
+        if greatest <= low or least >= high:
+            raise ValueError(f"its values, {least:g} to {greatest:g}, lie outside problem.scale")
+        return low, high
+
+    @property
+    def _range(self) -> list[float]:
+        return self.scale if isinstance(self.scale, list) else [0, self.scale]
+
+    def describe_values(self, census: Census, truth: Floats, is_by_band: bool = False) -> list[str]:
+        """The range, the scale and the gaps, for `describe_reading`."""
+        scale = "each band scaled to [0, 1]"
+        if not is_by_band:
+            scale = "{:g} is black and {:g} white".format(*self.choose_range(census))
+        parts = ["values {:g} to {:g}, ".format(*census.extremes[[0, -1]]) + scale]
+        if gaps := np.isnan(truth).sum():
+            marks = "".join(f", no-data value {value:g}" for value in census.no_data)
+            parts.append(f"{gaps:,} cells have no truth and are not scored{marks}")
+        return parts
+
+    def describe_reading(self) -> str | None:
+        if not (found := self.list_findings()):
+            return None
+        data = self.draw(np.random.default_rng(0)).observations
+        share = data.size / math.prod(data.shape)
+        return name_keys(f"Read {'; '.join(found)}; {share:.1%} observed.")
+
+    def list_findings(self) -> list[str]:
+        """The parts of the line that says what was read, if a file was."""
+        raise NotImplementedError
 
     def choose_snr_db(self) -> float:
         has_outliers = self.noise_model in (
@@ -102,8 +176,9 @@ class Pictures(Composed):
         raise NotImplementedError
 
     def add_noise(self, matrix: Floats, rng: np.random.Generator) -> Floats:
-        """A copy of the whole matrix, with the noise model's errors."""
-        return self.corrupt(Observations.from_dense(matrix), rng).values.reshape(matrix.shape)
+        """A copy of the whole matrix, with the noise model's errors. Its gaps stay gaps."""
+        signal = Observations.from_dense(matrix)
+        return signal.with_values(self.corrupt(signal, rng).values).to_dense(np.nan)
 
     def standardise_matrix(
         self, damaged: Floats, by_column: bool = False
@@ -120,6 +195,15 @@ class Pictures(Composed):
             scale = robust_sigma(centred) or float(centred.std()) or 1.0
             data = data.with_values(centred / scale)
         return data, lambda estimate: np.clip(centre + scale * estimate, 0, 1)
+
+
+def rescale(values: Floats, low: float, high: float) -> Floats:
+    """With ``low`` at 0 and ``high`` at 1. What lies beyond is clipped, as the estimates are."""
+    return np.clip((values - low) / (high - low), 0, 1)
+
+
+def _to_list(numbers: Any) -> list[float] | None:
+    return numbers if numbers is None or isinstance(numbers, list) else [numbers]
 
 
 def encode_strip(*pictures: Floats) -> bytes:

@@ -11,16 +11,19 @@ from omegaconf import MISSING
 
 from experiments.problems.base import NO_SEED, Instance, Point, Problem, rms
 from experiments.problems.measures import RANK, RMSE, SECONDS, Measure, Scores
-from experiments.problems.reading import digest, naming
+from experiments.problems.reading import digest, name_keys, naming_keys
 from experiments.problems.validation import RankSearch
 from rmc import Completion, Observations
-from rmc.data.settings import check_real
 from rmc.estimates.holdout import split
+from rmc.files.errors import naming
+from rmc.files.options import ReadOptions
+from rmc.files.ratings import read_ratings
 from rmc.kernels.arrays import Floats, Indices, Mask
 
 USUAL_NAMES = ("u1.base", "u.data", "ratings.dat", "ratings.csv")  # in MovieLens's folders
 TRAINING_SUFFIXES = (".base", ".train")  # of an official split, beside which lies a .test
 VALIDATION_SHARE = 0.2  # of an official training set, on which tuning scores; as in u1's split
+NO_RATING = (-1, -9, -99, -999, -9999, 99, 999, 9999)
 PRIOR_RATINGS = 5  # the weight of the overall mean in a user's or a film's
 
 
@@ -31,18 +34,21 @@ class Ratings(Problem):
     Attributes
     ----------
     file : str
-        A MovieLens folder or file, or a .npz file with arrays of users, films and ratings.
+        A table with a row for each rating, or a MovieLens folder.
         The training part of an official split, such as u1.base, is tested on its other part.
     observed : float
         Otherwise the share of the ratings that is drawn for training.
     outlier_fraction : float
         The share of the training ratings that are moved to the far end of the scale.
+    read : dict
+        Reading options, such as ``columns`` for the user's, the item's and the rating's.
     """
 
     rank: int | None = field(default=None, metadata=NO_SEED)  # type: ignore[assignment]
     observed: float = 0.8
     outlier_fraction: float = 0.0
     file: str = field(default=MISSING, metadata=NO_SEED)
+    read: ReadOptions = field(default_factory=ReadOptions, metadata=NO_SEED)
 
     measures: ClassVar = (
         RMSE,
@@ -79,13 +85,13 @@ class Ratings(Problem):
         return super().identity() | {"content": self._digest}
 
     def draw(self, rng: np.random.Generator) -> Instance:
-        ratings, is_test = self._ratings
+        ratings, is_test, _ = self._ratings
         if is_test is None:
             return self._pose(*split(ratings, 1 - self.observed, rng), rng)
         return self._pose(ratings.select(~is_test), ratings.select(is_test), rng)
 
     def draw_for_tuning(self, rng: np.random.Generator) -> Instance:
-        ratings, is_test = self._ratings
+        ratings, is_test, _ = self._ratings
         if is_test is None:
             return self.draw(rng)
         return self._pose(*split(ratings.select(~is_test), VALIDATION_SHARE, rng), rng)
@@ -119,31 +125,49 @@ class Ratings(Problem):
         facts = {f"{name}_{k}": v for name in plain for k, v in measure(plain[name]).items()}
         return Instance(training.with_values(centred / scale), facts, score)
 
+    def describe_reading(self) -> str:
+        ratings, (m, n) = self._ratings[0], self.shape()
+        shape = (
+            f"{ratings.size:,} ratings from {ratings.values.min():g} to {ratings.values.max():g}"
+        )
+        shape += f", by {m:,} users of {n:,} items ({ratings.size / (m * n):.2%} observed)"
+        return name_keys(f"Read {'; '.join([*self._ratings[2], shape])}.", "problem.read.")
+
     @cached_property
-    def _ratings(self) -> tuple[Observations, Mask | None]:
-        """All of them, and which belong to an official test set."""
+    def _ratings(self) -> tuple[Observations, Mask | None, list[str]]:
+        """All of them, which belong to an official test set, and what was read."""
         path = Path(self.file)
         if path.is_dir():
             found = [path / name for name in USUAL_NAMES if (path / name).exists()]
             if not found:
                 raise ValueError(f"{path} has none of {', '.join(USUAL_NAMES)}")
             path = found[0]
-        is_official = path.suffix in TRAINING_SUFFIXES
-        parts = [_read(path), *([_read(path.with_suffix(".test"))] if is_official else [])]
-        table = pd.concat([part.assign(is_test=k > 0) for k, part in enumerate(parts)])
-        table["user"], users = pd.factorize(table["user"], sort=True)
-        table["film"], films = pd.factorize(table["film"], sort=True)
-        if len(twice := table[table.duplicated(["user", "film"])]):
-            user, film = users[twice["user"].iloc[0]], films[twice["film"].iloc[0]]
-            raise ValueError(f"in {path.name}, user {user} rates film {film} twice")
-        table = table.sort_values(["user", "film"])
-        arrays = [table[name].to_numpy() for name in ("user", "film", "rating")]
-        ratings = Observations.from_sorted((len(users), len(films)), *arrays)
-        return ratings, table["is_test"].to_numpy() if is_official else None
+        is_official, findings = path.suffix in TRAINING_SUFFIXES, []
+        parts: list[pd.DataFrame] = []
+        for own in [path, path.with_suffix(".test")][: 1 + is_official]:
+            with naming_keys("problem.read."), naming(own):
+                part = read_ratings(own, self.read)
+                _check_scale(part.table["rating"].to_numpy())
+            parts.append(part.table.assign(is_test=bool(parts)))
+            roles = "user in column {}, item in {}, rating in {}".format(*part.columns)
+            findings += [f"{own.name}: {roles}", *part.notes]
+        table = pd.concat(parts, ignore_index=True)
+        (table["user"], m), (table["item"], n) = map(_number_ids, (table["user"], table["item"]))
+        merged = table.groupby(["user", "item", "is_test"], as_index=False)["rating"].mean()
+        if repeats := len(table) - len(merged):
+            findings.append(f"{repeats:,} repeated ratings are averaged with their pair's first")
+        table = merged.drop_duplicates(["user", "item"])  # a training rating comes first
+        if leaks := len(merged) - len(table):
+            findings.append(f"{leaks:,} test ratings are left out, since training has their pairs")
+        if is_official and not table["is_test"].any():
+            raise ValueError("every test rating is among the training ratings")
+        arrays = [table[name].to_numpy() for name in ("user", "item", "rating")]
+        is_test = table["is_test"].to_numpy() if is_official else None
+        return Observations.from_sorted((m, n), *arrays), is_test, findings
 
     @cached_property
     def _digest(self) -> str:
-        ratings, is_test = self._ratings
+        ratings, is_test, _ = self._ratings
         return digest(
             ratings.indptr, ratings.cols, ratings.values, [] if is_test is None else is_test
         )
@@ -162,26 +186,21 @@ def _average(lines: Indices, values: Floats, count: int, prior: float = 1e-9) ->
     return sums / (np.bincount(lines, minlength=count) + prior)
 
 
-def _read(path: Path) -> pd.DataFrame:
-    """The first three columns: of tabs, of double colons, or of commas under any header."""
-    with naming(path):
-        if path.suffix == ".npz":
-            with np.load(path) as arrays:
-                table = pd.DataFrame(dict(arrays))
-        else:
-            with path.open(encoding="utf-8-sig") as file:
-                first = file.readline()
-            # Two colons are read as one, with an empty column between, which is much faster.
-            separator = ":" if "::" in first else "," if "," in first else r"\s+"
-            has_header = not any(map(str.isdigit, first))
-            table = pd.read_csv(path, sep=separator, header=0 if has_header else None)
-            table = table.iloc[:, ::2] if separator == ":" else table
-        if table.shape[1] < 3 or len(table) < 2:
-            raise ValueError("it needs rows of a user, a film and a rating")
-        table = table.iloc[:, :3].set_axis(["user", "film", "rating"], axis=1)
-        table["rating"] = pd.to_numeric(table["rating"], errors="coerce")
-        check_real("a rating", table["rating"])
-        is_bad = table.isna().any(axis=1) | np.isinf(table["rating"])
-        if is_bad.any():
-            raise ValueError(f"its row {is_bad.argmax() + 1} is no user, film and rating")
-        return table
+def _number_ids(ids: pd.Series) -> tuple[Indices, int]:
+    """Each one's place among the distinct ids, and their count. Numbers go by their size."""
+    codes, distinct = pd.factorize(ids)
+    is_numeric = all(map(str.isdecimal, distinct))
+    order = sorted(range(len(distinct)), key=lambda k: (is_numeric * len(distinct[k]), distinct[k]))
+    return np.argsort(order)[codes], len(distinct)
+
+
+def _check_scale(ratings: Floats) -> None:
+    """Some sets mark an item that was not rated by a number such as 99 or -1."""
+    levels = np.unique(ratings)
+    if len(levels) < 2:
+        raise ValueError("its ratings are all alike; check --columns")
+    is_low = levels[0] in NO_RATING and levels[0] < 0 < levels[1] and len(levels) > 3
+    is_high = levels[-1] in NO_RATING and levels[-1] > 4 * levels[-2] > 0
+    if is_low or is_high:
+        mark = levels[0] if is_low else levels[-1]
+        raise ValueError(f"the rating {mark:g} is off the scale; give --missing [{mark:g}]")

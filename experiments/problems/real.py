@@ -12,6 +12,7 @@ import numpy as np
 from experiments.problems.base import NO_SEED, Instance, Problem, rms
 from experiments.problems.damage import DAMAGES, hide, with_faults
 from experiments.problems.measures import RMSE, SECONDS, Measure, Scores
+from experiments.problems.reading import describe_matrix, naming_keys
 from experiments.problems.validation import RankSearch, measure_cauchy_loss
 from rmc import Completion, Observations
 from rmc.columns.units import Units
@@ -97,6 +98,14 @@ class Real(Problem):
             return self.damage == "scattered" and not getattr(solver, "needs_order", False)
         return self.damage != "dead" or self.shape()[1] > 2
 
+    def describe_reading(self) -> str | None:
+        data, is_series = self._loaded
+        return (
+            describe_matrix(Path(self.table), data, ["a series"] * is_series)
+            if self.folder
+            else None
+        )
+
     def shape(self) -> tuple[int, int]:
         return self._loaded[0].shape
 
@@ -152,7 +161,8 @@ class Real(Problem):
     def _loaded(self) -> tuple[Observations, bool]:
         """The readings, and whether they are a series. They travel to the workers."""
         if self.folder:
-            data = read(Path(self.folder) / self.table, self.read).data
+            with naming_keys("problem.read."):
+                data = read(Path(self.folder) / self.table, self.read).data
             table, calendar = data.to_dense(np.nan)[:, data.column_counts > 0], data.calendar
             order = (
                 np.arange(len(table))

@@ -1,41 +1,30 @@
 """A video with gaps, unfolded to pixels by frames. Its low-rank part is the background."""
 
+import math
+import sys
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import count, repeat
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from experiments.problems.base import NO_SEED, Instance, rms
+from experiments.problems.base import NO_SEED, Instance
+from experiments.problems.labels import Layout, find_layout, read_labels
 from experiments.problems.measures import RANK, RMSE, SECONDS, Gallery, Scores
-from experiments.problems.metrics import F_MEASURE, measure_f
-from experiments.problems.pictures import GAP, Pictures, encode_strip
-from experiments.problems.reading import read_stack, shrink, to_grey
+from experiments.problems.metrics import F_MEASURE, measure_f, measure_rmse
+from experiments.problems.pictures import GAP, Pictures, encode_strip, rescale
+from experiments.problems.reading import naming_keys
+from experiments.problems.scene import SCENE_FRAMES, Film, make_scene
 from experiments.problems.validation import RankSearch, measure_median_error
 from rmc import Completion
-from rmc.data.extras import import_extra
 from rmc.data.settings import check_count, check_positive
+from rmc.files.errors import naming
+from rmc.files.pictures.reading import open_stack
+from rmc.files.pictures.stack import WHOLE, Stack
+from rmc.files.pictures.values import find_shrunk_size, shrink, to_grey
 from rmc.kernels.arrays import Floats, Mask
-
-SCENE_FRAMES = 80
-# The scene's movers: the photograph that each is cut from, its radius over the frame's height,
-# and its path's start and end, as shares of the height and the width.
-MOVERS = (
-    ("astronaut", 0.17, (0.30, -0.1), (0.40, 1.1)),
-    ("camera", 0.12, (0.85, 1.0), (0.65, 0.1)),
-    ("chelsea", 0.10, (0.10, 0.8), (0.90, 0.45)),
-)
-LIGHT_SWING = 0.2  # of the brightness, which moves from one side of the scene to the other
-
-
-@dataclass(frozen=True)
-class Film:
-    """Frames of shape (height, width, count), and what is known of them, in the same shape."""
-
-    frames: Floats
-    background: Floats | None = None
-    foreground: Mask | None = None
 
 
 @dataclass(kw_only=True)
@@ -49,12 +38,14 @@ class Video(Pictures):
     ----------
     size : int, optional
         The most pixels on a frame's longer side.
-    frames : int, optional
-        The most frames; the first are taken.
-    variable, axis : str and int, optional
-        The file's array, and its axis of frames; see `read_stack`.
-    masks : str, optional
-        A file or folder like the video, which is white where the foreground is.
+    frames, first_frame : int, optional
+        The most frames, and the first, from 1. That is by default the first that CDnet labels.
+    axis, height : int, optional
+        The array's axis of frames; and their height, if it is a matrix of their pixels.
+    masks, mask_variable : str, optional
+        A file or folder like the video, which marks the foreground; and its array.
+    foreground : {"white", "black"}, optional
+        Its colour in the masks; by default white.
     threshold : float
         An observed pixel that lies further from the background is taken for foreground.
     """
@@ -63,9 +54,12 @@ class Video(Pictures):
     noise_model: str = "gaussian"
     size: int | None = 96
     frames: int | None = 200
-    variable: str | None = field(default=None, metadata=NO_SEED)
+    first_frame: int | None = field(default=None, metadata=NO_SEED)
     axis: int | None = field(default=None, metadata=NO_SEED)
+    height: int | None = field(default=None, metadata=NO_SEED)
     masks: str | None = field(default=None, metadata=NO_SEED)
+    mask_variable: str | None = field(default=None, metadata=NO_SEED)
+    foreground: str | None = field(default=None, metadata=NO_SEED)
     threshold: float = field(default=0.1, metadata=NO_SEED)
 
     measures: ClassVar = (RMSE, F_MEASURE, RANK, SECONDS)
@@ -79,6 +73,10 @@ class Video(Pictures):
     def check(self) -> None:
         if self.frames is not None:
             check_count("frames", self.frames, least=2)
+        if self.first_frame is not None:
+            check_count("first_frame", self.first_frame)
+        if self.foreground not in (None, "white", "black"):
+            raise ValueError(f"foreground must be white or black, not {self.foreground!r}")
         if self.masks and not self.file:
             raise ValueError("masks belong to a file; the built-in scene has its own")
         check_positive(self, "threshold")
@@ -91,11 +89,17 @@ class Video(Pictures):
         return np.inf if self.file else 30.0
 
     def shape(self) -> tuple[int, int]:
-        height, width, count = self._film.frames.shape
-        return height * width, count
+        height, width, frames = self._film.frames.shape
+        return height * width, frames
 
     def list_inputs(self) -> list[Any]:
-        return [self._film.frames] * bool(self.file) + [self._film.foreground] * bool(self.masks)
+        film = self._film
+        labels: list[Any] = [] if film.foreground is None else [film.foreground]
+        labels += [] if np.all(film.is_labelled) else [film.is_labelled]
+        return [film.frames, *labels] if self.file else []
+
+    def list_findings(self) -> list[str]:
+        return self._film.findings
 
     def draw(self, rng: np.random.Generator) -> Instance:
         film, form = self._film, self._film.frames.shape
@@ -113,19 +117,18 @@ class Video(Pictures):
         def measure(background: Floats) -> Scores:
             scores = {"rmse": _measure_error(film, background, is_seen)}
             if film.foreground is not None:
-                scores["f_measure"] = measure_f(
-                    film.foreground & is_seen, find_foreground(background)
-                )
+                is_found = find_foreground(background) & film.is_labelled
+                scores["f_measure"] = measure_f(film.foreground & is_seen, is_found)
             return scores
 
         def depict(fit: Completion) -> bytes:
-            unknown, background = np.full(form, GAP), find_background(fit)
+            background, known = find_background(fit), film.background
+            labels = (
+                GAP if film.foreground is None else np.where(film.is_labelled, film.foreground, GAP)
+            )
             pairs = [
                 (film.frames, damaged),
-                [
-                    unknown if known is None else known
-                    for known in (film.background, film.foreground)
-                ],
+                [np.broadcast_to(own, form) for own in (GAP if known is None else known, labels)],
                 (background, find_foreground(background)),
             ]
             return encode_strip(*(np.vstack(pair)[..., [form[2] // 2]] for pair in pairs))
@@ -140,52 +143,74 @@ class Video(Pictures):
     def _film(self) -> Film:
         if not self.file:
             return make_scene(self.size or 96, min(self.frames or SCENE_FRAMES, SCENE_FRAMES))
-        whole = read_stack(Path(self.file), self.variable, self.axis, usual_axis=0)
-        frames = shrink(whole[..., : self.frames], self.size)
-        if whole.min() < 0 or whole.max() > 1:  # eight bits, or a range of its own
-            is_bytes = whole.min() >= 0 and whole.max() <= 255
-            frames = frames / 255 if is_bytes else (frames - whole.min()) / (np.ptp(whole) or 1)
-        if not self.masks:
-            return Film(frames)
-        masks = read_stack(Path(self.masks), None, self.axis, usual_axis=0)
-        if masks.shape != whole.shape:
-            raise ValueError(f"masks has the shape {masks.shape}, but the video has {whole.shape}")
-        is_white = masks[..., : self.frames] > 0.9 * masks.max()  # some mark shadows in grey
-        return Film(frames, foreground=shrink(1.0 * is_white, self.size) > 0.5)
+        layout = find_layout(Path(self.file), Path(self.masks) if self.masks else None)
+        with naming_keys(), naming(layout.frames):
+            stack = open_stack(
+                layout.frames, self.make_options(self.variable), 0, self.axis, self.height
+            )
+            film, numbers = self._read_frames(stack, layout)
+        if not layout.masks:
+            return film
+        with naming_keys(variable="mask_variable"), naming(layout.masks):
+            return self._add_labels(film, stack, layout, numbers)
 
+    def _read_frames(self, stack: Stack, layout: Layout) -> tuple[Film, range]:
+        """Also their places in the stack, from 0."""
+        labelled = max(layout.span.start - stack.first_number, 0) if layout.span else 0
+        start = self.first_frame - 1 if self.first_frame else labelled
+        stop = min(start + (self.frames or sys.maxsize), stack.count or sys.maxsize)
+        frame_bytes = 8 * math.prod(find_shrunk_size((stack.height, stack.width), self.size))
+        counter = count(1) if stop == sys.maxsize else repeat(stop - start)
 
-def make_scene(width: int, count: int) -> Film:
-    """A coffee cup under a moving light, which has rank 2, behind three discs that cross it."""
-    data = import_extra("skimage.data", "photos", "the built-in scene")
+        def reduce(frame: Floats) -> Floats:
+            size = frame_bytes * next(counter)
+            self.make_options().check_size("the film", size, "or lower --size or --frames")
+            return shrink(to_grey(frame)[..., None], self.size)
 
-    def load(name: str, side: int) -> Floats:
-        return shrink(to_grey(np.atleast_3d(getattr(data, name)() / 255))[..., None], side)
+        read = partial(stack.read, range(start, stop), WHOLE)
+        layers, census = self.read_layers(read, reduce, stack.no_data)
+        if len(layers) < 2:
+            raise ValueError(
+                f"from frame {start + 1} it has {len(layers)} picture, and not several"
+            )
+        frames = rescale(np.dstack(layers), *self.choose_range(census))
+        shape = f"{Path(self.file or '').name}: frames {start + 1} to {start + len(layers)}"
+        shape += f" of {stack.count}" if stack.count else ""
+        shape += (
+            f", {stack.height} x {stack.width} pixels, used as {len(frames)} x {frames.shape[1]}"
+        )
+        findings = [shape, *stack.notes, *self.describe_values(census, frames)]
+        return Film(frames, findings=findings), range(start, start + len(layers))
 
-    still = load("coffee", width)
-    height, width = still.shape[:2]
-    times, (rows, cols) = np.linspace(0, 1, count), np.indices((height, width))[..., None]
-    light = 1 + LIGHT_SWING * np.cos(2 * np.pi * times) * (2 * cols / width - 1)
-    background = still * light / (1 + LIGHT_SWING)
-
-    frames, foreground = background.copy(), np.zeros(background.shape, bool)
-    for name, share, start, end in MOVERS:
-        radius, path = share * height, np.linspace(start, end, count) * (height, width)
-        down, across = rows - path[:, 0], cols - path[:, 1]
-        is_inside = down**2 + across**2 < radius**2
-        texture = load(name, int(4 * radius) + 4)[..., 0]
-        places = [
-            np.broadcast_to(offset + side // 2, frames.shape)[is_inside].astype(int)
-            for offset, side in zip((down, across), texture.shape, strict=True)
-        ]
-        frames[is_inside] = texture[places[0], places[1]]
-        foreground |= is_inside
-    return Film(frames, background, foreground)
+    def _add_labels(self, film: Film, stack: Stack, layout: Layout, numbers: range) -> Film:
+        assert layout.masks
+        masks = open_stack(
+            layout.masks, self.make_options(self.mask_variable), 0, self.axis, self.height
+        )
+        found, wanted = ((own.height, own.width, own.count) for own in (masks, stack))
+        if found[:2] != wanted[:2] or (masks.count and stack.count and found != wanted):
+            raise ValueError(f"masks has the shape {found}, but the video has {wanted}")
+        foreground, is_labelled = read_labels(masks, layout, numbers, self.size, self.foreground)
+        if not foreground.any():
+            raise ValueError(
+                f"the masks mark no foreground in frames {numbers.start + 1} to {numbers.stop}, at "
+                f"size={self.size}; choose others with --first-frame"
+            )
+        share = foreground.sum() / is_labelled.sum()
+        if share > 0.5 and not self.foreground:
+            raise ValueError(
+                f"the masks are {share:.0%} white; give --foreground white or --foreground black"
+            )
+        said = f"in the masks {self.foreground or 'white'} is foreground ({share:.1%})"
+        said += f", and {1 - is_labelled.mean():.1%} is unlabelled and not scored"
+        return Film(film.frames, None, foreground, is_labelled, [*film.findings, said])
 
 
 def _measure_error(film: Film, background: Floats, is_seen: Mask) -> float:
     if film.background is not None:
-        return rms(background - film.background)
-    is_scored = np.ones_like(is_seen) if is_seen.all() else ~is_seen
-    if film.foreground is not None and (is_scored & ~film.foreground).any():
-        is_scored &= ~film.foreground
-    return rms((background - film.frames)[is_scored])
+        return measure_rmse(film.background, background)
+    is_known = ~np.isnan(film.frames)
+    is_scored = is_known if (is_seen == is_known).all() else is_known & ~is_seen
+    if film.foreground is not None and (is_scored & film.is_labelled & ~film.foreground).any():
+        is_scored &= film.is_labelled & ~film.foreground
+    return measure_rmse(film.frames[is_scored], background[is_scored])

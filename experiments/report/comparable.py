@@ -77,6 +77,8 @@ def _list_settings(trials: pd.DataFrame, settings: RunSettings) -> list[str]:
 
 
 def _needs_axis(trials: pd.DataFrame, name: str, axes: list[str], settings: RunSettings) -> bool:
+    if name == "observed" and "sampling" in trials:
+        trials = trials[~trials["sampling"].isin(["text", "mask"])]  # these decide the share
     if trials[name].nunique(dropna=False) < 2:
         return False
     if not axes or len(trials.drop_duplicates([*axes, name])) > len(trials.drop_duplicates(axes)):

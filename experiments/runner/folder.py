@@ -20,7 +20,7 @@ REPORT_FILES = ("summary.csv", "summary.md", "summary.tex", "paired.csv")
 # Columns that are text, however their values look
 TEXT = (
     *("experiment", "method", "error", "scene", CASE, "photo", "file", "table", "mask_file"),
-    *("masks", "variable", "sampling", "noise_model", "truth", "sitting"),
+    *("masks", "variable", "mask_variable", "sampling", "noise_model", "truth", "sitting"),
 )
 
 

@@ -113,7 +113,11 @@ def run_task(task: Task) -> tuple[str, Result]:
     with _one_thread():
         draw = task.problem.draw_for_tuning if task.for_tuning else task.problem.draw
         instance = draw(task.make_generators()[0])
-        facts = instance.facts | {"observations": instance.observations.size}
+        (m, n), count = instance.observations.shape, instance.observations.size
+        facts = instance.facts | {"observations": count}
+        facts |= (
+            {"observed_share": count / (m * n)} if not isinstance(task.problem, Synthetic) else {}
+        )
         if instance.standardise and not task.method.finds_rank:
             instance = instance.standardise()
         try:
@@ -188,7 +192,7 @@ def _measure(task: Task, instance: Instance) -> Result:
         result.objective = float(fit.history[-1])
         result.tracks = getattr(clock.solver, "tracks", None)
     if instance.score_bands:
-        bands = enumerate(instance.score_bands(fit))
+        bands = instance.score_bands(fit).items()
         result.details["bands"] = [{"band": band, "psnr": psnr} for band, psnr in bands]
     if instance.depict and task.trial == 0 and not task.for_tuning:
         result.picture = instance.depict(fit)

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import tifffile
 from helpers import damaged
 from pages import list_runs, read_section
 from PIL import Image
@@ -17,8 +16,8 @@ import rmc
 from experiments.problems.cube import Cube
 from experiments.problems.photo import Photo
 from experiments.problems.ratings import Ratings
-from experiments.problems.reading import read_stack
-from experiments.problems.video import Video, make_scene
+from experiments.problems.scene import make_scene
+from experiments.problems.video import Video
 from experiments.runner.limit import TimeLimit
 from experiments.runner.ranks import choose_rank
 
@@ -69,6 +68,9 @@ def files(tmp_path, monkeypatch):
     savemat("scene.mat", {"cube": CUBE, "wavelengths": np.arange(11)})
     write_frames(tmp_path / "frames", CUBE)
     write_frames(tmp_path / "truth", CUBE > 200)
+    (tmp_path / "highway").mkdir()
+    write_frames(tmp_path / "highway/input", CUBE)
+    write_frames(tmp_path / "highway/groundtruth", CUBE > 200)
     (tmp_path / "ml-100k").mkdir()
     for name, part in {"u1.base": RATINGS[RATINGS.index % 5 > 0], "u1.test": RATINGS[::5]}.items():
         part.to_csv(f"ml-100k/{name}", sep="\t", header=False, index=False)
@@ -141,34 +143,13 @@ def test_a_cubes_damage_and_its_scores(files):
     scores = instance.score(fit := as_fit(instance, estimate.reshape(-1, 11)))
     pairs = [(truth[..., k], estimate[..., k]) for k in range(11)]
     by_band = [peak_signal_noise_ratio(*pair, data_range=1) for pair in pairs]
-    assert instance.score_bands(fit) == pytest.approx(by_band)
+    assert list(instance.score_bands(fit).values()) == pytest.approx(by_band)
     assert scores["psnr"] == pytest.approx(np.mean(by_band))
     assert scores["ssim"] == pytest.approx(np.mean([ssim_by_its_formula(*pair) for pair in pairs]))
     spectra = zip(truth.reshape(-1, 11)[1:], estimate.reshape(-1, 11)[1:], strict=True)
     triangles = [np.linalg.qr(np.column_stack(pair))[1] for pair in spectra]
     angles = [np.degrees(np.arctan(abs(R[1, 1] / R[0, 1]))) for R in triangles]
     assert scores["spectral_angle"] == pytest.approx(np.mean(angles))
-
-
-def test_every_format_gives_the_same_stack(files, tmp_path):
-    import h5py
-
-    pages = CUBE.transpose(2, 0, 1)
-    np.save("last.npy", CUBE)
-    np.savez("first.npz", frames=pages, rate=25)
-    tifffile.imwrite("pages.tif", pages, photometric="minisblack")
-    tifffile.imwrite("samples.tif", CUBE, photometric="minisblack", planarconfig="contig")
-    first, *rest = map(Image.fromarray, pages)
-    first.save("film.gif", save_all=True, append_images=rest)
-    with h5py.File("new.mat", "w", userblock_size=512) as file:
-        file["cube"] = CUBE.T
-    with (tmp_path / "new.mat").open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-    names = ["first.npz", "scene.mat", "new.mat", "pages.tif", "samples.tif", "film.gif", "frames"]
-    for name in names:
-        stack = read_stack(tmp_path / name, None, None, usual_axis=0)
-        np.testing.assert_allclose(stack / stack.max(), CUBE / 255, err_msg=name)
-    assert (read_stack(tmp_path / "last.npy", None, 2, usual_axis=0) == CUBE).all()
 
 
 def test_the_scene_and_the_f_measure():
@@ -238,15 +219,15 @@ def test_hostile_ratings_go_to_the_far_end_in_training_alone(files):
         ("images problem.file=scene.mat", "cannot read scene.mat"),
         ("images problem.mask_file=scratches.png", "mask_file has (24, 32) pixels"),
         ("images problem.sampling=mask", "needs a mask_file"),
-        ("cubes problem.file=flat.npy", "shape (3, 3), and no cube"),
+        ("cubes problem.file=flat.npy", "(3, 3), and no cube"),
         ("cubes problem.file=junk.mat", "cannot read junk.mat"),
         ("cubes problem.file=scene.mat problem.variable=x", "holds cube (14, 12, 11), wavel"),
         ("video problem.file=mine.png", "1 picture, and not several"),
         ("video problem.file=frames problem.masks=scene.mat problem.axis=0", "masks has the shape"),
         ("ratings", "give a value for problem.file"),
         ("ratings problem.file=frames", "has none of u1.base"),
-        ("ratings problem.file=twice.csv", "user 1 rates film 2 twice"),
-        ("ratings problem.file=words.csv", "row 2 is no user, film and rating"),
+        ("ratings problem.file=twice.csv", "problem.read.columns=[USER,ITEM,RATING]"),
+        ("ratings problem.file=words.csv", "row 3 has 'good' for a rating"),
         ("ratings problem.file=ml-100k problem.observed=0.5", "problem.observed is set"),
     ],
 )
@@ -254,7 +235,7 @@ def test_a_bad_file_gets_one_clear_line(files, tmp_path, capsys, arguments, mess
     np.save("flat.npy", np.eye(3))
     (tmp_path / "junk.mat").write_text("no MATLAB here")
     (tmp_path / "twice.csv").write_text("1,2,3\n1,2,4\n")
-    (tmp_path / "words.csv").write_text("1,2,3\n1,3,good\n")
+    (tmp_path / "words.csv").write_text("user,film,rating\n2,1,4\n1,3,good\n1,1,2\n")
     assert run(tmp_path / "out", *f"experiment={arguments}".split()) == 2
     error = capsys.readouterr().err
     assert message in error and error.count("\n") == 1
