@@ -9,7 +9,6 @@ from typing import Any, NoReturn
 import numpy as np
 
 from rmc.data.forms import Form
-from rmc.data.settings import check_real
 from rmc.kernels.arrays import Floats, Mask
 
 
@@ -48,7 +47,7 @@ def refuse_cell(cell: Any, row: int, column: int, form: Form) -> NoReturn:
     cell = str(cell) if isinstance(cell, str) else cell
     where = f"column {form.name(1, column)} is not numeric: row {form.name(0, row)} holds {cell!r}"
     if isinstance(cell, complex | np.complexfloating):
-        check_real(f"the value in row {form.name(0, row)}, column {form.name(1, column)}", cell)
+        raise ValueError(f"{where}, which is complex, and only real numbers are supported")
     if isinstance(cell, dict | list | tuple | set):
         raise TypeError(f"{where}, and each argument must be a string or a real number")
     raise ValueError(where)
