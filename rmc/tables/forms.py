@@ -1,5 +1,6 @@
 """The form in which results go back to a caller who gave a pandas DataFrame."""
 
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -82,7 +83,7 @@ class FrameForm(Form):
         import pandas as pd
 
         # Copies, or renaming a result's index would rename the caller's.
-        return pd.DataFrame(matrix, self.index.copy(), self.columns.copy(), copy=False)
+        return pd.DataFrame(matrix, copy(self.index), copy(self.columns), copy=False)
 
     @property
     def unused(self) -> list[int]:

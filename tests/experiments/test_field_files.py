@@ -135,3 +135,4 @@ def test_tracks_are_observed_where_their_mask_says(gap, is_inverted):
     for options in ReadOptions(), ReadOptions(variable="M"):
         data = Holdout(file="tracks.mat", read=options)._data
         assert np.array_equal(data.mask, is_seen) and (data.values == tracks[is_seen]).all()
+        assert rmc.RMC().solve(data, 1, RNG).to_dense().shape == (10, 20)
