@@ -154,7 +154,7 @@ class Cube(Pictures):
         cube, notes = np.dstack(layers), list(stack.notes)
         cube[..., list(stack.bad_layers)] = np.nan
 
-        is_blank = (np.nan_to_num(cube) == 0).all(axis=2) & (cube == 0).any(axis=2)
+        is_blank = (np.nan_to_num(cube) == 0).all(axis=2) & ((cube == 0).mean(axis=2) > 0.5)
         if self.no_data is None and is_blank.mean() > MOST_BLANK:
             cube[is_blank] = np.nan
             notes.append(

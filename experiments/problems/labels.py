@@ -21,6 +21,7 @@ from rmc.kernels.arrays import Floats, Mask
 
 DARK, LIGHT = 0.25, 0.75  # of white: background below the one, and foreground above the other
 SHADOW = 50  # a mask whose greatest value is lower numbers its objects
+GREYS = (SHADOW, 85, 170)  # CDnet's, which are never white
 
 
 @dataclass(frozen=True)
@@ -68,12 +69,15 @@ def read_labels(
             in_region = read_picture(layout.region, ReadOptions())[0][..., :3].any(axis=2)
             if in_region.shape != (masks.height, masks.width):
                 raise ValueError(f"it has {in_region.shape} pixels, unlike the masks")
-    peak = max((float(np.nanmax(own[..., :3])) for own in masks.read(frames, WHOLE)), default=1)
-    white = 1 if peak < SHADOW else max(peak, 255)
+    is_by_alpha = any(map(_has_transparency, masks.read(frames, WHOLE)))
+    peaks = (
+        float(np.nanmax(_pick_channels(own, is_by_alpha))) for own in masks.read(frames, WHOLE)
+    )
+    peak = max(peaks, default=1)
+    white = 1 if peak < SHADOW else 255 if peak in GREYS else peak
     shares = []
     for number, pixels in enumerate(masks.read(frames, WHOLE), frames.start + masks.first_number):
-        levels = _measure_levels(pixels, white)
-        levels = 1 - levels if foreground == "black" else levels
+        levels = _measure_levels(_pick_channels(pixels, is_by_alpha) / white, foreground)
         is_labelled = ((levels < DARK) | (levels > LIGHT)) & in_region
         is_labelled &= number in (layout.span or range(sys.maxsize))
         shares.append(shrink(np.dstack([is_labelled & (levels > LIGHT), is_labelled]) * 1.0, size))
@@ -83,7 +87,16 @@ def read_labels(
     return (moving > labelled / 2) & (labelled > 0.5), labelled > 0.5
 
 
-def _measure_levels(pixels: Any, white: float) -> Floats:
-    """From 0 for black to 1 for white. An object in a colour of its own counts as white."""
-    colours = pixels[..., : 3 if pixels.shape[2] > 2 else 1] / white
-    return np.where(np.ptp(colours, axis=2) > DARK, 1, colours.max(axis=2).clip(max=1))
+def _has_transparency(pixels: Any) -> bool:
+    return pixels.shape[2] in (2, 4) and bool(np.ptp(pixels[..., -1].astype(float)))
+
+
+def _pick_channels(pixels: Any, is_by_alpha: bool) -> Any:
+    return pixels[..., -1:] if is_by_alpha else pixels[..., : 3 if pixels.shape[2] > 2 else 1]
+
+
+def _measure_levels(colours: Floats, foreground: str | None) -> Floats:
+    """From 0 for the background to 1 for the foreground, which any object in colour is."""
+    lightness = colours.max(axis=2).clip(max=1)
+    levels = 1 - lightness if foreground == "black" else lightness
+    return np.where(np.ptp(colours, axis=2) > DARK, 1, levels)

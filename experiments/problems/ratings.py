@@ -147,7 +147,7 @@ class Ratings(Problem):
         for own in [path, path.with_suffix(".test")][: 1 + is_official]:
             with naming_keys("problem.read."), naming(own):
                 part = read_ratings(own, self.read)
-                _check_scale(part.table["rating"].to_numpy())
+                _check_scale(part.table["rating"].to_numpy(), bool(self.read.missing))
             parts.append(part.table.assign(is_test=bool(parts)))
             roles = "user in column {}, item in {}, rating in {}".format(*part.columns)
             findings += [f"{own.name}: {roles}", *part.notes]
@@ -194,13 +194,16 @@ def _number_ids(ids: pd.Series) -> tuple[Indices, int]:
     return np.argsort(order)[codes], len(distinct)
 
 
-def _check_scale(ratings: Floats) -> None:
+def _check_scale(ratings: Floats, has_marks: bool) -> None:
     """Some sets mark an item that was not rated by a number such as 99 or -1."""
     levels = np.unique(ratings)
     if len(levels) < 2:
         raise ValueError("its ratings are all alike; check --columns")
-    is_low = levels[0] in NO_RATING and levels[0] < 0 < levels[1] and len(levels) > 3
+    is_low = levels[0] in NO_RATING and levels[0] < 0 <= levels[1] and len(levels) > 3
     is_high = levels[-1] in NO_RATING and levels[-1] > 4 * levels[-2] > 0
-    if is_low or is_high:
+    if (is_low or is_high) and not has_marks:
         mark = levels[0] if is_low else levels[-1]
-        raise ValueError(f"the rating {mark:g} is off the scale; give --missing [{mark:g}]")
+        raise ValueError(
+            f"the rating {mark:g} is off the scale; give --missing [{mark:g}], "
+            "or --missing [NA] if it is a rating"
+        )

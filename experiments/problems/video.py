@@ -187,8 +187,8 @@ class Video(Pictures):
         masks = open_stack(
             layout.masks, self.make_options(self.mask_variable), 0, self.axis, self.height
         )
-        found, wanted = ((own.height, own.width, own.count) for own in (masks, stack))
-        if found[:2] != wanted[:2] or (masks.count and stack.count and found != wanted):
+        found, wanted = ((own.height, own.width, own.count_layers()) for own in (masks, stack))
+        if found != wanted:
             raise ValueError(f"masks has the shape {found}, but the video has {wanted}")
         foreground, is_labelled = read_labels(masks, layout, numbers, self.size, self.foreground)
         if not foreground.any():
@@ -199,7 +199,8 @@ class Video(Pictures):
         share = foreground.sum() / is_labelled.sum()
         if share > 0.5 and not self.foreground:
             raise ValueError(
-                f"the masks are {share:.0%} white; give --foreground white or --foreground black"
+                f"the masks are {share:.0%} white or coloured; give --foreground white, "
+                "or --foreground black if their background is white"
             )
         said = f"in the masks {self.foreground or 'white'} is foreground ({share:.1%})"
         said += f", and {1 - is_labelled.mean():.1%} is unlabelled and not scored"

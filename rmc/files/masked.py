@@ -52,8 +52,7 @@ def read_masked(
         raise ValueError(f"it holds {list_shapes(arrays)}; choose with --variable and --mask")
     name, mask = pairs[0]
     values, is_one = arrays[name].load(), arrays[mask].load() == 1
-    is_blank = np.isnan(values) | (values == 0)
-    means_missing = is_blank[is_one].all() and not is_blank[~is_one].all()
+    means_missing = _is_filler(values[is_one]) and not _is_filler(values[~is_one])
     is_observed = is_one != means_missing
     if not is_observed.any():
         raise ValueError(f"its mask {mask} hides everything; to leave it out, give --mask none")
@@ -65,3 +64,8 @@ def read_masked(
 
 def _is_binary(values: Any) -> bool:
     return bool(((values == 0) | (values == 1)).all())
+
+
+def _is_filler(values: Any) -> bool:
+    """Whether they are all NaN or one number, as the entries in gaps are."""
+    return len(np.unique(values[~np.isnan(values)])) <= 1

@@ -169,6 +169,11 @@ def _find_columns(cells: pd.DataFrame, notation: Notation) -> list[str]:
         found = [name for name in cells if exact.fullmatch(name) and name not in named.values()]
         if len(found) == 1:
             named[role] = found[0]
+    if "rating" in named and not re.fullmatch(ROLES["rating"], named["rating"], re.IGNORECASE):
+        word = re.compile(rf"(^|[-_ ])({ROLES['rating']})($|[-_ ])", re.IGNORECASE)
+        rivals = [own for own in filter(word.search, cells) if not _is_aside(cells[own], notation)]
+        if len(rivals) > 1:
+            raise ValueError(f"any of {', '.join(rivals)} may be the rating; {ADVICE}")
     names = [
         name for name in cells if name in named.values() or not _is_aside(cells[name], notation)
     ]

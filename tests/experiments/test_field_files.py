@@ -48,6 +48,7 @@ def test_no_data_and_blank_bands_move_no_score(mark):
     assert list(marked.score_bands(fit)) == [1, 2, 3, 5, 6, 7]
     assert not marked.observations.row_counts[:30].any()
     assert "bands left out: 0, 4" in problem.describe_reading()
+    assert ("zero in every band" in problem.describe_reading()) == (mark == 0)
 
 
 def test_a_key_gives_one_scale():
@@ -108,6 +109,31 @@ def test_frames_without_labels_are_refused():
         Video(file="road", first_frame=1, frames=3).check()
 
 
+@pytest.mark.parametrize(
+    ("ink", "ground", "foreground"),
+    [
+        ([128] * 3, [0] * 3, None),
+        ([0, 0, 0, 255], [0, 0, 0, 0], None),
+        ([255] * 4, [255, 255, 255, 0], None),
+        ([255, 0, 0], [255] * 3, "black"),
+    ],
+)
+def test_a_films_masks_mark_the_foreground_in_any_colours(ink, ground, foreground):
+    is_moving = RNG.random((4, 10, 12)) < 0.2
+    np.save("film.npy", RNG.random(is_moving.shape))
+    np.save("masks.npy", np.where(is_moving[..., None], ink, ground))
+    film = Video(file="film.npy", masks="masks.npy", foreground=foreground)._film
+    assert np.array_equal(film.foreground, is_moving.transpose(1, 2, 0))
+
+
+def test_masks_must_be_as_many_as_a_video_has_frames():
+    header, frame = b"YUV4MPEG2 W12 H10 F25:1 Cmono\n", b"FRAME\n" + bytes(range(120))
+    Path("film.y4m").write_bytes(header + 6 * frame)
+    np.save("masks.npy", RNG.random((4, 10, 12)) < 0.2)
+    with pytest.raises(ValueError, match=r"\(10, 12, 4\), but the video has \(10, 12, 6\)"):
+        Video(file="film.y4m", masks="masks.npy", frames=3).check()
+
+
 def test_repeated_pairs_are_averaged_and_never_leak_into_the_test():
     rows = [(user, f"{item}X"[: 2 + item // 20], 3) for user in range(9) for item in range(10, 21)]
     pd.DataFrame([*rows[1:], (0, "11", 5)]).to_csv("u.base", header=False, index=False)
@@ -118,16 +144,17 @@ def test_repeated_pairs_are_averaged_and_never_leak_into_the_test():
     assert is_test.sum() == 1 and "1 test ratings are left out" in problem.describe_reading()
 
 
-def test_a_mark_for_no_rating_is_asked_about():
-    table = pd.DataFrame(np.argwhere(np.ones((9, 8)))).assign(r=[99, *RNG.integers(1, 6, 71)])
+@pytest.mark.parametrize("mark", [99, -1])
+def test_a_mark_for_no_rating_is_asked_about(mark):
+    table = pd.DataFrame(np.argwhere(np.ones((9, 8)))).assign(r=[mark, *np.arange(71) % 6])
     table.to_csv("r.csv", header=False, index=False)
-    with pytest.raises(ValueError, match=r"problem.read.missing=\[99\]"):
+    with pytest.raises(ValueError, match=rf"problem.read.missing=\[{mark}\]"):
         Ratings(file="r.csv").check()
-    assert Ratings(file="r.csv", read=ReadOptions(missing=["99"]))._ratings[0].size == 71
+    assert Ratings(file="r.csv", read=ReadOptions(missing=[str(mark)]))._ratings[0].size == 71
 
 
 @pytest.mark.parametrize(
-    ("gap", "is_inverted"), [(np.nan, False), (0, False), (7, False), (0, True)]
+    ("gap", "is_inverted"), [(np.nan, False), (0, False), (7, False), (0, True), (-1, True)]
 )
 def test_tracks_are_observed_where_their_mask_says(gap, is_inverted):
     tracks, is_seen = RNG.uniform(1, 600, (10, 20)), RNG.random((10, 20)) < 0.6

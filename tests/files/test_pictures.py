@@ -1,6 +1,7 @@
 """Pictures, cubes and films give the same values, however they are stored."""
 
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import av
@@ -196,7 +197,7 @@ def take_census(*layers, **keys):
         ([[-4, 2], [1, 6]], (-4, 6)),
         ([[-9999, 0.3], [0.2, 0.6, np.nan, np.inf]], (0, 1)),
         ([[65535, 3000], [20, 600, -32768]], (0, 4095)),
-        ([[65535, 30000], [20, 600]], (0, 65535)),
+        ([[65535, 60000], [20, 600]], (0, 65535)),
     ],
 )
 def test_one_scale_comes_from_all_the_readings(layers, expected):
@@ -206,6 +207,8 @@ def test_one_scale_comes_from_all_the_readings(layers, expected):
 def test_a_far_value_of_no_usual_kind_is_asked_about():
     with pytest.raises(ValueError, match="--no-data -1234"):
         take_census([-1234, 0.2, 0.3, 0.5])
+    with pytest.raises(ValueError, match="--no-data 65535"):
+        take_census([65535, 30000, 600, 20])
     assert np.isnan(take_census([-1234, 0.2], no_data=[-1234])[0][0][0])
     assert take_census([-9999, 1, 2, 3], no_data=[])[0][0][0] == -9999
 
@@ -237,6 +240,33 @@ def test_a_mask_that_could_mean_anything_is_asked_about():
     for pixels, cause in (scattered, "of the mask is white"), (CUBE[..., :1], "many shades"):
         with pytest.raises(ValueError, match=f"{cause}.*--missing white or --missing black"):
             find_missing(pixels)
+    with pytest.raises(ValueError, match="60% of the mask is white"):  # bold black strokes
+        find_missing(np.tile(np.arange(40) % 10 > 3, (40, 1))[..., None])
+    assert find_missing(RNG.random((40, 40, 1)) < 0.6)[1] == "white"
     assert (find_missing(scattered, "black")[0] == ~scattered[..., 0]).all()
     with pytest.raises(ValueError, match="hides nothing"):
         find_missing(np.zeros((4, 4, 1)))
+
+
+@pytest.mark.parametrize(("name", "shape"), [("a.tif", (20, 20, 33)), ("a.npy", (40, 50, 12))])
+def test_an_axis_that_the_shape_and_the_values_speak_against_is_asked_about(name, shape):
+    cube = RNG.random((*shape[:2], 2)) @ RNG.random((2, shape[2]))
+    write = np.save if name == "a.npy" else partial(tifffile.imwrite, photometric="minisblack")
+    write(name, cube)
+    with pytest.raises(ValueError, match=f"--axis 2 for {shape[2]} layers"):
+        load(name)
+    assert (load(name, axis=2) == cube).all()
+    write(name, (RNG.random((*shape[1:], 2)) @ RNG.random((2, shape[0]))).transpose(2, 0, 1))
+    assert load(name).shape == (*shape[1:], shape[0])
+
+
+@pytest.mark.parametrize("axis", [None, 2])
+def test_four_bands_that_are_saved_as_colours_are_a_cube(axis):
+    tifffile.imwrite("a.tif", CUBE[..., :4], photometric="rgb")
+    assert (load("a.tif", usual_axis=-1, axis=axis) == CUBE[..., :4]).all()
+
+
+def test_a_tiff_in_luma_and_chroma_is_read_as_rgb():
+    Image.fromarray(CUBE[..., :3]).convert("YCbCr").save("a.tif")
+    pixels = read_picture(Path("a.tif"), ReadOptions())[0]
+    assert np.abs(pixels - CUBE[..., :3].astype(int)).max() <= 4

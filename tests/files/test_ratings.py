@@ -56,3 +56,9 @@ def test_two_columns_that_could_be_the_rating_are_asked_about(tmp_path):
     with pytest.raises(ValueError, match=r"--columns \[USER,ITEM,RATING\]"):
         read(tmp_path, text)
     assert np.array_equal(read(tmp_path, text, columns=["3", "4", "1"]).table.astype(float), TABLE)
+
+
+def test_a_header_with_two_words_for_a_rating_is_asked_about(tmp_path):
+    table = TABLE.set_axis(["user", "item", "stars_given"], axis=1)
+    with pytest.raises(ValueError, match="may be the rating"):
+        read(tmp_path, table.assign(helpful_vote=table.index % 3).to_csv(index=False))

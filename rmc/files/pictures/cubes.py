@@ -15,6 +15,8 @@ from rmc.files.pictures.stack import Stack, Window
 # The names under which a picture's height and width stand beside a matrix of its pixels
 SIDES = (("nrow", "ncol"), ("height", "width"), ("lines", "samples"), ("h", "w"), ("m", "n"))
 LEAD = 4  # an array this many times as large as any other is the data, and they are by-products
+OBLONG = 2  # pictures this many times as oblong as another axis would give are in doubt
+SAMPLE, LOW_RANK = 16, 3  # the side of the sample that settles the doubt, and a film's usual rank
 
 
 def choose_stack(
@@ -58,7 +60,8 @@ def choose_stack(
 def slice_array(array: Array, axis: int, is_guess: bool = False) -> Stack:
     """The layers along an axis. If that ``is_guess``, the format's own axis goes first."""
     shape = array.shape
-    axis = array.layer_axis if is_guess and array.layer_axis is not None else axis
+    if is_guess and array.layer_axis is not None:
+        axis = array.layer_axis
     if not -len(shape) <= axis < len(shape):
         raise ValueError(f"an array of shape {shape} has no axis {axis}")
     axis %= len(shape)
@@ -71,9 +74,41 @@ def slice_array(array: Array, axis: int, is_guess: bool = False) -> Stack:
         for number in range(shape[axis])[layers.start : layers.stop]:
             yield np.atleast_3d(array.take((*index[:axis], number, *index[axis:])))
 
-    is_doubtful = is_guess and height != width and shape[axis] in (height, width)
-    notes = (f"layers run along axis {axis} of {shape}; if not, give --axis",) * is_doubtful
-    return Stack(height, width, shape[axis], read, notes=notes)
+    stack = Stack(height, width, shape[axis], read)
+    return check_axis(stack, axis) if is_guess else stack
+
+
+def check_axis(stack: Stack, axis: int) -> Stack:
+    """A stack whose axis of layers was guessed, with a note if its shape casts doubt on that.
+
+    It is refused if its values do too: bands and frames resemble each other more than rows do.
+    """
+    sides = [stack.height, stack.width, stack.count or 1]
+    other = min((0, 1), key=lambda k: _measure_aspect(sides[1 - k], sides[2]))
+    aspect, other_aspect = _measure_aspect(*sides[:2]), _measure_aspect(sides[1 - other], sides[2])
+    if not (aspect > other_aspect == 1 or aspect > OBLONG * other_aspect):
+        return stack
+    rows, columns, layers = (slice(0, side, math.ceil(side / SAMPLE)) for side in sides)
+    picked = [stack.read(range(k, k + 1), (rows, columns)) for k in range(sides[2])[layers]]
+    sample = np.dstack([next(own)[..., 0] for own in picked])
+    taken = f"as {sides[2]} layers of {sides[0]} x {sides[1]} pixels"
+    if _measure_misfit(sample, other) < _measure_misfit(sample, 2) / 2:
+        raise ValueError(
+            f"{taken} it is implausible; give --axis {other + (other >= axis)} for "
+            f"{sides[other]} layers, or --axis {axis} if that is right"
+        )
+    return replace(stack, notes=(*stack.notes, f"taken {taken}; if not, give --axis"))
+
+
+def _measure_aspect(height: int, width: int) -> float:
+    return max(height, width) / min(height, width)
+
+
+def _measure_misfit(sample: Any, axis: int) -> float:
+    """The energy that the unfolding along an axis has beyond its leading singular values."""
+    unfolded = np.moveaxis(np.real(sample).astype(float), axis, 0).reshape(sample.shape[axis], -1)
+    singular_values = np.linalg.svd(np.nan_to_num(unfolded, posinf=0, neginf=0), compute_uv=False)
+    return float(np.sum(singular_values[LOW_RANK:] ** 2))
 
 
 def find_envi_header(path: Path) -> Path | None:

@@ -20,7 +20,7 @@ TIFF = (".tif", ".tiff")
 SUFFIXES = (*TIFF, ".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".pbm", ".gif", ".webp")
 MOST_PREVIEWS = 64  # a TIFF with more pages is a stack, with no smaller copies among them
 ORIENTATION, GDAL_NO_DATA = 274, 42113  # TIFF's tags
-WHITE_IS_ZERO, RGB, PALETTE, YCBCR = 0, 2, 3, 6  # its photometric interpretations
+WHITE_IS_ZERO, RGB, PALETTE, INKS, YCBCR, LAB = 0, 2, 3, 5, 6, 8  # its photometric interpretations
 NETPBM_HEADER = re.compile(rb"P([56])" + 3 * rb"(?:\s|#.*\n)+(\d+)" + rb"\s")
 
 
@@ -70,13 +70,14 @@ def _open_tiff(path: Path, options: ReadOptions) -> Stack:
     options.check_size("a page", first.size * (first.dtype.itemsize if first.size else 0))
     no_data = first.tags.get(GDAL_NO_DATA)
     declared = (float(no_data.value),) if no_data else ()
-    is_cube = first.samplesperpixel > 1 and first.photometric not in (RGB, YCBCR)
+    if first.photometric in (INKS, YCBCR, LAB) and first.samplesperpixel <= 4:  # Pillow converts
+        picture = Image.open(io.BytesIO(path.read_bytes()))
+        return stack_layers(lambda number: _decode(picture, number), len(pages))
+    is_cube = first.samplesperpixel > 1 and first.photometric != RGB
     has_alpha = any(first.extrasamples)  # zero stands for a sample of no stated meaning
     if len(pages) == 1 and (first.samplesperpixel > 4 or (is_cube and not has_alpha)):
-        if first.photometric.name == "SEPARATED":  # inks
-            return stack_layers(lambda _: _decode(Image.open(io.BytesIO(path.read_bytes())), 0), 1)
         bands = slice_array(Array.of(_decode_page(first)), -1)
-        return Stack(bands.height, bands.width, bands.count, bands.read, declared)
+        return Stack(bands.height, bands.width, bands.count, bands.read, declared, is_banded=True)
     return stack_layers(lambda number: _decode_page(pages[number]), len(pages), no_data=declared)
 
 

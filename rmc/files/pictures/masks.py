@@ -55,15 +55,14 @@ def find_missing(pixels: Any, missing: str | None = None) -> tuple[Mask, str]:
         raise ValueError(f"it has many shades, as a photograph has; if it is a mask, {advice}")
     share = sides[light].mean()
     if is_by_alpha or not is_grey:
-        rarer = light if share < 0.5 else dark
+        rarer, shade = (light, "lighter") if share < 0.5 else (dark, "darker")
         if min(share, 1 - share) < 1 - MOST_HIDDEN:
-            return sides[
-                rarer
-            ], rarer if is_by_alpha else f"the {'lighter' if share < 0.5 else 'darker'} colour"
+            return sides[rarer], rarer if is_by_alpha else f"the {shade} colour"
+    elif share > 0.5 and _are_strokes(sides[dark]):
+        if share > MOST_HIDDEN:
+            return sides[dark], dark
     elif share <= MOST_HIDDEN:
         return sides[light], light
-    elif _are_strokes(sides[dark]):
-        return sides[dark], dark
     raise ValueError(f"{share:.0%} of the mask is {light}; {advice}")
 
 
@@ -84,6 +83,7 @@ def _measure_lightness(colours: Floats) -> tuple[Floats, bool]:
 
 
 def _are_strokes(marked: Mask) -> bool:
-    """Whether most marked pixels have a marked one beside or below, which scattered ones do not."""
+    """Whether marked pixels have a marked one beside or below, more often than scattered ones."""
     neighbours = np.roll(marked, -1, axis=0) | np.roll(marked, -1, axis=1)
-    return bool(neighbours[marked].mean() > 0.75)
+    chance = 1 - (1 - marked.mean()) ** 2
+    return bool(neighbours[marked].mean() > max(0.75, (1 + chance) / 2))

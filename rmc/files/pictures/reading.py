@@ -1,5 +1,6 @@
 """Open a picture, a cube or a film by its kind of file."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,14 @@ def open_stack(
     if suffix in films.SUFFIXES:
         return films.open_video(path, options)
     if suffix in images.SUFFIXES:
-        return _regroup(images.open_pages(path, options), axis, options)
+        pages = images.open_pages(path, options)
+        if suffix not in images.TIFF:
+            return _regroup(pages, axis, options)
+        if pages.count == 1 and usual_axis == -1:  # three or four bands, saved as if colours
+            bands = cubes.slice_array(arrays.Array.of(next(pages.read(range(1), WHOLE))), -1)
+            return replace(bands, no_data=pages.no_data)
+        is_guess = axis is None and not pages.is_banded
+        return cubes.check_axis(pages, 0) if is_guess else _regroup(pages, axis, options)
     if header := cubes.find_envi_header(path):
         return cubes.open_envi(path, header)
     raise ValueError(
@@ -98,7 +106,7 @@ def _is_picture(shape: tuple[int, ...]) -> bool:
 
 def _regroup(pages: Stack, axis: int | None, options: ReadOptions) -> Stack:
     """The pages as an array of (pages, height, width), if its layers run along another axis."""
-    if not axis or pages.count is None or axis == -3:
+    if not axis or pages.count is None or axis == -3 or pages.is_banded:
         return pages
     options.check_size("the stack", 8 * pages.count * pages.height * pages.width)
     array = np.stack(list(pages.read(range(pages.count), WHOLE)))

@@ -1,5 +1,6 @@
 """A stack of pictures, whatever its format."""
 
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +28,8 @@ class Stack:
         The number in the name of a folder's first file.
     notes : tuple of str
         What was assumed.
+    is_banded : bool
+        Whether the file says that its layers are bands, so that no axis is in question.
     """
 
     height: int
@@ -37,6 +40,12 @@ class Stack:
     bad_layers: tuple[int, ...] = ()
     first_number: int = 1
     notes: tuple[str, ...] = ()
+    is_banded: bool = False
+
+    def count_layers(self) -> int:
+        """Their number, even if that takes reading to the end."""
+        corner = (slice(1), slice(1))
+        return self.count or sum(1 for _ in self.read(range(sys.maxsize), corner))
 
 
 def stack_layers(read_layer: Callable[[int], Any], count: int, **facts: Any) -> Stack:

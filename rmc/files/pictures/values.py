@@ -14,7 +14,8 @@ LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601, as Pillow has it
 USUAL_NO_DATA = (-999, -9999, -32767, -32768, 32767, 65535, -99999)
 HUGE = 1e30  # floats mark no data by their type's limits
 APART = 4  # a usual no-data value this many times as large as the next value is no reading
-FAR = 100  # any other extreme that lies this many ranges beyond the rest is in doubt
+NEAR = 0.25  # and it is in doubt if it lies this many ranges beyond the rest
+FAR = 100  # as any other extreme is at this many
 
 
 @dataclass
@@ -52,7 +53,9 @@ class Census:
             if abs(value) > HUGE or (value in USUAL_NO_DATA and is_apart):
                 return float(value)
         for value, neighbour in (low, next_low), (high, next_high):
-            if abs(value - neighbour) > FAR * (next_high - next_low) and value not in (0, 1, 255):
+            ranges = NEAR if value in USUAL_NO_DATA else FAR
+            is_far = abs(value - neighbour) > ranges * (next_high - next_low)
+            if is_far and value not in (0, 1, 255):
                 raise ValueError(
                     f"the value {value:g} lies far from all others; if it stands for no data, "
                     f"give --no-data {value:.17g}, and otherwise --no-data []"
