@@ -19,6 +19,7 @@ import numpy as np
 from scipy.io import loadmat, savemat
 
 from baselines.processes import ProgramError, run_command
+from baselines.program_iterates import ITERATE_FUNCTION, ITERATES, find_receiver, list_iterates
 from rmc import Completion, Observations
 from rmc.data.settings import check_positive
 from rmc.kernels.arrays import Floats
@@ -30,12 +31,13 @@ DRIVER = """\
 rmc_output = fullfile(pwd, 'output.mat');
 load('input.mat');
 %s
-addpath(rmc_path{:});
+addpath(rmc_path{:}, pwd);
 rng(seed);
+rmc_iterate('prepare', fullfile(pwd, 'iterates'));
 try
-  rmc_clock = tic;
+  rmc_iterate('start');
   %s;
-  fprintf('\\nseconds=%%.6g\\n', toc(rmc_clock));
+  fprintf('\\nseconds=%%.6g\\n', rmc_iterate('seconds'));
 catch rmc_error
   fprintf(2, '%%s\\n', rmc_error.message);
   if ~isempty(rmc_error.stack)
@@ -89,6 +91,7 @@ class Program(ABC):
     files: list[str] = field(default_factory=list)
 
     provided: ClassVar[tuple[str, ...]]  # the names that the program is given besides its settings
+    output: ClassVar[str]  # the file that it leaves its estimate in
 
     def __post_init__(self) -> None:
         check_positive(self, "time_limit")
@@ -101,9 +104,15 @@ class Program(ABC):
         with TemporaryDirectory() as name:
             scratch = Path(name)
             command = self._prepare(scratch, data, rank or 0, int(rng.integers(2**31)))
+            receiver = find_receiver(data)
+            if receiver:
+                (scratch / ITERATES).mkdir()
             printed, seconds = run_command(command, scratch, self.time_limit)
             reported = {key: _parse_number(key, text) for key, text in REPORTED.findall(printed)}
-            U, V = _check_factors(self._read(scratch), data.shape)
+            U, V = _check_factors(self._read(scratch / self.output), data.shape)
+            for path, elapsed in list_iterates(scratch) if receiver else ():
+                assert receiver
+                receiver(*_check_factors(self._read(path), data.shape), elapsed)
         return Timed(
             data,
             U,
@@ -137,7 +146,7 @@ class Program(ABC):
         """Write the input, and return the command."""
 
     @abstractmethod
-    def _read(self, scratch: Path) -> list[Floats]:
+    def _read(self, path: Path) -> list[Floats]:
         """The estimate, or its two factors."""
 
 
@@ -151,6 +160,7 @@ class Matlab(Program):
         Such as "L = lmafit(D, W, r, tol)". It may use D (zero in the gaps), X (NaN in the gaps),
         the mask W (ones and zeros), the rank r and the ``settings``. It must set the estimate L,
         or the factors U and V (r x n or n x r), and may set ``iterations`` and ``converged``.
+        It may call ``rmc_iterate(L)`` or ``rmc_iterate(U, V)`` after each iteration.
     program : str, optional
         The interpreter; by default the first that is installed of Octave and MATLAB.
     path : list of str
@@ -162,6 +172,7 @@ class Matlab(Program):
     path: list[str] = field(default_factory=lambda: ["."])
 
     provided = ("D", "X", "W", "r", "L", "U", "V", "seed", "iterations", "converged")
+    output = "output.mat"
 
     def check_installed(self) -> None:
         self._find_interpreter()
@@ -189,15 +200,16 @@ class Matlab(Program):
         assignments = "\n".join(f"{name} = {_spell(value)};" for name, value in named.items())
         driver = DRIVER % (assignments, self.call.strip().rstrip(";"))
         (scratch / "rmc_driver.m").write_text(driver, "utf-8")
+        (scratch / "rmc_iterate.m").write_text(ITERATE_FUNCTION, "utf-8")
         interpreter = self._find_interpreter()
         if "octave" in Path(interpreter).name.lower():
             return [interpreter, "--quiet", "--no-init-file", "--no-history", "rmc_driver.m"]
         return [interpreter, "-singleCompThread", "-batch", "rmc_driver"]
 
-    def _read(self, scratch: Path) -> list[Floats]:
-        if not (scratch / "output.mat").exists():
+    def _read(self, path: Path) -> list[Floats]:
+        if not path.exists():
             raise ProgramError("the call set neither L nor U and V")
-        found = loadmat(scratch / "output.mat")
+        found = loadmat(path)
         return [found["L"]] if "L" in found else [found["U"], found["V"]]
 
 
@@ -206,7 +218,8 @@ class Command(Program):
     """Any command that reads a matrix from a CSV file and writes its estimate to another.
 
     It should print a line "seconds=1.5" with its own time, or its start-up counts too. It may
-    print "iterations=20" and "converged=0".
+    print "iterations=20" and "converged=0". If the folder {iterates} exists, it may write its
+    estimate there after each iteration, under a name such as "3_0.25.csv" for 0.25 seconds.
 
     Parameters
     ----------
@@ -218,6 +231,7 @@ class Command(Program):
     command: str
 
     provided = ("input", "output", "rank", "seed")
+    output = "output.csv"
 
     def check_installed(self) -> None:
         program = next(iter(self._split(Path(), 0, 0)), "")
@@ -229,7 +243,8 @@ class Command(Program):
         return [Path(self.folder), *filter(os.path.isfile, named)]
 
     def _split(self, scratch: Path, rank: int, seed: int) -> list[str]:
-        files = {"input": scratch / "input.csv", "output": scratch / "output.csv"}
+        files = {"input": scratch / "input.csv", "output": scratch / self.output}
+        files["iterates"] = scratch / ITERATES
         values = {**files, "rank": rank, "seed": seed, **self.settings}
 
         def resolve(word: str) -> str:
@@ -250,9 +265,9 @@ class Command(Program):
         (scratch / "input.csv").write_text("\n".join(lines).replace("nan", "NaN") + "\n")
         return self._split(scratch, rank, seed)
 
-    def _read(self, scratch: Path) -> list[Floats]:
+    def _read(self, path: Path) -> list[Floats]:
         try:
-            return [np.loadtxt(scratch / "output.csv", delimiter=",", ndmin=2)]
+            return [np.loadtxt(path, delimiter=",", ndmin=2)]
         except FileNotFoundError:
             raise ProgramError("the command wrote no {output}") from None
         except ValueError as error:

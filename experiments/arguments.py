@@ -6,17 +6,21 @@ import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
+from experiments.commands.files import find_file, is_stored_run, read_keys, register_file
 from experiments.problems.base import PLACES
 
 OVERRIDE = re.compile(r"(?P<signs>\+{0,2})(?P<key>[A-Za-z_][\w.@/-]*)=(?P<value>.*)", re.DOTALL)
 # Keys whose values are text, however they look
-TEXT_KEY = re.compile(rf"output_dir|method_dir|redraw|name|.*\.({'|'.join(sorted(PLACES))}|label)")
+TEXT_KEY = re.compile(
+    rf"output_dir|method_dir|redraw|paper|name|.*\.({'|'.join(sorted(PLACES))}|[xy]?label)"
+)
 
 
 @contextmanager
@@ -30,12 +34,43 @@ def prepare_command_line() -> Iterator[None]:
     """
     given = sys.argv
     is_multirun = bool({"-m", "--multirun"} & set(given))
-    sys.argv = [given[0], *(quote_override(word, is_multirun) for word in given[1:])]
+    words = [_register_files(word, is_multirun) for word in _name_stored_run(given[1:])]
+    sys.argv = [given[0], *(quote_override(word, is_multirun) for word in words)]
     try:
         with _allow_lazy_help():
             yield
     finally:
         sys.argv = given
+
+
+def name_key(override: str) -> str:
+    """The key that a word of the command line sets."""
+    return override.partition("=")[0].lstrip("+")
+
+
+def _register_files(word: str, is_multirun: bool) -> str:
+    """Where ``experiment=`` names a file, the name under which Hydra then knows it."""
+    key, _, value = word.partition("=")
+    if key != "experiment":
+        return word
+    paths = {own: find_file(own) for own in (value.split(",") if is_multirun else [value])}
+    names = (register_file(path) if path else own for own, path in paths.items())
+    return f"{key}={','.join(names)}"
+
+
+def _name_stored_run(words: list[str]) -> list[str]:
+    """Hydra's own flags for a run's ``config.yaml``, as ``experiment=``."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--config-path", "-cp")
+    parser.add_argument("--config-dir", "-cd")
+    parser.add_argument("--config-name", "-cn")
+    if not any(word.startswith(("--config-", "-cp", "-cd", "-cn")) for word in words):
+        return words
+    flags, others = parser.parse_known_args(words)
+    folder = flags.config_path or (flags.config_name and flags.config_dir)
+    path = Path(folder or "", f"{(flags.config_name or 'config').removesuffix('.yaml')}.yaml")
+    is_run = folder and path.is_file() and is_stored_run(read_keys(path))
+    return [f"experiment={path}", *others] if is_run else words
 
 
 def quote_override(word: str, is_multirun: bool = False) -> str:

@@ -47,6 +47,17 @@ def figures(monkeypatch):
     return kept
 
 
+@pytest.fixture
+def drawn(monkeypatch):
+    """As `figures`, with a paper's too: the latest of each name."""
+    kept = {}
+    for module in "report.write", "papers.build":
+        monkeypatch.setattr(
+            f"experiments.{module}.save", lambda figure, stem: kept.update({stem.name: figure})
+        )
+    return kept
+
+
 def find_absent_extra(said):
     """The optional package whose absence this text reports, unless every test has to run."""
     absent = [name for name in OPTIONAL if not find_spec(name)] if "CI" not in os.environ else []

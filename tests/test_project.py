@@ -59,6 +59,25 @@ def test_the_walk_through_from_a_loss_to_a_figure(tmp_path, monkeypatch):
     assert (tmp_path / "paper/paired.csv").read_text().count(",rmc_arctan,rmse,5,") == 10
 
 
+@pytest.mark.parametrize(
+    ("page", "title"),
+    [("experiments", "An experiment of your own"), ("measures", "A measure of your own")],
+)
+def test_a_file_of_ones_own_runs_as_the_manual_shows(page, title, tmp_path, monkeypatch, figures):
+    text = read_section(f"docs/{page}.md", title)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine").mkdir()
+    for block in blocks(text, "python") + blocks(text, "yaml"):
+        (tmp_path / block.splitlines()[0].removeprefix("# ")).write_text(block)
+    small = ["methods=[rmc_how]", "trials=1"]
+    assert {run("few", *arguments, *small) for arguments in list_runs(text)} == {0}
+
+
+def test_the_manual_shows_the_example_paper():
+    shown = blocks((ROOT / "docs/papers.md").read_text("utf-8"), "yaml")
+    assert shown == [(ROOT / "examples/own_paper/paper.yaml").read_text("utf-8")]
+
+
 DOCUMENTED = [
     arguments
     for page, title in [
@@ -130,7 +149,13 @@ ROOMS = [
         "experiments.runner",
         "experiments.report",
     ),
-    *("experiments.arguments", "experiments.main", "experiments.publish"),
+    *(
+        "experiments.commands",
+        "experiments.arguments",
+        "experiments.papers",
+        "experiments.main",
+        "experiments.publish",
+    ),
 ]
 
 

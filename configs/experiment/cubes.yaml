@@ -1,6 +1,7 @@
 # @package _global_
 # A spectral cube with dead lines, stripes and impulses: problem.file=FILE for your own
 defaults:
+  - /grids: real_data
   - override /problem: cube
 name: cubes
 trials: 3

@@ -4,5 +4,5 @@ name: error_vs_time
 trials: 5
 one_at_a_time: true
 trace_error: true
-tables: [rmse, seconds, iterations]
+tables: [rmse, seconds, seconds_to_common, seconds_to_best, iterations]
 figure: {kind: error_vs_time}

@@ -1,6 +1,7 @@
 # @package _global_
 # Hide and corrupt part of your own matrix: problem.file=FILE problem.rank=R
 defaults:
+  - /grids: real_data
   - override /problem: file
 name: holdout
 trials: 5

@@ -1,6 +1,7 @@
 # @package _global_
 # Inpainting for every method, in grey or colour, at a rank that it chooses: problem.file=FILE for your own
 defaults:
+  - /grids: real_data
   - override /problem: photo
 name: images
 trials: 3

@@ -1,6 +1,7 @@
 # @package _global_
 # Photographs with half their pixels missing and salt-and-pepper noise.
 defaults:
+  - /grids: real_data
   - override /problem: photo
 name: inpainting
 trials: 3

@@ -8,4 +8,4 @@ exact_recovery: true
 grid:
   observed: [0.1, 0.15, 0.2, 0.3, 0.5, 0.8]
   outlier_fraction: [0, 0.1, 0.2, 0.3, 0.4, 0.5]
-figure: {kind: heat_map}
+figure: {kind: heat_map, clim: [0.01, 2]}  # beyond about the size of the signal, all failures are alike

@@ -1,6 +1,7 @@
 # @package _global_
 # Film ratings in MovieLens's layouts: problem.file=FOLDER
 defaults:
+  - /grids: real_data
   - override /problem: ratings
 name: ratings
 trials: 3

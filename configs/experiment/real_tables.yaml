@@ -1,6 +1,7 @@
 # @package _global_
 # Real tables with a fifth of their cells hidden, in several shapes, clean and with wrong cells: problem.folder=DIR for your own
 defaults:
+  - /grids: real_data
   - override /problem: real
 name: real_tables
 trials: 3

@@ -1,6 +1,7 @@
 # @package _global_
 # The background and the foreground of a video with pixels missing: problem.file=FILE for your own
 defaults:
+  - /grids: real_data
   - override /problem: video
 name: video
 trials: 3

@@ -8,4 +8,4 @@ warmup_tol: 1.0e-2
 warmup_iter: 100
 ridge: 0.1
 tuning_grid: {xi: [1.6, 1.85, 2.1, 2.5, 3.0]}
-plot: {label: "SafeRMC-HOW (ours)", color: "#B2182B", marker: "8", line: "-"}
+plot: {label: "SafeRMC-HOW", color: "#B2182B", marker: "8", line: "-"}

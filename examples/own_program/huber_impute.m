@@ -11,6 +11,7 @@ function [L, iterations, converged] = huber_impute(D, W, r, xi)
     [left, values, right] = svd(L + step * max(min(residuals, clip), -clip), 'econ');
     before = L;
     L = left(:, 1:r) * values(1:r, 1:r) * right(:, 1:r)';
+    rmc_iterate(L);  % optional: the bench provides it, for the error after each iteration
     if norm(L - before, 'fro') < 1e-4 * norm(L, 'fro')
       converged = true;
       break

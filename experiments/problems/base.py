@@ -15,6 +15,7 @@ from experiments.problems.validation import RankSearch
 from rmc import Completion, Observations
 from rmc.completion import Solver
 from rmc.data.settings import check_count, check_number
+from rmc.kernels.arrays import Floats, Mask
 
 Point = dict[str, bool | float | str | None]  # some settings, as cells of the trials table
 PLACES = {"file", "folder", "mask_file", "masks"}  # the settings that hold a path
@@ -39,6 +40,14 @@ class Instance:
         From a fit to the PSNR of each band, by the band's number.
     standardise : callable, optional
         Gives the same instance with all columns in one unit, for the methods that need a rank.
+    truth_size : float, optional
+        The root mean square of the scored truth, by which the relative error divides ``rmse``.
+    wrong : ndarray of bool, of shape (|Ω|,), optional
+        The observations that are outliers.
+    reveal : callable, optional
+        Gives the true matrix for a user's measure, with NaN where it is not scored.
+    restore : callable, optional
+        From a fit to its estimate of that matrix, if the observations are in other units.
     """
 
     observations: Observations
@@ -48,6 +57,10 @@ class Instance:
     depict: Callable[[Completion], bytes] | None = None
     score_bands: Callable[[Completion], dict[int, float]] | None = None
     standardise: Callable[[], "Instance"] | None = None
+    truth_size: float | None = None
+    wrong: Mask | None = None
+    reveal: Callable[[], Floats] | None = None
+    restore: Callable[[Completion], Floats] | None = None
 
 
 @dataclass

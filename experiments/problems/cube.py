@@ -99,7 +99,9 @@ class Cube(Pictures):
         truth, lines = self._bands.values, self._bands.values.shape[1:]
         shifts = rng.uniform(-self.stripe_size, self.stripe_size, lines)
         striped = truth + shifts * (rng.random(lines) < self.stripes)
-        damaged = self.add_noise(striped.reshape(self.shape()), rng).reshape(truth.shape)
+        noisy, is_wrong = self.add_noise(striped.reshape(self.shape()), rng)
+        is_wrong |= (striped != truth).reshape(self.shape())
+        damaged = noisy.reshape(truth.shape)
         damaged[:, rng.random(lines) < self.dead_lines] = np.nan
         damaged[~self.draw_pattern(self.shape(), rng).mask.reshape(truth.shape)] = np.nan
         data, restore = self.standardise_matrix(damaged.reshape(self.shape()), by_column=True)
@@ -125,7 +127,17 @@ class Cube(Pictures):
             restored = restore(fit.to_dense()).reshape(truth.shape)
             return encode_strip(*(cube[..., [band]] for cube in (truth, damaged, restored)))
 
-        return Instance(data, {}, score, depict=depict, score_bands=score_bands)
+        return Instance(
+            data,
+            {},
+            score,
+            depict=depict,
+            score_bands=score_bands,
+            truth_size=measure_rmse(truth, np.zeros(1)),
+            wrong=is_wrong[data.rows, data.cols],
+            reveal=truth.reshape(self.shape()).copy,
+            restore=lambda fit: restore(fit.to_dense()),
+        )
 
     @cached_property
     def _bands(self) -> Bands:

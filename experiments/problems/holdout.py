@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import ClassVar
 
@@ -79,7 +79,8 @@ class Holdout(Problem):
                 scores[f"{prefix}median_error"] = float(np.median(np.abs(error)))
             return scores
 
-        return Instance(kept, {}, score)
+        reveal = partial(hidden.to_dense, np.nan)
+        return Instance(kept, {}, score, truth_size=rms(hidden.values), wrong=wrong, reveal=reveal)
 
     def describe_reading(self) -> str:
         return describe_matrix(Path(self.file), *self._reading)

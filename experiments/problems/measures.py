@@ -1,5 +1,6 @@
 """What a problem reports. Its tables, paired tests and figures follow from these."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -21,6 +22,10 @@ class Measure:
         Whether methods are tested in pairs on it. The tests take ratios, so it must be positive.
     caption : str, optional
         How a value reads under a picture, such as "{:.2f} dB".
+    is_signed : bool
+        Whether it may be negative, as a level in dB may. Methods are then compared by differences.
+    threshold : float, optional
+        The value that a trial must beat to count as a success, if the field has a custom.
     """
 
     name: str
@@ -28,6 +33,8 @@ class Measure:
     better: Literal["lower", "higher"] | None
     is_paired: bool = False
     caption: str | None = None
+    is_signed: bool = False
+    threshold: float | None = None
 
 
 @dataclass(frozen=True)
@@ -39,11 +46,35 @@ class Gallery:
     magnifies: bool = True
 
 
-RMSE = Measure("rmse", "RMSE", "lower", is_paired=True)  # every problem has it; tuning lowers it
+RMSE = Measure("rmse", "RMSE", "lower", is_paired=True)  # every problem has it
+EXACT_RECOVERY = 1e-3  # the customary limit of the relative error (Candès and Recht, 2009)
+# These follow from the truth's size and its outliers, wherever a problem knows those.
+RELATIVE_ERROR = Measure(
+    "relative_error", "Relative error", "lower", True, threshold=EXACT_RECOVERY
+)
+NMSE = Measure(
+    "nmse_db", "NMSE (dB)", "lower", is_signed=True, threshold=20 * math.log10(EXACT_RECOVERY)
+)
+COMMON = (
+    RELATIVE_ERROR,
+    NMSE,
+    Measure("outlier_precision", "Precision of the flags", "higher"),
+    Measure("outlier_recall", "Recall of the flags", "higher"),
+    Measure("outlier_f1", "F1 of the flags", "higher"),
+)
+# These follow from the errors of all methods' iterates.
+NEAR = 1.05  # an RMSE of at most this many times another has reached it
+TO_BEST = Measure("seconds_to_best", "Seconds to within 5% of the best final RMSE", "lower", True)
+TO_COMMON = Measure(
+    "seconds_to_common", "Seconds to within 5% of the worst final RMSE", "lower", True
+)
+OF_TRACES = (TO_BEST, TO_COMMON)
+BOUNDS = ("oracle",)  # the references that know what no method can
 # The runner records these for any problem.
 RECOVERED = Measure("recovered", "Share of exact recoveries without noise", "higher")
 RANK = Measure("fitted_rank", "Rank", None)
 SECONDS = Measure("seconds", "Seconds per solve", "lower")
+PER_ITERATION = Measure("ms_per_iteration", "Milliseconds per iteration", "lower")
 MEMORY = Measure("peak_mib", "Peak memory of the solver (MiB)", "lower")
 OF_THE_RUNNER = (
     RECOVERED,
@@ -51,6 +82,6 @@ OF_THE_RUNNER = (
     RANK,
     SECONDS,
     Measure("iterations", "Iterations", None),
-    Measure("ms_per_iteration", "Milliseconds per iteration", "lower"),
+    PER_ITERATION,
     MEMORY,
 )

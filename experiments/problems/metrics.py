@@ -10,7 +10,7 @@ from experiments.problems.measures import Measure
 from rmc.data.extras import import_extra
 from rmc.kernels.arrays import Floats
 
-PSNR = Measure("psnr", "PSNR (dB)", "higher", caption="{:.2f} dB")
+PSNR = Measure("psnr", "PSNR (dB)", "higher", caption="{:.2f} dB", is_signed=True)
 SSIM = Measure("ssim", "SSIM", "higher", is_paired=True, caption="SSIM {:.3f}")
 SPECTRAL_ANGLE = Measure("spectral_angle", "Spectral angle (degrees)", "lower", is_paired=True)
 F_MEASURE = Measure("f_measure", "F-measure of the foreground", "higher", caption="$F$ = {:.3f}")

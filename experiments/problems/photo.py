@@ -172,7 +172,7 @@ class Photo(Pictures):
     def draw(self, rng: np.random.Generator) -> Instance:
         truth = self._picture.pixels
         channels = truth.shape[2]
-        damaged = self.add_noise(self.original(), rng)
+        damaged, is_wrong = self.add_noise(self.original(), rng)
         damaged[~np.tile(self._draw_observed(rng), channels)] = np.nan
         data, restore = self.standardise_matrix(damaged)
 
@@ -187,7 +187,16 @@ class Photo(Pictures):
         def depict(fit: Completion) -> bytes:
             return encode_strip(truth, fold(damaged), fold(restore(fit.to_dense())))
 
-        return Instance(data, {}, score, depict=depict)
+        return Instance(
+            data,
+            {},
+            score,
+            depict=depict,
+            truth_size=measure_rmse(truth, np.zeros(1)),
+            wrong=is_wrong[data.rows, data.cols],
+            reveal=self.original,
+            restore=lambda fit: restore(fit.to_dense()),
+        )
 
     def _draw_observed(self, rng: np.random.Generator) -> Mask:
         height, width = self._picture.pixels.shape[:2]

@@ -175,10 +175,12 @@ class Pictures(Composed):
         """The arrays that came from the user's files."""
         raise NotImplementedError
 
-    def add_noise(self, matrix: Floats, rng: np.random.Generator) -> Floats:
-        """A copy of the whole matrix, with the noise model's errors. Its gaps stay gaps."""
+    def add_noise(self, matrix: Floats, rng: np.random.Generator) -> tuple[Floats, Mask]:
+        """A copy of the matrix with the noise model's errors, and its outliers. Gaps stay gaps."""
         signal = Observations.from_dense(matrix)
-        return signal.with_values(self.corrupt(signal, rng).values).to_dense(np.nan)
+        noisy, is_wrong = self.corrupt(signal, rng), np.zeros(matrix.shape, bool)
+        is_wrong[signal.rows, signal.cols] = False if noisy.wrong is None else noisy.wrong
+        return signal.with_values(noisy.values).to_dense(np.nan), is_wrong
 
     def standardise_matrix(
         self, damaged: Floats, by_column: bool = False

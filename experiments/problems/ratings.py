@@ -123,7 +123,20 @@ class Ratings(Problem):
             "both_means": centres,
         }
         facts = {f"{name}_{k}": v for name in plain for k, v in measure(plain[name]).items()}
-        return Instance(training.with_values(centred / scale), facts, score)
+
+        def restore(fit: Completion) -> Floats:
+            is_seen = np.outer(training.row_counts > 0, training.column_counts > 0)
+            return (users[:, None] + films + scale * is_seen * fit.to_dense()).clip(low, high)
+
+        return Instance(
+            training.with_values(centred / scale),
+            facts,
+            score,
+            truth_size=rms(test.values),
+            wrong=is_hostile,
+            reveal=lambda: test.to_dense(np.nan),
+            restore=restore,
+        )
 
     def describe_reading(self) -> str:
         ratings, (m, n) = self._ratings[0], self.shape()

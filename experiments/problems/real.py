@@ -141,10 +141,25 @@ class Real(Problem):
             units = Units.fit(data)
             unit = np.where(units.spread > 0, units.spread, 1)
             values = (data.values - units.centre[data.cols]) / unit[data.cols]
-            score_in_units = partial(score, centre=units.centre, unit=unit)
-            return Instance(data.with_values(values), {}, score_in_units)
+            return replace(
+                instance,
+                observations=data.with_values(values),
+                score=partial(score, centre=units.centre, unit=unit),
+                standardise=None,
+                restore=lambda fit: units.centre + unit * fit.to_dense(),
+            )
 
-        return Instance(data, {}, score, standardise=standardise)
+        deviations = (truth - np.nanmean(truth, axis=0)) / np.where(spread > 0, spread, 1)
+        instance = Instance(
+            data,
+            {},
+            score,
+            standardise=standardise,
+            truth_size=rms(deviations[hidden]),
+            wrong=wrong,
+            reveal=lambda: np.where(hidden, truth, np.nan),
+        )
+        return instance
 
     def _spoilt(
         self, table: Floats, spread: Floats, rng: np.random.Generator

@@ -12,9 +12,10 @@ from experiments.problems.measures import Scores
 from experiments.problems.noise import Noisy
 from experiments.problems.oracle import ORACLE_LIMIT, fit_oracle
 from experiments.problems.parts import Composed
+from experiments.problems.sampling import Uniform
 from experiments.problems.truths import TRUTHS, GaussianFactors
 from rmc import Completion, Observations
-from rmc.data.settings import check_count, check_real
+from rmc.data.settings import check_count, check_number, check_real
 from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.products import masked_product
 
@@ -34,6 +35,8 @@ class Synthetic(Composed):
         Another way to say ``sampling="staggered"``.
     oracle : bool
         Whether to report the RMSE of the oracle too, where there is one.
+    oversampling : float, optional
+        The observations for each of the r(m + n - r) unknowns, in place of ``observed``.
     """
 
     m: int = 300
@@ -42,6 +45,7 @@ class Synthetic(Composed):
     condition: float = GaussianFactors.condition
     staggered: bool = False
     oracle: bool = field(default=True, metadata=NO_SEED)
+    oversampling: float | None = field(default=None, metadata=NO_SEED, kw_only=True)
 
     roles: ClassVar = {"truth": (TRUTHS, "draw")} | Composed.roles
     references: ClassVar = {"oracle": "Oracle"}
@@ -52,7 +56,19 @@ class Synthetic(Composed):
         check_count("n", self.n)
         if self.staggered and self.sampling not in ("uniform", "staggered"):
             raise ValueError(f"staggered=true contradicts sampling={self.sampling}")
+        if self.oversampling is not None:
+            check_number("oversampling", self.oversampling, above=0)
+            check_count("rank", self.rank)
+            full = self.m * self.n / max(self.rank * (self.m + self.n - self.rank), 1)
+            if self.oversampling > full:
+                raise ValueError(
+                    f"oversampling can be {full:.3g} at most, with every entry observed"
+                )
+            self.observed = self.oversampling / full
         super().check()
+
+    def list_unread(self) -> set[str]:
+        return super().list_unread() | (set() if self.oversampling is None else {"observed"})
 
     def shape(self) -> tuple[int, int]:
         return self.m, self.n
@@ -83,11 +99,27 @@ class Synthetic(Composed):
         scored = np.ones(self.n, bool) if noisy.lost_columns is None else ~noisy.lost_columns
         score = partial(_score, U=U, V=V, scored=scored)
         facts = {"snr_db": self.compute_snr_db()}
-        if self.oracle and (fit := self._fit_oracle(data, noisy, V)):
-            errors = score(fit)
-            if errors["relative_error"] < ORACLE_LIMIT:
-                facts["oracle_rmse"] = errors["rmse"]
-        return Instance(data, facts, score, partial(_remove_inlier_noise, signal, noisy))
+        size = math.sqrt(np.vdot(U.T @ U, V[scored].T @ V[scored]) / (self.m * scored.sum()))
+        oracle = self._fit_oracle(data, noisy, V) if self.oracle else None
+        if oracle and (rmse := score(oracle)["rmse"]) < ORACLE_LIMIT * size:
+            facts["oracle_rmse"] = rmse
+        return Instance(
+            data,
+            facts,
+            score,
+            partial(_remove_inlier_noise, signal, noisy),
+            truth_size=size,
+            wrong=noisy.wrong,
+            reveal=lambda: np.where(scored, U @ V.T, np.nan),
+        )
+
+    def draw_pattern(self, shape: tuple[int, int], rng: np.random.Generator) -> Observations:
+        """With ``oversampling``, uniform sampling takes exactly that many observations."""
+        if self.oversampling is None or type(self.build_part("sampling")) is not Uniform:
+            return super().draw_pattern(shape, rng)
+        count = max(round(self.observed * self.m * self.n), 1)
+        positions = np.sort(rng.choice(self.m * self.n, count, replace=False))
+        return Observations.from_sorted(shape, *np.divmod(positions, self.n), np.zeros(count))
 
     def _draw_truth(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """U of shape (m, k) and V of shape (n, k)."""
@@ -121,8 +153,7 @@ def _score(fit: Completion, U: Floats, V: Floats, scored: Mask) -> Scores:
         left = np.column_stack([fit.U, np.ones(m)])
         right = np.column_stack([fit.V.T, np.broadcast_to(fit.offset, n)])
         rmse = _distance(left, right[scored], U, V)
-    size = math.sqrt(np.vdot(U.T @ U, V.T @ V) / (m * len(V)))
-    return {"rmse": rmse, "relative_error": rmse / size}
+    return {"rmse": rmse}
 
 
 def _remove_inlier_noise(signal: Observations, noisy: Noisy) -> Observations:

@@ -103,10 +103,11 @@ class Video(Pictures):
 
     def draw(self, rng: np.random.Generator) -> Instance:
         film, form = self._film, self._film.frames.shape
-        damaged = self.add_noise(film.frames.reshape(self.shape()), rng)
+        damaged = self.add_noise(film.frames.reshape(self.shape()), rng)[0]
         damaged[~self.draw_pattern(self.shape(), rng).mask] = np.nan
         data, restore = self.standardise_matrix(damaged)
         damaged, is_seen = damaged.reshape(form), data.mask.reshape(form)
+        truth = _find_scored_background(film, is_seen)
 
         def find_background(fit: Completion) -> Floats:
             return restore(fit.U @ fit.V + fit.offset).reshape(form)
@@ -115,7 +116,7 @@ class Video(Pictures):
             return np.abs(damaged - background) > self.threshold
 
         def measure(background: Floats) -> Scores:
-            scores = {"rmse": _measure_error(film, background, is_seen)}
+            scores = {"rmse": measure_rmse(truth, background)}
             if film.foreground is not None:
                 is_found = find_foreground(background) & film.is_labelled
                 scores["f_measure"] = measure_f(film.foreground & is_seen, is_found)
@@ -137,7 +138,15 @@ class Video(Pictures):
         median = np.nanmedian(np.where(is_blank, GAP, damaged), axis=2, keepdims=True)
         plain = measure(np.broadcast_to(median, form))
         facts = {f"median_frame_{name}": value for name, value in plain.items()}
-        return Instance(data, facts, lambda fit: measure(find_background(fit)), depict=depict)
+        return Instance(
+            data,
+            facts,
+            lambda fit: measure(find_background(fit)),
+            depict=depict,
+            truth_size=measure_rmse(truth, np.zeros(1)),
+            reveal=truth.reshape(self.shape()).copy,
+            restore=lambda fit: find_background(fit).reshape(self.shape()),
+        )
 
     @cached_property
     def _film(self) -> Film:
@@ -207,11 +216,12 @@ class Video(Pictures):
         return Film(film.frames, None, foreground, is_labelled, [*film.findings, said])
 
 
-def _measure_error(film: Film, background: Floats, is_seen: Mask) -> float:
+def _find_scored_background(film: Film, is_seen: Mask) -> Floats:
+    """What is known of the true background, with NaN elsewhere: (height, width, frames)."""
     if film.background is not None:
-        return measure_rmse(film.background, background)
+        return np.broadcast_to(film.background, is_seen.shape)
     is_known = ~np.isnan(film.frames)
     is_scored = is_known if (is_seen == is_known).all() else is_known & ~is_seen
     if film.foreground is not None and (is_scored & film.is_labelled & ~film.foreground).any():
         is_scored &= film.is_labelled & ~film.foreground
-    return measure_rmse(film.frames[is_scored], background[is_scored])
+    return np.where(is_scored, film.frames, np.nan)

@@ -12,8 +12,8 @@ from experiments.publish.evidence import real_tables
 from experiments.publish.fairness import describe_noise_models, describe_tuning
 from experiments.publish.rivals import describe_rivals, describe_safe
 from experiments.publish.runs import BASELINES, FIGURES, PROPOSED, Results
+from experiments.report.labels import styles_of
 from experiments.report.paired import Difference, compare, verdict
-from experiments.report.summary import styles_of
 from experiments.report.tables import markdown
 from experiments.runner.settings import load_settings
 

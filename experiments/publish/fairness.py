@@ -5,11 +5,9 @@ from scipy import stats
 
 from experiments.publish.runs import BASELINES, FIGURES, PROPOSED, Results
 from experiments.report.names import label_value
-from experiments.report.paired import Difference, adjust_by_holm, compare
+from experiments.report.paired import LEVEL, Difference, adjust_by_holm, compare
 from experiments.report.text import strip_math
 from experiments.runner.tuning import TUNING
-
-LEVEL = 0.05  # of the tests, after Holm's correction
 
 TUNED = """\
 ## With every method tuned

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.report.summary import styles_of
+from experiments.report.labels import styles_of
 from experiments.report.tables import markdown
 from experiments.runner.folder import load_trials
 from experiments.runner.settings import load_settings

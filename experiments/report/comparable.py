@@ -73,7 +73,8 @@ def _list_settings(trials: pd.DataFrame, settings: RunSettings) -> list[str]:
     known |= {name for entry in settings.method.values() for name in entry} - {"start"}
     names = [name for name in trials if name in known or "." in name]
     # What may follow from other settings comes last, so that those are named first.
-    return sorted(names, key=lambda name: name in (*SHAPE, "snr_db", "staggered"))
+    followers = [*SHAPE, "snr_db", "staggered", *["observed"] * ("oversampling" in trials)]
+    return sorted(names, key=followers.__contains__)
 
 
 def _needs_axis(trials: pd.DataFrame, name: str, axes: list[str], settings: RunSettings) -> bool:
@@ -89,6 +90,9 @@ def _needs_axis(trials: pd.DataFrame, name: str, axes: list[str], settings: RunS
         or trials[name].nunique() == 1  # only some parts read it
         or (name in SHAPE and name not in settings.problem)
         or (name == "snr_db" and "noise" in trials and trials["noise"].notna().any())
+        or (
+            name == "observed" and "oversampling" in trials and trials["oversampling"].notna().all()
+        )
         or (name in ("staggered", "sampling") and bool({"staggered", "sampling"} & set(axes)))
         or (bool(settings.problem.get("folder")) and bool(PARTS & set(axes)))
     )

@@ -11,36 +11,49 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from experiments.problems.measures import Measure
 from experiments.report.layout import Panel, stack_panels
 from experiments.report.names import RECOVERY, format_value, label_setting, label_value
 from experiments.report.style import DASHES, ORACLE, Style, log_scale, spread_around_one
-from experiments.report.summary import Summary, measure_bars
+from experiments.report.summary import RATIO, Summary
+from experiments.runner.criterion import MEAN, MEDIAN, SUCCESS
 
-MISHAPS = {"failed": ("failures", "red"), "timed_out": ("out of time", "0.6")}
+MISHAPS = {
+    "failed": ("failures", "red"),
+    "timed_out": ("out of time", "0.6"),
+    "at_limit": ("iteration limit", "#F0E442"),
+}
+SHORT_LABEL = 6  # letters of a measure that leave room for the reference on the same line
+MOST_TICKS = 9  # swept values that lie no closer than so many would get a tick each
 DODGE = 0.8  # the share of a name's place over which the methods' marks are spread
 
 
 def accuracy(summary: Summary) -> Figure:
-    """RMSE, and below it the RMSE relative to the reference on the same problems."""
-    x = summary.pick_x()
+    """The measure, and below it the same against the reference on the same problems."""
+    x, measure, is_ratio = summary.pick_x(), summary.measure, summary.comparison == RATIO
 
-    def draw_rmse(axes: Axes, part: Summary) -> None:
-        draw_curves(axes, part, x, "rmse")
-        for (column, label), dashes in zip(part.list_references("rmse").items(), cycle(DASHES)):
+    def draw_scores(axes: Axes, part: Summary) -> None:
+        draw_curves(axes, part, x, measure)
+        for (column, label), dashes in zip(part.list_references(measure).items(), cycle(DASHES)):
             _draw_reference(axes, part, x, column, replace(ORACLE, label=label, line=dashes))
 
+    def finish_scores(axes: Axes) -> None:
+        finish_measure(axes, summary, summary.settings.criterion.measure)
+        _finish_x(axes, summary, x)
+
     def draw_relative(axes: Axes, part: Summary) -> None:
-        draw_curves(axes, part, x, "rmse_ratio")
+        draw_curves(axes, part, x, f"{measure}_{summary.comparison}")
         if summary.reference == "oracle":
-            axes.axhline(1, **ORACLE.pen)
-        _draw_reference(axes, part, x, "oracle_ratio", ORACLE)
+            axes.axhline(int(is_ratio), **ORACLE.pen)
+        _draw_reference(axes, part, x, f"oracle_{summary.comparison}", ORACLE)
 
     def finish_relative(axes: Axes) -> None:
         axes.set_ylabel(label_relative(summary))
-        spread_around_one(axes)
+        if is_ratio:
+            spread_around_one(axes)
         _finish_x(axes, summary, x)
 
-    rows = [Panel(draw_rmse, partial(_finish_log, summary=summary, x=x, label="RMSE"))]
+    rows = [Panel(draw_scores, finish_scores)]
     rows += [Panel(draw_relative, finish_relative)] if summary.reference else []
     is_wide = not summary.is_numeric(x) and summary.table[x].nunique() > 3
     return stack_panels(summary, [x], rows, 1.95, wide=is_wide)
@@ -59,11 +72,12 @@ def recovery(summary: Summary) -> Figure:
 
 
 def by_band(summary: Summary) -> Figure:
-    """Each band's PSNR, as the mean of the trials."""
+    """Each band's PSNR, as the mean or the median of the trials."""
+    statistic = MEDIAN if summary.settings.statistic == MEDIAN else MEAN
 
     def draw(axes: Axes, part: Summary) -> None:
         for method, rows in part.details["bands"].groupby("method", sort=False):
-            style, means = part.styles[str(method)], rows.groupby("band")["psnr"].mean()
+            style, means = part.styles[str(method)], rows.groupby("band")["psnr"].agg(statistic)
             axes.plot(means, label=style.label, markevery=0.15, linewidth=0.5, **style.pen)
 
     def finish(axes: Axes) -> None:
@@ -81,8 +95,10 @@ def runtime(summary: Summary) -> Figure:
     if len(points) == 1:
         sizes, points = summary.axes, first[summary.axes].head(1)
 
-    def finish(axes: Axes, label: str) -> None:
-        _finish_log(axes, summary, x, label)
+    def finish(axes: Axes, measure: str, label: str) -> None:
+        finish_measure(axes, summary, summary.settings.recorded[measure])
+        axes.set_ylabel(label)
+        _finish_x(axes, summary, x)
         if summary.is_numeric(x):
             ticks = [", ".join(map(format_value, row)) for row in points.to_numpy(object)]
             axes.set_xticks(points[x], ticks)
@@ -90,8 +106,13 @@ def runtime(summary: Summary) -> Figure:
             axes.margins(x=0.1)
 
     labels = {"seconds": "Time per solve (s)", "ms_per_iteration": "Time per iteration (ms)"}
+    if chosen := summary.settings.chosen:
+        labels = {chosen.name: summary.label_axis(chosen)}
     rows = [
-        Panel(partial(draw_curves, x=x, measure=measure), partial(finish, label=label))
+        Panel(
+            partial(draw_curves, x=x, measure=measure),
+            partial(finish, measure=measure, label=label),
+        )
         for measure, label in labels.items()
     ]
     return stack_panels(summary, [x], rows, 1.95)
@@ -100,17 +121,19 @@ def runtime(summary: Summary) -> Figure:
 def scaling(summary: Summary) -> Figure:
     """Time and peak memory against the number of observations."""
 
-    def finish(axes: Axes, label: str) -> None:
-        log_scale(axes)
+    def finish(axes: Axes, measure: str, label: str) -> None:
+        finish_measure(axes, summary, summary.settings.recorded[measure])
         log_scale(axes, "x")
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / 1e6:g}"))
         axes.set(xlabel="Observations (millions)", ylabel=label)
 
     labels = {"seconds": "Time per solve (s)", "peak_mib": "Peak memory of the solver (MiB)"}
+    if chosen := summary.settings.chosen:
+        labels = {chosen.name: summary.label_axis(chosen)}
     rows = [
         Panel(
             partial(draw_curves, x="observations_mean", measure=measure),
-            partial(finish, label=label),
+            partial(finish, measure=measure, label=label),
         )
         for measure, label in labels.items()
         if f"{measure}_mean" in summary.table
@@ -119,15 +142,32 @@ def scaling(summary: Summary) -> Figure:
 
 
 def label_relative(summary: Summary) -> str:
-    """The label of an axis of RMSE over the reference's, if there is a reference."""
-    if not summary.reference:
-        return "RMSE"
-    style = summary.styles.get(summary.reference)
-    return f"RMSE relative to {style.label if style else 'the oracle'}\n(scale stretched near 1)"
+    """The label of an axis of the measure against the reference's."""
+    style = summary.styles.get(summary.reference or "")
+    label = summary.label_axis(summary.settings.criterion.measure)
+    reference = style.label if style else "the oracle"
+    if summary.comparison != RATIO:
+        return f"{label},\nless that of {reference}"
+    if len(label) > SHORT_LABEL:
+        return f"Ratio to {reference}\n(scale stretched near 1)"
+    return f"{label} relative to {reference}\n(scale stretched near 1)"
+
+
+def finish_measure(axes: Axes, summary: Summary, measure: Measure, which: str = "y") -> None:
+    """Label the axis of a measure, and choose its scale. Call it after plotting."""
+    criterion, is_log = summary.settings.judge(measure), summary.settings.figure.log_y
+    values = summary.table[summary.name_middle(measure.name)]
+    if is_log is None or which != "y":
+        is_log = criterion.better == "lower" and criterion.takes_ratios(values)
+    if criterion.statistic == SUCCESS:
+        axes.set(**{f"{which}lim": (-0.05, 1.05)})
+    elif is_log and not (values <= 0).any():
+        log_scale(axes, which)
+    axes.set(**{f"{which}label": summary.label_axis(measure)})
 
 
 def draw_curves(axes: Axes, summary: Summary, x: str, measure: str, bars: bool = True) -> None:
-    """Means with standard errors; a point where a solve failed is marked on the top edge.
+    """The statistic with its bars. A point where a solve failed or was stopped is marked on top.
 
     Names along x have no order, so their marks stand side by side and are not joined.
     """
@@ -143,7 +183,7 @@ def draw_curves(axes: Axes, summary: Summary, x: str, measure: str, bars: bool =
         else:
             rows = rows.sort_values(x)
             places = rows[x].to_numpy(float)
-        mean, (below, above) = measure_bars(rows, measure)
+        mean, (below, above) = summary.measure_bars(rows, measure)
         axes.plot(places, mean, label=style.label, **pen)
         if bars:
             axes.vlines(places, mean - below, mean + above, color=style.color, linewidth=0.5)
@@ -156,8 +196,9 @@ def draw_curves(axes: Axes, summary: Summary, x: str, measure: str, bars: bool =
 
 def _draw_reference(axes: Axes, summary: Summary, x: str, column: str, style: Style) -> None:
     """Its curve, which is broken where it has no value."""
-    table = summary.table.reindex(columns=[x, f"{column}_mean"])
-    means = table.groupby(x, sort=summary.is_numeric(x))[f"{column}_mean"].mean()
+    middle = summary.name_middle(column)
+    table = summary.table.reindex(columns=[x, middle])
+    means = table.groupby(x, sort=summary.is_numeric(x))[middle].mean()
     if means.isna().all():
         return
     places, heights = means.index.to_numpy(), means.to_numpy(float)
@@ -175,14 +216,9 @@ def _place_names(summary: Summary, x: str, names: pd.Series | pd.Index) -> np.nd
     return pd.Index(summary.table[x].unique()).get_indexer(names).astype(float)
 
 
-def _finish_log(axes: Axes, summary: Summary, x: str, label: str) -> None:
-    axes.set_ylabel(label)
-    log_scale(axes)
-    _finish_x(axes, summary, x)
-
-
 def _finish_x(axes: Axes, summary: Summary, x: str) -> None:
     axes.set_xlabel(label_setting(x))
+    swept = np.unique(summary.table[x]) if summary.is_numeric(x) else np.empty(0)
     if not summary.is_numeric(x):
         names = summary.table[x].unique()
         labels = [fill(label_value(x, name), 13, break_long_words=False) for name in names]
@@ -196,5 +232,7 @@ def _finish_x(axes: Axes, summary: Summary, x: str) -> None:
         axes.set_xscale("symlog", linthresh=min(sizes[sizes > 0], default=1))
     elif summary.settings.figure.log_x:
         log_scale(axes, "x")
+    elif len(swept) == 1 or np.diff(swept).min() * MOST_TICKS > np.ptp(swept):
+        axes.set_xticks(swept)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], nbins="auto"))

@@ -12,12 +12,14 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 from scipy.ndimage import gaussian_gradient_magnitude, uniform_filter
 
-from experiments.report.names import TIMED_OUT
+from experiments.report.names import AT_LIMIT, TIMED_OUT
 from experiments.report.style import PAGE, panels
 from experiments.report.summary import Summary
+from experiments.report.text import mend_label
 from experiments.runner.folder import picture_path
 
 ABREAST = 7
+MARKS = {"†": TIMED_OUT, "‡": AT_LIMIT}
 PATCH, INSET = 0.16, 0.45  # the side of the patch, and of its magnification, over the picture's
 FRAME: Any = {"edgecolor": "#E69F00", "linewidth": 0.6}
 
@@ -48,8 +50,11 @@ def draw_gallery(trials: pd.DataFrame, summary: Summary, source: Path) -> Figure
             _magnify(panel, pixels, *patch)
     for panel in axes[len(tiles) :]:
         panel.set_axis_off()
-    if "timed_out" in trials and trials["timed_out"].eq(True).any():
-        figure.supxlabel(f"† {TIMED_OUT}", size=6.5)
+    notes = [
+        f"{mark} {words}" for mark, words in MARKS.items() if any(mark in own for own in tiles)
+    ]
+    if notes:
+        figure.supxlabel("    ".join(notes), size=6.5)
     return figure
 
 
@@ -57,7 +62,10 @@ def _write_caption(row: dict[Any, Any], summary: Summary) -> str:
     style, known = summary.styles[row["method"]], pd.Series(row).dropna()
     measures = (measure for measure in summary.settings.measures if measure.name in known)
     scores = [own.caption.format(row[own.name]) for own in measures if own.caption]
-    mark = " †" if row.get("timed_out") is True else ""
+    chosen = summary.settings.chosen
+    if chosen and not chosen.caption and chosen.name in known:
+        scores = [f"{mend_label(chosen.label)} {row[chosen.name]:.3g}"]
+    mark = " †" if row.get("timed_out") is True else " ‡" * (row["converged"] is False)
     return f"{style.label}{mark}\n" + (", ".join(scores) or f"RMSE {row['rmse']:.3g}")
 
 

@@ -8,9 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from experiments.problems.measures import RMSE, Measure
 from experiments.report.curves import draw_curves
+from experiments.report.derived import SCALED
 from experiments.report.layout import Panel, stack_panels
-from experiments.report.style import ORACLE, log_scale
+from experiments.report.names import STOPS
+from experiments.report.style import ORACLE, RING, log_scale
 from experiments.report.summary import Summary, split_by_history
 
 ITERATIONS = "Iterations, with any warm-up"
@@ -18,13 +21,13 @@ MOST_MARKS = 8  # on a curve
 
 
 def error_vs_time(summary: Summary) -> Figure:
-    """The RMSE after each iteration, against seconds and against iterations."""
+    """The error after each iteration, against seconds and against iterations."""
     if "traces" not in summary.details and summary.table["rmse_mean"].notna().any():
         raise ValueError("figure.kind=error_vs_time needs the traces.csv of these very trials")
 
     def finish(axes: Axes, label: str) -> None:
-        axes.set(xlabel=label, ylabel="RMSE (median of the trials)")
-        log_scale(axes)
+        _finish_errors(axes, summary, is_median=True)
+        axes.set_xlabel(label)
         log_scale(axes, "x")
 
     rows = [
@@ -45,33 +48,49 @@ def convergence(summary: Summary) -> Figure:
 
     def draw_rmse(axes: Axes, part: Summary) -> None:
         if (traces := part.details.get("traces")) is None:
-            draw_curves(axes, part, "iterations_mean", "rmse", bars=False)
+            draw_curves(axes, part, "iterations_mean", _pick_error(part).name, bars=False)
             _draw_oracle(axes, part)
         else:
             longest = traces[traces[limit] == traces[limit].max()]
             _draw_traces(axes, replace(part, details={"traces": longest}), "iteration")
 
-    def finish(axes: Axes, label: str) -> None:
+    def finish(axes: Axes, label: str | None) -> None:
         axes.set(xlabel=ITERATIONS, ylabel=label)
         axes.set_xlim(left=0)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-        log_scale(axes)
+        if label:
+            log_scale(axes)
+        else:
+            _finish_errors(axes, summary, is_median=False)
 
     rows = [
         Panel(partial(draw_history, quantity=quantity), partial(finish, label=quantity))
         for quantity in split_by_history(summary)
     ]
-    rows.append(Panel(draw_rmse, partial(finish, label="RMSE")))
+    rows.append(Panel(draw_rmse, partial(finish, label=None)))
     return stack_panels(summary, [limit], rows, 1.6)
 
 
-def find_median_trace(traces: pd.DataFrame) -> pd.DataFrame:
-    """The median ``seconds`` and ``rmse`` at each ``iteration``, over one method's trials.
+def _pick_error(summary: Summary) -> Measure:
+    """Iterates are scored by their error alone, so any other measure leaves it at the RMSE."""
+    return summary.settings.criterion.measure if summary.measure in SCALED else RMSE
+
+
+def _finish_errors(axes: Axes, summary: Summary, is_median: bool) -> None:
+    error = _pick_error(summary)
+    is_median &= summary.table["trials"].max() > 1
+    axes.set_ylabel(error.label + " (median of the trials)" * bool(is_median))
+    if not error.is_signed and summary.settings.figure.log_y is not False:
+        log_scale(axes)
+
+
+def find_median_trace(traces: pd.DataFrame, error: str = "rmse") -> pd.DataFrame:
+    """The median ``seconds`` and ``error`` at each ``iteration``, over one method's trials.
 
     A trial that has ended keeps its last values, and the curve ends with the median trial.
     A solver that records no iterates has the one point of its results.
     """
-    columns = ["iteration", "seconds", "rmse"]
+    columns = ["iteration", "seconds", error]
     if not traces["trial"].duplicated().any():
         return traces[columns].median().to_frame().T
     last = traces.groupby("trial")["iteration"].max().quantile(0.5, interpolation="higher")
@@ -83,17 +102,22 @@ def _draw_traces(axes: Axes, summary: Summary, x: str) -> None:
     """Each method's median curve, with a filled mark where it stops."""
     if "traces" not in summary.details:  # every solve failed
         return
+    error = _pick_error(summary).name
     for method, traces in summary.details["traces"].groupby("method", sort=False):
-        style, curve = summary.styles[str(method)], find_median_trace(traces)
+        style, curve = summary.styles[str(method)], find_median_trace(traces, error)
         spacing = 0.12 if len(curve) > MOST_MARKS else None  # a share of the panel's diagonal
-        axes.plot(curve[x], curve["rmse"], label=style.label, markevery=spacing, **style.pen)
+        axes.plot(curve[x], curve[error], label=style.label, markevery=spacing, **style.pen)
         end = curve.iloc[-1]
-        axes.plot(end[x], end["rmse"], color=style.color, marker=style.marker)
+        axes.plot(end[x], end[error], color=style.color, marker=style.marker)
+        for limit, (words, marker) in STOPS.items():
+            if summary.of(str(method)).reindex(columns=[limit])[limit].gt(0).any():
+                axes.plot(end[x], end[error], marker=marker, label=words, **RING)
     _draw_oracle(axes, summary)
 
 
 def _draw_oracle(axes: Axes, summary: Summary) -> None:
-    oracle = summary.table.reindex(columns=["oracle_rmse_mean"])["oracle_rmse_mean"].mean()
+    column = f"oracle_{_pick_error(summary).name}_mean"
+    oracle = summary.table.reindex(columns=[column])[column].mean()
     if pd.notna(oracle):
         axes.axhline(oracle, label=ORACLE.label, **ORACLE.pen)
 

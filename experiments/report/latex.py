@@ -4,14 +4,16 @@ import re
 from dataclasses import dataclass
 from itertools import product
 
-from experiments.report.names import label_setting, label_value
-from experiments.report.style import COLUMN, PAGE, measure_text
-from experiments.report.tables import Cell, Table
+from experiments.report.names import MEASURE, label_setting, label_value
+from experiments.report.style import COLUMN, ORACLE, PAGE, measure_text
+from experiments.report.tables import LIMITS, Cell, Table
 from experiments.report.text import provide_commands, to_latex
+from experiments.runner.config import CASE
 
 FONT_SIZE, GAP = 8, 3  # points: \footnotesize, and half the space between two columns
 WIDER = 1.1  # points by which a space or a ± in IEEEtran exceeds our measure of it
 MOST_ROWS = 60  # on a page
+BOUND_LABELS = {ORACLE.label}
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,8 @@ class _Entry:
 Rows = list[list[_Entry]]
 
 
-def latex(table: Table, run: str) -> str:
-    """The table, with a caption and a label that holds the name of the ``run``.
+def latex(table: Table, label: str) -> str:
+    """The table with its caption, and with "tab:" and the ``label``.
 
     It takes one column if it can, turned or with its errors in parentheses if need be. Else it
     takes the page's width, and then it is cut into parts.
@@ -45,12 +47,16 @@ def latex(table: Table, run: str) -> str:
     else:
         parts = _cut(_lay_out(table, is_brief, len(table.points) > len(table.cells)))
 
-    caption = table.title
-    if is_brief and any(cell.error for row in table.cells.values() for cell in row.values()):
+    caption, cells = table.caption, [own for row in table.cells.values() for own in row.values()]
+    if is_brief and any(map(_can_be_brief, cells)):
         caption = caption.replace("± standard error", "(standard error in its last digits)")
     if any(entry.is_bold for row in rows for entry in row):
         caption += "; the best in bold"
-    label = re.sub(r"[^\w:-]", "-", f"tab:{run}:{table.name}", flags=re.ASCII)
+        caption += ", bounds aside" * bool(BOUND_LABELS & table.cells.keys())
+    for limit, (mark, words) in LIMITS.items():
+        if any(limit in cell.stops for cell in cells):
+            caption += f"; {mark} some solves {words}"
+    label = re.sub(r"[^\w:-]", "-", f"tab:{label}", flags=re.ASCII)
     environment = "table" if width == COLUMN else "table*"
     first, *others = parts
     blocks = [_write(first, environment, caption, label)]
@@ -62,6 +68,8 @@ def latex(table: Table, run: str) -> str:
 def _lay_out(table: Table, is_brief: bool, is_turned: bool) -> Rows:
     """A heading and a row for each method; or if ``is_turned``, for each point."""
     corner = ", ".join(map(label_setting, table.axes))
+    if table.axes in ([CASE], [MEASURE]):  # their values need no explaining
+        corner = "" if is_turned else "Method"
     points = [", ".join(map(label_value, table.axes, point)) or "Setting" for point in table.points]
     rows = [[_Entry(text) for text in (corner, *points)]]
     for label, cells in table.cells.items():
@@ -72,9 +80,21 @@ def _lay_out(table: Table, is_brief: bool, is_turned: bool) -> Rows:
 
 def _show(cell: Cell, is_brief: bool) -> _Entry:
     error = f" ± {cell.error}" if cell.error else ""
-    if is_brief and cell.error:
+    if is_brief and _can_be_brief(cell):
         error = f"({int(cell.error.replace('.', ''))})"
-    return _Entry(cell.value + error, cell.is_best, cell.remark)
+    marks = "".join(LIMITS[limit][0] for limit in cell.stops)
+    remark = cell.remark + (f"$^{{{marks}}}$" if marks else "")
+    return _Entry(_set_numbers(cell.value + error), cell.is_best, remark)
+
+
+def _can_be_brief(cell: Cell) -> bool:
+    return cell.error.replace(".", "").isdecimal()
+
+
+def _set_numbers(text: str) -> str:
+    """With minus signs for hyphens, and powers of ten for exponents."""
+    text = re.sub(r"(?<![\w.])-(?=\d)", "\N{MINUS SIGN}", text)
+    return re.sub(r"(?<=\d\.\d\d)e([-+]\d+)", lambda e: rf"$\cdot 10^{{{int(e[1])}}}$", text)
 
 
 def _measure(rows: Rows) -> float:
@@ -103,10 +123,10 @@ def _write(rows: Rows, environment: str, caption: str, label: str) -> str:
     head, *body = (" & ".join(map(_typeset, row)) + r" \\" for row in rows)
     lines = [
         rf"\begin{{{environment}}}[!t]",
+        *provide_commands([caption, *(entry.text for row in rows for entry in row)]),
         rf"\caption{{{_typeset(_Entry(caption))}}}",
         rf"\label{{{label}}}",
         rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{GAP}pt}}",
-        *provide_commands([entry.text for row in rows for entry in row]),
         rf"\begin{{tabular}}{{@{{}}l{'r' * (len(rows[0]) - 1)}@{{}}}}",
         *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
         r"\end{tabular}",

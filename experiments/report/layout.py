@@ -10,13 +10,16 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 from experiments.report.style import COLUMN, PAGE, measure_text, panels
 from experiments.report.summary import Summary
+from experiments.report.text import mend_label
 from experiments.runner import config
 
 MOST_ABREAST = 4  # panels across a page
 UNLABELLED = re.compile(r"(_child\d+|_container\d+|_nolegend_)?")  # as Matplotlib names them
+LOWER = "lower"  # marks the panels below the main one, which the keys of the y axis leave alone
 LEGEND_KEY, LEGEND_ROW = 29, 0.135  # points beside a label; inches of height
 
 
@@ -67,7 +70,8 @@ def stack_panels(
     bands = math.ceil(len(parts) / (1 if wide else MOST_ABREAST))
     abreast = math.ceil(len(parts) / bands)
     width = PAGE if wide or abreast > 1 else COLUMN
-    figure, flat = panels(bands * len(rows), abreast, width, bands * (0.35 + height * len(rows)))
+    inches = width, bands * (0.35 + height * len(rows))
+    figure, flat = panels(bands * len(rows), abreast, *inches, summary.canvas)
     grid = flat.reshape(bands, len(rows), abreast)
     stacks = [grid[band, :, place] for band in range(bands) for place in range(abreast)]
 
@@ -78,6 +82,7 @@ def stack_panels(
                 axes.sharey(first)
             if axes is not (leader := stacks[0][0] if share_x else first):
                 axes.sharex(leader)
+            axes.set_gid(None if axes is stack[0] else LOWER)
             row.draw(axes, part)
     for number, stack in enumerate(stacks[: len(parts)]):
         for row, axes in zip(rows, stack, strict=True):
@@ -92,6 +97,40 @@ def stack_panels(
         for axes in stack:
             axes.remove()
     return figure
+
+
+def adjust_axes(figure: Figure, settings: config.Figure) -> Figure:
+    """Give the main panels the limits and labels that ``settings`` ask for."""
+    every = [axes for axes in figure.axes if axes.get_label() != "<colorbar>" and axes.axison]
+    main = [axes for axes in every if axes.get_gid() != LOWER]
+    for which, limits in {"x": settings.xlim, "y": settings.ylim}.items():
+        for axes in main if limits else ():
+            ends = [end for end in limits or () if end is not None]
+            if getattr(axes, f"get_{which}scale")() == "log" and min(ends, default=1) <= 0:
+                axes.set(**{f"{which}scale": "linear"})
+            axes.set(**{f"{which}lim": limits})
+    along_x = [own for axes in main for own in axes.get_shared_x_axes().get_siblings(axes)]
+    xlabel = settings.xlabel
+    if settings.percent_x:
+        for axes in along_x:
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}"))
+        present = figure.get_supxlabel() or max((own.get_xlabel() for own in along_x), key=len)
+        xlabel = f"{present} (%)" if xlabel is None else xlabel
+    _relabel(figure, along_x, "x", xlabel)
+    _relabel(figure, main, "y", settings.ylabel)
+    return figure
+
+
+def _relabel(figure: Figure, panels: list[Axes], which: str, label: str | None) -> None:
+    """Put the label where the present one stands."""
+    if label is None:
+        return
+    if getattr(figure, f"get_sup{which}label")():
+        getattr(figure, f"sup{which}label")(mend_label(label), size=8)
+        return
+    labelled = [axes for axes in panels if getattr(axes, f"get_{which}label")()]
+    for axes in labelled or panels[:1]:
+        axes.set(**{f"{which}label": mend_label(label)})
 
 
 def finish_figure(figure: Figure, settings: config.Figure) -> Figure:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from experiments.report.labels import styles_of
 from experiments.report.style import COLUMN, Style, panels
-from experiments.report.summary import styles_of
 from experiments.report.tables import Cell, Table
 from experiments.runner.settings import RunSettings
 from experiments.targets import build

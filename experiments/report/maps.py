@@ -8,27 +8,49 @@ from matplotlib.axis import Axis
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from experiments.report.names import RECOVERY, label_setting, label_value
-from experiments.report.style import ORACLE, PAGE, panels
+from experiments.report.names import RECOVERY, STOPS, label_setting, label_value
+from experiments.report.style import PAGE, mark_log_axis, panels
 from experiments.report.summary import Summary
+from experiments.runner.criterion import SUCCESS
 from rmc.kernels.arrays import Floats
 
 
-def map_rmse(summary: Summary) -> Figure:
-    """Each method's RMSE over the two axes, on one scale of colour."""
+def map_scores(summary: Summary) -> Figure:
+    """Each method's statistic over the two axes, on one scale of colour. Yellow is best."""
+    criterion, column = summary.settings.criterion, summary.name_middle(summary.measure)
     maps = {style.label: summary.of(method) for method, style in summary.styles.items()}
-    if "oracle_rmse_mean" in summary.table:
-        oracle = summary.table.assign(rmse_mean=summary.table["oracle_rmse_mean"], failed=0)
-        maps = {ORACLE.label: oracle} | maps
-    norm = LogNorm(0.01, 2)  # beyond about the size of the signal, all failures are alike
-    figure, bar = _draw_maps(summary, maps, "rmse_mean", "viridis_r", norm, "both")
-    bar.set_label("RMSE")
-    bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    for name, label in summary.list_references(summary.measure).items():
+        scores = {column: summary.table[summary.name_middle(name)], "failed": 0}
+        maps = {label: summary.table.assign(**scores, timed_out=0, at_limit=0)} | maps
+    values = pd.concat(table[column] for table in maps.values())
+    norm = _choose_norm(values[np.isfinite(values)], summary)
+    colours = "viridis_r" if criterion.better == "lower" else "viridis"
+    colours = "gray" if criterion.statistic == SUCCESS else colours
+    is_cut = (values < norm.vmin).any(), (values > norm.vmax).any()
+    extend = ("neither", "min", "max", "both")[is_cut[0] + 2 * is_cut[1]]
+    figure, bar = _draw_maps(summary, maps, column, colours, norm, extend)
+    bar.set_label(summary.label_axis(criterion.measure))
+    if isinstance(norm, LogNorm):
+        mark_log_axis(bar.ax.yaxis, bar.vmax / bar.vmin)  # type: ignore[attr-defined]
     return figure
+
+
+def _choose_norm(values: pd.Series, summary: Summary) -> Normalize:
+    """From ``figure.clim`` as far as that is given, and else from the values."""
+    criterion = summary.settings.criterion
+    fitted = (
+        (0, 1) if criterion.statistic == SUCCESS or values.empty else values.agg(["min", "max"])
+    )
+    given = summary.settings.figure.clim or [None, None]
+    low, high = (own if end is None else end for end, own in zip(given, fitted, strict=True))
+    if low >= high:  # all values are alike, or lie beyond the one end that is given
+        low, high = (
+            (low, low + (abs(low) or 1)) if given[1] is None else (high - abs(high or 1), high)
+        )
+    is_log = low > 0 and criterion.better == "lower" and criterion.takes_ratios(values)
+    return LogNorm(low, high) if is_log else Normalize(low, high)
 
 
 def map_recovery(summary: Summary) -> Figure:
@@ -50,7 +72,9 @@ def _draw_maps(
     """A panel for each table. A cell lies at its true place, and is hatched if it has no value."""
     x, y = summary.axes
     rows = math.ceil(len(maps) / 4)
-    figure, axes = panels(rows, math.ceil(len(maps) / rows), PAGE, 0.4 + 1.55 * rows)
+    figure, axes = panels(
+        rows, math.ceil(len(maps) / rows), PAGE, 0.4 + 1.55 * rows, summary.canvas
+    )
     for panel, (label, table) in zip(axes, maps.items(), strict=False):
         cells = table.groupby([y, x])
         values = cells[column].mean().unstack()
@@ -61,6 +85,11 @@ def _draw_maps(
         panel.patch.set(hatch="////", edgecolor="0.7")
         for i, j in np.argwhere(cells["failed"].sum().unstack().to_numpy() > 0):
             panel.text(across[j], up[i], "failed", color="red", size=5, ha="center", va="center")
+        for limit, (words, marker) in STOPS.items():
+            stopped = cells[limit].sum().unstack().to_numpy() > 0 if limit in table else [[False]]
+            if len(places := np.argwhere(stopped)):
+                dots = {"marker": marker, "markersize": 2.5, "mew": 0.3, "color": "k", "mfc": "w"}
+                panel.plot(across[places[:, 1]], up[places[:, 0]], ls="", label=words, **dots)
         panel.set_title(label)
         panel.grid(False)
     for panel in axes[len(maps) :]:

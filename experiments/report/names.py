@@ -6,11 +6,16 @@ from typing import Any
 from experiments.problems.base import Point
 
 RECOVERY = "Probability of exact recovery\n(no inlier noise)"
-TIMED_OUT = "Stopped at the time limit"
+TIMED_OUT, AT_LIMIT = "Stopped at the time limit", "Stopped at the iteration limit"
+# For each limit's column in the summary: its entry in a legend, and its marker
+STOPS = {"timed_out": (TIMED_OUT, "s"), "at_limit": (AT_LIMIT, "o")}
+MEASURE = "measure"  # the axis of a table of methods by measures, whose values are labels
 # For each setting: the label of an axis, and how one value of it reads.
 SETTINGS = {
     "snr_db": ("SNR (dB)", "SNR = {} dB"),
     "observed": ("Share of entries observed", "{} observed"),
+    "oversampling": ("Observations for each unknown", "Oversampling {}"),
+    MEASURE: ("Method", "{}"),
     "outlier_fraction": ("Share of outliers", "Share of outliers {}"),
     "outlier_size": ("Outlier size (inlier standard deviations)", "Outlier size {}"),
     "noise": ("Noise (share of the signal)", "Noise {}"),
@@ -67,6 +72,8 @@ def label_setting(name: str) -> str:
 
 def label_value(name: str, value: Any) -> str:
     """A value of this setting, as a tick. A dollar in a user's own name is no math."""
+    if name == MEASURE:
+        return str(value)
     return VALUES.get(name, {}).get(value) or format_value(value).replace("$", r"\$")
 
 

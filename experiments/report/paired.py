@@ -2,27 +2,32 @@
 
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from experiments.report.summary import align
+from experiments.report.summary import Summary, align
+from experiments.report.tables import MOST_DECIMALS, Cell, Table, find_point
+from experiments.report.text import mend_label
+from experiments.runner.criterion import MEAN, MEDIAN, SUCCESS
 from experiments.runner.settings import RunSettings
 from rmc.kernels.arrays import Floats
 
-COLUMNS = [
-    *("method", "reference", "measure", "pairs"),
-    *("difference_percent", "low_percent", "high_percent", "p_value", "p_holm"),
-]
+NAMES = ["method", "reference", "measure", "pairs"]
+IN_PERCENT = ["difference_percent", "low_percent", "high_percent"]
+IN_UNITS = ["difference", "low", "high"]
+LEVEL = 0.05
+TESTS = {MEAN: "t-test", MEDIAN: "sign test", SUCCESS: "McNemar's exact test"}
 TINY = 1e-300  # stands for an error of exactly zero, which has no logarithm
 
 
 @dataclass(frozen=True)
 class Difference:
-    """By how many percent one method's measure exceeds another's, with a 95% interval.
+    """By how much one method's measure exceeds another's, with a 95% interval.
 
-    ``p_value`` is that of the two-sided paired t-test.
+    ``p_value`` is that of the two-sided paired test.
     """
 
     mean: float
@@ -31,20 +36,51 @@ class Difference:
     p_value: float
 
     @classmethod
-    def of(cls, ratios: pd.Series) -> "Difference":
-        """From paired ratios: Student's interval for the mean of their logarithms."""
-        logs = np.log(ratios.to_numpy(float))
-        if len(logs) < 2:
-            return cls(100 * np.expm1(logs[0]) if len(logs) else np.nan, np.nan, np.nan, np.nan)
-        mean, error = logs.mean(), logs.std(ddof=1) / np.sqrt(len(logs))
-        student = stats.t(len(logs) - 1)
-        ends = mean + student.ppf(0.975) * error * np.array([0, -1, 1])
-        p_value = 2 * student.sf(abs(mean) / error) if error else float(mean == 0)
+    def of(cls, ratios: pd.Series, statistic: str = MEAN) -> "Difference":
+        """In percent, from paired ratios, by way of their logarithms."""
+        *ends, p_value = astuple(cls.between(np.log(ratios.to_numpy(float)), statistic))
         middle, low, high = 100 * np.expm1(ends)
         return cls(middle, low, high, p_value)
 
+    @classmethod
+    def between(cls, differences: Floats, statistic: str = MEAN) -> "Difference":
+        """From paired differences: of the scores, or for successes of ones and zeros."""
+        if len(differences) < 2:
+            return cls(differences[0] if len(differences) else np.nan, np.nan, np.nan, np.nan)
+        tests = {MEAN: _test_mean, MEDIAN: _test_median, SUCCESS: _test_successes}
+        return cls(*tests[statistic](differences))
+
     def __str__(self) -> str:
         return f"{self.mean:+.1f}% [{self.low:+.1f}, {self.high:+.1f}]"
+
+
+def _test_mean(differences: Floats) -> tuple[float, ...]:
+    """Student's interval and test."""
+    mean, error = differences.mean(), differences.std(ddof=1) / np.sqrt(len(differences))
+    student = stats.t(len(differences) - 1)
+    reach = student.ppf(1 - LEVEL / 2) * error
+    p_value = 2 * student.sf(abs(mean) / error) if error else float(mean == 0)
+    return mean, mean - reach, mean + reach, p_value
+
+
+def _test_median(differences: Floats) -> tuple[float, ...]:
+    """The sign test, and its interval between two order statistics, which takes six pairs."""
+    ordered, k = np.sort(differences), int(stats.binom.ppf(LEVEL / 2, len(differences), 0.5))
+    low, high = (ordered[k - 1], ordered[-k]) if k else (np.nan, np.nan)
+    return float(np.median(ordered)), low, high, _test_signs(differences)
+
+
+def _test_successes(differences: Floats) -> tuple[float, ...]:
+    """McNemar's exact test, and the interval of Agresti and Min (2005) for two paired shares."""
+    gain, count = differences.sum(), len(differences) + 2
+    error = np.sqrt(np.count_nonzero(differences) + 1 - gain**2 / count) / count
+    low, high = np.clip(gain / count + stats.norm.ppf([LEVEL / 2, 1 - LEVEL / 2]) * error, -1, 1)
+    return differences.mean(), low, high, _test_signs(differences)
+
+
+def _test_signs(differences: Floats) -> float:
+    untied = np.count_nonzero(differences)
+    return float(stats.binomtest(int(np.sum(differences > 0)), untied).pvalue) if untied else 1.0
 
 
 @dataclass(frozen=True)
@@ -76,25 +112,70 @@ def compare_all(trials: pd.DataFrame, settings: RunSettings) -> pd.DataFrame:
     """The table ``paired.csv``: each method against the reference, at each point of the sweep.
 
     The reference is ``figure.relative_to`` if that is one of the run's methods, and else the first
-    of them. A trial that either failed, or scored below zero, is left out. Each measure's tests
-    are one family.
+    of them. A trial in which either has no score is left out, unless successes are counted. Each
+    measure's tests are one family.
     """
     methods, axes = list(trials["method"].unique()), settings.axes
     wanted = settings.figure.relative_to
     reference = wanted if wanted in methods else next(iter(methods), "")
     trials = trials.reindex(columns=list(dict.fromkeys([*trials, *axes])))
     rows = []
-    for measure in (own.name for own in settings.list_paired() if own.name in trials):
-        theirs = align(trials, reference, measure, axes)
-        trials["ratio"] = trials[measure].clip(lower=TINY) / theirs.clip(lower=TINY)
-        trials["ratio"] = trials["ratio"].mask((trials[measure] < 0) | (theirs < 0))
+    for measure in (own for own in settings.list_paired() if own.name in trials):
+        criterion, name = settings.judge(measure), measure.name
+        if criterion.statistic == SUCCESS:
+            trials[name] = criterion.find_successes(trials[name])
+        ours, theirs = trials[name], align(trials, reference, name, axes)
+        if by_ratio := criterion.takes_ratios(ours):
+            ratios = ours.clip(lower=TINY) / theirs.clip(lower=TINY)
+            contrasts = ratios.mask((ours < 0) | (theirs < 0))
+        else:
+            contrasts = ours - theirs
         others = trials[trials["method"] != reference]
         for (*point, method), own in others.groupby([*axes, "method"], sort=False, dropna=False):
-            ratios = own["ratio"].dropna()
-            names = [*point, method, reference, measure, len(ratios)]
-            rows.append([*names, *astuple(Difference.of(ratios))])
-    table = pd.DataFrame(rows, columns=axes + COLUMNS[:-1])
+            pairs = contrasts[own.index].dropna()
+            test: Any = Difference.of if by_ratio else Difference.between
+            numbers = astuple(test(pairs if by_ratio else pairs.to_numpy(), criterion.statistic))
+            columns = [*axes, *NAMES, *(IN_PERCENT if by_ratio else IN_UNITS), "p_value"]
+            cells = [*point, method, reference, name, len(pairs), *numbers]
+            rows.append(dict(zip(columns, cells, strict=True)))
+    has_units = any(IN_UNITS[0] in row for row in rows)
+    columns = [*axes, *NAMES, *IN_PERCENT, *IN_UNITS * has_units, "p_value"]
+    table = pd.DataFrame(rows, columns=columns)
     return table.assign(p_holm=table.groupby("measure")["p_value"].transform(adjust_by_holm))
+
+
+def tabulate_paired(paired: pd.DataFrame, summary: Summary) -> list[Table]:
+    """For each measure of `compare_all`'s table, the differences with their intervals."""
+    tables = []
+    for name, rows in paired.groupby("measure", sort=False):
+        criterion = summary.settings.judge(summary.settings.recorded[str(name)])
+        in_percent = IN_UNITS[0] not in rows or rows[IN_UNITS[0]].isna().all()
+        reference = summary.styles[rows["reference"].iloc[0]].label
+        title = f"{mend_label(criterion.label)}, the {'median ' * (criterion.statistic == MEDIAN)}"
+        title += f"difference from {reference}{' in percent' * bool(in_percent)}"
+        counts = " to ".join(map(str, sorted({rows["pairs"].min(), rows["pairs"].max()})))
+        statistic = f"with its 95% interval, from {counts} pairs; * p < {LEVEL} in the paired "
+        statistic += f"{TESTS[criterion.statistic]}, after Holm's correction"
+        if rows["pairs"].max() < 2:
+            statistic = "in 1 trial"
+        table = Table(f"paired_{name}", title, summary.axes, statistic=statistic)
+        for row in rows.to_dict("records"):
+            own = table.cells.setdefault(summary.styles[row["method"]].label, {})
+            middle, low, high = (row[name] for name in (IN_PERCENT if in_percent else IN_UNITS))
+            own[find_point(row, summary.axes)] = _show(middle, low, high, row["p_holm"] < LEVEL)
+        tables.append(table)
+    return tables
+
+
+def _show(middle: float, low: float, high: float, is_significant: bool) -> Cell:
+    """To the second digit of the interval's reach, and else of the difference."""
+    if np.isnan(middle):
+        return Cell()
+    size = (high - low) / 2 if high > low else abs(middle)
+    digits = int(np.clip(1 - np.floor(np.log10(size or 1)), 0, MOST_DECIMALS))
+    form = ".2e" if np.nanmax(np.abs([middle, low, high])) > 10**MOST_DECIMALS else f".{digits}f"
+    interval = "" if np.isnan(low) else f" [{low:z{form}}, {high:z{form}}]"
+    return Cell(f"{middle:+z{form}}{interval}", remark="*" * is_significant)
 
 
 def adjust_by_holm(p_values: pd.Series) -> Floats:

@@ -65,6 +65,8 @@ class Style:
 
 
 ORACLE = Style("Oracle", "0.55", "", "--")
+# Around a score whose solves a limit stopped
+RING: Any = {"color": "0.2", "mfc": "none", "markersize": 7, "mew": 0.5, "linestyle": ""}
 DASHES = ("--", ":", "-.")  # of a problem's references, in their order
 
 
@@ -80,9 +82,11 @@ def style_of(name: str, plot: dict[str, str]) -> Style:
     return replace(style, label=mend_label(name if style.label is None else style.label))
 
 
-def panels(rows: int, cols: int, width: float, height: float, **options: Any) -> tuple[Figure, Any]:
-    """A figure of the given size in inches, and its axes as a flat array."""
-    figure = Figure((width, height), layout="constrained")
+def panels(
+    rows: int, cols: int, width: float, height: float, canvas: Any = None, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure of the given size in inches, or the ``canvas``; and its axes as a flat array."""
+    figure = canvas or Figure((width, height), layout="constrained")
     return figure, figure.subplots(rows, cols, squeeze=False, **options).ravel()
 
 
@@ -104,7 +108,11 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     if not high > 0:  # every solve failed
         return
     getattr(axes, f"set_{which}scale")("log")
-    axis, ratio = getattr(axes, f"{which}axis"), high / low
+    mark_log_axis(getattr(axes, f"{which}axis"), high / low)
+
+
+def mark_log_axis(axis: Any, ratio: float) -> None:
+    """Ticks with plain numbers, for values whose greatest is ``ratio`` times their least."""
     if ratio > 2 or ratio == 1:  # Matplotlib shows a constant within two decades
         finest = (1, 2, 5) if ratio > 6 else (1, 1.2, 1.5, 2, 3, 4, 6, 8)
         steps = (1,) if ratio > 300 or ratio == 1 else finest

@@ -1,25 +1,26 @@
-"""From the trials table to means and standard errors."""
+"""From the trials table to a statistic of each measure, with its spread."""
 
-import re
-from collections import Counter
+import operator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import SubFigure
 
-from experiments.problems.base import Point
-from experiments.problems.measures import SECONDS
+from experiments.problems.measures import Measure
+from experiments.report.labels import styles_of
 from experiments.report.names import label_point
 from experiments.report.paper import paper_seconds
-from experiments.report.style import Style, style_of
-from experiments.runner.method import Grid
+from experiments.report.style import Style
+from experiments.report.text import mend_label
+from experiments.runner.criterion import MEDIAN, SUCCESS
 from experiments.runner.settings import RunSettings
 from experiments.runner.tuning import CHOICE
-from experiments.targets import flatten
 
 ALSO_AVERAGED = ("relative_rmse", "relative_oracle", "warmup_iterations", "observations")
-# Figures show these as geometric means, which favour neither of the two.
-RATIOS = {"rmse_ratio": "relative_rmse", "oracle_ratio": "relative_oracle"}
+RATIO, DIFFERENCE = "ratio", "difference"
+TEXTS = (CHOICE, "tracks")  # which are the same in all trials of a point
 UNNAMED_HISTORY = "Last value of the history"  # for a solver that does not say what it `tracks`
 
 
@@ -31,9 +32,14 @@ class Summary:
     ----------
     table : DataFrame
         The axes, ``method``, ``trials``, ``failed``, ``unconverged``, and for each measure
-        its ``_mean`` and ``_sem`` over the trials that did not fail.
+        its ``_mean`` and ``_sem`` over the trials that did not fail. If the statistic asks for
+        them, also its ``_median``, ``_q1`` and ``_q3``, or its ``_success`` and ``_success_sem``.
     reference : str, optional
-        The method, or "oracle", by whose RMSE on the same trial ``relative_rmse`` divides.
+        The method, or "oracle", against which each trial's score is set.
+    comparison : {"ratio", "difference"}
+        How. For the RMSE's ratios, the columns are "rmse_ratio" and "oracle_ratio".
+    canvas : SubFigure, optional
+        Where its figure is to be drawn, as a part of a larger one.
     settings : RunSettings
     details : dict
         Any of the run's tables "traces" and "bands", with the axes added.
@@ -44,6 +50,46 @@ class Summary:
     reference: str | None
     settings: RunSettings
     details: dict[str, pd.DataFrame] = field(default_factory=dict)
+    comparison: str = RATIO
+    canvas: SubFigure | None = None
+
+    @property
+    def measure(self) -> str:
+        """The name of the measure that figures show."""
+        return self.settings.criterion.measure.name
+
+    def name_middle(self, column: str) -> str:
+        """The summary's column that holds the statistic of a column of the trials."""
+        statistic = self.settings.statistic
+        return (
+            f"{column}_{statistic}" if f"{column}_{statistic}" in self.table else f"{column}_mean"
+        )
+
+    def measure_bars(self, rows: pd.DataFrame, column: str) -> tuple[np.ndarray, np.ndarray]:
+        """The statistic, and how far its bar reaches below and above each value: (2, rows).
+
+        A median's bar spans the quartiles, and any other one standard error. That of a geometric
+        mean is a factor, so it is the same on both sides in logarithms.
+        """
+
+        def get(suffix: str) -> np.ndarray:
+            return rows[f"{column}_{suffix}"].to_numpy(float)
+
+        statistic = self.name_middle(column).rpartition("_")[2]
+        middle = get(statistic)
+        if statistic == MEDIAN:
+            return middle, np.array([middle - get("q1"), get("q3") - middle])
+        sem = get("success_sem" if statistic == SUCCESS else "sem")
+        if column not in (f"{self.measure}_{RATIO}", f"oracle_{RATIO}"):
+            return middle, np.array([sem, sem])
+        factor = np.exp(sem / middle)
+        return middle, np.array([middle - middle / factor, middle * factor - middle])
+
+    def label_axis(self, measure: Measure) -> str:
+        """What an axis with this measure's statistic is called."""
+        criterion = self.settings.judge(measure)
+        label = mend_label(criterion.label).replace("of success (", "of success\n(")
+        return f"{label}, median" if criterion.statistic == MEDIAN else label
 
     @property
     def axes(self) -> list[str]:
@@ -102,83 +148,122 @@ class Summary:
 def summarise(
     trials: pd.DataFrame, settings: RunSettings, details: dict[str, pd.DataFrame]
 ) -> Summary:
-    """Aggregate a trials table, and any details, under the settings of its run."""
-    axes = settings.axes
-    reference: str | None = settings.figure.relative_to
-    trials = trials.reindex(columns=list(dict.fromkeys([*trials, *axes])))  # a null in a grid
-    iterations = trials["iterations"].where(trials["iterations"] > 0)
-    trials["ms_per_iteration"] = 1e3 * trials["seconds"] / iterations
-    trials["unconverged"] = trials["converged"].eq(False)
-    trials = _drop_partial_oracle(trials, axes)
-    if reference == "oracle" and "oracle_rmse" in trials:
-        trials["relative_rmse"] = trials["rmse"] / trials["oracle_rmse"]
-    elif reference and reference in set(trials["method"]):
-        theirs = align(trials, reference, "rmse", axes)
-        trials["relative_rmse"] = trials["rmse"] / theirs
-        if "oracle_rmse" in trials:
-            trials["relative_oracle"] = trials["oracle_rmse"] / theirs
-    else:
-        reference = None
+    """Aggregate a trials table and any details, as `derive` gives them."""
+    axes, criterion = settings.axes, settings.criterion
+    trials, measure = trials.copy(), criterion.measure.name
+    comparison = RATIO if criterion.takes_ratios(trials[measure]) else DIFFERENCE
+    reference, compared = _compare(trials, settings, comparison)
+    trials[list(compared)] = compared
+    if measure == "rmse":  # the arithmetic means of the ratios
+        names = {"rmse_ratio": "relative_rmse", "oracle_ratio": "relative_oracle"}
+        trials = trials.join(compared.rename(columns=names).filter(names.values()))
 
-    columns = {
-        "trials": ("trial", "size"),
-        "failed": ("error", "count"),
-        "unconverged": ("unconverged", "sum"),
-    }
-    if "timed_out" in trials:
-        trials["timed_out"] = trials["timed_out"].eq(True)
-        columns["timed_out"] = ("timed_out", "sum")
+    keys = [trials[name] for name in (*axes, "method")]
     plain = [f"{key}_{name}" for key in settings.references for name in settings.recorded]
-    for name in (name for name in (*settings.recorded, *ALSO_AVERAGED, *plain) if name in trials):
-        columns |= {f"{name}_mean": (name, "mean"), f"{name}_sem": (name, "sem")}
-    for name in (name for name in settings.recorded if name in trials):
-        trials[f"{name}_unscored"] = trials[name].isna() & trials["rmse"].notna()
-        groups = trials.groupby([*axes, "method"], dropna=False)
-        if (groups[name].count().gt(0) & groups[f"{name}_unscored"].any()).any():
-            columns[f"{name}_unscored"] = (f"{name}_unscored", "sum")
-    columns |= {name: (name, "first") for name in (CHOICE, "tracks") if name in trials}
-    if SECONDS in settings.list_tabulated():
+    columns = _count_trials(trials, settings, keys)
+    for name in (*settings.recorded, *ALSO_AVERAGED, *plain, *compared):
+        if name in trials:
+            is_geometric = name in compared and comparison == RATIO
+            columns |= _describe(trials[name], keys, settings.statistic == MEDIAN, is_geometric)
+    if criterion.statistic == SUCCESS:
+        for name in (measure, *(f"{key}_{measure}" for key in settings.references)):
+            if name in trials:  # a reference may be undefined at a point, which is no failure
+                successes = criterion.find_successes(trials[name])
+                groups = _group(
+                    successes if name == measure else successes + 0 * trials[name], keys
+                )
+                columns |= {f"{name}_success": groups.mean(), f"{name}_success_sem": groups.sem()}
+    columns |= {name: _group(trials[name], keys).first() for name in TEXTS if name in trials}
+    if settings.paper_seconds:
         problems = trials.reindex(columns=["method", "m", "n", "rank", "observed", "snr_db"])
-        seconds = [paper_seconds(*row) for row in problems.to_numpy()]
-        trials["paper"] = pd.Series(seconds, trials.index, float)
-        columns |= {"paper_seconds": ("paper", "first")} if any(seconds) else {}
-    table = trials.groupby([*axes, "method"], sort=False, dropna=False).agg(**columns).reset_index()
-    for name, ratio in RATIOS.items():
-        if ratio in trials:
-            table[[f"{name}_mean", f"{name}_sem"]] = _average_ratios(trials, ratio, axes)
-    styles = styles_of(list(table["method"].unique()), settings)
+        seconds = pd.Series(
+            [paper_seconds(*row) for row in problems.to_numpy()], trials.index, float
+        )
+        columns["paper_seconds"] = _group(seconds, keys).first()
+
+    table = columns["trials"].index.to_frame(index=False)
+    table = table.join(pd.DataFrame({name: own.to_numpy() for name, own in columns.items()}))
+    styles = styles_of(list(trials["method"].unique()), settings)
     details = {
         name: own.drop(columns=axes, errors="ignore").join(trials[axes], on="row", how="inner")
         for name, own in details.items()
     }
-    return Summary(table, styles, reference, settings, details)
+    return Summary(table, styles, reference, settings, details, comparison)
 
 
-def _average_ratios(trials: pd.DataFrame, ratio: str, axes: list[str]) -> np.ndarray:
-    """Each row's geometric mean, as the paired tests take it, and its standard error."""
-    logs = np.log(trials[ratio].where(trials[ratio] > 0))
-    groups = logs.groupby([trials[name] for name in (*axes, "method")], sort=False, dropna=False)
-    means = np.exp(groups.mean())
-    return np.column_stack([means, means * groups.sem()])
+def _group(values: pd.Series, keys: list[pd.Series]) -> Any:
+    return values.groupby(keys, sort=False, dropna=False)
 
 
-def measure_bars(rows: pd.DataFrame, measure: str) -> tuple[np.ndarray, np.ndarray]:
-    """The means, and how far one standard error reaches below and above each: (2, rows).
+def _count_trials(
+    trials: pd.DataFrame, settings: RunSettings, keys: list[pd.Series]
+) -> dict[str, pd.Series]:
+    """How many there are, and how many had each mishap."""
+    marks = {"failed": trials["error"].notna(), "unconverged": trials["converged"].eq(False)}
+    if "timed_out" in trials:
+        marks["timed_out"] = trials["timed_out"].eq(True)
+        marks["unfinished"] = marks["timed_out"] & trials["rmse"].isna()
+    if (is_at_limit := find_iteration_limits(trials, settings)).any():
+        marks["at_limit"] = is_at_limit
+    for name in (name for name in settings.recorded if name in trials):
+        is_unscored = trials[name].isna() & trials["rmse"].notna()
+        if (_group(trials[name], keys).count().gt(0) & _group(is_unscored, keys).any()).any():
+            marks[f"{name}_unscored"] = is_unscored
+    counts = {name: _group(is_marked, keys).sum() for name, is_marked in marks.items()}
+    return {"trials": _group(trials["trial"], keys).size()} | counts
 
-    A geometric mean's error is a factor, so its bar is the same on both sides in logarithms.
-    """
-    mean, sem = (rows[f"{measure}_{part}"].to_numpy(float) for part in ("mean", "sem"))
-    if measure not in RATIOS:
-        return mean, np.array([sem, sem])
-    factor = np.exp(sem / mean)
-    return mean, np.array([mean - mean / factor, mean * factor - mean])
+
+def find_iteration_limits(trials: pd.DataFrame, settings: RunSettings) -> pd.Series:
+    """The solves that stopped at their iteration limit, unless that is what the run sweeps."""
+    is_late = trials.reindex(columns=["timed_out"])["timed_out"].eq(True)
+    return trials["converged"].eq(False) & ~is_late & ("max_iter" not in settings.axes)
+
+
+def _describe(
+    values: pd.Series, keys: list[pd.Series], has_median: bool, is_geometric: bool
+) -> dict[str, pd.Series]:
+    """One column's statistics. Ratios have a geometric mean, which favours neither side."""
+    groups = _group(values.astype(float), keys)
+    found = {"mean": groups.mean(), "sem": groups.sem()}
+    if is_geometric:
+        logs = _group(np.log(values.where(values > 0)), keys)
+        found = {"mean": np.exp(logs.mean()), "sem": np.exp(logs.mean()) * logs.sem().to_numpy()}
+    if has_median:
+        for name, share in {"median": 0.5, "q1": 0.25, "q3": 0.75}.items():
+            found[name] = groups.agg(pd.Series.quantile, share)
+    return {f"{values.name}_{name}": own for name, own in found.items()}
+
+
+def _compare(
+    trials: pd.DataFrame, settings: RunSettings, comparison: str
+) -> tuple[str | None, pd.DataFrame]:
+    """The reference, and each trial's and the oracle's score against its score."""
+    measure, reference = settings.criterion.measure.name, settings.figure.relative_to
+    scores = {measure: measure, "oracle": f"oracle_{measure}"}
+    if settings.statistic == SUCCESS:
+        return None, trials[[]]
+    if reference == "oracle" and scores["oracle"] in trials:
+        theirs = trials[scores.pop("oracle")]
+    elif reference in set(trials["method"]):
+        theirs = align(trials, reference, measure, settings.axes)
+    else:
+        return None, trials[[]]
+    against = operator.truediv if comparison == RATIO else operator.sub
+    compared = {
+        f"{name}_{comparison}": against(trials[column], theirs)
+        for name, column in scores.items()
+        if column in trials
+    }
+    return reference, pd.DataFrame(compared)
 
 
 def align(trials: pd.DataFrame, method: str, measure: str, axes: list[str]) -> pd.Series:
     """For each row of the trials table, that method's measure on the same problem."""
     own = trials[measure].where(trials["method"] == method)
     same_problem = [trials[name] for name in [*axes, "seed", "trial"]]
-    if measure == "seconds" and "sitting" in trials:  # a machine's speed changes between them
+    if (
+        measure.startswith("seconds") and "sitting" in trials
+    ):  # a machine's speed changes between them
         same_problem.append(trials["sitting"])
     return own.groupby(same_problem, dropna=False).transform("first")
 
@@ -192,38 +277,3 @@ def split_by_history(summary: Summary) -> dict[str, Summary]:
     return {
         str(name): replace(summary, table=rows) for name, rows in table.groupby(names, sort=False)
     }
-
-
-def styles_of(methods: list[str], settings: RunSettings) -> dict[str, Style]:
-    """The look of each method, from its YAML file. Methods that share a label get their names."""
-    styles = {}
-    for name in methods:
-        entry = settings.method.get(name, {})
-        style = style_of(name, entry.get("plot", {}))
-        label = _update_label(style.label, flatten(entry), flatten(settings.solver_grid))
-        styles[name] = replace(style, label=label)
-    counts = Counter(style.plain for style in styles.values())
-    return {
-        name: replace(style, label=f"{style.label} [{name}]") if counts[style.plain] > 1 else style
-        for name, style in styles.items()
-    }
-
-
-def _update_label(label: str, own: Point, swept: Grid) -> str:
-    """Keep a label such as "RMC-HOP (p=0.6)" true when that setting is changed or swept."""
-    for key, value in own.items():
-        name = key.rpartition(".")[2]
-        if isinstance(value, int | float):
-            shown = "" if key in swept else f" ({name}={value:g})"
-            label = re.sub(rf" \({re.escape(name)}=[\d.]+\)", shown, label)
-    return label
-
-
-def _drop_partial_oracle(trials: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
-    """Where only the easier trials of a point have an oracle, their mean would flatter it."""
-    if "oracle_rmse" not in trials:
-        return trials
-    is_lacking = trials["oracle_rmse"].isna() & trials["error"].isna()
-    is_partial = is_lacking.groupby([trials[name] for name in axes], dropna=False).transform("any")
-    oracle = trials["oracle_rmse"].mask(is_partial)
-    return trials.assign(oracle_rmse=oracle) if oracle.any() else trials.drop(columns="oracle_rmse")

@@ -1,31 +1,45 @@
 """The summary as tables for people: a row of cells for each method."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from experiments.problems.measures import Measure
-from experiments.report.names import format_value, label_choice
+from experiments.problems.measures import BOUNDS, Measure
+from experiments.report.names import MEASURE, format_value, label_choice, label_point
 from experiments.report.summary import Summary, split_by_history
-from experiments.report.text import escape_markdown, strip_math
+from experiments.report.text import escape_markdown, mend_label, strip_math
+from experiments.runner.criterion import MEAN, MEDIAN, SUCCESS
 from experiments.runner.tuning import CHOICE, TUNING
 
 Point = tuple[Any, ...]
 
 
+# For each limit that may stop a solve: its column, its mark in print, and its words
+LIMITS = {"timed_out": ("†", "timed out"), "at_limit": ("‡", "at the iteration limit")}
+MOST_DECIMALS = 6  # a smaller number is written with an exponent
+
+
 @dataclass(frozen=True)
 class Cell:
-    """A value, which may hold $math$; its standard error to the same digits; and any remark."""
+    """A value, which may hold $math$; its standard error to the same digits; and any remark.
+
+    Attributes
+    ----------
+    stops : dict
+        For each of `LIMITS` that stopped some solves, how many, as in "2 of 5".
+    """
 
     value: str = "-"
     error: str = ""
     remark: str = ""
     is_best: bool = False
+    stops: dict[str, str] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return self.value + (f" ± {self.error}" if self.error else "") + self.remark
+        stops = "".join(f" [{count} {LIMITS[name][1]}]" for name, count in self.stops.items())
+        return self.value + (f" ± {self.error}" if self.error else "") + self.remark + stops
 
 
 @dataclass(frozen=True)
@@ -36,6 +50,8 @@ class Table:
     ----------
     name : str
         One word that tells it from the run's other tables.
+    title, statistic : str
+        What it shows, and how the trials are summed up.
     axes : list of str
         The settings whose values a point lists.
     """
@@ -44,6 +60,12 @@ class Table:
     title: str
     axes: list[str]
     cells: dict[str, dict[Point, Cell]] = field(default_factory=dict)
+    statistic: str = ""
+
+    @property
+    def caption(self) -> str:
+        """Its title with its statistic."""
+        return ", ".join(filter(None, (self.title, self.statistic)))
 
     @property
     def points(self) -> list[Point]:
@@ -52,11 +74,38 @@ class Table:
 
 
 def tabulate(summary: Summary, measure: Measure) -> list[Table]:
-    """One measure as mean ± standard error. Each quantity that methods track has its own table."""
+    """One measure's statistic and spread. Each quantity that methods track has its own table."""
     if measure.name == "objective":
         parts = enumerate(split_by_history(summary).items(), 1)
         return [_tabulate(part, measure, f"history{k}", title) for k, (title, part) in parts]
-    return [_tabulate(summary, measure, measure.name, measure.label)]
+    title = mend_label(summary.settings.judge(measure).label)
+    return [_tabulate(summary, measure, measure.name, title)]
+
+
+def join_tables(tables: list[Table]) -> Table:
+    """Methods by measures. A heading names the point too, if there are several."""
+    first = tables[0]
+    statistics = dict.fromkeys(table.statistic for table in tables)
+    joined = Table("measures", "Scores", [MEASURE], statistic=", or ".join(statistics))
+    for table in tables:
+        for label, row in table.cells.items():
+            for point, cell in row.items():
+                place = label_point(dict(zip(first.axes, point, strict=True)))
+                heading = f"{table.title}, {place}" if len(first.points) > 1 else table.title
+                joined.cells.setdefault(label, {})[heading,] = cell
+    return joined
+
+
+def drop_spread(table: Table) -> Table:
+    """The same table without its standard errors or quartiles."""
+    cells = {
+        label: {
+            at: replace(cell, value=cell.value.split(" (")[0], error="") for at, cell in row.items()
+        }
+        for label, row in table.cells.items()
+    }
+    statistic = table.statistic.replace(" ± standard error", "").replace(" (quartiles)", "")
+    return replace(table, cells=cells, statistic=statistic)
 
 
 def tabulate_choices(summary: Summary) -> Table:
@@ -65,7 +114,7 @@ def tabulate_choices(summary: Summary) -> Table:
     table = Table("choice", "Settings chosen on separate trials", axes)
     for row in summary.table.dropna(subset=CHOICE).to_dict("records"):
         own = table.cells.setdefault(summary.styles[row["method"]].label, {})
-        own[_find_point(row, axes)] = Cell(label_choice(row[CHOICE]))
+        own[find_point(row, axes)] = Cell(label_choice(row[CHOICE]))
     return table
 
 
@@ -94,54 +143,87 @@ def markdown(table: pd.DataFrame) -> str:
 
 
 def _tabulate(summary: Summary, measure: Measure, name: str, title: str) -> Table:
-    fewest, most = summary.table["trials"].min(), summary.table["trials"].max()
-    count = f"{fewest} to {most}" if fewest < most else most
-    title = f"{title}, mean ± standard error of {count} trial{'s' * int(most > 1)}"
-    table, references = Table(name, title, summary.axes), Table(name, title, summary.axes)
-    rows = summary.table.assign(is_best=_find_best(summary, measure)).to_dict("records")
+    statistic = _describe_statistic(summary, measure)
+    table = Table(name, title, summary.axes, statistic=statistic)
+    references: dict[str, dict[Point, Cell]] = {}
+    best = _find_best(summary, measure)
     fullest = summary.table.groupby(summary.axes, dropna=False)["trials"].transform("max")
-    for row, most_at_point in zip(rows, fullest, strict=True):
-        point, remark = _find_point(row, summary.axes), ""
+    for row, most, best_value in zip(summary.table.to_dict("records"), fullest, best, strict=True):
+        point, count, remark = find_point(row, summary.axes), row["trials"], ""
         if measure.name == "seconds" and pd.notna(row.get("paper_seconds")):
             remark += f" (paper {row['paper_seconds']:g})"
         if row["failed"]:
-            remark += f" [{row['failed']} of {row['trials']} failed]"
-        if row.get("timed_out"):
-            remark += f" [{row['timed_out']} of {row['trials']} timed out]"
-        if 0 < row.get(f"{measure.name}_unscored", 0) < row["trials"]:
-            remark += f" [{row[f'{measure.name}_unscored']} of {row['trials']} have none]"
+            remark += f" [{row['failed']} of {count} failed]"
+        if 0 < row.get(f"{measure.name}_unscored", 0) < count:
+            remark += f" [{row[f'{measure.name}_unscored']} of {count} have none]"
+        stops = {limit: f"{row[limit]} of {count}" for limit in LIMITS if row.get(limit)}
+        is_best = row.get(summary.name_middle(measure.name)) == best_value
+        is_best = is_best and bool(_is_whole(pd.DataFrame([row]), summary, measure).item())
         own = table.cells.setdefault(summary.styles[row["method"]].label, {})
-        own[point] = Cell(*_round(row, measure.name), remark, row["is_best"])
+        own[point] = Cell(*_round(row, measure.name, summary), remark, is_best, stops)
         for column, label in summary.list_references(measure.name).items():
-            if row["trials"] == most_at_point and not row["failed"]:
-                references.cells.setdefault(label, {})[point] = Cell(*_round(row, column))
-    table.cells.update(references.cells)
+            if count == most and not row["failed"]:
+                value = row[summary.name_middle(column)]
+                is_best = math.isclose(value, best_value) and column.split("_")[0] not in BOUNDS
+                cell = Cell(*_round(row, column, summary), is_best=is_best)
+                references.setdefault(label, {})[point] = cell
+    table.cells.update(references)
     return table
 
 
-def _find_best(summary: Summary, measure: Measure) -> pd.Series | bool:
-    """Which rows have the best mean of their point. One with a failed trial cannot."""
-    if measure.better is None or not summary.has(measure.name) or len(summary.styles) < 2:
-        return False
-    table, sign = summary.table, -1 if measure.better == "lower" else 1
-    merit = (sign * table[f"{measure.name}_mean"]).where(table["failed"] == 0)
-    by_point = merit.groupby([table[axis] for axis in summary.axes], dropna=False)
-    return merit == by_point.transform("max")
+def _describe_statistic(summary: Summary, measure: Measure) -> str:
+    fewest, most = summary.table["trials"].min(), summary.table["trials"].max()
+    if most == 1:
+        return "1 trial"
+    count = f"{fewest} to {most}" if fewest < most else most
+    words = {MEAN: "mean ± standard error", MEDIAN: "median (quartiles)", SUCCESS: "share"}
+    return f"{words[summary.settings.judge(measure).statistic]} of {count} trials"
 
 
-def _find_point(row: dict[Any, Any], axes: list[str]) -> Point:
+def _is_whole(rows: pd.DataFrame, summary: Summary, measure: Measure) -> pd.Series:
+    """Which rows sum up all their trials. Leaving out the hard ones would flatter a method."""
+    columns = ["failed", f"{measure.name}_unscored", "unfinished"]
+    is_counted = summary.settings.judge(measure).statistic == SUCCESS
+    return rows.reindex(columns=columns).sum(axis=1).eq(0) | is_counted
+
+
+def _find_best(summary: Summary, measure: Measure) -> pd.Series:
+    """The best value at each row's point: of the methods, and of the references but a bound."""
+    table, better = summary.table, summary.settings.judge(measure).better
+    plain = [
+        own for own in summary.list_references(measure.name) if own.split("_")[0] not in BOUNDS
+    ]
+    if better is None or not summary.has(measure.name) or len(summary.styles) + len(plain) < 2:
+        return pd.Series(math.nan, table.index)
+    points = [table[axis] for axis in summary.axes]
+    is_fullest = table["trials"] == table.groupby(points, dropna=False)["trials"].transform("max")
+    values = [table[summary.name_middle(measure.name)].where(_is_whole(table, summary, measure))]
+    values += [table[summary.name_middle(own)][is_fullest & table["failed"].eq(0)] for own in plain]
+    end = "min" if better == "lower" else "max"
+    by_row = pd.concat(values, axis=1).agg(end, axis=1)
+    return by_row.groupby(points, dropna=False).transform(end)
+
+
+def find_point(row: dict[Any, Any], axes: list[str]) -> Point:
+    """A row's place in the sweep, as the key of a cell."""
     return tuple("null" if pd.isna(row[axis]) else row[axis] for axis in axes)
 
 
-def _round(row: dict[Any, Any], measure: str) -> tuple[str, str]:
-    """The mean to three digits, or more if its standard error needs them; and that error."""
-    mean, sem = row.get(f"{measure}_mean"), row.get(f"{measure}_sem")
-    if mean is None or pd.isna(mean):
+def _round(row: dict[Any, Any], column: str, summary: Summary) -> tuple[str, str]:
+    """The statistic to three digits, or more if its standard error needs them; and that error."""
+    middle = summary.name_middle(column)
+    value, sem = row.get(middle), row.get(f"{column}_sem")
+    if value is None or pd.isna(value):
         return "-", ""
-    if math.isinf(mean):
-        return str(mean), ""
-    digits = 2 - math.floor(math.log10(abs(mean) or 1))
-    if sem is None or pd.isna(sem):
-        return f"{mean:.{max(digits, 0)}f}", ""
-    digits = max(digits + (0 < sem < 10.0**-digits), 0)
-    return f"{mean:.{digits}f}", f"{sem:.{digits}f}"
+    if math.isinf(value):
+        return str(value), ""
+    if middle.endswith(SUCCESS):
+        return f"{value:.2f}", ""
+    digits = 2 - math.floor(math.log10(abs(value) or 1))
+    has_spread = sem is not None and pd.notna(sem)
+    if has_spread and middle.endswith(MEAN):
+        digits += 0 < row[f"{column}_sem"] < 10.0**-digits
+    form = f".{max(digits, 0)}f" if digits <= MOST_DECIMALS else ".2e"
+    if has_spread and middle.endswith(MEDIAN):
+        return f"{value:{form}} ({row[f'{column}_q1']:{form}}, {row[f'{column}_q3']:{form}})", ""
+    return f"{value:{form}}", f"{sem:{form}}" if has_spread else ""

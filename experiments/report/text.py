@@ -25,6 +25,7 @@ SYMBOLS = {
     **{_look_up_greek(pair[:-2]): rf"\mathrm{{{pair[-1]}}}" for pair in LATIN_TWINS.split()},
     **{"±": r"\pm", "≤": r"\leq", "≥": r"\geq", "≠": r"\neq", "≈": r"\approx", "∞": r"\infty"},
     **{"→": r"\to", "·": r"\cdot", "‖": r"\|", "√": r"\surd", "°": r"{}^\circ", "†": r"\dagger"},
+    "‡": r"\ddagger",
     "\N{SCRIPT SMALL L}": r"\ell",
     "\N{MULTIPLICATION SIGN}": r"\times",
     "\N{MINUS SIGN}": "-",

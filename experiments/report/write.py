@@ -1,5 +1,6 @@
 """Write a run's summary and figures."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -9,17 +10,21 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.notes import tell
+from experiments.problems.measures import OF_TRACES
 from experiments.report import curves, iterations, maps, rankings
 from experiments.report.comparable import keep_matching
+from experiments.report.derived import derive
 from experiments.report.gallery import draw_gallery
+from experiments.report.labels import styles_of
 from experiments.report.latex import latex
-from experiments.report.layout import finish_figure
+from experiments.report.layout import adjust_axes, finish_figure
 from experiments.report.losses import loss_figure, loss_table, styled_losses, tabulate_losses
-from experiments.report.paired import compare_all
+from experiments.report.paired import compare_all, tabulate_paired
 from experiments.report.style import RC, save
-from experiments.report.summary import Summary, styles_of, summarise
+from experiments.report.summary import Summary, summarise
 from experiments.report.tables import Table, markdown, tabulate, tabulate_choices, to_frame
-from experiments.report.text import strip_math
+from experiments.report.text import mend_label, strip_math
+from experiments.runner.criterion import SUCCESS
 from experiments.runner.folder import has_several_sittings, load_details, name_scenes
 from experiments.runner.settings import RunSettings
 from experiments.runner.tuning import CHOICE, list_grid_ends
@@ -33,12 +38,12 @@ KINDS: dict[str, Callable[[Summary], Figure]] = {
     "scaling": curves.scaling,
     "ranking": rankings.rank_relative,
     "scores": rankings.rank_by_scores,
-    "heat_map": maps.map_rmse,
+    "heat_map": maps.map_scores,
     "tables": rankings.by_table,
 }
 ALIASES = dict.fromkeys(["holdout", "inpainting", "cubes", "video", "ratings"], "scores")
 LOSSES = "losses"  # the kind of figure that shows the methods' losses, and no trials
-TIMES = ("seconds", "ms_per_iteration")
+TIMES = ("seconds", "ms_per_iteration", *(measure.name for measure in OF_TRACES))
 
 
 def check_report(settings: RunSettings, given: set[str]) -> None:
@@ -63,47 +68,83 @@ def check_report(settings: RunSettings, given: set[str]) -> None:
             check_number(f"figure.{side}", inches, least=1)
             if inches > 50:
                 raise ValueError(f"figure.{side} is in inches, so {inches:g} is too much")
+    for key, ends in {"xlim": figure.xlim, "ylim": figure.ylim, "clim": figure.clim}.items():
+        numbers = [end for end in ends or () if end is not None]
+        is_wrong = numbers != sorted(set(numbers)) or not all(map(math.isfinite, numbers))
+        if ends is not None and (len(ends) != 2 or is_wrong):
+            raise ValueError(
+                f"figure.{key} must be [low, high], and either may be null, not {ends}"
+            )
+    if settings.criterion.statistic != SUCCESS and "threshold" in given and settings.threshold:
+        raise ValueError("threshold is read only with statistic=success")
     styles_of(settings.methods, settings)
     settings.list_tabulated()
 
 
 def write_report(trials: pd.DataFrame, settings: RunSettings, source: Path, folder: Path) -> str:
     """Write the summary and figures of the run stored in ``source``. Return the Markdown."""
+    name, paired_tables = settings.name, []
     with mpl.rc_context(RC):
         if settings.solve:
-            summary = summarise(trials, settings, keep_matching(load_details(source), trials))
+            trials, details = derive(trials, settings, keep_matching(load_details(source), trials))
+            summary, paired = summarise(trials, settings, details), compare_all(trials, settings)
             means, tables = (
                 summary.table,
-                _list_tables(summary, has_several_sittings(source, trials)),
+                list_tables(summary, has_several_sittings(source, trials)),
             )
+            tables += [tabulate_choices(summary)] if CHOICE in summary.table else []
+            paired_tables = tabulate_paired(paired, summary)
             figures = _draw_figures(trials, summary, source)
         else:
-            styled = styled_losses(settings)
+            styled, paired = styled_losses(settings), compare_all(trials, settings)
             means, tables = loss_table(styled), tabulate_losses(styled)
             figures = iter([("", finish_figure(loss_figure(styled), settings.figure))])
         for suffix, figure in figures:
-            save(figure, folder / f"{settings.name}{suffix}")
+            save(figure, folder / f"{name}{suffix}")
 
-    shown = [f"**{strip_math(table.title)}**\n\n{markdown(to_frame(table))}\n" for table in tables]
     files = {
         "summary.csv": _to_csv(means),
-        "summary.md": "".join(shown) + _notes(trials) + _note_grid_ends(trials, settings),
-        "summary.tex": "\n".join(latex(table, settings.name) for table in tables),
-        "paired.csv": _to_csv(compare_all(trials, settings)),
+        "summary.md": "".join(map(show, tables))
+        + _notes(trials)
+        + _note_grid_ends(trials, settings),
+        "summary.tex": "\n".join(latex(credit(own, name), f"{name}:{own.name}") for own in tables),
+        "paired.csv": _to_csv(paired),
     }
+    for table in tables + paired_tables:
+        files[f"{name}_{table.name}.tex"] = latex(credit(table, name), f"{name}_{table.name}")
     for file, content in files.items():
         (folder / file).write_bytes(content.encode())
     return files["summary.md"]
 
 
-def _list_tables(summary: Summary, is_mixed: bool) -> list[Table]:
-    """One for each measure that some trial has, and the first in any case."""
+def show(table: Table) -> str:
+    """A table in Markdown, under its caption."""
+    return f"**{strip_math(table.caption)}**\n\n{markdown(to_frame(table))}\n"
+
+
+def credit(table: Table, experiment: str) -> Table:
+    """The table, with its experiment's name in its title."""
+    return replace(table, title=f"Experiment {mend_label(experiment)}: {table.title}")
+
+
+def list_tables(summary: Summary, is_mixed: bool) -> list[Table]:
+    """One for each measure that some trial has, and the first in any case.
+
+    ``is_mixed`` says that the trials were timed in several sittings.
+    """
     first, *others = summary.settings.list_tabulated()
     measures = [first, *(measure for measure in others if summary.has(measure.name))]
     tables = [table for measure in measures for table in tabulate(summary, measure)]
     mark = ", timed in separate sittings" if is_mixed else ""
-    tables = [replace(own, title=own.title + mark) if own.name in TIMES else own for own in tables]
-    return tables + ([tabulate_choices(summary)] if CHOICE in summary.table else [])
+    return [
+        replace(own, statistic=own.statistic + mark) if own.name in TIMES else own for own in tables
+    ]
+
+
+def draw_main_figure(summary: Summary) -> Figure:
+    """The figure that ``figure.kind`` names, without its legend."""
+    figure = summary.settings.figure
+    return adjust_axes(KINDS[ALIASES.get(figure.kind, figure.kind)](summary), figure)
 
 
 def _draw_figures(
@@ -115,7 +156,7 @@ def _draw_figures(
     if kind == LOSSES:
         drawn = {"_losses": loss_figure(styled_losses(settings))}
     else:
-        drawn = {"": KINDS[kind](summary)}
+        drawn = {"": draw_main_figure(summary)}
     if "recovered" in trials:
         drawn["_recovery"] = (maps.map_recovery if kind == "heat_map" else curves.recovery)(summary)
     if "bands" in summary.details:

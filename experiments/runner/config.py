@@ -9,6 +9,7 @@ from omegaconf import MISSING
 
 from experiments.problems.base import expand_home
 from experiments.problems.kinds import PROBLEMS
+from experiments.runner.scoring import OwnMeasure
 
 # A wheel carries the folder inside this package; a clone has it beside the package.
 _here = Path(__file__).resolve().parents[1]
@@ -35,6 +36,13 @@ class Figure:
     lower_panel: bool = True
     width: float | None = None
     height: float | None = None
+    xlim: list[float | None] | None = None
+    ylim: list[float | None] | None = None
+    clim: list[float | None] | None = None
+    xlabel: str | None = None
+    ylabel: str | None = None
+    log_y: bool | None = None
+    percent_x: bool = False
 
 
 @dataclass
@@ -52,6 +60,11 @@ class Config:
     trials: int = 10
     tune: Any = False
     tuning_trials: int = 3
+    tuning_grids: dict[str, Any] = field(default_factory=dict)
+    measure: str | None = None
+    statistic: str = "mean"
+    threshold: float | None = None
+    own_measures: list[str] = field(default_factory=list)
     seed: int = 0
     n_jobs: int = -1
     time_limit: float | None = None
@@ -62,10 +75,13 @@ class Config:
     backend: Backend = field(default_factory=Backend)
     solve: bool = True
     tables: list[str] = field(default_factory=list)
+    paper_seconds: bool = False
     figure: Figure = field(default_factory=Figure)
     output_dir: str | None = None
     reuse: bool = True
     redraw: str | None = None
+    paper: str | None = None
+    runs: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         expand_home(self, "method_dir", "output_dir", "redraw")
@@ -73,7 +89,16 @@ class Config:
 
 def is_timed(run: Any) -> bool:
     """Whether a run, by its `Config` or its stored settings, is made to compare times."""
-    return bool(run.one_at_a_time or "seconds" in run.tables[:1])
+    return bool(run.one_at_a_time or "seconds" in (run.measure, *run.tables[:1]))
+
+
+def list_own_measures(config: Config) -> tuple[OwnMeasure, ...]:
+    """Those that a run names anywhere."""
+    named = [config.measure or "", *config.tables, *config.own_measures]
+    if plain := [name for name in config.own_measures if "." not in name]:
+        raise ValueError(f"own_measures: name {plain[0]} as MODULE.FUNCTION")
+    folder = str(Path(config.method_dir).resolve()) if config.method_dir else None
+    return tuple(OwnMeasure(name, folder) for name in sorted(set(named)) if "." in name)
 
 
 def register() -> None:

@@ -23,6 +23,7 @@ from baselines.programs import Program
 from experiments.problems.base import Problem
 from experiments.runner.inputs import ARRAYS, SOURCES, digest_files, digest_inputs, find_files
 from experiments.runner.method import Method
+from experiments.runner.scoring import OwnMeasure
 from rmc import _HOMES
 from rmc.legacy import MOVED
 
@@ -47,6 +48,12 @@ def fingerprint_inputs(user: Problem | Method) -> str:
         return digest_inputs(user.folder if is_own else None, user.settings)
     folder, parts = user.describe_own_parts()
     return digest_inputs(folder, parts, (*SOURCES, *ARRAYS)) if parts else ""
+
+
+def fingerprint_measure(measure: OwnMeasure) -> str:
+    """The digest of a user's measure, which has been loaded: its name, code and data files."""
+    module = measure.target.rpartition(".")[0]
+    return measure.target + _digest((module,)) + digest_inputs(measure.folder, {})
 
 
 def drop_stale_kernels(problem: Problem, method: Method) -> None:

@@ -49,9 +49,22 @@ def prefer_own_methods(config: Config, given: set[str]) -> None:
             or (name in config.methods and key in changes and _has_settings(own, [key]))
         }
         config.method.pop(name, None)
+        if not any(f"{key}.".startswith(f"tuning_grids.{name}.") for key in given):
+            config.tuning_grids.pop(name, None)
         config.method |= {name: with_changes({}, kept)} if kept else {}
         if name in config.methods:
             tell(f"Your own {name} is used, and not the built-in method of that name.")
+
+
+def prefer_given_grids(config: Config, given: set[str]) -> None:
+    """An experiment's grid gives way where the user sets the method's own, or fixes its setting."""
+    keys = [f"{key.lstrip('~')}." for key in given]
+    for name, grid in list(config.tuning_grids.items()):
+        settings = ["tuning_grid", *(flatten(grid) if isinstance(grid, dict) else ())]
+        prefixes = tuple(f"method.{name}.{setting}." for setting in settings)
+        is_users = any(key.startswith(f"tuning_grids.{name}.") for key in keys)
+        if not is_users and any(key.startswith(prefixes) for key in keys):
+            del config.tuning_grids[name]
 
 
 def _has_settings(entry: dict[str, Any], keys: Iterable[str]) -> bool:
@@ -68,7 +81,7 @@ def _read(path: Path) -> Any:
 
 
 def _find_changes(entry: dict[str, Any], path: Path | None) -> Point:
-    in_file = flatten(_read(path)) if path else {}
+    in_file = {"finds_rank": False} | (flatten(_read(path)) if path else {})
     flat = flatten(entry).items()
     return {key: value for key, value in flat if key not in in_file or in_file[key] != value}
 
@@ -90,14 +103,17 @@ def load_method(name: str, config: Config) -> Method:
         )
     settings = dict(entry)
     finds_rank, plot = settings.pop("finds_rank", False), settings.pop("plot", {})
-    grid = parse_grid(f"method.{name}.tuning_grid", settings.pop("tuning_grid", None) or {})
+    grid_key, grid = f"method.{name}.tuning_grid", settings.pop("tuning_grid", None)
+    if name in config.tuning_grids:
+        grid_key, grid = f"tuning_grids.{name}", config.tuning_grids[name]
+    grid = parse_grid(grid_key, grid or {})
     folder = str(Path(config.method_dir).resolve()) if config.method_dir else None
     changes = _find_changes(entry, list_method_files().get(name) or outside.get(name))
     changes = {key: value for key, value in changes.items() if not key.startswith(NOT_SOLVED_BY)}
     method = checked(Method(name, settings, finds_rank, plot, folder, grid, changes))
     for key in grid:
         if not method.has_setting(key):
-            raise ValueError(f"method.{name}.tuning_grid.{key} is not a setting of the method")
+            raise ValueError(f"{grid_key}.{key} is not a setting of the method")
     return method
 
 

@@ -9,14 +9,15 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from experiments.problems.base import Point, Problem
-from experiments.problems.measures import OF_THE_RUNNER
-from experiments.runner.config import CASE, Config
-from experiments.runner.fingerprint import fingerprint, fingerprint_inputs
+from experiments.problems.measures import COMMON, OF_THE_RUNNER, OF_TRACES, RMSE
+from experiments.runner.config import CASE, Config, list_method_files, list_own_measures
+from experiments.runner.fingerprint import fingerprint, fingerprint_inputs, fingerprint_measure
 from experiments.runner.method import Method
 from experiments.runner.methods import check_list, checked, list_points, load_method
 from experiments.runner.result import Result
 from experiments.runner.trial import Probes, Task
-from experiments.targets import flatten, with_changes
+from experiments.runner.tuning import CHOICE, TUNING
+from experiments.targets import flatten, list_files, with_changes
 from rmc.data.settings import check_count, check_positive
 
 
@@ -42,7 +43,9 @@ def make_plan(config: Config) -> Plan:
     grid = {name: config.problem.choices(name, values) for name, values in config.grid.items()}
     points = [flatten(case) | point for case in config.cases or [{}] for point in list_points(grid)]
     problems = [_make_problem(config.problem, point) for point in points]
-    _check_names(config, problems)
+    measures = list_own_measures(config)
+    _check_names(config, problems, [measure.describe().name for measure in measures])
+    measure_inputs = "".join(map(fingerprint_measure, measures))
     variants = [
         (checked(method.with_settings(setting)), setting)
         for setting in list_points(config.solver_grid)
@@ -69,8 +72,9 @@ def make_plan(config: Config) -> Plan:
                 probes,
                 fingerprint(problem, method),
                 config.time_limit or math.inf,
-                problem_inputs + inputs,
+                problem_inputs + inputs + measure_inputs,
                 config.one_at_a_time,
+                measures=measures,
             )
             for (method, setting), inputs in zip(variants, method_inputs, strict=True)
             if problem.suits(method.solver())
@@ -105,16 +109,32 @@ def _check(config: Config) -> None:
     for name, entry in config.method.items():
         if "_target_" not in entry and name not in config.methods:
             raise ValueError(f"method.{name} has settings, but is not among the methods")
+    known = {*config.method, *list_files(config.method_dir or None, "method_dir")}
+    if unknown := config.tuning_grids.keys() - known - set(list_method_files()):
+        raise ValueError(f"tuning_grids.{min(unknown)}: there is no such method")
 
 
-def _check_names(config: Config, problems: list[Problem]) -> None:
+def _check_names(config: Config, problems: list[Problem], own_measures: list[str]) -> None:
     """Each column of the trials table has one meaning."""
-    taken = {"seed", "trial", "method", *(own.name for own in fields(Result))}
+    taken = {
+        "experiment",
+        "seed",
+        "trial",
+        "method",
+        "format",
+        *(own.name for own in fields(Result)),
+    }
     taken |= {name for problem in problems for name in problem.columns()}
     measures = [own.name for own in config.problem.measures if own not in OF_THE_RUNNER]
     for kind, names in {"the measure ": measures, "solver_grid.": config.solver_grid}.items():
         if clashes := taken.intersection(names):
             raise ValueError(f"{kind}{min(clashes)} has the name of another column; rename it")
+    taken |= {own.name for own in (RMSE, *COMMON, *OF_TRACES, *OF_THE_RUNNER)}
+    taken |= {*measures, *config.solver_grid, "observations", "changes", "start", CHOICE, TUNING}
+    for name in own_measures:
+        if name in taken:
+            raise ValueError(f"your measure {name} has the name of another column; rename it")
+        taken.add(name)
 
 
 def _check_memory(problem: Problem) -> None:

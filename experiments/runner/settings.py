@@ -9,16 +9,21 @@ from omegaconf import OmegaConf
 from experiments.problems.base import PLACES, Point, Problem
 from experiments.problems.kinds import PROBLEMS
 from experiments.problems.measures import (
+    COMMON,
     MEMORY,
     OF_THE_RUNNER,
+    OF_TRACES,
     RECOVERED,
+    RELATIVE_ERROR,
     RMSE,
     SECONDS,
     Gallery,
     Measure,
 )
-from experiments.runner.config import CASE, Config, Figure, is_timed
+from experiments.runner.config import CASE, Config, Figure, is_timed, list_own_measures
+from experiments.runner.criterion import MEAN, SUCCESS, Criterion
 from experiments.runner.method import Grid, Method
+from experiments.runner.scoring import name_column
 from experiments.runner.tuning import TUNING
 from experiments.targets import flatten
 
@@ -66,6 +71,10 @@ class RunSettings:
     one_at_a_time: bool = False
     trace_memory: bool = False
     trace_error: bool = False
+    measure: str | None = None
+    statistic: str = MEAN
+    threshold: float | None = None
+    paper_seconds: bool = False
     joined_on: list[str] = field(default_factory=list)
 
     @property
@@ -86,21 +95,51 @@ class RunSettings:
     def recorded(self) -> dict[str, Measure]:
         """Every measure that its trials may have, by name."""
         own = [measure for measure in self.measures if measure not in OF_THE_RUNNER]
-        return {measure.name: measure for measure in (RMSE, *own, *OF_THE_RUNNER)}
+        every = (RMSE, *own, *COMMON, *OF_THE_RUNNER, *OF_TRACES * self.trace_error)
+        return {measure.name: measure for measure in every} | {known.name: known for known in own}
+
+    @property
+    def chosen(self) -> Measure | None:
+        """The measure that the user chose, by name or by counting successes."""
+        if self.measure:
+            return self.find_measure(self.measure, "measure")
+        return RELATIVE_ERROR if self.statistic == SUCCESS else None
+
+    @property
+    def criterion(self) -> Criterion:
+        """What figures show and tuning improves."""
+        measure = self.chosen or RMSE
+        threshold = measure.threshold if self.threshold is None else self.threshold
+        return Criterion(measure, self.statistic, threshold)
+
+    def find_measure(self, name: str, key: str) -> Measure:
+        """By its column, or by a user's "module.function". ``key`` is the setting that names it."""
+        if measure := self.recorded.get(name_column(name)):
+            return measure
+        advice = "One of your own is MODULE.FUNCTION, and only a run can add it, as no fit is kept"
+        if name in (own.name for own in OF_TRACES):
+            advice = "It needs a run with trace_error=true"
+        raise ValueError(f"{key}: {name} is none of {', '.join(self.recorded)}. {advice}")
+
+    def judge(self, measure: Measure) -> Criterion:
+        """How any measure is summed up. Successes are counted on the chosen one alone."""
+        if measure == self.criterion.measure:
+            return self.criterion
+        return Criterion(measure, MEAN if self.statistic == SUCCESS else self.statistic)
 
     def list_tabulated(self) -> list[Measure]:
         """The measures that get a table."""
-        names = self.tables or [measure.name for measure in self.measures]
+        listed = [self.find_measure(name, "tables") for name in self.tables]
+        measures = [self.chosen, *listed] if self.chosen else listed or self.measures
         probes = {SECONDS: self.one_at_a_time, MEMORY: self.trace_memory, RECOVERED: True}
-        names = names + [measure.name for measure, is_on in probes.items() if is_on]
-        if unknown := [name for name in names if name not in self.recorded]:
-            raise ValueError(f"tables: {unknown[0]} is none of {', '.join(self.recorded)}")
-        return [self.recorded[name] for name in dict.fromkeys(names)]
+        return list(dict.fromkeys(measures + [own for own, is_on in probes.items() if is_on]))
 
     def list_paired(self) -> list[Measure]:
-        """The measures on which methods are tested in pairs; the time only if the run is for it."""
+        """The measures on which methods are tested in pairs; times only if the run is for them."""
         paired = [measure for measure in self.measures if measure.is_paired]
-        return [RMSE] * (RMSE not in paired) + paired + [SECONDS] * is_timed(self)
+        paired = [self.chosen] if self.chosen else [RMSE] * (RMSE not in paired) + paired
+        times = [SECONDS, *(own for own in OF_TRACES if own.name in self.tables)]
+        return list(dict.fromkeys(paired + times * is_timed(self)))
 
 
 def describe_run(config: Config, methods: list[Method]) -> dict[str, Any]:
@@ -113,7 +152,11 @@ def describe_run(config: Config, methods: list[Method]) -> dict[str, Any]:
         if holder.get(key) and (path := Path(holder[key])).is_absolute():
             inside = path.is_relative_to(Path.cwd())
             holder[key] = path.relative_to(Path.cwd()).as_posix() if inside else path.name
-    return stored | describe_measures(type(config.problem))
+    del stored["paper"], stored["runs"], stored["tuning_grids"]  # each method has its grid by now
+    stored["kind"] = next(name for name, own in PROBLEMS.items() if own is type(config.problem))
+    stored |= describe_measures(type(config.problem))
+    stored["measures"] += [asdict(own.describe()) for own in list_own_measures(config)]
+    return stored
 
 
 def describe_measures(kind: type[Problem]) -> dict[str, Any]:
@@ -124,15 +167,21 @@ def describe_measures(kind: type[Problem]) -> dict[str, Any]:
 
 def load_settings(path: Path) -> RunSettings:
     """A ``config.yaml`` of this release or an earlier one."""
+    return parse_settings(load_stored(path))
+
+
+def load_stored(path: Path) -> dict[str, Any]:
+    """The same as plain data, with the keys that `describe_run` gives today."""
     stored: Any = OmegaConf.to_container(OmegaConf.load(path))
     if not isinstance(stored, dict) or not {"name", "problem", "figure"} <= stored.keys():
         raise ValueError(f"{path} does not hold a run's settings")
+    kinds = (name for key, name in FORMER_PROBLEMS.items() if key in stored["problem"])
+    stored.setdefault("kind", next(kinds, None))
     if "measures" not in stored:
-        kind = next(name for key, name in FORMER_PROBLEMS.items() if key in stored["problem"])
         figure = stored["figure"]["kind"]
-        stored |= describe_measures(PROBLEMS[kind])
+        stored |= describe_measures(PROBLEMS[stored["kind"]])
         stored |= {"tables": FORMER_TABLES.get(figure, []), "solve": figure != "losses"}
-    return parse_settings(stored)
+    return stored
 
 
 def parse_settings(stored: dict[str, Any]) -> RunSettings:

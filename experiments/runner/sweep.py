@@ -21,6 +21,7 @@ from tqdm import tqdm
 
 from experiments.problems.base import Point
 from experiments.runner.config import Config, is_timed
+from experiments.runner.criterion import Criterion
 from experiments.runner.result import Result
 from experiments.runner.store import Store
 from experiments.runner.trial import Task, run_task
@@ -63,13 +64,13 @@ class Outcome:
         return len(self.trials) + (0 if self.tuning is None else len(self.tuning))
 
 
-def sweep(tasks: list[Task], store: Store, config: Config) -> Outcome:
+def sweep(tasks: list[Task], store: Store, config: Config, criterion: Criterion) -> Outcome:
     """Tune the methods if that is asked for, and then score them."""
     tuning, reused_in_tuning, chosen = None, 0, []
-    if config.tune and (tried := plan_tuning(tasks, config)):
+    if config.tune and (tried := plan_tuning(tasks, config, criterion)):
         results, reused_in_tuning = _solve_all(tried, store, config)
         tuning = _tabulate(tried, results).drop(columns=SITTING)
-        tuning["chosen"] = choose(tried, tuning)
+        tuning["chosen"] = choose(tried, tuning, criterion)
         chosen = list(compress(tried, tuning["chosen"]))
     if config.tune:
         tasks = apply_choices(tasks, chosen, config)

@@ -30,11 +30,12 @@ class Trace:
         """The solver's own time so far."""
         return time.perf_counter() - self._origin
 
-    def add(self, U: Floats, V: Floats) -> None:
-        """Put away the estimate UV."""
-        self._times.append(self.seconds)
+    def add(self, U: Floats, V: Floats, seconds: float | None = None) -> None:
+        """Put away the estimate UV. ``seconds`` is its time, if a program's own clock took that."""
+        now = self.seconds
+        self._times.append(now if seconds is None else seconds)
         pickle.dump((U, V), self._store)
-        self._origin = time.perf_counter() - self._times[-1]
+        self._origin = time.perf_counter() - now
 
     def score(self, instance: Instance, last: Scores) -> list[Scores]:
         """The iteration, seconds and RMSE of each iterate, ending with those in ``last``."""

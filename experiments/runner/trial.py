@@ -6,7 +6,7 @@ import math
 import time
 import tracemalloc
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,22 +15,24 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from baselines.program_iterates import receive_iterates
 from baselines.programs import Timed
 from experiments.problems.base import Instance, Point, Problem
-from experiments.problems.measures import Scores
+from experiments.problems.measures import EXACT_RECOVERY
 from experiments.problems.synthetic import Synthetic
 from experiments.runner.fingerprint import drop_stale_kernels, fingerprint
 from experiments.runner.limit import TimeLimit
 from experiments.runner.method import Method
 from experiments.runner.ranks import choose_rank
 from experiments.runner.result import Result
+from experiments.runner.scoring import OwnMeasure, score_fit, score_flags, score_own
 from experiments.runner.trace import start_trace
 from rmc import Completion, Observations
 from rmc.completion import Solver
 from rmc.data.iterates import watch_iterates
+from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import interruptible
 
-EXACT_RECOVERY = 1e-3  # the customary limit of the relative error (Candès and Recht, 2009)
 WARM_UP_SHAPE = (100, 80)
 ERROR_LETTERS = 1000  # the most that are kept of a failure's message
 
@@ -69,7 +71,8 @@ class Task:
     time_limit : float
         Seconds for the method, with its search for a rank.
     inputs : str
-        The digest of the other files that the method or the problem may read.
+        The digest of the other files that the method or the problem may read, and of the user's
+        ``measures``.
     is_alone : bool
         Whether it has the machine to itself, as a timed solve does.
     for_tuning : bool
@@ -88,6 +91,7 @@ class Task:
     inputs: str = ""
     is_alone: bool = False
     for_tuning: bool = False
+    measures: tuple[OwnMeasure, ...] = ()
 
     @cached_property
     def key(self) -> str:
@@ -171,7 +175,14 @@ def _measure(task: Task, instance: Instance) -> Result:
     data, clock = _copy(instance.observations), _Clocked(task.method.solver())
     limit = TimeLimit(task.time_limit)
     with start_trace() as trace:
-        with watch_iterates(data, trace.add) if task.probes.trace else nullcontext():
+
+        def add_timed(U: Floats, V: Floats, seconds: float) -> None:
+            trace.add(U, V, clock.seconds + seconds)  # after any search for a rank
+
+        with ExitStack() as watchers:
+            if task.probes.trace:
+                watchers.enter_context(watch_iterates(data, trace.add))
+                watchers.enter_context(receive_iterates(data, add_timed))
             fit = _solve(task, clock, data, limit)
         seconds = clock.seconds if clock.has_own_clock else trace.seconds
         result = Result(seconds=seconds)
@@ -179,7 +190,7 @@ def _measure(task: Task, instance: Instance) -> Result:
             result.timed_out = limit.was_reached
         if fit is None:
             return result
-        result.scores, iterations = _score(instance, fit), int(fit.n_warmup + fit.n_iter)
+        result.scores, iterations = score_fit(instance, fit), int(fit.n_warmup + fit.n_iter)
         if task.probes.trace:
             last = {"iteration": iterations, "seconds": seconds, "rmse": result.scores["rmse"]}
             result.details["traces"] = trace.score(instance, last)
@@ -187,7 +198,8 @@ def _measure(task: Task, instance: Instance) -> Result:
     unreported = fit.unreported if isinstance(fit, Timed) else ()
     result.iterations = None if "iterations" in unreported else iterations
     result.converged = None if "converged" in unreported else bool(fit.converged)
-    result.warmup_iterations, result.fitted_rank = int(fit.n_warmup), fit.rank
+    result.warmup_iterations = int(fit.n_warmup)
+    result.fitted_rank = fit.rank if _is_factored(fit) else None
     if len(fit.history):
         result.objective = float(fit.history[-1])
         result.tracks = getattr(clock.solver, "tracks", None)
@@ -196,23 +208,15 @@ def _measure(task: Task, instance: Instance) -> Result:
         result.details["bands"] = [{"band": band, "psnr": psnr} for band, psnr in bands]
     if instance.depict and task.trial == 0 and not task.for_tuning:
         result.picture = instance.depict(fit)
+    result.scores = score_flags(instance, fit) | result.scores
+    result.scores |= score_own(instance, fit, task.measures)
     return result
 
 
-def _score(instance: Instance, fit: Completion) -> Scores:
-    if not hasattr(fit, "U"):
-        raise TypeError(f"solve must return an rmc.Completion, not a {type(fit).__name__}")
-    (m, n), left, right = instance.observations.shape, np.shape(fit.U), np.shape(fit.V)
-    if (left, right) != ((m, left[-1]), (left[-1], n)):
-        raise ValueError(f"U must be {m} x r and V r x {n}, but they are {left} and {right}")
-    if any(np.iscomplexobj(part) for part in (fit.U, fit.V, fit.offset)):
-        raise TypeError("the estimate is complex")
-    if not all(np.isfinite(part).all() for part in (fit.U, fit.V, fit.offset)):
-        raise FloatingPointError("the estimate has NaN or infinite entries")
-    scores = instance.score(fit)
-    if not math.isfinite(scores["rmse"]):
-        raise FloatingPointError("the estimate's error overflows")
-    return scores
+def _is_factored(fit: Completion) -> bool:
+    """Whether it has a rank. A filter's estimate stands in one factor, beside a diagonal one."""
+    squares = (factor for factor in (fit.U, fit.V) if len(factor) == np.shape(factor)[1])
+    return not any(np.array_equal(factor, np.diag(np.diag(factor))) for factor in squares)
 
 
 def _measure_memory(task: Task, instance: Instance) -> float:
@@ -229,7 +233,7 @@ def _measure_noiseless_error(task: Task, instance: Instance) -> float:
     assert instance.remove_noise
     data = _copy(instance.remove_noise())
     fit = _solve(task, task.method.solver(), data, TimeLimit(task.time_limit))
-    return _score(instance, fit)["relative_error"] if fit else math.inf
+    return score_fit(instance, fit)["relative_error"] if fit else math.inf
 
 
 def _warm_up(method: Method, problem: Problem) -> None:

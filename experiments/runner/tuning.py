@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from experiments.problems.base import Point
+from experiments.problems.measures import MEMORY, OF_TRACES, PER_ITERATION, RECOVERED
 from experiments.runner.config import Config
+from experiments.runner.criterion import MEAN, SUCCESS, Criterion
 from experiments.runner.method import Grid
 from experiments.runner.methods import list_points
 from experiments.runner.trial import Probes, Task
@@ -14,24 +16,41 @@ from experiments.runner.trial import Probes, Task
 TUNING, CHOICE = "tuning", "choice"  # columns: "untuned" or "tuned", and a setting in words
 
 
-def plan_tuning(tasks: list[Task], config: Config) -> list[Task]:
+def check_tunable(criterion: Criterion) -> None:
+    """Refuse a measure that cannot tell the better of two settings."""
+    if criterion.better is None or criterion.measure in (*OF_TRACES, PER_ITERATION):
+        raise ValueError(f"tune: no setting can be chosen by {criterion.measure.name}")
+
+
+def plan_tuning(tasks: list[Task], config: Config, criterion: Criterion) -> list[Task]:
     """A task for each point, method, candidate setting and tuning trial."""
+    probes = Probes(
+        memory=criterion.measure == MEMORY, exact_recovery=criterion.measure == RECOVERED
+    )
     planned = []
     for task in tasks:
         for candidate in _list_candidates(task, config) if task.trial == 0 else ():
-            tried = replace(_with_setting(task, candidate), probes=Probes(), for_tuning=True)
+            tried = replace(_with_setting(task, candidate), probes=probes, for_tuning=True)
             planned += [replace(tried, trial=trial) for trial in range(config.tuning_trials)]
     return planned
 
 
-def choose(tried: list[Task], results: pd.DataFrame) -> pd.Series:
-    """Which rows of the tuning trials' table belong to a setting with the least mean RMSE.
+def choose(tried: list[Task], results: pd.DataFrame, criterion: Criterion) -> pd.Series:
+    """Which rows of the tuning trials' table belong to the best setting by the criterion.
 
-    A setting that failed in any trial comes last. Of equals, the first in the grid is taken.
+    A setting without a score in some trial comes last, unless successes are counted. Of those with
+    as many successes the better median wins, and of equals the first in the grid.
     """
     contests = pd.Series([_name_contest(task) for task in tried])
-    errors = results["rmse"].astype(float).fillna(np.inf)
-    means = errors.groupby([contests, results[CHOICE]]).transform("mean")
+    values = results.reindex(columns=[criterion.measure.name]).iloc[:, 0].astype(float)
+    candidates = [contests, results[CHOICE]]
+    losses = (criterion.sign * values).fillna(np.inf).groupby(candidates)
+    means = losses.transform("mean" if criterion.statistic == MEAN else "median")
+    if criterion.statistic == SUCCESS:
+        successes = criterion.find_successes(values).groupby(candidates).transform("sum")
+        means = means.rank(method="dense") - len(results) * successes
+    else:
+        means = means.mask(values.isna().groupby(candidates).transform("any"), np.inf)
     winners = results[CHOICE][means.groupby(contests).transform("idxmin")]
     return results[CHOICE] == winners.to_numpy()
 

@@ -11,7 +11,13 @@ from experiments.runner.config import CONFIGS
 
 FEW = ["methods=[rmc_auto,rmc_how]"]
 SHRUNK = {
-    "runtime_vs_size": ["trials=1", "methods=[rmc_how,hq_asd]", "cases=[{m:300,n:200,rank:5}]"],
+    "time_to_error": ["trials=1", "methods=[rmc_how,hq_asd]", "cases=[{m:60,n:40,rank:2}]"],
+    "runtime_vs_size": [
+        "paper_seconds=true",
+        "trials=1",
+        "methods=[rmc_how,hq_asd]",
+        "cases=[{m:300,n:200,rank:5}]",
+    ],
     "loss_functions": [],
     "convergence": TINY,
     "sl_sensitivity": [*TINY, "solver_grid.rho=[1.2,1.5]"],
@@ -59,7 +65,7 @@ def test_every_experiment_runs(tmp_path, capsys, name):
     assert (tmp_path / f"{name}.pdf").exists() and (tmp_path / f"{name}.png").exists()
     out = capsys.readouterr().out
     assert (tmp_path / "summary.md").read_text() in out and str(tmp_path) in out
-    assert name != "runtime_vs_size" or "(paper 0.027)" in out
+    assert ("(paper 0.027)" in out) == (name == "runtime_vs_size") and "(ours)" not in out
     assert name != "inpainting" or (tmp_path / "inpainting_camera.png").exists()
     assert name != "rivals" or "Starts: hoat spectral" in out
     assert name != "cubes" or (tmp_path / "cubes_pictures.pdf").exists()
@@ -131,7 +137,7 @@ def test_the_summary_is_the_mean_and_its_standard_error(tmp_path):
 
 @pytest.mark.parametrize("files", [["trials.csv", "config.yaml"], ["trials.csv"]])
 def test_a_stored_run_is_redrawn_without_solving(tmp_path, monkeypatch, files):
-    monkeypatch.delattr("experiments.main.sweep")
+    monkeypatch.delattr("experiments.commands.running.sweep")
     for file in files:
         shutil.copy(DATA / "run-format-1" / file, tmp_path)
     assert run(tmp_path / "again", f"redraw={tmp_path}/trials.csv") == 0

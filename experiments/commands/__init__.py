@@ -1,0 +1,1 @@
+"""What ``run.py`` does: run an experiment, or redraw a stored run."""

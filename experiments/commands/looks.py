@@ -1,0 +1,85 @@
+"""The settings that decide only how a run is shown, and their record from one call to the next."""
+
+import re
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+
+from experiments.commands.files import read_keys
+from experiments.notes import tell
+from experiments.runner.config import Figure
+from experiments.runner.scoring import name_column
+from experiments.runner.settings import RunSettings, load_stored
+from experiments.targets import flatten, with_changes
+
+Looks = dict[str, Any]  # by their keys, such as "figure.width"
+LOOK = re.compile(
+    r"tables|measure|statistic|threshold|paper_seconds|figure\..*|method\.\w+\.plot\..*"
+)
+KEPT, FORMAT = "redraw.yaml", 1
+
+
+def pick_looks(composed: DictConfig, given: set[str]) -> Looks:
+    """Those that the command line sets, also inside braces."""
+    settings: Any = OmegaConf.to_container(composed)
+    keys = [key for key in given if LOOK.fullmatch(key) or key.endswith(".plot")]
+    return {
+        key: value
+        for key, value in flatten(settings).items()
+        if any(f"{key}.".startswith(f"{own}.") for own in keys)
+    }
+
+
+def apply_looks(settings: RunSettings, looks: Looks) -> RunSettings:
+    """A copy of the settings, with these."""
+    before = {"figure": asdict(settings.figure), "method": settings.method}
+    changed = with_changes(before, looks)
+    changed["figure"] = Figure(**changed["figure"])
+    return replace(settings, **changed)
+
+
+def read_kept(folder: Path) -> Looks:
+    """What redraws have set for the run in this folder."""
+    if not (folder / KEPT).is_file():
+        return {}
+    record = read_keys(folder / KEPT)
+    if record.get("format", 0) > FORMAT:
+        raise ValueError(f"{folder / KEPT} has format {record['format']}; upgrade to read it")
+    return {key: value for key, value in record.get("keys", {}).items() if LOOK.fullmatch(key)}
+
+
+def carry_over(folder: Path, stored: dict[str, Any], given: set[str]) -> Looks:
+    """The kept looks that hold for a new run there: of the same experiment, and not set anew."""
+    if not (kept := read_kept(folder)) or not (folder / "config.yaml").is_file():
+        return {}
+    before, now = flatten(load_stored(folder / "config.yaml")), flatten(stored)
+    if before["name"] != now["name"]:
+        return {}
+    kept = {
+        key: value
+        for key, value in kept.items()
+        if key not in given and (key not in before or key not in now or before[key] == now[key])
+    }
+    recorded = {measure["name"] for measure in stored["measures"]}
+    for key in ("measure", "tables"):  # a user's own measure may no longer be scored
+        names = kept.get(key) or []
+        for name in [names] if isinstance(names, str) else names:
+            was_own = any(name_column(name) == own["name"] for own in before["measures"])
+            if was_own and name_column(name) not in recorded:
+                kept.pop(key, None)
+    return kept
+
+
+def keep(looks: Looks, folder: Path) -> None:
+    """Write the record into a folder."""
+    if looks:
+        record = OmegaConf.to_yaml({"format": FORMAT, "keys": dict(sorted(looks.items()))})
+        (folder / KEPT).write_bytes(record.encode())
+
+
+def tell_kept(looks: Looks) -> None:
+    """Say what an earlier redraw still decides."""
+    if looks:
+        tell(f"Kept from a redraw, in {KEPT}: {', '.join(f'{k}={v}' for k, v in looks.items())}")

@@ -1,0 +1,104 @@
+"""Run one experiment: check it, solve what is missing, store it and report."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from omegaconf import DictConfig, OmegaConf
+
+from experiments.commands.files import Written, save_places
+from experiments.commands.looks import apply_looks, carry_over, keep, tell_kept
+from experiments.notes import tell_once
+from experiments.report.write import check_report, write_report
+from experiments.runner.config import Config
+from experiments.runner.folder import load_trials, save_run
+from experiments.runner.methods import parse_grid, prefer_given_grids, prefer_own_methods
+from experiments.runner.overrides import check_added_keys, check_overrides
+from experiments.runner.ownership import add_report, make_new_folder, replace_run
+from experiments.runner.plan import Plan, make_plan
+from experiments.runner.settings import RunSettings, describe_run, parse_settings
+from experiments.runner.store import Store
+from experiments.runner.sweep import sweep
+from experiments.runner.tuning import check_tunable
+from experiments.targets import flatten
+
+RUNS = Path("results/runs")
+
+
+@dataclass(frozen=True)
+class Run:
+    """An experiment that has been checked.
+
+    Attributes
+    ----------
+    stored : dict
+        The content of its ``config.yaml``.
+    given : set of str
+        The keys that the user set for this very call.
+    """
+
+    config: Config
+    plan: Plan
+    stored: dict[str, Any]
+    given: set[str]
+
+    @property
+    def settings(self) -> RunSettings:
+        """What its report reads."""
+        return parse_settings(self.stored)
+
+
+def prepare_run(composed: DictConfig, given: set[str], written: Written) -> Run:
+    """Check all settings. ``given`` are the command's keys, and ``written`` a user's file's."""
+    check_added_keys(composed)
+    config: Any = OmegaConf.to_object(composed)
+    config.grid = parse_grid("grid", config.grid)
+    config.solver_grid = parse_grid("solver_grid", config.solver_grid)
+    prefer_own_methods(config, given | written.keys)
+    prefer_given_grids(config, given | written.keys)
+    plan = make_plan(config)
+    run = Run(config, plan, describe_run(config, plan.methods), given)
+    check_overrides(config, plan, given | written.binding)
+    check_report(run.settings, given | written.binding)
+    if config.tune:
+        check_tunable(run.settings.criterion)
+    return run
+
+
+def execute_run(run: Run, subfolder: str = "", is_quiet: bool = False) -> int:
+    """Returns the number of solves that failed. ``subfolder`` is that of a job of a multirun."""
+    config = run.config
+    for reading in filter(None, (problem.describe_reading() for problem in run.plan.problems)):
+        tell_once(reading)
+    with closing(Store(Path(config.output_dir or RUNS) / ".cache")) as store:
+        outcome = sweep(run.plan.tasks, store, config, run.settings.criterion)
+    if config.output_dir:
+        (folder := Path(config.output_dir, subfolder)).mkdir(parents=True, exist_ok=True)
+    else:
+        folder = make_new_folder(RUNS, config.name)
+    looks = carry_over(folder, run.stored, run.given)
+    with replace_run(folder, config.name) as scratch:
+        save_run(scratch, outcome, run.stored)
+        keep(looks, scratch)
+    save_places(folder, config)
+    print(f"{config.name}: " * is_quiet + f"Reused {outcome.reused} of {outcome.solves} solves.")
+    tell_kept(looks)
+
+    settings = apply_looks(run.settings, looks)
+    trials = read_trials(folder / "trials.csv", settings)
+    with add_report(folder, folder) as scratch:
+        summary = write_report(trials, settings, folder, scratch)
+    if is_quiet:
+        print(*(line for line in summary.splitlines(True) if "FAILED" in line), sep="", end="")
+    else:
+        print(f"\n{summary}\nFiles are in {folder}")
+    return int(trials["error"].notna().sum())
+
+
+def read_trials(path: Path, settings: RunSettings) -> pd.DataFrame:
+    """The trials. A swept setting whose values are text stays text, as "1.1" and "1.10" must."""
+    grids = flatten(settings.grid) | flatten(settings.solver_grid)
+    text = [name for name, values in grids.items() if all(isinstance(v, str) for v in values)]
+    return load_trials(path, text)

@@ -1,0 +1,1 @@
+"""A paper: several runs, and the figures and tables that are made from them."""

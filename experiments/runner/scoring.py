@@ -1,0 +1,146 @@
+"""Score a fit: by the problem's measures, by the common ones, and by the user's own."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from experiments.problems.base import Instance
+from experiments.problems.measures import Measure, Scores
+from experiments.targets import make_importable
+from rmc import Completion
+from rmc.kernels.arrays import Floats, Mask
+
+LEAST_ERROR = 1e-16  # relative: the rounding of a double, so that an exact fit has a finite NMSE
+
+
+@dataclass(frozen=True)
+class OwnMeasure:
+    """A user's function of the fit and the truth, by its "module.function" and its folder."""
+
+    target: str
+    folder: str | None
+
+    def load(self) -> Callable[[Any, Floats], Any]:
+        """The function."""
+        make_importable(self.folder)
+        module, _, name = self.target.rpartition(".")
+        try:
+            function = getattr(import_module(module), name)
+        except (ImportError, AttributeError) as error:
+            raise ValueError(
+                f"measure {self.target}: {error}; its module belongs in method_dir"
+            ) from None
+        if not callable(function):
+            raise ValueError(f"measure {self.target} must be a function of the fit and the truth")
+        return function  # type: ignore[no-any-return]
+
+    def describe(self) -> Measure:
+        """From the function's optional attributes ``label`` and ``better``."""
+        function, name = self.load(), name_column(self.target)
+        better: Any = getattr(function, "better", "lower")
+        if better not in ("lower", "higher", None):
+            raise ValueError(f"{self.target}.better must be 'lower' or 'higher', not {better!r}")
+        return Measure(name, str(getattr(function, "label", name)), better)
+
+
+@dataclass(frozen=True)
+class Restored:
+    """What a user's measure gets of a fit to standardised data, in the truth's units."""
+
+    estimate: Floats
+    outliers: Mask
+    rank: int
+
+    def to_dense(self) -> Floats:
+        """The estimate of every entry."""
+        return self.estimate
+
+    def predict(self, rows: ArrayLike, cols: ArrayLike) -> Floats:
+        """The estimates of these entries."""
+        return self.estimate[np.asarray(rows), np.asarray(cols)]
+
+
+def name_column(measure: str) -> str:
+    """A measure's column in the trials table. That of a user's own has its function's name."""
+    return measure.rpartition(".")[2]
+
+
+def score_fit(instance: Instance, fit: Completion) -> Scores:
+    """The problem's measures and the relative error, of a fit that is checked first."""
+    if not hasattr(fit, "U"):
+        raise TypeError(f"solve must return an rmc.Completion, not a {type(fit).__name__}")
+    (m, n), left, right = instance.observations.shape, np.shape(fit.U), np.shape(fit.V)
+    if (left, right) != ((m, left[-1]), (left[-1], n)):
+        raise ValueError(f"U must be {m} x r and V r x {n}, but they are {left} and {right}")
+    if any(np.iscomplexobj(part) for part in (fit.U, fit.V, fit.offset)):
+        raise TypeError("the estimate is complex")
+    if not all(np.isfinite(part).all() for part in (fit.U, fit.V, fit.offset)):
+        raise FloatingPointError("the estimate has NaN or infinite entries")
+    scores = instance.score(fit)
+    if not math.isfinite(scores["rmse"]):
+        raise FloatingPointError("the estimate's error overflows")
+    if not instance.truth_size:
+        return scores
+    error = scores["rmse"] / instance.truth_size
+    return {"relative_error": error, "nmse_db": float(to_decibels(error))} | scores
+
+
+def to_decibels(relative_error: Any) -> Any:
+    """The NMSE, 10 log₁₀ (‖estimate - truth‖² / ‖truth‖²)."""
+    return 20 * np.log10(np.maximum(relative_error, LEAST_ERROR))
+
+
+def score_flags(instance: Instance, fit: Completion) -> Scores:
+    """Precision, recall and F1. There are none without outliers, or for a method without flags."""
+    wrong, data = instance.wrong, instance.observations
+    if wrong is None or not wrong.any() or fit.cutoff == np.inf:
+        return {}
+    flagged = _find_flags(fit)[data.rows, data.cols] if _is_refitted(instance, fit) else fit.flagged
+    hits, flags, outliers = int(np.sum(flagged & wrong)), int(flagged.sum()), int(wrong.sum())
+    precision = {"outlier_precision": hits / flags} if flags else {}
+    return precision | {
+        "outlier_recall": hits / outliers,
+        "outlier_f1": 2 * hits / (flags + outliers),
+    }
+
+
+def score_own(instance: Instance, fit: Completion, measures: tuple[OwnMeasure, ...]) -> Scores:
+    """Each function gets a truth of its own, so that it cannot change another's."""
+    scores = {}
+    for measure in measures:
+        if not instance.reveal:
+            raise TypeError(f"this kind of problem reveals no truth to {measure.target}")
+        shown: Any = fit
+        if instance.restore:
+            shown = Restored(instance.restore(fit), _find_flags(fit), fit.rank)
+        try:
+            value = measure.load()(shown, instance.reveal())
+        except Exception as error:
+            raise RuntimeError(f"the measure {measure.target} raised {error!r}") from error
+        if not isinstance(value, Real | np.bool_):
+            raise TypeError(f"the measure {measure.target} gave no number, but {type(value)}")
+        if math.isnan(value):
+            raise ValueError(
+                f"the measure {measure.target} gave NaN, as the truth has where it is not scored"
+            )
+        scores[name_column(measure.target)] = float(value)
+    return scores
+
+
+def _is_refitted(instance: Instance, fit: Completion) -> bool:
+    """Whether the fit holds other observations than it was given, as after dropping some."""
+    own, given = fit.observations, instance.observations
+    return not (np.array_equal(own.indptr, given.indptr) and np.array_equal(own.cols, given.cols))
+
+
+def _find_flags(fit: Completion) -> Mask:
+    """Of the matrix's shape. A given observation that the fit dropped is not flagged."""
+    flags = np.zeros(fit.shape, bool)
+    flags[fit.observations.rows, fit.observations.cols] = fit.flagged
+    return flags
