@@ -17,6 +17,7 @@ from rmc.kernels.arrays import Floats
 from rmc.kernels.products import masked_product
 from rmc.kernels.quartiles import interquartile_range
 from rmc.kernels.threads import serial_blas
+from rmc.paper.zeros import find_informative
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ class L0BCD(BriefWarmUp):
     def solve(self, data: Observations, rank: int, rng: np.random.Generator) -> Completion:
         """Fit a matrix of the given rank; ``history`` holds ‖e - S‖ after each pass."""
         D, U = data.values, als.make_start(data, rank, self.start, self.init, rng)
-        K = np.abs(D - D.mean()) > self.kappa * _choose_bandwidth(D)
+        informative = find_informative(data)
+        K = np.abs(D - D.mean()) > self.kappa * _choose_bandwidth(D[informative])
         S, tau, residuals = K * D, math.inf, D
 
         history = []
@@ -66,7 +68,7 @@ class L0BCD(BriefWarmUp):
             record_iterate(data, U, V.T)
             before, residuals = residuals, D - masked_product(data, U, V)
             sizes = np.abs(residuals)
-            K = sizes > self.kappa * _choose_bandwidth(sizes)
+            K = sizes > self.kappa * _choose_bandwidth(sizes[informative])
             tau = float(sizes[K].min(initial=tau))
             S = (sizes >= tau) * residuals
             history.append(float(np.linalg.norm(residuals - S)))

@@ -5,6 +5,7 @@ NNSR: Wang, So and Zoubir, Signal Processing, 2024.
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class NNSR(AugmentedLagrangian):
 
     first_mu = 1.0
     first_multiplier = 1.0
+
+    finds_rank: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

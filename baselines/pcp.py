@@ -5,6 +5,7 @@ Principal component pursuit with missing entries: Candès, Li, Ma and Wright, JA
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class PCP(AugmentedLagrangian):
 
     first_mu = 1.25
     first_multiplier = 0.0
+
+    finds_rank: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -17,6 +17,8 @@ from rmc.kernels.arrays import Floats, Mask
 
 
 class _Peer:
+    finds_rank: ClassVar[bool] = True  # it takes none
+
     def solve(self, data: Observations, rank: int | None, rng: np.random.Generator) -> Completion:
         """Fill the table in units of each column's standard deviation."""
         table = data.to_dense(np.nan)
@@ -73,6 +75,8 @@ class Hampel:
     reach: int = 3
     sigmas: float = 3.0
     needs_order: ClassVar[bool] = True
+
+    finds_rank: ClassVar[bool] = True
 
     def solve(self, data: Observations, rank: int | None, rng: np.random.Generator) -> Completion:
         """Down each column."""
@@ -135,6 +139,8 @@ class MedianFilter:
     """For pictures: every pixel becomes the median of the observed ones in a square around it."""
 
     side: int = 5
+
+    finds_rank: ClassVar[bool] = True
 
     def solve(self, data: Observations, rank: int | None, rng: np.random.Generator) -> Completion:
         """Where a square has no observed pixel, it takes the median of the whole picture."""

@@ -67,6 +67,8 @@ class RGNMR(BriefWarmUp):
         while not has_stopped and len(history) < self.max_iter:
             is_kept = _rank_by_size(residuals) >= k
             kept = data.select(is_kept)
+            if not kept.values.any():  # the steps would fit these zeros, and leave junk in the gaps
+                return Completion(data, 0 * U, 0 * V.T, True, len(history) + 1, [*history, 0.0])
             target = kept.values + masked_product(kept, U, V)
             next_U, next_V = self._solve_linearised(kept, target, U, V)
             previous, L = L, (np.hstack([U, next_U]), np.hstack([next_V - V, V]))

@@ -78,7 +78,7 @@ def quote_override(word: str, is_multirun: bool = False) -> str:
     if not (match := OVERRIDE.fullmatch(word)):
         return word
     signs, key, value = match.groups()
-    if signs and key.startswith("method."):
+    if key.startswith("method.") and (signs or ".plot." in key):
         signs = "++"  # a built-in method of the same name may have the key already
     parsed = _parse(word)
     if TEXT_KEY.fullmatch(key):

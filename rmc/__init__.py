@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from rmc.data.iterates import record_iterate
     from rmc.data.observations import Observations
     from rmc.imputer import RobustImputer
+    from rmc.lowrank.solver import BayesRMC
     from rmc.paper.safe import SafeRMC
     from rmc.paper.solver import RMC
 
@@ -29,6 +30,7 @@ __version__ = "0.3.0"
 __all__ = [
     "RMC",
     "Auto",
+    "BayesRMC",
     "Completion",
     "ConvergenceWarning",
     "DataWarning",
@@ -42,6 +44,7 @@ __all__ = [
 _HOMES = {
     "RMC": "rmc.paper.solver",
     "Auto": "rmc.auto",
+    "BayesRMC": "rmc.lowrank.solver",
     "Completion": "rmc.completion",
     "ConvergenceWarning": "rmc.data.alerts",
     "DataWarning": "rmc.data.alerts",

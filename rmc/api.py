@@ -17,6 +17,7 @@ from rmc.data.observations import Observations
 from rmc.data.progress import shown
 from rmc.data.settings import check_count
 from rmc.losses import HOC, HOP, HOW, Huber
+from rmc.lowrank.solver import BayesRMC
 from rmc.paper.safe import SafeRMC
 from rmc.paper.solver import RMC
 from rmc.tables.checking import check_input
@@ -25,7 +26,7 @@ from rmc.tables.options import add_bounds, add_gap_options, parse_valid_ranges
 from rmc.tables.table import UNREADABLE
 
 LOSSES: dict[str, Any] = {"how": HOW, "hoc": HOC, "hop": HOP, "huber": Huber}
-METHODS = ("auto", *LOSSES)
+METHODS = ("auto", "bayes", *LOSSES)
 
 
 def complete(
@@ -52,9 +53,10 @@ def complete(
         NaN, None, ``pd.NA`` and masked entries are missing. In a sparse matrix the stored
         entries are the observations, zeros included. ``X`` is never changed.
     rank : int, optional
-        "auto" finds it; the other methods need it.
-    method : {"auto", "how", "hoc", "hop", "huber"} or solver object
-        "auto" needs no tuning. The others are the paper's RMC with that loss.
+        "auto" and "bayes" find it; the paper's methods need it.
+    method : {"auto", "bayes", "how", "hoc", "hop", "huber"} or solver object
+        "auto" is for tables, and "bayes" (`BayesRMC`) for a matrix of low rank. Neither needs
+        tuning. The others are the paper's RMC with that loss.
     mask : array of bool, optional
         True where ``X`` is observed. The other entries are never read.
     random_state : int or numpy.random.Generator, optional
@@ -128,7 +130,7 @@ def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: An
     """`complete`, for input that has been through the input layer."""
     if rank is not None:
         check_rank(rank, data)
-    elif not isinstance(solver, Auto):
+    elif not (isinstance(solver, Auto) or getattr(solver, "finds_rank", False)):
         raise ValueError('this method needs a rank; give one, or use method="auto" to find it')
 
     if data.gaps.columns("low") and not isinstance(solver, Auto):
@@ -185,6 +187,8 @@ def make_solver(method: str | Solver, options: dict[str, Any]) -> Solver:
     solver: Any = method
     if method == "auto":
         solver = Auto()
+    elif method == "bayes":
+        solver = BayesRMC()
     elif isinstance(method, str) and method in LOSSES:
         loss = HOP(options.pop("p")) if method == "hop" and "p" in options else LOSSES[method]()
         safe = options.pop("safe", False)

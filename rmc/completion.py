@@ -154,14 +154,14 @@ class Completion:
         return self._at(rows, cols, lambda i, j: self._clipped(self._model.predict(i, j), j))
 
     def std(self, rows: ArrayLike, cols: ArrayLike) -> Floats:
-        """The standard errors of `predict` at the same positions (method "auto" only).
+        """The standard errors of `predict` at the same positions (methods "auto" and "bayes").
 
         They describe the noise-free entry; `interval` describes a new reading.
         """
         return self._at(rows, cols, self._model.std)
 
     def interval(self, level: float = 0.9) -> tuple[Any, Any]:
-        """Where a reading of each cell would fall, given the other cells (method "auto" only).
+        """Where a reading of each cell would fall, given the others (methods "auto" and "bayes").
 
         Parameters
         ----------

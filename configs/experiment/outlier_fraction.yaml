@@ -2,7 +2,7 @@
 # Ever more outliers, over the same inlier noise.
 name: outlier_fraction
 trials: 5
-methods: [rmc_auto, rmc_how_safe, rmc_how, rmc_hoc, rmc_hop06, rmc_hop03, hq_asd, sl_half, sl_two_thirds, regl1, rmf_mm]
+methods: [rmc_bayes, rmc_auto, rmc_how_safe, rmc_how, rmc_hoc, rmc_hop06, rmc_hop03, hq_asd, sl_half, sl_two_thirds, regl1, rmf_mm, hoat, homt, l0_bcd, l0_bcd_f, nnsr, rgnmr, pcp]
 problem: {snr_db: null, noise: 0.1}
 grid:
   outlier_fraction: [0, 0.1, 0.2, 0.3, 0.4, 0.5]

@@ -3,6 +3,7 @@ output_dir: results
 
 shared:
   method.rmc_how_safe.plot.label: SafeRMC-HOW (ours)
+  method.rmc_bayes.plot.label: BayesRMC (ours)
 
 runs:
   conditioning: {experiment: conditioning}
@@ -11,11 +12,13 @@ runs:
   error_vs_time: {experiment: error_vs_time}
   images: {experiment: images}
   inpainting: {experiment: inpainting}
+  limits: {experiment: limits}
   loss_functions: {experiment: loss_functions}
   low_noise: {experiment: low_noise}
   noise_models: {experiment: noise_models, tune: true}
   outlier_fraction: {experiment: outlier_fraction}
   outlier_size: {experiment: outlier_size}
+  oversampling: {experiment: oversampling}
   phase_transition: {experiment: phase_transition, trials: 10}
   rank_mismatch: {experiment: rank_mismatch}
   real_tables: {experiment: real_tables}

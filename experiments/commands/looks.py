@@ -9,7 +9,9 @@ from omegaconf import DictConfig, OmegaConf
 
 from experiments.commands.files import read_keys
 from experiments.notes import tell
+from experiments.report.write import ALIASES
 from experiments.runner.config import Figure
+from experiments.runner.criterion import SUCCESS
 from experiments.runner.scoring import name_column
 from experiments.runner.settings import RunSettings, load_stored
 from experiments.targets import flatten, with_changes
@@ -18,6 +20,7 @@ Looks = dict[str, Any]  # by their keys, such as "figure.width"
 LOOK = re.compile(
     r"tables|measure|statistic|threshold|paper_seconds|figure\..*|method\.\w+\.plot\..*"
 )
+QUANTITY = ("measure", "statistic")  # the keys that decide what an axis shows
 KEPT, FORMAT = "redraw.yaml", 1
 
 
@@ -30,6 +33,24 @@ def pick_looks(composed: DictConfig, given: set[str]) -> Looks:
         for key, value in flatten(settings).items()
         if any(f"{key}.".startswith(f"{own}.") for own in keys)
     }
+
+
+def list_bound(kind: str) -> list[str]:
+    """The keys that suit one measure alone, in this kind of figure."""
+    axis = "x" if ALIASES.get(kind, kind) in ("scores", "ranking", "tables") else "y"
+    of_axis = [f"figure.{axis}lim", f"figure.{axis}label", "figure.log_y"] * (kind != "heat_map")
+    return ["figure.clim", *of_axis]
+
+
+def revise(settings: RunSettings, looks: Looks) -> Looks:
+    """The looks; and if they show another quantity, with whatever suited the present one unset."""
+    changed = apply_looks(settings, looks)
+    is_other_measure = name_column(changed.measure or "") != name_column(settings.measure or "")
+    if not is_other_measure and (changed.statistic == SUCCESS) == (settings.statistic == SUCCESS):
+        return looks
+    present = flatten({"figure": asdict(settings.figure), "threshold": settings.threshold})
+    bound = [*list_bound(changed.figure.kind), *["threshold"] * is_other_measure]
+    return {key: None for key in bound if present[key] is not None} | looks
 
 
 def apply_looks(settings: RunSettings, looks: Looks) -> RunSettings:
@@ -57,6 +78,7 @@ def carry_over(folder: Path, stored: dict[str, Any], given: set[str]) -> Looks:
     before, now = flatten(load_stored(folder / "config.yaml")), flatten(stored)
     if before["name"] != now["name"]:
         return {}
+    earlier = kept
     kept = {
         key: value
         for key, value in kept.items()
@@ -69,7 +91,12 @@ def carry_over(folder: Path, stored: dict[str, Any], given: set[str]) -> Looks:
             was_own = any(name_column(name) == own["name"] for own in before["measures"])
             if was_own and name_column(name) not in recorded:
                 kept.pop(key, None)
-    return kept
+    shown = [
+        ({"statistic": "mean"} | before | earlier).get(key) == (now | kept).get(key)
+        for key in QUANTITY
+    ]
+    bound = [] if all(shown) else [*list_bound((now | kept)["figure.kind"]), "threshold"]
+    return {key: value for key, value in kept.items() if key not in bound}
 
 
 def keep(looks: Looks, folder: Path) -> None:

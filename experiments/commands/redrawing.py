@@ -7,12 +7,12 @@ import hydra
 import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
-from experiments.commands.looks import apply_looks, keep, pick_looks, read_kept, tell_kept
+from experiments.commands.looks import apply_looks, keep, pick_looks, read_kept, revise, tell_kept
 from experiments.commands.running import read_trials
 from experiments.notes import tell
 from experiments.report.comparable import recall_changes, separate
 from experiments.report.write import check_report, write_report
-from experiments.runner.config import CONFIGS
+from experiments.runner.config import CONFIGS, list_method_files
 from experiments.runner.folder import load_trials
 from experiments.runner.overrides import check_added_keys
 from experiments.runner.ownership import add_report
@@ -37,9 +37,10 @@ def redraw(composed: DictConfig, given: set[str]) -> int:
     recall_changes(trials, settings)
     new = pick_looks(composed, given)
     kept = read_kept(path.parent)
-    before = apply_looks(settings, kept)
-    if new.get("measure", before.measure) != before.measure and before.threshold is not None:
-        new = {"threshold": None} | new  # it belongs to the other measure
+    for name in {key.split(".")[1] for key in new if key.startswith("method.")}:
+        if name not in {*composed.methods, *trials["method"], *list_method_files()}:
+            raise ValueError(f"method.{name}: this run has no such method")
+    new = revise(apply_looks(settings, kept), new)
     settings = apply_looks(settings, kept | new)
     if "methods" in given:
         if absent := [name for name in composed.methods if name not in set(trials["method"])]:

@@ -9,10 +9,11 @@ import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
 from experiments.commands.files import Written, save_places
-from experiments.commands.looks import apply_looks, carry_over, keep, tell_kept
+from experiments.commands.looks import apply_looks, carry_over, keep, list_bound, tell_kept
 from experiments.notes import tell_once
 from experiments.report.write import check_report, write_report
 from experiments.runner.config import Config
+from experiments.runner.criterion import SUCCESS
 from experiments.runner.folder import load_trials, save_run
 from experiments.runner.methods import parse_grid, prefer_given_grids, prefer_own_methods
 from experiments.runner.overrides import check_added_keys, check_overrides
@@ -58,6 +59,7 @@ def prepare_run(composed: DictConfig, given: set[str], written: Written) -> Run:
     config.solver_grid = parse_grid("solver_grid", config.solver_grid)
     prefer_own_methods(config, given | written.keys)
     prefer_given_grids(config, given | written.keys)
+    _release_limits(config, given, written)
     plan = make_plan(config)
     run = Run(config, plan, describe_run(config, plan.methods), given)
     check_overrides(config, plan, given | written.binding)
@@ -65,6 +67,14 @@ def prepare_run(composed: DictConfig, given: set[str], written: Written) -> Run:
     if config.tune:
         check_tunable(run.settings.criterion)
     return run
+
+
+def _release_limits(config: Config, given: set[str], written: Written) -> None:
+    """Where the user shows another quantity, earlier limits and labels do not apply."""
+    for keys, own in ((given, given), (written.keys, written.keys | given)):
+        if "measure" in keys or ("statistic" in keys and config.statistic == SUCCESS):
+            for key in set(list_bound(config.figure.kind)) - own:
+                setattr(config.figure, key.removeprefix("figure."), None)
 
 
 def execute_run(run: Run, subfolder: str = "", is_quiet: bool = False) -> int:

@@ -51,15 +51,18 @@ def make_paper(composed: DictConfig, overrides: list[str], subfolder: str) -> in
     wanted = [place for place in views if all(view.run in runs for view in views[place])]
     _check_views(outline, {place: views[place] for place in wanted}, runs)
 
-    failures = sum(execute_run(run, is_quiet=True) for run in runs.values())
-    if skipped := [place for place in views if place not in wanted]:
-        tell(f"These need other runs, and were left as they are: {', '.join(skipped)}")
+    failures, skipped = 0, [place for place in views if place not in wanted]
+    for name, run in runs.items():
+        with _naming(f"runs.{name}"):
+            failures += execute_run(run, is_quiet=True)
     files = add_report(folder, folder) if skipped else replace_run(folder, f"paper-{outline.name}")
     with files as scratch, mpl.rc_context(RC):
         for place in wanted:
             with _naming(place):
                 _write(outline, place, runs, scratch)
     print(f"Files are in {folder}")
+    if skipped:
+        tell(f"These need other runs too, so they were left and may be stale: {', '.join(skipped)}")
     return failures
 
 
@@ -88,7 +91,11 @@ def _check_views(outline: Outline, views: dict[str, list[View]], runs: dict[str,
         section, _, name = place.partition(".")
         with _naming(place):
             for view in own:
-                settle(view, runs[view.run])
+                settings = settle(view, runs[view.run])
+                methods = view.methods or settings.methods
+                reference = view.looks.get("figure.relative_to")
+                if section == "tables" and reference not in (None, *methods):
+                    raise ValueError(f"relative_to must be one of {', '.join(methods)}")
             for panel in outline.figures[name].panels if section == "figures" else ():
                 find_common_axes(panel.views, runs)
 

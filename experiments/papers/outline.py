@@ -156,10 +156,10 @@ def _parse_figure(keys: Any, place: str) -> PaperFigure:
     inner = tuple(key for key in of_panel if key not in ("width", "height"))
     panels = []
     for part in _list_parts(keys, "panels", place):
-        panel = keys | _check(part, f"{place}.panels", inner)
+        panel = _inherit(keys, _check(part, f"{place}.panels", inner))
         curves = _list_parts(panel, "curves", place)
         curves = [_check(own, f"{place}.curves", (*SELECTING, "label")) for own in curves]
-        views = [_parse_view(panel | own, place) for own in curves]
+        views = [_parse_view(_inherit(panel, own), place) for own in curves]
         panels.append(Panel(views, str(panel.get("title", ""))))
     if type(columns := keys.get("columns", 1)) is not int or columns < 1:
         raise ValueError(f"{place}.columns must be a whole number from 1, not {columns!r}")
@@ -167,6 +167,12 @@ def _parse_figure(keys: Any, place: str) -> PaperFigure:
     return PaperFigure(
         panels, keys.get("columns"), looks.get("figure.width"), looks.get("figure.height")
     )
+
+
+def _inherit(outer: Keys, inner: Keys) -> Keys:
+    places = outer.get("at"), inner.get("at")
+    merged = {"at": outer["at"] | inner["at"]} if all(isinstance(at, dict) for at in places) else {}
+    return outer | inner | merged
 
 
 def _parse_table(keys: Any, place: str) -> PaperTable:

@@ -67,7 +67,8 @@ def make_table(outline: PaperTable, run: Run) -> Table:
             is_mixed = has_several_sittings(Path(run.config.output_dir or ""), selected.trials)
             tables.append(list_tables(summary, is_mixed)[0])
         elif paired := tabulate_paired(compare_all(selected.trials, selected.settings), summary):
-            tables.append(paired[0])
+            first = f"paired_{selected.settings.list_tabulated()[0].name}"
+            tables.append(next((own for own in paired if own.name == first), paired[0]))
         else:
             raise ValueError("paired tests need two methods")
     table = join_tables(tables) if outline.measures else tables[0]

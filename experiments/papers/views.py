@@ -8,14 +8,17 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.commands.looks import apply_looks
+from experiments.commands.looks import apply_looks, revise
 from experiments.commands.running import Run, read_trials
 from experiments.papers.outline import View
 from experiments.report.derived import derive
 from experiments.report.labels import styles_of
+from experiments.report.names import label_point
 from experiments.report.summary import Summary, summarise
 from experiments.report.write import check_report
+from experiments.runner.criterion import MEAN, SUCCESS
 from experiments.runner.folder import load_details
+from experiments.runner.scoring import name_column
 from experiments.runner.settings import RunSettings
 from experiments.runner.tuning import TUNING
 
@@ -37,10 +40,11 @@ class Selected:
 
 def settle(view: View, run: Run) -> RunSettings:
     """The run's settings with the view's looks. What could not be shown raises ValueError."""
-    looks = dict(view.looks)
-    if looks.get("measure", run.config.measure) != run.config.measure:
-        looks.setdefault("threshold", None)  # the run's belongs to the run's measure
-    settings = apply_looks(run.settings, looks)
+    looks, measure = dict(view.looks), run.config.measure
+    is_other = name_column(looks.get("measure", measure) or "") != name_column(measure or "")
+    if is_other and run.config.statistic == SUCCESS:  # the run counts those of its own measure
+        looks.setdefault("statistic", MEAN)
+    settings = apply_looks(run.settings, revise(run.settings, looks))
     if not settings.solve:
         raise ValueError(f"the run {view.run} solves nothing; its own folder has its figure")
     check_report(settings, set(view.looks))
@@ -58,11 +62,10 @@ def select(view: View, run: Run) -> Selected:
     """From the folder of a run that has been made."""
     settings, folder = settle(view, run), Path(run.config.output_dir or "")
     trials = read_trials(folder / "trials.csv", settings)
-    trials, details = derive(trials, settings, load_details(folder))
     trials = _keep_points(trials, view, settings)
     if view.methods:
         trials = pd.concat(trials[trials["method"] == name] for name in view.methods)
-    return Selected(trials, details, settings)
+    return Selected(*derive(trials, settings, load_details(folder)), settings)
 
 
 def join_views(views: list[View], runs: dict[str, Run]) -> Selected:
@@ -78,7 +81,7 @@ def join_views(views: list[View], runs: dict[str, Run]) -> Selected:
         names = {name: f"{name}@{number}" for name in part.trials["method"].unique()}
         for name, style in styles_of(list(names), part.settings).items():
             is_repeated = repeats[name] > 1
-            label = ", ".join(filter(None, (style.label, view.label or view.run * is_repeated)))
+            label = ", ".join(filter(None, (style.label, view.label or _name(view) * is_repeated)))
             plot = vars(style) | {"label": label, "line": line if is_repeated else style.line}
             entries[names[name]] = {"plot": plot}
         plain = {column: f"{number}{column}" for column in _list_plain_scores(part)}
@@ -104,6 +107,12 @@ def join_views(views: list[View], runs: dict[str, Run]) -> Selected:
     return Selected(pd.concat(tables), joined, settings)
 
 
+def _name(view: View) -> str:
+    """What tells a view without a label from the others."""
+    fixed = {axis: value for axis, value in view.at.items() if not isinstance(value, list)}
+    return ", ".join(filter(None, (view.run, label_point(fixed))))
+
+
 def _list_plain_scores(part: Selected) -> list[str]:
     """The columns with the scores of its references."""
     prefixes = tuple(f"{key}_" for key in part.settings.references)
@@ -117,7 +126,7 @@ def _join_references(views: list[View], parts: list[Selected], axes: list[str]) 
         scores = part.trials.filter([*axes, *(f"{key}_rmse" for key in part.settings.references)])
         distinct.setdefault(scores.drop_duplicates().to_csv(index=False), number)
     return {
-        f"{k}{key}": f"{label}, {views[k].label or views[k].run}" if len(distinct) > 1 else label
+        f"{k}{key}": f"{label}, {views[k].label or _name(views[k])}" if len(distinct) > 1 else label
         for k in distinct.values()
         for key, label in parts[k].settings.references.items()
     }

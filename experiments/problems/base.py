@@ -48,6 +48,8 @@ class Instance:
         Gives the true matrix for a user's measure, with NaN where it is not scored.
     restore : callable, optional
         From a fit to its estimate of that matrix, if the observations are in other units.
+    estimate_plainly : callable, optional
+        Gives each reference's estimate of that matrix, or what broadcasts to it, by its key.
     """
 
     observations: Observations
@@ -61,6 +63,7 @@ class Instance:
     wrong: Mask | None = None
     reveal: Callable[[], Floats] | None = None
     restore: Callable[[Completion], Floats] | None = None
+    estimate_plainly: Callable[[], dict[str, Floats]] | None = None
 
 
 @dataclass
@@ -130,6 +133,15 @@ class Problem:
         """An instance on which settings are chosen. It must not be one that is scored."""
         return self.draw(rng)
 
+    @property
+    def has_costly_facts(self) -> bool:
+        """Whether `compute_costly_facts` is wanted."""
+        return False
+
+    def compute_costly_facts(self, rng: np.random.Generator) -> Scores:
+        """Facts of the instance that `draw` gives, computed once and not for each method."""
+        return {}
+
     def list_unread(self) -> set[str]:
         """The settings that have no effect on this problem."""
         return set()
@@ -159,7 +171,7 @@ class Problem:
         settings = {
             name: str(value) if isinstance(value, list) else value
             for name, value in settings.items()
-            if name not in ("folder", "max_mib")
+            if name not in ("folder", "max_mib", "limit")
         }
         if options := settings.pop("read", None):
             usual = asdict(type(options)())

@@ -79,8 +79,15 @@ class Holdout(Problem):
                 scores[f"{prefix}median_error"] = float(np.median(np.abs(error)))
             return scores
 
-        reveal = partial(hidden.to_dense, np.nan)
-        return Instance(kept, {}, score, truth_size=rms(hidden.values), wrong=wrong, reveal=reveal)
+        return Instance(
+            kept,
+            {},
+            score,
+            truth_size=rms(hidden.values),
+            wrong=wrong,
+            reveal=partial(hidden.to_dense, np.nan),
+            estimate_plainly=lambda: {"medians": column_medians(kept)},
+        )
 
     def describe_reading(self) -> str:
         return describe_matrix(Path(self.file), *self._reading)

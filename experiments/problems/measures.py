@@ -69,7 +69,7 @@ TO_COMMON = Measure(
     "seconds_to_common", "Seconds to within 5% of the worst final RMSE", "lower", True
 )
 OF_TRACES = (TO_BEST, TO_COMMON)
-BOUNDS = ("oracle",)  # the references that know what no method can
+BOUNDS = {"oracle": "Oracle", "limit": "Bayes limit"}  # references that know what no method can
 # The runner records these for any problem.
 RECOVERED = Measure("recovered", "Share of exact recoveries without noise", "higher")
 RANK = Measure("fitted_rank", "Rank", None)

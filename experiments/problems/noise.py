@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -14,6 +15,8 @@ from rmc.data.settings import check_number, check_positive
 from rmc.kernels.arrays import Floats, Mask
 
 GAUSSIAN_MEDIAN = stats.norm.ppf(0.75)  # of |x|, for a standard deviation of 1
+VARIANCES = 2 ** np.arange(-12, 30, 0.5)  # stand for a continuous mixture, to about half a percent
+KANTER_ANGLES = 20_000  # of the midpoint rule
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,10 @@ class NoiseModel(ABC):
     ) -> Noisy | Floats:
         """The observations' values with noise."""
 
+    def mix_variances(self) -> tuple[Floats, Floats] | None:
+        """If it is a mixture of zero-mean Gaussians: their variances in units of σ², and shares."""
+        return None
+
 
 @dataclass(frozen=True)
 class NoNoise(NoiseModel):
@@ -68,6 +75,9 @@ class Gaussian(NoiseModel):
     def corrupt(self, signal: Observations, sigma: float, rng: np.random.Generator) -> Noisy:
         values = signal.values + sigma * rng.standard_normal(signal.size)
         return Noisy(values, deviations=np.full(signal.size, sigma))
+
+    def mix_variances(self) -> tuple[Floats, Floats]:
+        return np.ones(1), np.ones(1)
 
 
 @dataclass(frozen=True)
@@ -90,6 +100,10 @@ class Mixture(NoiseModel):
         values = signal.values + deviations * rng.standard_normal(signal.size)
         return Noisy(values, wrong, deviations)
 
+    def mix_variances(self) -> tuple[Floats, Floats]:
+        share = self.outlier_fraction
+        return np.array([1, self.outlier_size**2]), np.array([1 - share, share])
+
 
 @dataclass(frozen=True)
 class Laplace(NoiseModel):
@@ -97,6 +111,9 @@ class Laplace(NoiseModel):
 
     def corrupt(self, signal: Observations, sigma: float, rng: np.random.Generator) -> Floats:
         return signal.values + sigma * rng.laplace(0, math.sqrt(0.5), signal.size)
+
+    def mix_variances(self) -> tuple[Floats, Floats]:
+        return _discretise(stats.expon.cdf)
 
 
 @dataclass(frozen=True)
@@ -116,6 +133,10 @@ class StudentT(NoiseModel):
 
     def corrupt(self, signal: Observations, sigma: float, rng: np.random.Generator) -> Floats:
         return signal.values + sigma * rng.standard_t(self.degrees_of_freedom, signal.size)
+
+    def mix_variances(self) -> tuple[Floats, Floats]:
+        half = self.degrees_of_freedom / 2
+        return _discretise(stats.invgamma(half, scale=half).cdf)
 
 
 @dataclass(frozen=True)
@@ -139,6 +160,20 @@ class AlphaStable(NoiseModel):
     def corrupt(self, signal: Observations, sigma: float, rng: np.random.Generator) -> Floats:
         standard = stats.levy_stable.rvs(self.alpha, 0, size=signal.size, random_state=rng)
         return np.asarray(signal.values + sigma / math.sqrt(2) * standard)
+
+    def mix_variances(self) -> tuple[Floats, Floats]:
+        """The variance is positive and α/2-stable; Kanter (1975) gives its distribution."""
+        if self.alpha == 2:
+            return Gaussian().mix_variances()
+        a, angles = self.alpha / 2, np.pi * (np.arange(KANTER_ANGLES) + 0.5) / KANTER_ANGLES
+        logs = (a * np.log(np.sin(a * angles)) - np.log(np.sin(angles))) / (1 - a)
+        logs += np.log(np.sin((1 - a) * angles))
+
+        def cdf(variances: Floats) -> Floats:
+            exponents = logs - a / (1 - a) * np.log(variances)[:, None]
+            return np.exp(-np.exp(exponents.clip(max=700))).mean(axis=1)
+
+        return _discretise(cdf)
 
 
 @dataclass(frozen=True)
@@ -186,6 +221,12 @@ class WrongColumns(NoiseModel):
         junk = rms(signal.values) * rng.standard_normal(signal.size)
         noisy = _replace(Gaussian().corrupt(signal, sigma, rng), lost[signal.cols], junk)
         return Noisy(noisy.values, noisy.wrong, noisy.deviations, lost)
+
+
+def _discretise(cdf: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+    """The `VARIANCES`, each with the probability that lies nearest to it in logarithms."""
+    edges = np.sqrt(VARIANCES[1:] * VARIANCES[:-1])
+    return VARIANCES, np.diff(cdf(edges), prepend=0, append=1)
 
 
 def _replace(noisy: Noisy, wrong: Mask, junk: Floats) -> Noisy:

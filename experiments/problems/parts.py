@@ -147,7 +147,7 @@ class Composed(Problem):
 
     def corrupt(self, signal: Observations, rng: np.random.Generator) -> Noisy:
         """The signal's values, with this problem's noise."""
-        sigma = self._relative_sigma * rms(signal.values)
+        sigma = self.compute_sigma(signal)
         copy = signal.with_values(signal.values.copy())
         noisy = self.build_part("noise_model").corrupt(copy, sigma, rng)
         check_real(f"noise_model {self.noise_model}", getattr(noisy, "values", noisy))
@@ -158,6 +158,10 @@ class Composed(Problem):
                 f"noise_model {self.noise_model} must give a finite value for each observation"
             )
         return noisy
+
+    def compute_sigma(self, signal: Observations) -> float:
+        """The scale at which the noise model draws."""
+        return self._relative_sigma * rms(signal.values)
 
     def compute_snr_db(self) -> float:
         """The SNR, however the level of the noise was given."""

@@ -117,9 +117,11 @@ class Ratings(Problem):
         def score(fit: Completion) -> Scores:
             return measure(centres + scale * is_known * fit.predict(test.rows, test.cols))
 
+        user_means = _average(training.rows, training.values, len(users))
+        film_means = _average(training.cols, training.values, len(films))
         plain = {
-            "user_means": _average(training.rows, training.values, len(users))[test.rows],
-            "film_means": _average(training.cols, training.values, len(films))[test.cols],
+            "user_means": user_means[test.rows],
+            "film_means": film_means[test.cols],
             "both_means": centres,
         }
         facts = {f"{name}_{k}": v for name in plain for k, v in measure(plain[name]).items()}
@@ -136,6 +138,11 @@ class Ratings(Problem):
             wrong=is_hostile,
             reveal=lambda: test.to_dense(np.nan),
             restore=restore,
+            estimate_plainly=lambda: {
+                "user_means": user_means[:, None],
+                "film_means": film_means,
+                "both_means": (users[:, None] + films).clip(low, high),
+            },
         )
 
     def describe_reading(self) -> str:

@@ -29,6 +29,25 @@ class Uniform:
 
 
 @dataclass(frozen=True)
+class Balanced:
+    """Exactly the share ``observed``, with as many in each row, and in each column, up to one.
+
+    With few observations, uniform sampling leaves some line too thin for any method to recover.
+    """
+
+    observed: float
+
+    def draw(self, shape: tuple[int, int], rng: np.random.Generator) -> Mask:
+        (m, n), is_seen = shape, np.zeros(shape, bool)
+        least, extra = divmod(round(self.observed * m * n), m)
+        used = np.zeros(n)
+        for place, row in enumerate(rng.permutation(m)):
+            is_seen[row, np.argsort(used + rng.random(n))[: least + (place < extra)]] = True
+            used += is_seen[row]
+        return is_seen
+
+
+@dataclass(frozen=True)
 class PowerLaw:
     """Entry (i, j) is observed with probability min(1, k (i j)^-``exponent``), counting from 1.
 
@@ -90,6 +109,7 @@ class Staggered:
 
 SAMPLINGS: dict[str, type] = {
     "uniform": Uniform,
+    "balanced": Balanced,
     "power_law": PowerLaw,
     "blocks": Blocks,
     "staggered": Staggered,

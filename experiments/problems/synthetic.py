@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from experiments.problems.base import NO_SEED, Instance, Point, rms
-from experiments.problems.measures import Scores
+from experiments.problems.limit import average_posterior, measure_limit
+from experiments.problems.measures import BOUNDS, Scores
 from experiments.problems.noise import Noisy
 from experiments.problems.oracle import ORACLE_LIMIT, fit_oracle
 from experiments.problems.parts import Composed
@@ -35,6 +36,8 @@ class Synthetic(Composed):
         Another way to say ``sampling="staggered"``.
     oracle : bool
         Whether to report the RMSE of the oracle too, where there is one.
+    limit : bool
+        Whether to report that of the posterior mean under the true priors, where there is one.
     oversampling : float, optional
         The observations for each of the r(m + n - r) unknowns, in place of ``observed``.
     """
@@ -45,10 +48,11 @@ class Synthetic(Composed):
     condition: float = GaussianFactors.condition
     staggered: bool = False
     oracle: bool = field(default=True, metadata=NO_SEED)
+    limit: bool = field(default=False, metadata=NO_SEED, kw_only=True)
     oversampling: float | None = field(default=None, metadata=NO_SEED, kw_only=True)
 
     roles: ClassVar = {"truth": (TRUTHS, "draw")} | Composed.roles
-    references: ClassVar = {"oracle": "Oracle"}
+    references: ClassVar = BOUNDS
     has_noiseless_form: ClassVar = True
 
     def check(self) -> None:
@@ -56,6 +60,8 @@ class Synthetic(Composed):
         check_count("n", self.n)
         if self.staggered and self.sampling not in ("uniform", "staggered"):
             raise ValueError(f"staggered=true contradicts sampling={self.sampling}")
+        if self.limit and self.m * self.n > MOST_DENSE_CELLS:
+            raise ValueError(f"limit needs a matrix of at most {MOST_DENSE_CELLS:,} entries")
         if self.oversampling is not None:
             check_number("oversampling", self.oversampling, above=0)
             check_count("rank", self.rank)
@@ -90,11 +96,8 @@ class Synthetic(Composed):
         return settings
 
     def draw(self, rng: np.random.Generator) -> Instance:
-        U, V = self._draw_truth(rng)
-        pattern = self.draw_pattern(self.shape(), rng)
-        signal = pattern.with_values(masked_product(pattern, U, V))
-        noisy = self.corrupt(signal, rng)
-        data = pattern.with_values(noisy.values)
+        U, V, signal, noisy = self._draw_parts(rng)
+        data = signal.with_values(noisy.values)
 
         scored = np.ones(self.n, bool) if noisy.lost_columns is None else ~noisy.lost_columns
         score = partial(_score, U=U, V=V, scored=scored)
@@ -112,6 +115,29 @@ class Synthetic(Composed):
             wrong=noisy.wrong,
             reveal=lambda: np.where(scored, U @ V.T, np.nan),
         )
+
+    @property
+    def has_costly_facts(self) -> bool:
+        return self.limit
+
+    def compute_costly_facts(self, rng: np.random.Generator) -> Scores:
+        """The Bayes limit, if the factors are Gaussian and the noise is a mixture of Gaussians."""
+        truth, (U, V, signal, noisy) = self.build_part("truth"), self._draw_parts(rng)
+        mixture = getattr(self.build_part("noise_model"), "mix_variances", lambda: None)()
+        sigma = self.compute_sigma(signal)
+        if type(truth) is not GaussianFactors or mixture is None or not sigma:
+            return {}
+        data, noise = signal.with_values(noisy.values), (sigma**2 * mixture[0], mixture[1])
+        halves = average_posterior(data, (U, V), truth.spectrum(self.rank), noise, rng)
+        rmse = measure_limit(halves, U @ V.T)
+        return {} if rmse is None else {"limit_rmse": rmse}
+
+    def _draw_parts(self, rng: np.random.Generator) -> tuple[Floats, Floats, Observations, Noisy]:
+        """The true factors, their product on the observed set, and that with noise."""
+        U, V = self._draw_truth(rng)
+        pattern = self.draw_pattern(self.shape(), rng)
+        signal = pattern.with_values(masked_product(pattern, U, V))
+        return U, V, signal, self.corrupt(signal, rng)
 
     def draw_pattern(self, shape: tuple[int, int], rng: np.random.Generator) -> Observations:
         """With ``oversampling``, uniform sampling takes exactly that many observations."""

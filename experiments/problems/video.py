@@ -146,6 +146,7 @@ class Video(Pictures):
             truth_size=measure_rmse(truth, np.zeros(1)),
             reveal=truth.reshape(self.shape()).copy,
             restore=lambda fit: find_background(fit).reshape(self.shape()),
+            estimate_plainly=lambda: {"median_frame": median.reshape(-1, 1)},
         )
 
     @cached_property

@@ -13,8 +13,15 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from experiments.problems.measures import Measure
 from experiments.report.layout import Panel, stack_panels
-from experiments.report.names import RECOVERY, format_value, label_setting, label_value
-from experiments.report.style import DASHES, ORACLE, Style, log_scale, spread_around_one
+from experiments.report.names import BOUND_NAMES, RECOVERY, format_value, label_setting, label_value
+from experiments.report.style import (
+    BOUND_STYLES,
+    DASHES,
+    ORACLE,
+    Style,
+    log_scale,
+    spread_around_one,
+)
 from experiments.report.summary import RATIO, Summary
 from experiments.runner.criterion import MEAN, MEDIAN, SUCCESS
 
@@ -35,7 +42,8 @@ def accuracy(summary: Summary) -> Figure:
     def draw_scores(axes: Axes, part: Summary) -> None:
         draw_curves(axes, part, x, measure)
         for (column, label), dashes in zip(part.list_references(measure).items(), cycle(DASHES)):
-            _draw_reference(axes, part, x, column, replace(ORACLE, label=label, line=dashes))
+            style = replace(ORACLE, label=label, line=dashes)
+            _draw_reference(axes, part, x, column, BOUND_STYLES.get(column.split("_")[0], style))
 
     def finish_scores(axes: Axes) -> None:
         finish_measure(axes, summary, summary.settings.criterion.measure)
@@ -43,9 +51,10 @@ def accuracy(summary: Summary) -> Figure:
 
     def draw_relative(axes: Axes, part: Summary) -> None:
         draw_curves(axes, part, x, f"{measure}_{summary.comparison}")
-        if summary.reference == "oracle":
-            axes.axhline(int(is_ratio), **ORACLE.pen)
-        _draw_reference(axes, part, x, f"oracle_{summary.comparison}", ORACLE)
+        for key, style in BOUND_STYLES.items():
+            if summary.reference == key:
+                axes.axhline(int(is_ratio), **style.pen)
+            _draw_reference(axes, part, x, f"{key}_{summary.comparison}", style)
 
     def finish_relative(axes: Axes) -> None:
         axes.set_ylabel(label_relative(summary))
@@ -106,8 +115,7 @@ def runtime(summary: Summary) -> Figure:
             axes.margins(x=0.1)
 
     labels = {"seconds": "Time per solve (s)", "ms_per_iteration": "Time per iteration (ms)"}
-    if chosen := summary.settings.chosen:
-        labels = {chosen.name: summary.label_axis(chosen)}
+    labels = _label_panels(summary, labels)
     rows = [
         Panel(
             partial(draw_curves, x=x, measure=measure),
@@ -128,8 +136,7 @@ def scaling(summary: Summary) -> Figure:
         axes.set(xlabel="Observations (millions)", ylabel=label)
 
     labels = {"seconds": "Time per solve (s)", "peak_mib": "Peak memory of the solver (MiB)"}
-    if chosen := summary.settings.chosen:
-        labels = {chosen.name: summary.label_axis(chosen)}
+    labels = _label_panels(summary, labels)
     rows = [
         Panel(
             partial(draw_curves, x="observations_mean", measure=measure),
@@ -141,11 +148,19 @@ def scaling(summary: Summary) -> Figure:
     return stack_panels(summary, [summary.pick_x()], rows, 1.7)
 
 
+def _label_panels(summary: Summary, usual: dict[str, str]) -> dict[str, str]:
+    """The label of each panel by its measure: the usual ones, or the one that the user chose."""
+    if chosen := summary.settings.chosen:
+        return {chosen.name: summary.label_axis(chosen)}
+    suffix = ", median" * (summary.settings.statistic == MEDIAN)
+    return {measure: label + suffix for measure, label in usual.items()}
+
+
 def label_relative(summary: Summary) -> str:
     """The label of an axis of the measure against the reference's."""
     style = summary.styles.get(summary.reference or "")
     label = summary.label_axis(summary.settings.criterion.measure)
-    reference = style.label if style else "the oracle"
+    reference = style.label if style else BOUND_NAMES[summary.reference or ""]
     if summary.comparison != RATIO:
         return f"{label},\nless that of {reference}"
     if len(label) > SHORT_LABEL:

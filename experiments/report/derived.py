@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from experiments.problems.measures import NEAR, TO_BEST, TO_COMMON
+from experiments.problems.measures import BOUNDS, NEAR, TO_BEST, TO_COMMON
 from experiments.runner.scoring import to_decibels
 from experiments.runner.settings import RunSettings
 
@@ -26,7 +26,8 @@ def derive(
     if "fitted_rank" in trials:  # earlier releases gave a filter the rank of its whole picture
         is_whole = trials["fitted_rank"] >= trials[["m", "n"]].min(axis=1)
         trials["fitted_rank"] = trials["fitted_rank"].mask(is_whole & trials["iterations"].le(1))
-    trials = _drop_partial_oracle(trials, axes)
+    for column in (f"{key}_rmse" for key in BOUNDS if f"{key}_rmse" in trials):
+        trials = _drop_partial_bound(trials, column, axes)
     problems = [trials[name] for name in (*axes, "seed", "trial")]
 
     if "relative_error" in trials:
@@ -63,11 +64,9 @@ def _explain_absence(measure: str) -> str:
     return f"no trial has {measure}: {cause}"
 
 
-def _drop_partial_oracle(trials: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
-    """Where only the easier trials of a point have an oracle, their mean would flatter it."""
-    if "oracle_rmse" not in trials:
-        return trials
-    is_lacking = trials["oracle_rmse"].isna() & trials["error"].isna()
+def _drop_partial_bound(trials: pd.DataFrame, column: str, axes: list[str]) -> pd.DataFrame:
+    """Where only the easier trials of a point have a bound, their mean would flatter it."""
+    is_lacking = trials[column].isna() & trials["error"].isna()
     is_partial = is_lacking.groupby([trials[name] for name in axes], dropna=False).transform("any")
-    oracle = trials["oracle_rmse"].mask(is_partial)
-    return trials.assign(oracle_rmse=oracle) if oracle.any() else trials.drop(columns="oracle_rmse")
+    bound = trials[column].mask(is_partial)
+    return trials.assign(**{column: bound}) if bound.any() else trials.drop(columns=column)

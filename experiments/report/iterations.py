@@ -13,7 +13,7 @@ from experiments.report.curves import draw_curves
 from experiments.report.derived import SCALED
 from experiments.report.layout import Panel, stack_panels
 from experiments.report.names import STOPS
-from experiments.report.style import ORACLE, RING, log_scale
+from experiments.report.style import BOUND_STYLES, RING, log_scale
 from experiments.report.summary import Summary, split_by_history
 
 ITERATIONS = "Iterations, with any warm-up"
@@ -49,7 +49,7 @@ def convergence(summary: Summary) -> Figure:
     def draw_rmse(axes: Axes, part: Summary) -> None:
         if (traces := part.details.get("traces")) is None:
             draw_curves(axes, part, "iterations_mean", _pick_error(part).name, bars=False)
-            _draw_oracle(axes, part)
+            _draw_bounds(axes, part)
         else:
             longest = traces[traces[limit] == traces[limit].max()]
             _draw_traces(axes, replace(part, details={"traces": longest}), "iteration")
@@ -112,14 +112,14 @@ def _draw_traces(axes: Axes, summary: Summary, x: str) -> None:
         for limit, (words, marker) in STOPS.items():
             if summary.of(str(method)).reindex(columns=[limit])[limit].gt(0).any():
                 axes.plot(end[x], end[error], marker=marker, label=words, **RING)
-    _draw_oracle(axes, summary)
+    _draw_bounds(axes, summary)
 
 
-def _draw_oracle(axes: Axes, summary: Summary) -> None:
-    column = f"oracle_{_pick_error(summary).name}_mean"
-    oracle = summary.table.reindex(columns=[column])[column].mean()
-    if pd.notna(oracle):
-        axes.axhline(oracle, label=ORACLE.label, **ORACLE.pen)
+def _draw_bounds(axes: Axes, summary: Summary) -> None:
+    for key, style in BOUND_STYLES.items():
+        column = f"{key}_{_pick_error(summary).name}_mean"
+        if pd.notna(level := summary.table.reindex(columns=[column])[column].mean()):
+            axes.axhline(level, label=style.label, **style.pen)
 
 
 def _shade_warm_up(axes: Axes, summary: Summary) -> None:

@@ -4,8 +4,9 @@ import re
 from dataclasses import dataclass
 from itertools import product
 
+from experiments.problems.measures import BOUNDS
 from experiments.report.names import MEASURE, label_setting, label_value
-from experiments.report.style import COLUMN, ORACLE, PAGE, measure_text
+from experiments.report.style import COLUMN, PAGE, measure_text
 from experiments.report.tables import LIMITS, Cell, Table
 from experiments.report.text import provide_commands, to_latex
 from experiments.runner.config import CASE
@@ -13,7 +14,6 @@ from experiments.runner.config import CASE
 FONT_SIZE, GAP = 8, 3  # points: \footnotesize, and half the space between two columns
 WIDER = 1.1  # points by which a space or a ± in IEEEtran exceeds our measure of it
 MOST_ROWS = 60  # on a page
-BOUND_LABELS = {ORACLE.label}
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def latex(table: Table, label: str) -> str:
         caption = caption.replace("± standard error", "(standard error in its last digits)")
     if any(entry.is_bold for row in rows for entry in row):
         caption += "; the best in bold"
-        caption += ", bounds aside" * bool(BOUND_LABELS & table.cells.keys())
+        caption += ", bounds aside" * bool(table.cells.keys() & BOUNDS.values())
     for limit, (mark, words) in LIMITS.items():
         if any(limit in cell.stops for cell in cells):
             caption += f"; {mark} some solves {words}"

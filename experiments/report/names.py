@@ -9,6 +9,7 @@ RECOVERY = "Probability of exact recovery\n(no inlier noise)"
 TIMED_OUT, AT_LIMIT = "Stopped at the time limit", "Stopped at the iteration limit"
 # For each limit's column in the summary: its entry in a legend, and its marker
 STOPS = {"timed_out": (TIMED_OUT, "s"), "at_limit": (AT_LIMIT, "o")}
+BOUND_NAMES = {"oracle": "the oracle", "limit": "the Bayes limit"}  # within a sentence
 MEASURE = "measure"  # the axis of a table of methods by measures, whose values are labels
 # For each setting: the label of an axis, and how one value of it reads.
 SETTINGS = {
@@ -55,6 +56,7 @@ VALUES = {
     },
     "sampling": {
         "uniform": "Uniform",
+        "balanced": "Balanced",
         "power_law": "Power law",
         "blocks": "Blocks",
         "staggered": "Staggered",

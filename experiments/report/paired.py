@@ -123,7 +123,7 @@ def compare_all(trials: pd.DataFrame, settings: RunSettings) -> pd.DataFrame:
     for measure in (own for own in settings.list_paired() if own.name in trials):
         criterion, name = settings.judge(measure), measure.name
         if criterion.statistic == SUCCESS:
-            trials[name] = criterion.find_successes(trials[name])
+            trials[name] = criterion.find_successes(trials)
         ours, theirs = trials[name], align(trials, reference, name, axes)
         if by_ratio := criterion.takes_ratios(ours):
             ratios = ours.clip(lower=TINY) / theirs.clip(lower=TINY)
@@ -153,8 +153,10 @@ def tabulate_paired(paired: pd.DataFrame, summary: Summary) -> list[Table]:
         reference = summary.styles[rows["reference"].iloc[0]].label
         title = f"{mend_label(criterion.label)}, the {'median ' * (criterion.statistic == MEDIAN)}"
         title += f"difference from {reference}{' in percent' * bool(in_percent)}"
+        has_interval = rows.filter(like="low").notna().any(axis=None)
+        interval = "with its 95% interval, " if has_interval else ""
         counts = " to ".join(map(str, sorted({rows["pairs"].min(), rows["pairs"].max()})))
-        statistic = f"with its 95% interval, from {counts} pairs; * p < {LEVEL} in the paired "
+        statistic = f"{interval}from {counts} pairs; * p < {LEVEL} in the paired "
         statistic += f"{TESTS[criterion.statistic]}, after Holm's correction"
         if rows["pairs"].max() < 2:
             statistic = "in 1 trial"

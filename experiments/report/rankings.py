@@ -18,6 +18,7 @@ from experiments.report.names import (
     label_value,
 )
 from experiments.report.style import (
+    BOUND_STYLES,
     COLUMN,
     DASHES,
     ORACLE,
@@ -41,7 +42,7 @@ def rank_by_scores(summary: Summary) -> Figure:
     methods, parts = _order(summary, measures[0].name, measures[0], "mean"), summary.split()
     abreast = len(measures) * (2 if len(parts) > 1 and len(measures) < 3 else 1)
     bands = math.ceil(len(parts) * len(measures) / abreast)
-    height = bands * (0.6 + 0.15 * len(methods))
+    height = bands * (0.6 + 0.15 * max(len(methods), 5))
     width = PAGE if abreast > 1 else COLUMN
     figure, axes = panels(bands, abreast, width, height, summary.canvas, sharey=True)
     cells = list(product(parts, measures))
@@ -113,10 +114,10 @@ def rank_relative(summary: Summary) -> Figure:
             for place in places[rows["failed"] > 0]:
                 edge = axes.get_yaxis_transform()
                 axes.text(0.98, place, "failures", color="red", ha="right", transform=edge)
-        if part.has(oracle := f"oracle_{summary.comparison}"):
-            axes.axvline(
-                part.table[part.name_middle(oracle)].max(), label=ORACLE.label, **ORACLE.pen
-            )
+        for key, style in BOUND_STYLES.items():
+            if part.has(bound := f"{key}_{summary.comparison}"):
+                level = part.table[part.name_middle(bound)].max()
+                axes.axvline(level, label=style.label, **style.pen)
 
     def finish(axes: Axes) -> None:
         axes.set_yticks(range(len(methods)), [summary.styles[name].label for name in methods])

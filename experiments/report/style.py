@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
+from experiments.problems.measures import BOUNDS
 from experiments.report.text import mend_label, strip_math
 from rmc.files.atomic import write_atomically
 from rmc.kernels.arrays import Floats
@@ -64,7 +65,8 @@ class Style:
         return {"color": self.color, "marker": self.marker, "linestyle": self.line, "mfc": "none"}
 
 
-ORACLE = Style("Oracle", "0.55", "", "--")
+ORACLE = Style(BOUNDS["oracle"], "0.55", "", "--")
+BOUND_STYLES = {"oracle": ORACLE, "limit": Style(BOUNDS["limit"], "0.2", "", ":")}
 # Around a score whose solves a limit stopped
 RING: Any = {"color": "0.2", "mfc": "none", "markersize": 7, "mew": 0.5, "linestyle": ""}
 DASHES = ("--", ":", "-.")  # of a problem's references, in their order

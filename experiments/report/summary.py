@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import SubFigure
 
-from experiments.problems.measures import Measure
+from experiments.problems.measures import BOUNDS, Measure
 from experiments.report.labels import styles_of
 from experiments.report.names import label_point
 from experiments.report.paper import paper_seconds
@@ -35,7 +35,7 @@ class Summary:
         its ``_mean`` and ``_sem`` over the trials that did not fail. If the statistic asks for
         them, also its ``_median``, ``_q1`` and ``_q3``, or its ``_success`` and ``_success_sem``.
     reference : str, optional
-        The method, or "oracle", against which each trial's score is set.
+        The method or the bound against which each trial's score is set.
     comparison : {"ratio", "difference"}
         How. For the RMSE's ratios, the columns are "rmse_ratio" and "oracle_ratio".
     canvas : SubFigure, optional
@@ -80,7 +80,7 @@ class Summary:
         if statistic == MEDIAN:
             return middle, np.array([middle - get("q1"), get("q3") - middle])
         sem = get("success_sem" if statistic == SUCCESS else "sem")
-        if column not in (f"{self.measure}_{RATIO}", f"oracle_{RATIO}"):
+        if column not in (f"{name}_{RATIO}" for name in (self.measure, *BOUNDS)):
             return middle, np.array([sem, sem])
         factor = np.exp(sem / middle)
         return middle, np.array([middle - middle / factor, middle * factor - middle])
@@ -167,11 +167,13 @@ def summarise(
             columns |= _describe(trials[name], keys, settings.statistic == MEDIAN, is_geometric)
     if criterion.statistic == SUCCESS:
         for name in (measure, *(f"{key}_{measure}" for key in settings.references)):
-            if name in trials:  # a reference may be undefined at a point, which is no failure
-                successes = criterion.find_successes(trials[name])
-                groups = _group(
-                    successes if name == measure else successes + 0 * trials[name], keys
+            if name in trials:  # a reference has no solve that could fail
+                own = (
+                    trials
+                    if name == measure
+                    else trials.assign(**{"rmse": 0, measure: trials[name]})
                 )
+                groups = _group(criterion.find_successes(own), keys)
                 columns |= {f"{name}_success": groups.mean(), f"{name}_success_sem": groups.sem()}
     columns |= {name: _group(trials[name], keys).first() for name in TEXTS if name in trials}
     if settings.paper_seconds:
@@ -237,13 +239,14 @@ def _describe(
 def _compare(
     trials: pd.DataFrame, settings: RunSettings, comparison: str
 ) -> tuple[str | None, pd.DataFrame]:
-    """The reference, and each trial's and the oracle's score against its score."""
+    """The reference, and each trial's and each bound's score against its score."""
     measure, reference = settings.criterion.measure.name, settings.figure.relative_to
-    scores = {measure: measure, "oracle": f"oracle_{measure}"}
+    scores = {measure: measure} | {key: f"{key}_{measure}" for key in BOUNDS}
     if settings.statistic == SUCCESS:
         return None, trials[[]]
-    if reference == "oracle" and scores["oracle"] in trials:
-        theirs = trials[scores.pop("oracle")]
+    if reference in BOUNDS and scores[reference] in trials:
+        theirs = trials[scores[reference]]
+        del scores[reference]
     elif reference in set(trials["method"]):
         theirs = align(trials, reference, measure, settings.axes)
     else:

@@ -182,9 +182,10 @@ def _describe_statistic(summary: Summary, measure: Measure) -> str:
 
 def _is_whole(rows: pd.DataFrame, summary: Summary, measure: Measure) -> pd.Series:
     """Which rows sum up all their trials. Leaving out the hard ones would flatter a method."""
-    columns = ["failed", f"{measure.name}_unscored", "unfinished"]
-    is_counted = summary.settings.judge(measure).statistic == SUCCESS
-    return rows.reindex(columns=columns).sum(axis=1).eq(0) | is_counted
+    columns = [f"{measure.name}_unscored"]
+    if summary.settings.judge(measure).statistic != SUCCESS:  # which counts these as misses
+        columns += ["failed", "unfinished"]
+    return rows.reindex(columns=columns).sum(axis=1).eq(0)
 
 
 def _find_best(summary: Summary, measure: Measure) -> pd.Series:
@@ -201,7 +202,8 @@ def _find_best(summary: Summary, measure: Measure) -> pd.Series:
     values += [table[summary.name_middle(own)][is_fullest & table["failed"].eq(0)] for own in plain]
     end = "min" if better == "lower" else "max"
     by_row = pd.concat(values, axis=1).agg(end, axis=1)
-    return by_row.groupby(points, dropna=False).transform(end)
+    best = by_row.groupby(points, dropna=False).transform(end)
+    return best.mask(best.eq(0) & (better == "higher"))
 
 
 def find_point(row: dict[Any, Any], axes: list[str]) -> Point:

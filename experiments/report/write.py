@@ -9,11 +9,11 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.notes import tell
-from experiments.problems.measures import OF_TRACES
+from experiments.notes import tell, tell_once
+from experiments.problems.measures import BOUNDS, OF_TRACES
 from experiments.report import curves, iterations, maps, rankings
 from experiments.report.comparable import keep_matching
-from experiments.report.derived import derive
+from experiments.report.derived import SCALED, derive
 from experiments.report.gallery import draw_gallery
 from experiments.report.labels import styles_of
 from experiments.report.latex import latex
@@ -51,10 +51,10 @@ def check_report(settings: RunSettings, given: set[str]) -> None:
     figure = settings.figure
     if figure.kind not in (*KINDS, LOSSES, *ALIASES):
         raise ValueError(f"figure.kind must be {', '.join(KINDS)} or {LOSSES}, not {figure.kind!r}")
-    known = ("oracle", "rmc_how", *settings.methods)
+    known = (*BOUNDS, "rmc_how", *settings.methods)
     if "figure.relative_to" in given and figure.relative_to not in known:
         raise ValueError(
-            f"figure.relative_to must be oracle or one of the methods, not {figure.relative_to!r}"
+            f"figure.relative_to must be oracle, limit or a method, not {figure.relative_to!r}"
         )
     if not settings.solve and figure.kind != LOSSES:
         raise ValueError(f"figure.kind={figure.kind} needs a run with solve=true")
@@ -143,7 +143,12 @@ def list_tables(summary: Summary, is_mixed: bool) -> list[Table]:
 
 def draw_main_figure(summary: Summary) -> Figure:
     """The figure that ``figure.kind`` names, without its legend."""
-    figure = summary.settings.figure
+    figure, criterion = summary.settings.figure, summary.settings.criterion
+    is_error = summary.measure in SCALED and criterion.statistic != SUCCESS
+    if figure.kind in ("error_vs_time", "convergence") and not is_error:
+        tell_once(
+            f"figure.kind={figure.kind} shows each iterate's error, and not {criterion.label}."
+        )
     return adjust_axes(KINDS[ALIASES.get(figure.kind, figure.kind)](summary), figure)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from experiments.problems.measures import Measure
+from experiments.problems.measures import OF_TRACES, Measure
 
 MEAN, MEDIAN, SUCCESS = STATISTICS = ("mean", "median", "success")
 
@@ -50,10 +50,13 @@ class Criterion:
         side = "below" if self.sign > 0 else "above"
         return f"Probability of success ({self.measure.label} {side} {self.threshold:g})"
 
-    def find_successes(self, values: pd.Series) -> pd.Series:
-        """One for each success, and else zero. A trial without a score is no success."""
+    def find_successes(self, trials: pd.DataFrame) -> pd.Series:
+        """One for each success, and zero for a miss or a failed solve. NaN if it is undefined."""
         assert self.threshold is not None
-        return (self.sign * values < self.sign * self.threshold).astype(float)
+        values = trials[self.measure.name].astype(float)
+        successes = (self.sign * values < self.sign * self.threshold).astype(float)
+        is_undefined = values.isna() & trials["rmse"].notna() & (self.measure not in OF_TRACES)
+        return successes.mask(is_undefined)
 
     def takes_ratios(self, values: pd.Series) -> bool:
         """Whether these values are compared by their ratios, and drawn on a logarithmic axis."""

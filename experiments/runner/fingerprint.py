@@ -38,6 +38,11 @@ def fingerprint(problem: Problem, method: Method) -> str:
     return _digest(_roots(problem, method)) + digest_files(_list_other_sources(method))
 
 
+def fingerprint_problem(problem: Problem) -> str:
+    """The digest of a problem alone: its code, and the data files of the user's parts."""
+    return _digest(tuple(problem.list_modules())) + fingerprint_inputs(problem)
+
+
 def fingerprint_inputs(user: Problem | Method) -> str:
     """The digest of the data files that the user's code in a problem or a method may read.
 

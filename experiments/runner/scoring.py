@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 from numbers import Real
@@ -40,13 +41,27 @@ class OwnMeasure:
             raise ValueError(f"measure {self.target} must be a function of the fit and the truth")
         return function  # type: ignore[no-any-return]
 
+    def apply(self, fit: Any, truth: Floats) -> float:
+        """Its value. Anything but a finite number raises ValueError."""
+        try:
+            value = self.load()(fit, truth)
+        except Exception as error:
+            raise ValueError(f"the measure {self.target} raised {error!r}") from error
+        if not isinstance(value, Real | np.bool_) or not math.isfinite(value):
+            raise ValueError(
+                f"the measure {self.target} must give a finite number, and not {value!r:.40}; "
+                "the truth is NaN where it is not scored"
+            )
+        return float(value)
+
     def describe(self) -> Measure:
-        """From the function's optional attributes ``label`` and ``better``."""
+        """From the function's optional attributes ``label``, ``better`` and ``is_signed``."""
         function, name = self.load(), name_column(self.target)
         better: Any = getattr(function, "better", "lower")
         if better not in ("lower", "higher", None):
             raise ValueError(f"{self.target}.better must be 'lower' or 'higher', not {better!r}")
-        return Measure(name, str(getattr(function, "label", name)), better)
+        is_signed = bool(getattr(function, "is_signed", False))
+        return Measure(name, str(getattr(function, "label", name)), better, is_signed=is_signed)
 
 
 @dataclass(frozen=True)
@@ -111,25 +126,21 @@ def score_flags(instance: Instance, fit: Completion) -> Scores:
 
 
 def score_own(instance: Instance, fit: Completion, measures: tuple[OwnMeasure, ...]) -> Scores:
-    """Each function gets a truth of its own, so that it cannot change another's."""
-    scores = {}
-    for measure in measures:
-        if not instance.reveal:
-            raise TypeError(f"this kind of problem reveals no truth to {measure.target}")
-        shown: Any = fit
-        if instance.restore:
-            shown = Restored(instance.restore(fit), _find_flags(fit), fit.rank)
-        try:
-            value = measure.load()(shown, instance.reveal())
-        except Exception as error:
-            raise RuntimeError(f"the measure {measure.target} raised {error!r}") from error
-        if not isinstance(value, Real | np.bool_):
-            raise TypeError(f"the measure {measure.target} gave no number, but {type(value)}")
-        if math.isnan(value):
-            raise ValueError(
-                f"the measure {measure.target} gave NaN, as the truth has where it is not scored"
-            )
-        scores[name_column(measure.target)] = float(value)
+    """Of the fit, and of the problem's plain estimates."""
+    if not measures:
+        return {}
+    if not (reveal := instance.reveal):
+        raise TypeError(f"this kind of problem reveals no truth to {measures[0].target}")
+    restore = instance.restore
+    shown: Any = Restored(restore(fit), _find_flags(fit), fit.rank) if restore else fit
+    scores = {name_column(own.target): own.apply(shown, reveal()) for own in measures}
+    for key, estimate in (instance.estimate_plainly or dict)().items():
+        plain = Restored(
+            np.array(np.broadcast_to(estimate, fit.shape)), np.zeros(fit.shape, bool), 0
+        )
+        for own in measures:
+            with suppress(ValueError):  # it may need more of a fit than a plain estimate has
+                scores[f"{key}_{name_column(own.target)}"] = own.apply(plain, reveal())
     return scores
 
 

@@ -6,10 +6,10 @@ import re
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cache
 from itertools import compress
@@ -22,6 +22,7 @@ from tqdm import tqdm
 from experiments.problems.base import Point
 from experiments.runner.config import Config, is_timed
 from experiments.runner.criterion import Criterion
+from experiments.runner.facts import FactsTask
 from experiments.runner.result import Result
 from experiments.runner.store import Store
 from experiments.runner.trial import Task, run_task
@@ -30,6 +31,7 @@ from experiments.runner.tuning import CHOICE, apply_choices, choose, describe, p
 PATIENCE = 30  # seconds for which a cluster may be without workers
 POLL = 0.25  # seconds between a worker's looks at whether the runner is still there
 SITTING = "sitting"  # the column that says in which call of the runner a trial was solved
+Job = Task | FactsTask
 Results = Generator[tuple[str, Result], None, None]
 # The columns that every trials table has, in this order.
 COLUMNS = [
@@ -75,6 +77,7 @@ def sweep(tasks: list[Task], store: Store, config: Config, criterion: Criterion)
     if config.tune:
         tasks = apply_choices(tasks, chosen, config)
     results, reused = _solve_all(tasks, store, config)
+    results = _add_costly_facts(tasks, results, store, config)
     trials = _tabulate(tasks, results)
     if not is_timed(config):
         trials = trials.drop(columns=SITTING, errors="ignore")
@@ -83,16 +86,40 @@ def sweep(tasks: list[Task], store: Store, config: Config, criterion: Criterion)
 
 def _solve_all(tasks: list[Task], store: Store, config: Config) -> tuple[list[Result], int]:
     """A result for each task, and how many were reused from the store."""
-    stored = ((task.key, store.get(task.key)) for task in tasks if config.reuse)
-    results = {key: result for key, result in stored if result is not None}
+    results = _look_up(tasks, store, config)
     if config.one_at_a_time:
         results = _keep_whole_sittings(tasks, results)
-    sitting = datetime.now(UTC).isoformat(timespec="milliseconds")
     reused = sum(task.key in results for task in tasks)
-    todo = list({task.key: task for task in tasks if task.key not in results}.values())
+    title = f"tuning {config.name}" if tasks and tasks[0].for_tuning else config.name
+    results |= _compute([task for task in tasks if task.key not in results], title, store, config)
+    return [results[task.key] for task in tasks], reused
+
+
+def _add_costly_facts(
+    tasks: list[Task], results: list[Result], store: Store, config: Config
+) -> list[Result]:
+    """The results, with the facts that are computed once for each problem."""
+    shared = {k: FactsTask(task) for k, task in enumerate(tasks) if task.problem.has_costly_facts}
+    found = _look_up(list(shared.values()), store, config)
+    lacking = [own for own in shared.values() if own.key not in found]
+    found |= _compute(lacking, f"limits of {config.name}", store, config)
+    return [
+        replace(result, facts=result.facts | found[shared[k].key].facts) if k in shared else result
+        for k, result in enumerate(results)
+    ]
+
+
+def _look_up(jobs: Sequence[Job], store: Store, config: Config) -> dict[str, Result]:
+    stored = ((job.key, store.get(job.key)) for job in jobs if config.reuse)
+    return {key: result for key, result in stored if result is not None}
+
+
+def _compute(jobs: Sequence[Job], title: str, store: Store, config: Config) -> dict[str, Result]:
+    """Do each distinct job, and store its result as it ends."""
+    todo, results = list({job.key: job for job in jobs}.values()), {}
+    sitting = datetime.now(UTC).isoformat(timespec="milliseconds")
     if todo:
         solves = (_on_cluster if config.backend.dask else _locally)(todo, config)
-        title = f"tuning {config.name}" if todo[0].for_tuning else config.name
         with closing(solves), tqdm(total=len(todo), desc=title, unit="solve") as bar:
             for key, result in solves:
                 result.sitting = sitting
@@ -100,7 +127,7 @@ def _solve_all(tasks: list[Task], store: Store, config: Config) -> tuple[list[Re
                     store.put(key, result)
                 results[key] = result
                 bar.update()
-    return [results[task.key] for task in tasks], reused
+    return results
 
 
 def _tabulate(tasks: list[Task], results: list[Result]) -> pd.DataFrame:
@@ -141,7 +168,7 @@ def name_scene(point: Point) -> str:
     return re.sub(r"[^\w.]+", "-", "_".join(values)) or "pictures"
 
 
-def _locally(tasks: list[Task], config: Config) -> Results:
+def _locally(tasks: list[Job], config: Config) -> Results:
     with parallel_config(
         "loky", n_jobs=1 if config.one_at_a_time else config.n_jobs, inner_max_num_threads=1
     ):
@@ -149,10 +176,14 @@ def _locally(tasks: list[Task], config: Config) -> Results:
         yield from parallel(delayed(_work_for)(os.getpid(), task) for task in tasks)
 
 
-def _work_for(runner: int, task: Task) -> tuple[str, Result]:
+def _work_for(runner: int, task: Job) -> tuple[str, Result]:
     if runner != os.getpid():
         _follow(runner)
-    return run_task(task)
+    return _run(task)
+
+
+def _run(job: Job) -> tuple[str, Result]:
+    return run_task(job) if isinstance(job, Task) else job.run()
 
 
 @cache
@@ -169,13 +200,13 @@ def _follow(runner: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_cluster(tasks: list[Task], config: Config) -> Results:
+def _on_cluster(tasks: list[Job], config: Config) -> Results:
     try:
         from distributed import Client, KilledWorker, wait
     except ImportError:
         raise ValueError("backend=dask needs Dask: pip install '.[cluster]'") from None
     with Client(config.backend.address) as client:
-        pending = {client.submit(run_task, task, pure=False): task for task in tasks}
+        pending = {client.submit(_run, task, pure=False): task for task in tasks}
         while pending:
             with suppress(TimeoutError):
                 wait(list(pending), timeout=5, return_when="FIRST_COMPLETED")
@@ -190,6 +221,7 @@ def _on_cluster(tasks: list[Task], config: Config) -> Results:
                 try:
                     yield future.result()
                 except KilledWorker:
-                    raise OSError(f"method {task.method.name} keeps killing its worker") from None
+                    name = f"method {task.method.name}" if isinstance(task, Task) else "the limit"
+                    raise OSError(f"{name} keeps killing its worker") from None
                 except CancelledError:
                     raise OSError("the cluster dropped the sweep") from None

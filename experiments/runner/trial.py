@@ -114,7 +114,7 @@ def run_task(task: Task) -> tuple[str, Result]:
     if fingerprint(task.problem, task.method) != task.code:
         raise ValueError("a worker has other code or package versions than this machine")
     drop_stale_kernels(task.problem, task.method)
-    with _one_thread():
+    with use_one_thread():
         draw = task.problem.draw_for_tuning if task.for_tuning else task.problem.draw
         instance = draw(task.make_generators()[0])
         (m, n), count = instance.observations.shape, instance.observations.size
@@ -258,7 +258,7 @@ def _warm_up(method: Method, problem: Problem) -> None:
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def use_one_thread() -> Iterator[None]:
     """Workers already fill the cores, and one thread rounds alike whatever ``n_jobs`` is."""
     before = numba.get_num_threads()
     numba.set_num_threads(1)

@@ -47,7 +47,11 @@ def choose(tried: list[Task], results: pd.DataFrame, criterion: Criterion) -> pd
     losses = (criterion.sign * values).fillna(np.inf).groupby(candidates)
     means = losses.transform("mean" if criterion.statistic == MEAN else "median")
     if criterion.statistic == SUCCESS:
-        successes = criterion.find_successes(values).groupby(candidates).transform("sum")
+        successes = (
+            criterion.find_successes(results.assign(**{criterion.measure.name: values}))
+            .groupby(candidates)
+            .transform("sum")
+        )
         means = means.rank(method="dense") - len(results) * successes
     else:
         means = means.mask(values.isna().groupby(candidates).transform("any"), np.inf)

@@ -161,7 +161,8 @@ def build_parser() -> argparse.ArgumentParser:
         "--method",
         choices=METHODS,
         default="auto",
-        help="auto (the default) needs no tuning; the others are the paper's RMC and need --rank",
+        help="auto (the default) needs no tuning, nor does bayes, its low-rank model alone; "
+        "the others are the paper's RMC and need --rank",
     )
     add("--safe", action="store_true", help="run the paper's method in its safeguarded form")
     add("--rank", type=int, help="the number of components (default: found from the data)")

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 
+from rmc.api import LOSSES
 from rmc.cli import report
 from rmc.cli.arguments import build_parser, write_review_command
 from rmc.cli.console import say, unwinding_on_signals
@@ -98,9 +99,9 @@ def _check_arguments(args: Namespace) -> None:
             raise ValueError(f"--{option} needs --method auto")
     if args.replace and args.replace_outliers:
         raise ValueError("give --replace or --replace-outliers, not both")
-    if args.safe and args.method == "auto":
+    if args.safe and args.method not in LOSSES:
         raise ValueError("--safe is for the paper's methods, such as --method how")
-    if args.rank is None and args.method != "auto":
+    if args.rank is None and args.method in LOSSES:
         raise ValueError(f"--method {args.method} needs --rank")
     if args.holdout is not None and not 0 < args.holdout < 1:
         raise ValueError(f"--holdout is a share between 0 and 1, not {args.holdout}")

@@ -27,6 +27,11 @@ def record_iterate(data: Observations, U: Floats, V: Floats) -> None:
             watcher(U, V)
 
 
+def is_watched(data: Observations) -> bool:
+    """Whether an experiment wants the iterates of fits to these data."""
+    return any(watched is data for watched, _ in _watched.get())
+
+
 @contextmanager
 def watch_iterates(data: Observations, watcher: Watcher) -> Iterator[None]:
     """Hand the iterates of fits to ``data`` to the watcher, within this context.

@@ -8,14 +8,14 @@ from rmc.columns.units import Units
 from rmc.data.observations import Observations
 from rmc.kernels.caching import cached_property
 from rmc.lowrank.model import LeaveOneOut, Posterior
-from rmc.lowrank.restart import restart_by_projection
+from rmc.lowrank.refit import refit
 from rmc.lowrank.schedule import Budget, iterate_to_convergence
 from rmc.lowrank.state import State
 from rmc.stats.scaling import standardise
 from rmc.stats.shrinkage import median
 
 TESTED_RESIDUALS = 200_000  # the first so many are plenty for the tests of adequacy
-SHORT_RUN = 20  # iterations; an unconverged run this short was cut off, and is not restarted
+SHORT_RUN = 20  # iterations; an unconverged run this short was cut off, and is not refitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +67,11 @@ def fit_low_rank(
     lags: tuple[int, ...],
     budget: Budget,
     rng: np.random.Generator,
+    stands_alone: bool = False,
 ) -> LowRankFit:
     """Fit the low-rank model of `docs/lowrank.md` by variational Bayes.
 
-    On staggered or thin patterns of observations, the fit is restarted by variable projection.
+    On staggered or thin patterns of observations, the data are fitted again by variable projection.
 
     Parameters
     ----------
@@ -81,16 +82,18 @@ def fit_low_rank(
         The lags of the rows' autoregressive prior; empty for independent rows.
     budget : Budget
     rng : Generator
+    stands_alone : bool
+        Whether this is the whole solver. Any data that are small enough are then fitted again, and
+        the iterates are recorded.
 
     Returns
     -------
     LowRankFit
     """
     state = State(data, units, lags)
+    state.watched = data if stands_alone else None
     history: list[float] = []
     converged = iterate_to_convergence(state, budget, history, rng)
     if converged or len(history) > SHORT_RUN:
-        restarted, is_reliable = restart_by_projection(state, budget, history, rng)
-        state = restarted or state
-        converged = is_reliable and (converged or restarted is not None)
+        state, converged = refit(state, converged, budget, history, stands_alone, rng)
     return LowRankFit(*state.finish(rng), bool(converged), history)

@@ -1,7 +1,7 @@
-"""Second-order steps, for the patterns of observations on which alternating updates crawl.
+"""Variable projection: a second-order step, where alternating updates crawl.
 
-This is damped variable projection: the longer factor is eliminated exactly, and the shorter
-takes Levenberg-Marquardt steps.
+The rows' factors are eliminated exactly, and the columns' take a Levenberg-Marquardt step
+(Golub and Pereyra, 1973; Okatani, Yoshida and Deguchi, ICCV 2011).
 """
 
 from dataclasses import dataclass
@@ -9,124 +9,110 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmc.data.observations import Observations
-from rmc.data.progress import report
-from rmc.kernels.arrays import Floats
+from rmc.kernels.arrays import Floats, Indices
+from rmc.kernels.cholesky import solve_positive_definite
 from rmc.kernels.products import column_sums, masked_product, row_sums
-from rmc.kernels.regression import regress
-from rmc.lowrank.noise import MIN_VARIANCE
 from rmc.stats.linear import multiply_blocks, solve_conjugate_gradients
-from rmc.stats.shrinkage import median
 
-EXACT = 1e-10  # a noise this small relative to the spread is rounding
-SAME_MINIMUM = 0.01  # fits whose log noise differs by less have found the same minimum
+FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.1, 1e-7, 10.0  # relative to the diagonal blocks
+TRIES = 6  # of a step, with ever more damping
+STEP_RTOL, STEP_ITERATIONS = 0.1, 50  # of conjugate gradients; the weights change after each step
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The rows (axis 0) or the columns (axis 1) of the observed set Ω."""
+
+    data: Observations
+    axis: int
+
+    @property
+    def index(self) -> Indices:
+        """The line of each observation."""
+        return self.data.cols if self.axis else self.data.rows
+
+    @property
+    def counts(self) -> Indices:
+        """The observations in each line."""
+        return self.data.column_counts if self.axis else self.data.row_counts
+
+    def sum(self, weights: Floats, other: Floats) -> Floats:
+        """Σ w b over each line's observations, where ``other`` has a b for each crossing line."""
+        return (column_sums if self.axis else row_sums)(self.data, weights, other)
+
+    def pair(self, own: Floats, other: Floats) -> Floats:
+        """a·b on Ω, where ``own`` has an a for each of these lines."""
+        return masked_product(self.data, *((other, own) if self.axis else (own, other)))
+
+    def solve(
+        self, weights: Floats, other: Floats, precisions: Floats, shift: Floats
+    ) -> tuple[Floats, Floats]:
+        """For each line, C = (Σ w b bᵀ + its precision)⁻¹. Return C times its shift, and C."""
+        return solve_positive_definite(self.sum(weights, pack_products(other)), precisions, shift)
+
+
+def pack_products(factor: Floats) -> Floats:
+    """The lower triangle of b bᵀ, for each row b: from (count, r) to (count, r (r + 1) / 2)."""
+    i, j = np.tril_indices(factor.shape[1])
+    return factor[:, i] * factor[:, j]
 
 
 @dataclass(frozen=True, eq=False)
-class ProjectionFit:
-    """A fit UVᵀ, with a robust estimate of its noise, and its weights between 0 and 1."""
+class Objective:
+    """Σ_Ω w (y - uᵢ·vⱼ)² + Σᵢ (uᵢᵀRᵢuᵢ - 2 uᵢ·h) + Σⱼ vⱼᵀSⱼvⱼ, for the values y of ``data``.
 
-    U: Floats
-    V: Floats
-    noise_std: float
+    Attributes
+    ----------
+    weights : ndarray of shape (|Ω|,)
+    row_ridges, column_ridges : ndarrays of shape (m, r, r) and (n, r, r)
+        R and S.
+    row_shift : ndarray of shape (r,)
+        h.
+    """
+
+    data: Observations
     weights: Floats
+    row_ridges: Floats
+    column_ridges: Floats
+    row_shift: Floats
 
-    @property
-    def rank(self) -> int:
-        """The number of components."""
-        return int(self.V.shape[1])
+    def eliminate_rows(self, V: Floats) -> tuple[Floats, Floats, Floats, float]:
+        """The best U for this V, its covariances, the residuals, and the objective's value."""
+        rows = Lines(self.data, 0)
+        shift = rows.sum(self.weights * self.data.values, V) + self.row_shift
+        U, covariances = rows.solve(self.weights, V, self.row_ridges, shift)
+        residuals = self.data.values - rows.pair(U, V)
+        row_penalty = np.vdot(U, multiply_blocks(self.row_ridges, U) - 2 * self.row_shift)
+        column_penalty = np.vdot(V, multiply_blocks(self.column_ridges, V))
+        value = self.weights @ residuals**2 + row_penalty + column_penalty
+        return U, covariances, residuals, float(value)
 
 
-def fit_by_projection(
-    data: Observations, V: Floats, weights: Floats, steps: int, tail_weights: Floats | None = None
-) -> ProjectionFit:
-    """Fit UVᵀ by variable projection from the start V.
+def step_by_projection(
+    objective: Objective, V: Floats, damping: float
+) -> tuple[Floats, Floats, Floats, float]:
+    """Lower the objective from V. Return U, V, the residuals, and the next step's damping μ.
 
-    Given ``tail_weights``, the weights become Cauchy's, times those beyond three deviations.
-    A ridge of the size of the noise keeps poorly observed lines in bounds, and fades with it.
+    The step D solves ((1 + μ) P - B) D = g, for the gradient g. P has a block Σᵢ w uᵢuᵢᵀ + Sⱼ for
+    each column, as in an alternating update. B D is the part of D's effect that the rows absorb.
     """
-    (m, n), rank = data.shape, V.shape[1]
-    free_share = max(1 - rank * (m + n - rank) / data.size, 0.05)  # of the degrees of freedom
-    noise_std, damping = 1.0, 0.1
+    weights, rows, columns = objective.weights, Lines(objective.data, 0), Lines(objective.data, 1)
+    U, row_covariances, residuals, value = objective.eliminate_rows(V)
+    gradient = columns.sum(weights * residuals, U) - multiply_blocks(objective.column_ridges, V)
+    inverse_blocks = columns.solve(weights, U, objective.column_ridges, gradient)[1]
+    blocks = np.linalg.inv(inverse_blocks)
 
-    def eliminate_rows(V: Floats, ridge: float) -> tuple[Floats, Floats, Floats, float]:
-        U, inverses = regress(row_sums, data, weights, data.values, V, ridge * np.eye(rank))
-        residuals = data.values - masked_product(data, U, V)
-        return U, inverses, residuals, weights @ residuals**2 + ridge * np.vdot(U, U)
+    def multiply(step: Floats) -> Floats:
+        pull = rows.sum(weights * columns.pair(step, U), V)
+        absorbed = rows.pair(multiply_blocks(row_covariances, pull), V)
+        return (1 + damping) * multiply_blocks(blocks, step) - columns.sum(weights * absorbed, U)
 
-    for step in range(steps):
-        V = np.linalg.qr(V)[0] * np.sqrt(n / rank)
-        ridge = 0.1 * min(noise_std, 1) ** 2
-        U, inverses, residuals, cost = eliminate_rows(V, ridge)
-        gradient = column_sums(data, weights * residuals, U)
-        gradient -= V @ (V.T @ gradient) * (rank / n)  # rescaling V would only dodge the ridge
-        for _ in range(12):
-            new_V = V + _solve_step(data, weights, U, V, inverses, gradient, damping)
-            new_V = np.linalg.qr(new_V)[0] * np.sqrt(n / rank)
-            new_U, _, new_residuals, new_cost = eliminate_rows(new_V, ridge)
-            if new_cost <= cost:
-                U, V, residuals = new_U, new_V, new_residuals
-                damping = max(damping / 5, 1e-9)
-                break
-            damping *= 6
-        last_noise_std = noise_std
-        if tail_weights is None:
-            residual_std = np.sqrt(np.average(residuals**2, weights=weights))
-        else:  # with a floor, or the lines that converge last would be rejected
-            residual_std = max(1.4826 * median(np.abs(residuals)), MIN_VARIANCE**0.5)
-        noise_std = float(residual_std / np.sqrt(free_share) + 1e-14)
-        report("second-order step %d, rank %d", step + 1, rank)
-        has_stalled = new_cost > (1 - 3e-4) * cost and noise_std > 0.99 * last_noise_std
-        if noise_std < EXACT or has_stalled:
-            break
-        is_near_minimum = new_cost > 0.9 * cost or noise_std < 0.1
-        if tail_weights is not None and is_near_minimum:
-            squares = (residuals / (3 * noise_std)) ** 2
-            weights = np.where(squares < 1, 1, tail_weights) / (1 + squares)
-    return ProjectionFit(U, V, noise_std, weights)
-
-
-def escape_local_minimum(
-    data: Observations, fit: ProjectionFit, rank: int, max_rank: int, rng: np.random.Generator
-) -> tuple[ProjectionFit, bool]:
-    """Add a spare component, if ``max_rank`` allows one, and drop it again.
-
-    Return the best fit of this rank, and whether it is exact or was reached twice.
-    """
-    for _ in range(3):
-        has_rank = fit.rank == rank  # otherwise it has a spare component already
-        if has_rank and fit.noise_std < EXACT:
-            break
-        wider = fit
-        if has_rank:
-            spare = rng.standard_normal((len(fit.V), min(max_rank - rank, 1)))
-            wider = fit_by_projection(data, np.hstack([fit.V, spare]), fit.weights, 80)
-        leading = np.linalg.svd(wider.U, full_matrices=False)[2][:rank].T
-        refit = fit_by_projection(data, wider.V @ leading, fit.weights, 80)
-        if has_rank and abs(np.log(refit.noise_std / fit.noise_std)) < SAME_MINIMUM:
-            return fit, True
-        fit = fit if has_rank and fit.noise_std < refit.noise_std else refit
-    return fit, fit.noise_std < EXACT
-
-
-def _solve_step(
-    data: Observations,
-    weights: Floats,
-    U: Floats,
-    V: Floats,
-    inverses: Floats,
-    gradient: Floats,
-    damping: float,
-) -> Floats:
-    """Solve with the damped Gauss-Newton matrix Σᵢ (Wᵢ - WᵢV Gᵢ⁻¹ VᵀWᵢ) ⊗ uᵢuᵢᵀ, never formed."""
-    ridge = damping * (row_sums(data, weights, np.ones((len(V), 1))).T @ U**2 / len(V) + 1e-30)
-    precision = ridge * np.eye(U.shape[1])
-    inverse_blocks = regress(column_sums, data, weights, data.values, U, precision)[1]
-
-    def multiply(D: Floats) -> Floats:
-        change = masked_product(data, U, D)
-        change -= masked_product(
-            data, multiply_blocks(inverses, row_sums(data, weights * change, V)), V
+    for _ in range(TRIES):
+        step = solve_conjugate_gradients(
+            multiply, gradient, STEP_RTOL, STEP_ITERATIONS, inverse_blocks
         )
-        return column_sums(data, weights * change, U) + ridge * D
-
-    return solve_conjugate_gradients(multiply, gradient, 0.03, 200, inverse_blocks)
+        new_U, _, new_residuals, new_value = objective.eliminate_rows(V + step)
+        if new_value <= value:
+            return new_U, V + step, new_residuals, max(damping / 4, LEAST_DAMPING)
+        damping = min(8 * damping, MOST_DAMPING)
+    return U, V, residuals, damping

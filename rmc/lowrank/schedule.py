@@ -40,14 +40,14 @@ def iterate_to_convergence(
     budget: Budget,
     history: list[float],
     rng: np.random.Generator,
-    grow_above: int = -1,
 ) -> bool:
     """Iterate, adding components while they lower the leave-one-out loss; true if it converged.
 
     Each change is appended to ``history``. Components are sought only while the rank is above
-    ``grow_above``, which follows the rank before each addition: once every new component has
-    been pruned again, there is nothing more to find.
+    that before the last addition: once every new component has been pruned again, there is nothing
+    more to find.
     """
+    grow_above = -1
     change = loss_before_growth = loss_at_failed_search = np.inf
     losses: list[float] = []
     is_growing, has_given_rank = True, bool(budget.rank)
@@ -76,6 +76,7 @@ def iterate_to_convergence(
                 if history[-1] < budget.tol or len(history) == budget.max_iter:
                     return history[-1] < budget.tol
         change = state.iterate()
+        state.record()
         history.append(change)
         losses.append(state.compute_loss() if state.age > PATIENCE else np.inf)
         report("iteration %d, rank %d", len(history), state.rank)

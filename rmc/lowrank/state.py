@@ -1,11 +1,13 @@
 """The quantities that the low-rank solver iterates, and its two moves: iterate and grow."""
 
+from copy import copy
 from dataclasses import replace
 from enum import Enum
 
 import numpy as np
 
 from rmc.columns.units import Units
+from rmc.data.iterates import is_watched, record_iterate
 from rmc.data.low_rank import LowRank
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats
@@ -15,6 +17,7 @@ from rmc.lowrank.factors import (
     DiagonalGaussians,
     Gaussians,
     Side,
+    append_ones,
     average_second_moment,
     compute_estimate,
     compute_row_likelihoods,
@@ -22,7 +25,7 @@ from rmc.lowrank.factors import (
     update_rows,
 )
 from rmc.lowrank.model import ColumnModel, LeaveOneOut, Posterior
-from rmc.lowrank.noise import MIN_VARIANCE, Noise, fit_noise
+from rmc.lowrank.noise import Noise, fit_noise
 from rmc.lowrank.prior import FREE_VARIANCE, Prior, fit_column_prior
 from rmc.lowrank.rank import normalise, propose_components, prune, select_components
 from rmc.lowrank.temporal import AutoregressiveRows
@@ -61,9 +64,12 @@ class State:
         The precision of each observation.
     iterations, age : int
         Iterations in all, and since components were last added.
+    watched : Observations, optional
+        The data under which `record` hands over the iterates, if it is to.
     """
 
     def __init__(self, data: Observations, units: Units, lags: tuple[int, ...]) -> None:
+        self.watched: Observations | None = None
         self.data, self.units, self.lags = data, units, lags
         self.z = z = units.standardise(data, np.float32)
         m, n = data.shape
@@ -83,31 +89,27 @@ class State:
             self._update_noise_and_weights(squares)
 
     @classmethod
-    def from_factors(
+    def from_posterior(
         cls,
         like: "State",
-        U: Floats,
-        V: Floats,
-        offsets: Floats,
-        noise_variances: Floats,
-        relative_weights: Floats,
-        max_rank: int | None,
+        rows: Gaussians,
+        columns: Gaussians,
+        noise: Noise,
+        weights: Floats,
+        residuals: Residuals,
+        max_rank: int,
     ) -> "State":
-        """Start past the warm-up, near z = UVᵀ + offsets or its ``max_rank`` leading components."""
-        self = cls(like.data, like.units, like.lags)
-        (m, rank), n = U.shape, len(V)
-        # A little variance, because a spare component may be exactly zero.
-        rows = Gaussians(U, np.tile(1e-13 * np.mean(U * U) * np.eye(rank), (m, 1, 1)))
-        columns = Gaussians(np.column_stack([V, offsets]), np.zeros((n, rank + 1, rank + 1)))
-        keep = np.arange(rank) < (max_rank or rank)
-        self.rows, self.columns = select_components(*normalise(rows, columns, *self.nonempty), keep)
-        scales = np.maximum(noise_variances, MIN_VARIANCE)
-        self.noise = replace(like.noise, scales=scales)
-        self._set_weights(relative_weights / scales[self.z.cols], np.float64)
-        self.iterations = self.age = WARM_UP
-        self.offset_variance = median(scales) * 1e-4
-        self._update_rows()
-        self.residuals = compute_residuals(self.z, self.rows, self.columns, self.weights)[0]
+        """A finished fit to the same data, with at most ``max_rank`` of its components."""
+        self = copy(like)
+        self.rows, self.columns = normalise(rows, columns, *self.nonempty)
+        self.z = self.units.standardise(self.data)
+        self.noise, self.weights, self.residuals = noise, weights, residuals
+        if self.rank > max_rank:
+            keep = np.arange(self.rank) < max_rank
+            self.rows, self.columns = select_components(self.rows, self.columns, keep)
+            estimate = compute_estimate(self.z, self.rows, self.columns, np.float64)
+            missed = residuals.loo_residual + residuals.estimate - estimate
+            self.residuals = Residuals(estimate, missed, residuals.loo_variance)
         return self
 
     @property
@@ -129,11 +131,6 @@ class State:
     def noise_share(self) -> float:
         """The share of a typical column's variance that is noise."""
         return median(self.noise.scales[self.nonempty[1]])
-
-    @property
-    def relative_weights(self) -> Floats:
-        """The weights as shares of an inlier's, in a new array."""
-        return np.clip(self.weights * self.noise.scales[self.z.cols], 1e-6, 1).astype(float)
 
     @property
     def phase(self) -> Phase:
@@ -225,6 +222,12 @@ class State:
         self.was_added_late = self.iterations > 0
         self.last_added = U.shape[1]
         return True
+
+    def record(self) -> None:
+        """Hand the estimate, in the data's units, to whoever watches fits to ``watched``."""
+        if self.watched is not None and is_watched(self.watched):
+            V, offset = ColumnModel(self.units, self.columns, self.noise).to_factors()  # type: ignore[arg-type]
+            record_iterate(self.watched, append_ones(self.rows.mean), np.vstack([V, offset]))
 
     def finish(self, rng: np.random.Generator) -> tuple[Posterior, LeaveOneOut]:
         """Build the posterior and the leave-one-out predictions. The state is then unusable."""

@@ -1,4 +1,4 @@
-"""The data as a plain low-rank matrix, which is what variable projection fits."""
+"""A state's data as the plain, tall matrix that `Propagation` fits, and the way back."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,14 @@ import numpy as np
 
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats, Indices
-from rmc.lowrank.factors import append_ones
-from rmc.lowrank.projection import ProjectionFit
+from rmc.lowrank.factors import Gaussians
+from rmc.lowrank.noise import MIN_VARIANCE, Noise
+from rmc.lowrank.propagation import Propagation
 from rmc.lowrank.state import State
+from rmc.lowrank.weights import Residuals
 from rmc.stats.shrinkage import median
 
-MAX_SPREAD_RATIO = 100  # columns whose spreads differ by more do not share a unit
+MAX_UNIT_RATIO = 100  # columns whose spreads and sizes both differ by more do not share a unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class Uncentred:
     Attributes
     ----------
     data : Observations
-        Transposed, if ``is_transposed``, so that the rows are the longer side.
+        Without empty lines; and transposed, if ``is_transposed``, so that the rows are the many.
     order : ndarray
         Where each of its observations stands in the state's.
     centre, ratio : ndarray
@@ -38,46 +40,53 @@ class Uncentred:
     @classmethod
     def from_state(cls, state: State) -> "Uncentred":
         """Convert the state's data, in double precision whatever the state's is."""
-        units, nonempty = state.units, state.nonempty[1]
+        units, nonempty, shape = state.units, state.nonempty[1], state.nonempty_shape
         z = units.standardise(state.data)
-        m, n = z.shape
-        is_transposed = state.nonempty_shape[0] < state.nonempty_shape[1]
-        typical_spread = median(units.spread[nonempty])
-        spread = np.where(nonempty, units.spread, typical_spread)
-        # Noise is often alike in the data's own unit; then the columns need no scaling.
-        units_differ = spread.max() > MAX_SPREAD_RATIO * spread.min()
-        ratio = np.ones(n) if units_differ else typical_spread / spread
-        order = np.argsort(z.cols, kind="stable") if is_transposed else np.arange(z.size)
+        spread = np.where(nonempty, units.spread, median(units.spread[nonempty]))
         centre = units.centre / spread * nonempty
-        values = ((z.values + centre[z.cols]) / ratio[z.cols])[order]
+        # Noise is often alike in the data's own unit; then the columns need no scaling.
+        sizes = np.hypot(units.centre, spread)[nonempty]
+        units_differ = all(own.max() > MAX_UNIT_RATIO * own.min() for own in (spread, sizes))
+        ratio = np.ones(len(spread)) if units_differ else 1 / spread
+        values = (z.values + centre[z.cols]) / ratio[z.cols]
+        typical = median(np.abs(values[values != 0]))
+
+        places = [
+            np.cumsum(own)[index] - 1
+            for own, index in zip(state.nonempty, (z.rows, z.cols), strict=True)
+        ]
+        is_transposed = shape[0] < shape[1]
         if is_transposed:
-            data = Observations.from_sorted((n, m), z.cols[order], z.rows[order], values)
-        else:
-            data = z.with_values(values)
-        return cls(state, data, is_transposed, order, centre, ratio)
+            places, shape = places[::-1], shape[::-1]
+        order = np.argsort(places[0], kind="stable")
+        rows, cols = places[0][order], places[1][order]
+        data = Observations.from_sorted(shape, rows, cols, values[order] / typical)
+        return cls(state, data, is_transposed, order, centre, ratio * typical)
 
-    def make_start(self, state: State, rank: int, rng: np.random.Generator) -> Floats:
-        """Take the right singular vectors of a state's estimate, then random ones up to ``rank``.
+    def to_state(self, fit: Propagation, rank: int, max_rank: int) -> State:
+        """The fit's ``rank`` leading components, as offsets and at most ``max_rank`` others."""
+        state, sides = self.state, []
+        for axis, nonempty in enumerate(state.nonempty):
+            own = 1 - axis if self.is_transposed else axis
+            prior = fit.priors[own]
+            mean = np.tile(prior.mean, (len(nonempty), 1))
+            covariance = np.tile(np.linalg.inv(prior.precision), (len(nonempty), 1, 1))
+            mean[nonempty], covariance[nonempty] = fit.factors[own], fit.find_covariances(own)
+            sides.append((mean[:, :rank], covariance[:, :rank, :rank]))
+        rows, (V, covariance) = Gaussians(*sides[0]), sides[1]
+        loadings = np.column_stack([V * self.ratio[:, None], -self.centre])
+        covariance = np.pad(covariance * self.ratio[:, None, None] ** 2, ((0, 0), (0, 1), (0, 1)))
 
-        They are zero for the lines that the state has not seen.
-        """
-        U, V = append_ones(state.rows.mean), state.columns.mean.copy()
-        V[:, -1] += self.centre
-        pair = U * state.nonempty[0][:, None], V * (state.nonempty[1] / self.ratio)[:, None]
-        left, right = map(np.linalg.qr, pair[::-1] if self.is_transposed else pair)
-        V = right.Q @ np.linalg.svd(left.R @ right.R.T, full_matrices=False)[2].T
-        V = np.hstack([V, rng.standard_normal((len(V), rank))])[:, :rank]
-        return V * state.nonempty[0 if self.is_transposed else 1][:, None]
-
-    def convert_noise(self, state: State) -> float:
-        """Convert a state's typical noise to a standard deviation in these units."""
-        return float(median((state.noise.scales / self.ratio**2)[state.nonempty[1]]) ** 0.5)
-
-    def to_state(self, fit: ProjectionFit, max_rank: int | None) -> State:
-        """Convert a fit of this matrix to a state with offsets, of at most ``max_rank``."""
-        weights = np.empty(len(self.order))
-        weights[self.order] = fit.weights
-        U, V = (fit.V, fit.U) if self.is_transposed else (fit.U, fit.V)
-        V = V * self.ratio[:, None]
-        variances = (fit.noise_std * self.ratio) ** 2
-        return State.from_factors(self.state, U, V, -self.centre, variances, weights, max_rank)
+        shares, variances = fit.noise.shares / fit.noise.shares.sum(), fit.noise.variances
+        inlier = variances[min(shares.cumsum().searchsorted(1 / 3), 2)]
+        noise = Noise(np.maximum(inlier * self.ratio**2, MIN_VARIANCE), shares, variances / inlier)
+        back, ratio = np.argsort(self.order), self.ratio[state.z.cols]
+        values = self.data.values[back] * ratio - self.centre[state.z.cols]
+        residuals = Residuals(
+            values - fit.residuals[back] * ratio,
+            fit.loo_residuals[back] * ratio,
+            (fit.spreads[0] + fit.spreads[1])[back] * ratio**2,
+        )
+        weights = inlier / fit.sites[back] / noise.scales[state.z.cols]
+        columns = Gaussians(loadings, covariance)
+        return State.from_posterior(state, rows, columns, noise, weights, residuals, max_rank)

@@ -24,6 +24,7 @@ from rmc.kernels.vectors import beyond, mean_square_within
 from rmc.losses import HOW, Huber, Hybrid, check_hybrid
 from rmc.paper.alternating import alternate
 from rmc.paper.sweep import check_start
+from rmc.paper.zeros import find_informative
 
 EXACT = 1e-11  # a deviation this small beside a typical entry is as good as none
 LARGEST = 1e15  # times a typical entry; larger values are cut, so that no square overflows
@@ -93,6 +94,7 @@ class SafeRMC(BriefWarmUp):
         D = data.values.clip(-LARGEST * unit, LARGEST * unit) / unit
         U, V = self._start(data.with_values(D), rank, unit, rng)
         R = D - masked_product(data, U, V)
+        informative = find_informative(data)
         ridge = self.ridge * math.sqrt(data.size / math.sqrt(math.prod(data.shape)))
 
         def iterate(weights: Floats, sigma: float) -> float:
@@ -103,15 +105,15 @@ class SafeRMC(BriefWarmUp):
             record_iterate(data, U * unit, V.T)
             return move / (data.size * sigma**2)
 
-        sigma, warmup, move = max(robust_sigma(R), EXACT), 0, math.inf
+        sigma, warmup, move = max(robust_sigma(R[informative]), EXACT), 0, math.inf
         while move > self.warmup_tol and warmup < self.warmup_iter:
             move = iterate(self._weigh_warmup(R, sigma), sigma)
-            sigma, warmup = max(robust_sigma(R), EXACT), warmup + 1
+            sigma, warmup = max(robust_sigma(R[informative]), EXACT), warmup + 1
 
         history: list[float] = []
         converged = False
         while not converged and len(history) < self.max_iter:
-            sigma = self._update_deviation(R, sigma)
+            sigma = self._update_deviation(R[informative], sigma)
             converged = iterate(_weigh(self.loss, R, self.xi * sigma), sigma) <= self.tol
             history.append(self.xi * sigma * unit)
             report("iteration %d, rank %d", len(history), rank)

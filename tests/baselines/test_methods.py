@@ -82,7 +82,7 @@ def test_the_file_states_the_solvers_own_defaults(method):
 
 
 def test_every_method_with_settings_to_tune_has_a_like_grid_that_holds_its_default(method):
-    if method.name != "rmc_auto":
+    if method.name not in ("rmc_auto", "rmc_bayes"):
         (name, values), *others = method.tuning_grid.items()
         assert not others and 5 <= len(values) <= 7 and method.settings[name] in values
 

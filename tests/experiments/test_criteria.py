@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import DATA
 from running import SMALL, TINY, numbers, own_method, reused, run
 from scipy import stats
 from sklearn.metrics import precision_recall_fscore_support
@@ -221,3 +222,28 @@ def test_real_data_have_grids_that_give_way_to_a_fixed_setting(tmp_path, keys, s
         run(tmp_path, "experiment=inpainting", "methods=[regl1]", "tune=true", *small, *keys) == 0
     )
     assert numbers(tmp_path)["choice"].item().startswith(f"{setting}=")
+
+
+def test_an_undefined_score_is_no_miss(tmp_path):
+    keys = ["+grid.noise_model=[mixture,laplace]", "measure=outlier_f1", "statistic=success"]
+    assert run(tmp_path, *POINT, *keys, "threshold=0.01", "methods=[rmc_how]") == 0
+    assert summary(tmp_path)["outlier_f1_success"].fillna(-1).tolist() == [1, -1]
+
+
+def test_limits_go_with_the_measure_that_they_were_for(tmp_path, drawn):
+    assert run(tmp_path, *SMALL, "figure.ylim=[0.01,1]") == 0
+    assert run(tmp_path, f"redraw={tmp_path}", "figure.ylabel=Error", "measure=nmse_db") == 0
+    axes = drawn["rmse_vs_snr"].axes[0]
+    assert axes.get_ylim()[1] < 0 and axes.get_ylabel() == "Error"
+    assert run(tmp_path, *SMALL, "measure=outlier_f1") == 0
+    assert drawn["rmse_vs_snr"].axes[0].get_ylabel() == "F1 of the flags"
+
+
+def test_ones_own_measure_scores_the_plain_estimates(tmp_path):
+    (tmp_path / "my_scores.py").write_text(MEASURES)
+    keys = ["experiment=ratings", f"problem.file={DATA}/ratings.csv", "problem.rank=1", "trials=1"]
+    own = [f"method_dir={tmp_path}", "measure=my_scores.plain", "methods=[rmc_how]"]
+    assert run(tmp_path / "out", *keys, *own) == 0
+    (trial,) = numbers(tmp_path / "out").to_dict("records")
+    for prefix in "", "user_means_", "film_means_", "both_means_":
+        assert trial[f"{prefix}plain"] == pytest.approx(trial[f"{prefix}rmse"])

@@ -157,3 +157,12 @@ def test_a_program_hands_over_its_iterates(tmp_path, language):
     assert traces["iteration"].tolist() == [1, 2, 3] and traces["seconds"].is_monotonic_increasing
     assert traces["rmse"][0] == pytest.approx(trial.rmse / trial.relative_error)
     assert language == "octave" or traces["seconds"].tolist() == [0.5, 0.75, 1]
+
+
+def test_a_hidden_method_sets_no_target(tmp_path):
+    runs = "  times: {experiment: error_vs_time, methods: [rmc_how, regl1]}\n"
+    table = "tables: {t: {run: times, measure: seconds_to_best, methods: [regl1]}}"
+    (tmp_path / "a.yaml").write_text(PAPER + runs + table)
+    assert run("out", "paper=a.yaml", "runs=[times]") == 0
+    assert re.search(r"RegL.* & \d", (tmp_path / "out/t.tex").read_text())
+    assert pd.read_csv("out/times/summary.csv")["seconds_to_best_mean"].isna().tolist() == [0, 1]

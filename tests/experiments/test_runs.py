@@ -18,6 +18,8 @@ SHRUNK = {
         "methods=[rmc_how,hq_asd]",
         "cases=[{m:300,n:200,rank:5}]",
     ],
+    "oversampling": [*FEW, "trials=1", "grid.oversampling=[3,6]"],
+    "limits": [*FEW, "trials=1", "problem.m=40", "problem.n=30", "cases=[{rank:1},{rank:2}]"],
     "loss_functions": [],
     "convergence": TINY,
     "sl_sensitivity": [*TINY, "solver_grid.rho=[1.2,1.5]"],

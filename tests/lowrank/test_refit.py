@@ -7,7 +7,7 @@ from helpers import Damaged, damaged, oracle, relative
 
 import rmc
 from rmc.auto import decisions
-from rmc.lowrank import restart
+from rmc.lowrank import refit
 
 
 def staggered(m=80, n=300, width=24, rank=3, noise=0.005, kept=1.0):
@@ -84,7 +84,7 @@ def test_exact_recovery_from_barely_enough(rank):
 
 @pytest.mark.parametrize("case", ["thin", "staggered"])
 def test_a_fit_that_cannot_be_checked_does_not_claim_convergence(case, monkeypatch):
-    monkeypatch.setattr(restart, "MAX_WORK", 10)
+    monkeypatch.setattr(refit, "MAX_WORK", 10)
     with pytest.warns(rmc.ConvergenceWarning, match="too few or too staggered"):
         fit = rmc.complete(
             thin(1.6)[1] if case == "thin" else staggered().X,

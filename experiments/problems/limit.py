@@ -1,0 +1,83 @@
+"""The Bayes limit: the posterior mean under the true priors, which no method beats on average.
+
+Unlike the oracle it does not know the outliers, so a method can reach it.
+"""
+
+import math
+
+import numpy as np
+
+from rmc import Observations
+from rmc.kernels.arrays import Floats
+from rmc.kernels.products import column_sums, masked_product, row_sums
+from rmc.kernels.regression import regress
+
+BURN_IN, SWEEPS = 50, 400
+MOST_SAMPLING_ERROR = 0.03  # of the squared error; beyond it the chain has not mixed
+STEPS_PER_OCTAVE = 32  # to which a residual's size is rounded when its variance is drawn
+
+
+def average_posterior(
+    data: Observations,
+    start: tuple[Floats, Floats],
+    spectrum: Floats,
+    noise: tuple[Floats, Floats],
+    rng: np.random.Generator,
+) -> Floats:
+    """The means of the two halves of a Gibbs chain, of shape (2, m, n).
+
+    Parameters
+    ----------
+    data : Observations, m x n
+    start : ndarrays of shape (m, r) and (n, r)
+        The true U and V, which are themselves a draw from the posterior.
+    spectrum : ndarray of shape (r,)
+        The prior standard deviation of each column of V; that of U is 1.
+    noise : ndarrays of shape (k,)
+        The variances and the shares of its Gaussian components.
+    rng : Generator
+    """
+    (U, V), halves = start, np.zeros((2, *data.shape))
+    for sweep in range(-BURN_IN, SWEEPS):
+        weights = 1 / _draw_variances(data.values - masked_product(data, U, V), *noise, rng)
+        V = _draw(
+            *regress(column_sums, data, weights, data.values, U, np.diag(spectrum**-2.0)), rng
+        )
+        mean, covariances = regress(row_sums, data, weights, data.values, V, np.eye(len(spectrum)))
+        U = _draw(mean, covariances, rng)
+        if sweep >= 0:  # U's mean in place of its draw lowers the sampling error
+            halves[2 * sweep // SWEEPS] += mean @ V.T
+    return halves / (SWEEPS // 2)
+
+
+def measure_limit(halves: Floats, truth: Floats) -> float | None:
+    """The RMSE of the posterior mean, or None if the two halves of the chain disagree.
+
+    Their sampling errors are independent, so the product of their errors is free of those.
+    """
+    square = float(np.mean((halves[0] - truth) * (halves[1] - truth)))
+    sampling_error = np.mean((halves[0] - halves[1]) ** 2) / 4
+    return math.sqrt(square) if sampling_error < MOST_SAMPLING_ERROR * square else None
+
+
+def _draw(means: Floats, covariances: Floats, rng: np.random.Generator) -> Floats:
+    deviations = np.linalg.cholesky(covariances) @ rng.standard_normal((*means.shape, 1))
+    return means + deviations[..., 0]
+
+
+def _draw_variances(
+    residuals: Floats, variances: Floats, shares: Floats, rng: np.random.Generator
+) -> Floats:
+    """Each residual's component, with the probability ∝ πₖ N(e; 0, τₖ)."""
+    variances, shares = variances[shares > 0], shares[shares > 0]
+    least = math.sqrt(variances.min()) / 100
+    steps = np.round(STEPS_PER_OCTAVE * np.log2(np.maximum(np.abs(residuals) / least, 1))).astype(
+        int
+    )
+    sizes = least * 2 ** (np.arange(steps.max() + 1) / STEPS_PER_OCTAVE)
+    logs = np.log(shares / np.sqrt(variances)) - sizes[:, None] ** 2 / (2 * variances)
+    totals = np.exp(logs - logs.max(axis=1, keepdims=True)).cumsum(axis=1)
+    # Row s then rises from s to s + 1, so that one search serves all rows.
+    ladder = totals / totals[:, -1:] + np.arange(len(sizes))[:, None]
+    places = ladder.ravel().searchsorted(steps + rng.random(len(steps)), side="right")
+    return variances[np.minimum(places - steps * len(variances), len(variances) - 1)]

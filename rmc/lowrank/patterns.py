@@ -1,0 +1,65 @@
+"""Recognise the patterns of observations on which alternating updates fail.
+
+A pattern is *staggered* if each column is seen in one stretch of rows, as feature tracks are, and
+*thin* if it has barely more observations than the model has unknowns.
+"""
+
+import numpy as np
+
+from rmc.data.observations import Observations
+from rmc.kernels.arrays import Mask
+from rmc.kernels.products import column_sums, row_sums
+from rmc.kernels.vectors import copy_as
+from rmc.lowrank.state import State
+
+STAGGERED = 0.6  # the result of `measure_staggering` from which a pattern counts as staggered
+MAX_THIN_DENSITY = 0.2  # the observed share above which no pattern is thin
+MAX_SEARCH_SIZE = 20_000  # observations; larger thin data are too dear to search for a rank
+CLOSE_FIT = 0.04  # the share of the variance that is noise, below which all components are found,
+HIGH_NOISE = 0.2  # and above which some may have been given up
+THIN = 2.5  # observations for each unknown, below which variational Bayes gives up components
+VERY_THIN = 2.0  # and below which it may stop short even with all of them
+
+
+def measure_staggering(data: Observations, rng: np.random.Generator) -> float:
+    """Estimate the normalised pattern's second singular value; near 1 for a chain of patches."""
+    row_counts = np.maximum(data.row_counts, 1)[:, None]
+    column_counts = np.maximum(data.column_counts, 1)[:, None]
+    ones = copy_as(np.broadcast_to(np.float32(1), data.size), np.float32)
+    mass = column_counts[:, 0].astype(float)
+    vector = rng.standard_normal(column_counts.shape)
+    for step in range(8):  # power iteration, without the constant first singular vector
+        vector -= mass @ vector / mass.sum()
+        vector /= np.sqrt(mass @ vector**2) + 1e-30
+        vector = column_sums(data, ones, row_sums(data, ones, vector) / row_counts) / column_counts
+        value = float(mass @ vector[:, 0] ** 2) ** 0.25
+        if step >= 2 and value < 0.2:  # a much larger one would have shown by now
+            break
+    return value
+
+
+def find_first_patch(data: Observations) -> Mask:
+    """The columns that share at least half of a well-observed column's rows."""
+    counts = data.column_counts
+    fullest = np.flatnonzero(counts >= 0.95 * counts.max())
+    is_near = np.isin(data.rows, data.rows[data.cols == fullest[len(fullest) // 2]])
+    overlaps = np.bincount(data.cols, is_near)
+    return 2 * overlaps >= np.sort(overlaps)[-2:][0]  # that column itself has them all
+
+
+def is_thin(state: State, given_rank: int | None) -> bool:
+    """Whether the fit in this state may have stopped short for lack of observations."""
+    z, (m, n) = state.z, state.nonempty_shape
+    if z.size > MAX_THIN_DENSITY * m * n or state.noise_share < 1e-11:
+        return False
+    if state.noise_share < CLOSE_FIT:
+        return z.size < VERY_THIN * state.rank * (m + n)
+    could_have_any_rank = not given_rank and not state.rank
+    if z.size >= THIN * (given_rank or state.rank + 3) * (m + n) and not could_have_any_rank:
+        return False
+    if given_rank:
+        return True
+    # Without a rank, most thin data are merely noisy, and only some are worth a search.
+    is_promising = z.size < MAX_SEARCH_SIZE and state.noise_share > HIGH_NOISE
+    is_continuous = len(np.unique(z.values)) > 0.8 * (z.size - n)  # each column's median is zero
+    return is_promising and is_continuous

@@ -1,0 +1,118 @@
+"""Fit the data again by `Propagation` where that may help, and keep what predicts best."""
+
+import numpy as np
+
+from rmc.data.observations import Observations
+from rmc.lowrank import patterns
+from rmc.lowrank.propagation import Propagation
+from rmc.lowrank.schedule import LARGE_WORK, Budget
+from rmc.lowrank.state import State
+from rmc.lowrank.uncentred import Uncentred
+
+MIN_SIZE, MAX_DENSITY = 1000, 0.6  # a smaller or a fuller pattern is never hard
+MAX_WORK = 2e7  # observations times rank; a second-order step takes hundreds of such products
+LEAST_OVERSAMPLING = 1.2  # observations for each unknown, at the highest rank that is tried
+SPARE = 2  # components beyond those found so far, where no rank is given
+NO_OFFSETS = 0.03  # in spreads; a fit with smaller typical residuals lacks no component for offsets
+CLEAR_GAIN = 0.05  # a fall in the loss that is beyond doubt
+LARGE_GAIN = 0.25  # and one that shows the first fit to be stuck
+UNEQUAL_NOISE = 4  # the ratio of two columns' noise variances from which they differ
+LOSS_TOLERANCE = 0.01  # a second fit whose loss is higher by less than this predicts as well
+# The first fit takes the two sides' leverages apart, so its leave-one-out loss is too low: by up
+# to this much times its unknowns for each observation.
+OPTIMISM = 0.1
+
+
+def refit(
+    state: State,
+    converged: bool,
+    budget: Budget,
+    history: list[float],
+    is_thorough: bool,
+    rng: np.random.Generator,
+) -> tuple[State, bool]:
+    """The better of this fit and a second one, and whether that can be relied on.
+
+    A hard pattern is always fitted again, and any other if ``is_thorough`` and that is cheap.
+    On a hard pattern, a given rank may get one more component for the offsets, and any other rises
+    until a component is left unused. If the second fit is kept, ``history`` grows.
+    """
+    z, (m, n) = state.z, state.nonempty_shape
+    if state.lags or min(m, n) < 2:
+        return state, converged
+    may_be_hard = MIN_SIZE <= z.size <= MAX_DENSITY * m * n or (is_thorough and z.size < MIN_SIZE)
+    is_staggered = may_be_hard and patterns.measure_staggering(z, rng) > patterns.STAGGERED
+    is_thin = may_be_hard and patterns.is_thin(state, budget.rank)
+    is_hard = is_staggered or is_thin
+    if not (is_hard or (is_thorough and z.size * (budget.rank or state.rank) ** 2 < LARGE_WORK)):
+        return state, converged
+    highest = min(budget.max_rank, m - 1, n - 1, int(MAX_WORK / z.size))
+    if not budget.rank:
+        highest = min(highest, int(z.size / (m + n) / LEAST_OVERSAMPLING))
+    if highest < (budget.rank or 1):
+        is_in_doubt = (is_thin and bool(budget.rank)) or (is_staggered and _is_close(state))
+        return state, converged and not is_in_doubt
+
+    rank = budget.rank or min(state.rank + SPARE, highest)
+    if is_thin and not budget.rank and not _is_close(state):  # it may have found no component
+        rank = highest
+    uncentred = Uncentred.from_state(state)
+    loss_to_beat = state.compute_loss() + _find_allowance(state, uncentred, is_hard)
+    changes: list[float] = []
+    while True:
+        fit = _fit_from_each_start(uncentred.data, rank, is_staggered, budget, rng)
+        kept = rank if budget.rank else fit.rank
+        candidate = uncentred.to_state(fit, kept, budget.rank or kept)
+        if is_better := (loss := candidate.compute_loss()) < loss_to_beat:
+            state, changes = candidate, fit.history
+            converged = fit.has_converged and not (is_staggered and fit.has_seam)
+            state.record()
+            loss_to_beat = loss - CLEAR_GAIN
+        converged &= fit.is_connected
+        may_need_offsets = rank == budget.rank and loss > np.log(NO_OFFSETS)
+        may_need_more = is_better and not budget.rank and fit.rank == rank and not fit.is_exact
+        if not (is_hard and rank < highest and (may_need_offsets or may_need_more)):
+            break
+        rank = rank + 1 if budget.rank else min(rank + max(SPARE, rank // 2), highest)
+    history += changes
+
+    # So few observations cannot tell noise from a local minimum.
+    is_few = may_be_hard and z.size < patterns.THIN * (budget.rank or 0) * (m + n)
+    return state, converged and (_is_close(state) or not is_few)
+
+
+def _find_allowance(state: State, uncentred: Uncentred, is_hard: bool) -> float:
+    """By how much the second fit's loss may exceed the first's. Ties go to the more careful fit.
+
+    But its one level of noise would give wrong flags and errors to columns that differ in theirs.
+    """
+    levels = (state.noise.scales / uncentred.ratio**2)[state.nonempty[1]]
+    low, high = np.quantile(levels, [0.1, 0.9])
+    if high > UNEQUAL_NOISE * low:
+        return -CLEAR_GAIN if is_hard else -LARGE_GAIN
+    leverage = min(state.rank * sum(state.nonempty_shape) / state.z.size, 1)
+    return LOSS_TOLERANCE + OPTIMISM * leverage
+
+
+def _fit_from_each_start(
+    data: Observations, rank: int, is_staggered: bool, budget: Budget, rng: np.random.Generator
+) -> Propagation:
+    """The fit with the best score.
+
+    From an ordinary start, distant stretches of a staggered pattern end in bases that disagree. So
+    one fit grows from a patch, and another lowers its noise slowly. Each fails where the other
+    may not.
+    """
+    everything = np.ones(data.shape[1], bool)
+    first = patterns.find_first_patch(data) if is_staggered else everything
+    fit = Propagation(data, rank, first, False, rng)
+    fit.run(budget.tol, budget.max_iter)
+    if not is_staggered or fit.is_exact or not fit.is_connected:
+        return fit
+    cooled = Propagation(data, rank, everything, True, rng)
+    cooled.run(budget.tol, budget.max_iter)
+    return max(fit, cooled, key=lambda own: own.score)
+
+
+def _is_close(state: State) -> bool:
+    return state.noise_share < patterns.CLOSE_FIT

@@ -1,0 +1,95 @@
+"""Restart a row or a column that has settled on its outliers, from random minimal subsets.
+
+Once the rest of the matrix fits closely, such a line rejects its sound observations, and no
+local step frees it. The remedy is that of RANSAC (Fischler and Bolles, 1981).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmc.kernels.arrays import Floats, Mask
+from rmc.kernels.cholesky import solve_positive_definite
+from rmc.lowrank.mixture import Mixture
+from rmc.lowrank.projection import Lines, pack_products
+
+SUBSETS = 200  # that are tried for one line
+FINALISTS = 8  # of them are refined on all of its observations
+EVIDENCE = 2.0  # the gain in log probability for which a line gives up its present fit
+
+
+@dataclass(frozen=True, eq=False)
+class LinePrior:
+    """N(mean, precision⁻¹) for the factors of each line of one side; shapes (r,) and (r, r)."""
+
+    mean: Floats
+    precision: Floats
+
+
+def find_stuck_lines(lines: Lines, is_kept: Mask, rank: int) -> Mask:
+    """Those that keep under half the usual share of their observations, beyond the ``rank``.
+
+    Any ``rank`` observations can be fitted exactly, so only the others are evidence.
+    """
+    counts = lines.counts
+    kept = np.bincount(lines.index, is_kept, len(counts))
+    usual = np.maximum(is_kept.mean() * (counts - rank) / 2, 1)
+    return (counts > rank + 1) & (kept < counts) & (kept - rank < usual)
+
+
+def restart_line(
+    values: Floats,
+    basis: Floats,
+    spreads: Floats,
+    variances: Floats,
+    prior: LinePrior,
+    noise: Mixture,
+    rank: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats] | None:
+    """Find better factors for one line, and its observations' variances; or None.
+
+    Parameters
+    ----------
+    values : ndarray of shape (k,)
+    basis : ndarray of shape (k, r)
+        The factors of the crossing lines.
+    spreads : ndarray of shape (k,)
+        The variance that their uncertainty adds to each value.
+    variances : ndarray of shape (k,)
+        The noise variances with which the line is fitted now.
+    prior, noise
+    rank : int
+        The size of a subset.
+    rng : Generator
+    """
+    products, inlier_variances = pack_products(basis), noise.variances[0] + spreads
+
+    def fit(weights: Floats, slack: Floats | float) -> tuple[Floats, Floats, Floats, Floats]:
+        """For each row of weights: the factors, their covariance and score, and new weights."""
+        shift = (weights * values) @ basis + prior.precision @ prior.mean
+        factors, covariances = solve_positive_definite(
+            weights @ products, prior.precision[None], shift
+        )
+        memberships, _, log_densities = noise.assign(values - factors @ basis.T, spreads + slack)
+        deviations = factors - prior.mean
+        scores = (
+            log_densities.sum(axis=1) - np.sum(deviations @ prior.precision * deviations, 1) / 2
+        )
+        new_weights = np.sum(memberships / (noise.variances[:, None, None] + spreads), axis=0)
+        return factors, covariances, scores, new_weights
+
+    in_subset = rng.random((SUBSETS, len(values))).argsort(axis=1) < rank
+    present = 1 / (variances + spreads)  # the last candidate throughout
+    # A minimal subset's own noise moves its predictions, so they are judged more leniently.
+    *_, scores, weights = fit(
+        np.vstack([in_subset / inlier_variances, present]), 2 * inlier_variances
+    )
+    finalists = np.append(np.argsort(scores[:-1])[-FINALISTS:], SUBSETS)
+    weights = fit(weights[finalists], 0)[3]
+    factors, covariances, scores, _ = fit(weights, 0)
+    scores += np.linalg.slogdet(covariances)[1] / 2  # Laplace's approximation of the evidence
+    best = scores.argmax()
+    if scores[best] <= scores[-1] + EVIDENCE:
+        return None
+    return factors[best], np.maximum(1 / weights[best] - spreads, noise.variances[0])
