@@ -27,8 +27,8 @@ def main(target: str = "photograph.png") -> dict[str, float]:
         "RMC-HOW, rank 20": rmc.complete(
             damaged, 20, "how", random_state=0, bounds=(0, 1)
         ).to_dense(),
-        "5 x 5 median": rmc.complete(damaged, 1, MedianFilter()).to_dense(),
-        "Default, no tuning": rmc.complete(damaged, random_state=0, bounds=(0, 1)).to_dense(),
+        "5 x 5 median": rmc.complete(damaged, method=MedianFilter()).to_dense(),
+        "rmc.restore": rmc.restore(damaged).to_dense(),
     }
     psnr = {
         name: -10 * np.log10(np.mean((pixels - original) ** 2)) for name, pixels in pictures.items()

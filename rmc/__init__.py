@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from rmc.lowrank.solver import BayesRMC
     from rmc.paper.safe import SafeRMC
     from rmc.paper.solver import RMC
+    from rmc.spatial.restoration import restore
 
 __version__ = "0.3.0"
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "complete",
     "losses",
     "record_iterate",
+    "restore",
 ]
 _HOMES = {
     "RMC": "rmc.paper.solver",
@@ -53,6 +55,7 @@ _HOMES = {
     "SafeRMC": "rmc.paper.safe",
     "complete": "rmc.api",
     "record_iterate": "rmc.data.iterates",
+    "restore": "rmc.spatial.restoration",
 }
 
 

@@ -21,7 +21,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/your-data.md", "docs/command.md", "docs/extending.md"]
+    "page",
+    ["README.md", "docs/your-data.md", "docs/command.md", "docs/extending.md", "docs/restore.md"],
 )
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -134,7 +135,7 @@ ROOMS = [
         "rmc.estimates",
     ),
     *("rmc.tables", "rmc.files", "rmc.report", "rmc.losses", "rmc.completion"),
-    *("rmc.paper", "rmc.lowrank"),
+    *("rmc.paper", "rmc.lowrank", "rmc.spatial"),
     *("rmc.auto.limits", "rmc.auto.schema", "rmc.auto.models", "rmc.auto.stacking"),
     *("rmc.auto.constraints", "rmc.auto.result", "rmc.auto.detectors"),
     *("rmc.auto.chunks", "rmc.auto.diagnostics", "rmc.auto.model", "rmc.auto.decisions"),

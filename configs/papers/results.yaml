@@ -4,6 +4,7 @@ output_dir: results
 shared:
   method.rmc_how_safe.plot.label: SafeRMC-HOW (ours)
   method.rmc_bayes.plot.label: BayesRMC (ours)
+  method.rmc_spatial.plot.label: rmc.restore (ours)
 
 runs:
   conditioning: {experiment: conditioning}
@@ -35,3 +36,4 @@ runs:
   staggered: {experiment: staggered}
   time_to_error: {experiment: time_to_error}
   video: {experiment: video}
+  whole_cube: {experiment: whole_cube}

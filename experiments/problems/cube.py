@@ -104,7 +104,8 @@ class Cube(Pictures):
         damaged = noisy.reshape(truth.shape)
         damaged[:, rng.random(lines) < self.dead_lines] = np.nan
         damaged[~self.draw_pattern(self.shape(), rng).mask.reshape(truth.shape)] = np.nan
-        data, restore = self.standardise_matrix(damaged.reshape(self.shape()), by_column=True)
+        unfolded = damaged.reshape(self.shape())
+        data, restore = self.standardise_matrix(unfolded, truth.shape, False, by_column=True)
 
         def score(fit: Completion) -> Scores:
             restored = restore(fit.to_dense()).reshape(truth.shape)

@@ -174,7 +174,7 @@ class Photo(Pictures):
         channels = truth.shape[2]
         damaged, is_wrong = self.add_noise(self.original(), rng)
         damaged[~np.tile(self._draw_observed(rng), channels)] = np.nan
-        data, restore = self.standardise_matrix(damaged)
+        data, restore = self.standardise_matrix(damaged, truth.shape, True, by_column=False)
 
         def fold(matrix: Floats) -> Floats:
             return np.stack(np.hsplit(matrix, channels), axis=-1)

@@ -3,7 +3,7 @@
 import io
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -17,6 +17,7 @@ from experiments.problems.reading import digest, name_keys
 from experiments.problems.sampling import SAMPLINGS
 from rmc import Observations
 from rmc.data.extras import import_extra
+from rmc.data.layout import Layout
 from rmc.data.settings import check_count, check_number
 from rmc.files.options import ReadOptions
 from rmc.files.pictures.values import Census, read_values
@@ -183,9 +184,12 @@ class Pictures(Composed):
         return signal.with_values(noisy.values).to_dense(np.nan), is_wrong
 
     def standardise_matrix(
-        self, damaged: Floats, by_column: bool = False
+        self, damaged: Floats, picture: tuple[int, ...], is_side_by_side: bool, by_column: bool
     ) -> tuple[Observations, Callable[[Floats], Floats]]:
-        """What the methods are given of a matrix with NaN, and the way back from an estimate."""
+        """What the methods are given of a matrix with NaN, and the way back from an estimate.
+
+        The matrix is unfolded from the shape ``picture``, as `Layout` describes.
+        """
         data = Observations.from_dense(damaged)
         centre, scale = np.zeros(data.shape[1]), 1.0
         if self.standardise:
@@ -196,6 +200,8 @@ class Pictures(Composed):
             centred = data.values - centre[data.cols]
             scale = robust_sigma(centred) or float(centred.std()) or 1.0
             data = data.with_values(centred / scale)
+        height, width, layers = picture
+        data = replace(data, form=Layout((height, width, layers), is_side_by_side, centre, scale))
         return data, lambda estimate: np.clip(centre + scale * estimate, 0, 1)
 
 

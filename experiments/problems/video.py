@@ -105,7 +105,7 @@ class Video(Pictures):
         film, form = self._film, self._film.frames.shape
         damaged = self.add_noise(film.frames.reshape(self.shape()), rng)[0]
         damaged[~self.draw_pattern(self.shape(), rng).mask] = np.nan
-        data, restore = self.standardise_matrix(damaged)
+        data, restore = self.standardise_matrix(damaged, form, False, by_column=False)
         damaged, is_seen = damaged.reshape(form), data.mask.reshape(form)
         truth = _find_scored_background(film, is_seen)
 

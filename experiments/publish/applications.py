@@ -4,7 +4,12 @@ import pandas as pd
 
 from experiments.publish.runs import Results
 
-OTHER_KINDS = ["rmc_auto", "median_filter"]  # they use more than a low rank
+OTHER_KINDS = [
+    "rmc_auto",
+    "median_filter",
+    "biharmonic",
+    "rmc_spatial",
+]  # they use more than a low rank
 
 SECTION = """\
 ## Images, spectral cubes and video
@@ -12,6 +17,9 @@ SECTION = """\
 Every method gets [the same centring and scale](../docs/real-data.md), a time limit, and the rank
 that predicts held-out pixels best. Settings are untuned. The winner has the best mean of three
 trials. Those are too few for the paired tests to tell much, so a narrow lead is no finding.
+[`rmc.restore`](../docs/restore.md), biharmonic inpainting and the median filter use the pixels'
+places, and the matrix methods do not. These pictures were among those that set `rmc.restore`'s
+constants.
 
 ### Inpainting
 
@@ -25,6 +33,7 @@ Half of the pixels are missing, and a tenth of the values are black or white.
 The central 64 x 64 pixels of Indian Pines (Baumgardner, Biehl and Landgrebe, Purdue University,
 2015; CC BY 3.0), with dead lines, stripes and impulses.
 {cubes}
+On the whole cube of 145 x 145 pixels, among the five methods that ran, {whole_cube}
 
 ![One band, restored](cubes/cubes_pictures.png)
 
@@ -46,6 +55,7 @@ def describe_applications(results: Results) -> str:
     return SECTION.format(
         images="\n".join(images),
         cubes=_name_winners(results, results.trials("cubes"), "psnr", "{:.1f} dB"),
+        whole_cube=_name_winners(results, results.trials("whole_cube"), "psnr", "{:.1f} dB"),
         video=_name_winners(results, results.trials("video"), "rmse", "an RMSE of {:.4f}"),
     )
 

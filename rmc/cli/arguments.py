@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 import rmc
 from rmc.api import METHODS
+from rmc.cli import restore_arguments
 from rmc.columns.kinds import KINDS
 from rmc.files.options import ReadOptions
 
@@ -89,7 +90,8 @@ def build_parser() -> argparse.ArgumentParser:
     """
     top = _Parser(prog="rmc", description="Robust matrix completion.")
     top.add_argument("--version", action="version", version=f"rmc {rmc.__version__}")
-    command = top.add_subparsers(dest="command", required=True).add_parser(
+    commands = top.add_subparsers(dest="command", required=True)
+    command = commands.add_parser(
         "complete",
         help="fill the gaps in a table and find its wrong cells",
         usage="rmc complete IN [-o OUT] [options]",
@@ -245,4 +247,5 @@ def build_parser() -> argparse.ArgumentParser:
         help="refuse a file, or a filled matrix at 8 bytes a cell, "
         "larger than this (default: %(default)s MiB)",
     )
+    restore_arguments.add_command(commands)
     return top

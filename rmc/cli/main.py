@@ -1,11 +1,10 @@
-"""``rmc complete``: read, fit, write, and say what was done."""
+"""The command ``rmc``, and ``rmc complete``: read, fit, write, and say what was done."""
 
 import signal
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import fields
-from pathlib import Path
 
 from rmc.api import LOSSES
 from rmc.cli import report
@@ -14,7 +13,7 @@ from rmc.cli.console import say, unwinding_on_signals
 from rmc.cli.repair import Repair
 from rmc.data.settings import check_count
 from rmc.files import formats
-from rmc.files.atomic import write_all
+from rmc.files.atomic import is_same_file, write_all
 from rmc.files.options import ReadOptions
 from rmc.files.review import read_replacements
 from rmc.kernels.ahead import compiling_ahead
@@ -39,8 +38,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     args = build_parser().parse_args(arguments)
     try:
-        with unwinding_on_signals(), interruptible(), compiling_ahead():
-            lines = _run(args)
+        with unwinding_on_signals(), interruptible():
+            lines = _restore(args) if args.command == "restore" else _run(args)
     except (ValueError, OSError, MemoryError) as error:
         say(" ".join(["rmc: error:", *(str(error) or "out of memory").split()]), sys.stderr)
         return 2
@@ -52,6 +51,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _restore(args: Namespace) -> list[str]:
+    from rmc.cli.restore import run  # a table needs none of its libraries
+
+    return run(args)
+
+
+@compiling_ahead()
 def _run(args: Namespace) -> list[str]:
     args.output = args.output or formats.name_output(args.input)
     _check_arguments(args)
@@ -125,15 +131,10 @@ def _check_arguments(args: Namespace) -> None:
             raise ValueError(
                 f"{path}: {'this is a folder' if path.is_dir() else 'its folder does not exist'}"
             )
-        if args.replace and _is_same_file(path, args.replace):
+        if args.replace and is_same_file(path, args.replace):
             raise ValueError(f"{path} is the reviewed list, which would be lost")
-        if any(_is_same_file(path, other) for other in taken):
+        if any(is_same_file(path, other) for other in taken):
             if path is args.output:
                 raise ValueError(f"{path} is the input; to replace it, add --overwrite-input")
             raise ValueError(f"{path} is already the input or another output")
         taken += [path, args.input]
-
-
-def _is_same_file(first: Path, second: Path) -> bool:
-    both = first.exists() and second.exists()
-    return first.samefile(second) if both else first.resolve() == second.resolve()

@@ -49,3 +49,9 @@ def write_all(files: Mapping[Path, bytes]) -> None:
     finally:
         for scratch in staged.values():
             scratch.unlink(missing_ok=True)
+
+
+def is_same_file(first: Path, second: Path) -> bool:
+    """Whether two paths, which need not exist, lead to one file."""
+    both = first.exists() and second.exists()
+    return first.samefile(second) if both else first.resolve() == second.resolve()

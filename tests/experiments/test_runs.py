@@ -47,6 +47,7 @@ SHRUNK = {
     "rivals": [*TINY, "methods=[rmc_how,hoat,pcp]", "tuning_trials=1"],
     "safe_ablation": ["trials=1", "problem.m=60", "problem.n=50", "problem.rank=2"],
     "images": ["methods=[rmc_how,median_filter]", "trials=1", "problem.size=16"],
+    "whole_cube": ["methods=[rmc_spatial,biharmonic]", "trials=1", "problem.size=12"],
     "cubes": ["methods=[rmc_how]", "trials=1", "problem.size=12"],
     "video": ["methods=[rmc_how]", "trials=1", "problem.size=16"],
     "ratings": ["methods=[rmc_how]", "trials=1", f"problem.file={DATA}/ratings.csv"],

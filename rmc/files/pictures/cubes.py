@@ -111,6 +111,12 @@ def _measure_misfit(sample: Any, axis: int) -> float:
     return float(np.sum(singular_values[LOW_RANK:] ** 2))
 
 
+def is_unfolded(array: Array, arrays: dict[str, Array]) -> bool:
+    """Whether it is a matrix of a picture's pixels, by the sides that stand among these arrays."""
+    sides = _find_sides(arrays)
+    return bool(sides and len(array.shape) == 2 and math.prod(sides) in array.shape)
+
+
 def find_envi_header(path: Path) -> Path | None:
     """The header of this ENVI file, which may be the file itself."""
     headers = [

@@ -1,5 +1,6 @@
 """Open a picture, a cube or a film by its kind of file."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -98,6 +99,14 @@ def read_picture(path: Path, options: ReadOptions) -> tuple[Any, tuple[float, ..
     options.check_size("the picture", 8 * np.prod(found[name].shape, dtype=float))
     check_real("it", pixels := found[name].load())
     return np.atleast_3d(pixels), ()
+
+
+def holds_picture(path: Path, options: ReadOptions) -> bool:
+    """Whether the largest array in a .npy, .npz or .mat file, or the chosen one, is one picture."""
+    found = arrays.open_arrays(path, options)
+    largest = max(found, key=lambda name: math.prod(found[name].shape), default="")
+    array = found.get(options.variable or largest)
+    return bool(array and _is_picture(array.shape) and not cubes.is_unfolded(array, found))
 
 
 def _is_picture(shape: tuple[int, ...]) -> bool:

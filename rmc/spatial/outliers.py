@@ -1,0 +1,111 @@
+"""Weigh each value by a hybrid loss, at a threshold that follows the odds against an outlier."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, special
+
+from rmc.kernels.arrays import Floats, Mask
+from rmc.losses import Hybrid
+
+FIRST_SHARE, LEAST_SHARE, MOST_SHARE = 0.2, 1e-4, 0.5  # of outliers
+FIRST_THRESHOLD, LEAST_THRESHOLD = 2.0, 0.3  # in standard deviations
+# Sound residuals have heavy tails, so the threshold rises as a power of the odds, and not as the
+# root of their logarithm.
+ODDS_POWER = 0.3
+LEVELS = 256  # into which the range of the values is cut, to find those that recur
+# A level recurs if it has this many times the usual number of outliers, and this share of them all.
+RECURRING_RATIO, RECURRING_SHARE = 20, 0.1
+CROWD, CHANCE = 5, 1e-6  # outliers in a square of this side are a detail if they are this unlikely
+
+
+def find_levels(picture: Floats) -> Floats:
+    """Each value's place in the range of them all, as a byte."""
+    low, high = np.nanmin(picture), np.nanmax(picture)
+    places = np.nan_to_num((picture - low) * ((LEVELS - 1) / (high - low)), copy=False)
+    return places.round(out=places).astype(np.uint8)
+
+
+@dataclass
+class OutlierModel:
+    """What has been learned of the outliers: how many they are, and which values they take.
+
+    The values are scaled so that sound ones span about 1.
+
+    Attributes
+    ----------
+    levels : ndarray of uint8
+        From `find_levels`.
+    strictness : float
+        The threshold in standard deviations, at even odds.
+    densities : ndarray of shape (256,)
+        Of the outliers at each level, relative to a uniform one.
+    """
+
+    loss: Hybrid
+    is_seen: Mask
+    levels: Floats
+    strictness: float
+
+    def __post_init__(self) -> None:
+        self.share, self.densities = FIRST_SHARE, np.ones(LEVELS, np.float32)
+
+    def weigh_first(self, residuals: Floats, variances: Floats) -> Floats:
+        """The weights before anything has been learned."""
+        return self._weigh(residuals / (FIRST_THRESHOLD * np.sqrt(variances)))
+
+    def weigh(self, residuals: Floats, variances: Floats) -> Floats:
+        """Each value's weight from 0 to 1.
+
+        For a deviation s, the odds of a sound value near its prediction are (1 - share) /
+        (share density s), and the threshold is s times ``strictness`` times a power of those.
+        """
+        deviations = np.sqrt(variances)
+        odds = np.float32((1 - self.share) / self.share) / (
+            deviations * self.densities[self.levels]
+        )
+        thresholds = np.maximum(self.strictness * odds**ODDS_POWER, LEAST_THRESHOLD, out=odds)
+        return self._weigh(residuals / (thresholds * deviations))
+
+    def learn(self, weights: Floats, is_telling: Mask) -> None:
+        """Take the share and the recurring values from the weights where ``is_telling``."""
+        if not len(rejected := 1 - weights[is_telling]):
+            return
+        self.share = float(np.clip(rejected.mean(), LEAST_SHARE, MOST_SHARE))
+        counts = np.bincount(self.levels[is_telling], rejected, LEVELS) + 0.5
+        recurs = counts > RECURRING_RATIO * np.median(counts) + RECURRING_SHARE * counts.sum()
+        self.densities[:] = np.where(recurs, counts, counts[~recurs].mean()) / counts.mean()
+
+    def spare_details(self, weights: Floats, is_calm: Mask) -> None:
+        """Learn from the calm pixels, and give crowded outliers their weight back.
+
+        Outliers strike pixels independently. So their share is the same among the pixels whose
+        neighbours are sound, and far more of them in one place are a fine detail, such as a letter.
+        """
+        is_rejected = self.is_seen & (weights < 0.5)
+        self.learn(weights, is_calm)
+        is_apart = is_calm & (_count_around(is_rejected, 3) == 0)
+        # An upper limit of their count, since among many outliers few pixels lie apart from all
+        most_apart = (np.sqrt(np.sum(1 - weights[is_apart])) + 1.5) ** 2
+        if most_apart < self.share * np.count_nonzero(is_apart):
+            self.learn(weights, is_apart)
+        counts = np.arange(CROWD**2)
+        tails = special.bdtrc(np.minimum.outer(counts, counts), counts, self.share)
+        most = (tails > CHANCE).sum(axis=0).astype(np.uint8)  # among so many observed neighbours
+        is_crowded = _count_around(is_rejected, CROWD) > most[_count_around(self.is_seen, CROWD)]
+        weights[is_crowded & self.is_seen] = 1
+
+    def _weigh(self, scaled: Floats) -> Floats:
+        """The loss is evaluated beyond its threshold alone."""
+        weights, is_beyond = self.is_seen.astype(np.float32), np.abs(scaled) > 1
+        is_beyond &= self.is_seen
+        weights[is_beyond] = self.loss.weight(scaled[is_beyond].astype(float), 1.0).clip(0, 1)
+        return weights
+
+
+def _count_around(is_marked: Mask, side: int) -> Floats:
+    """How many other values of its layer are marked, in the square around each value."""
+    counts = is_marked.astype(np.uint8)
+    for axis in 0, 1:
+        counts = ndimage.convolve1d(counts, np.ones(side, np.uint8), axis, mode="constant")
+    return counts - is_marked
