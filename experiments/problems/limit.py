@@ -4,6 +4,8 @@ Unlike the oracle it does not know the outliers, so a method can reach it.
 """
 
 import math
+from collections.abc import Iterator
+from itertools import count, islice
 
 import numpy as np
 
@@ -12,19 +14,20 @@ from rmc.kernels.arrays import Floats
 from rmc.kernels.products import column_sums, masked_product, row_sums
 from rmc.kernels.regression import regress
 
-BURN_IN, SWEEPS = 50, 400
+BURN_IN, SWEEPS = 50, 200  # before the first block, and in each
+BLOCKS = (2, 4, 8)  # after so many, the chain is tested
 MOST_SAMPLING_ERROR = 0.03  # of the squared error; beyond it the chain has not mixed
 STEPS_PER_OCTAVE = 32  # to which a residual's size is rounded when its variance is drawn
 
 
-def average_posterior(
+def average_blocks(
     data: Observations,
     start: tuple[Floats, Floats],
     spectrum: Floats,
     noise: tuple[Floats, Floats],
     rng: np.random.Generator,
-) -> Floats:
-    """The means of the two halves of a Gibbs chain, of shape (2, m, n).
+) -> Iterator[Floats]:
+    """The mean of UVᵀ, of shape (m, n), over each block of an endless Gibbs chain.
 
     Parameters
     ----------
@@ -37,27 +40,34 @@ def average_posterior(
         The variances and the shares of its Gaussian components.
     rng : Generator
     """
-    (U, V), halves = start, np.zeros((2, *data.shape))
-    for sweep in range(-BURN_IN, SWEEPS):
+    (U, V), total = start, np.zeros(data.shape)
+    for sweep in count(1 - BURN_IN):
         weights = 1 / _draw_variances(data.values - masked_product(data, U, V), *noise, rng)
         V = _draw(
             *regress(column_sums, data, weights, data.values, U, np.diag(spectrum**-2.0)), rng
         )
         mean, covariances = regress(row_sums, data, weights, data.values, V, np.eye(len(spectrum)))
         U = _draw(mean, covariances, rng)
-        if sweep >= 0:  # U's mean in place of its draw lowers the sampling error
-            halves[2 * sweep // SWEEPS] += mean @ V.T
-    return halves / (SWEEPS // 2)
+        if sweep > 0:  # U's mean in place of its draw lowers the sampling error
+            total += mean @ V.T
+        if sweep > 0 and sweep % SWEEPS == 0:
+            yield total / SWEEPS
+            total = np.zeros(data.shape)
 
 
-def measure_limit(halves: Floats, truth: Floats) -> float | None:
-    """The RMSE of the posterior mean, or None if the two halves of the chain disagree.
+def measure_limit(blocks: Iterator[Floats], truth: Floats) -> float | None:
+    """The RMSE of the posterior mean, or None if the two halves of the chain keep disagreeing.
 
     Their sampling errors are independent, so the product of their errors is free of those.
     """
-    square = float(np.mean((halves[0] - truth) * (halves[1] - truth)))
-    sampling_error = np.mean((halves[0] - halves[1]) ** 2) / 4
-    return math.sqrt(square) if sampling_error < MOST_SAMPLING_ERROR * square else None
+    errors: list[Floats] = []
+    for length in BLOCKS:
+        errors += [block - truth for block in islice(blocks, length - len(errors))]
+        first, second = np.mean(errors[: length // 2], 0), np.mean(errors[length // 2 :], 0)
+        square = float(np.mean(first * second))
+        if np.mean((first - second) ** 2) / 4 < MOST_SAMPLING_ERROR * square:
+            return math.sqrt(square)
+    return None
 
 
 def _draw(means: Floats, covariances: Floats, rng: np.random.Generator) -> Floats:

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from experiments.problems.base import NO_SEED, Instance, Point, rms
-from experiments.problems.limit import average_posterior, measure_limit
+from experiments.problems.limit import average_blocks, measure_limit
 from experiments.problems.measures import BOUNDS, Scores
 from experiments.problems.noise import Noisy
 from experiments.problems.oracle import ORACLE_LIMIT, fit_oracle
@@ -128,8 +128,8 @@ class Synthetic(Composed):
         if type(truth) is not GaussianFactors or mixture is None or not sigma:
             return {}
         data, noise = signal.with_values(noisy.values), (sigma**2 * mixture[0], mixture[1])
-        halves = average_posterior(data, (U, V), truth.spectrum(self.rank), noise, rng)
-        rmse = measure_limit(halves, U @ V.T)
+        blocks = average_blocks(data, (U, V), truth.spectrum(self.rank), noise, rng)
+        rmse = measure_limit(blocks, U @ V.T)
         return {} if rmse is None else {"limit_rmse": rmse}
 
     def _draw_parts(self, rng: np.random.Generator) -> tuple[Floats, Floats, Observations, Noisy]:

@@ -1,7 +1,7 @@
 """``results/README.md``: each claim of the paper, measured and judged from the trials."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import pandas as pd
 from experiments.publish.applications import describe_applications
 from experiments.publish.evidence import real_tables
 from experiments.publish.fairness import describe_noise_models, describe_tuning
+from experiments.publish.limits import describe_limits, describe_times
 from experiments.publish.rivals import describe_rivals, describe_safe
 from experiments.publish.runs import BASELINES, FIGURES, PROPOSED, Results
 from experiments.report.labels import styles_of
@@ -36,6 +37,7 @@ The claims are judged at the published settings.
 {noise}
 {rivals}
 {safe}
+{limits}
 {applications}
 ## What cannot be compared
 
@@ -177,6 +179,9 @@ def _sensitivity(results: Results) -> str:
 def claims_page(folder: Path) -> str:
     """The page, from the runs in ``folder``."""
     results, beats = Results(folder), "All proposed methods beat all baselines in"
+    runtime = _beats_baselines(
+        results, f"{beats} runtime (Table II)", "runtime_vs_size", "seconds", "m"
+    )
     claims = [
         _beats_baselines(
             results, f"{beats} RMSE at every SNR (Fig. 1)", "rmse_vs_snr", "rmse", "snr_db"
@@ -190,7 +195,7 @@ def claims_page(folder: Path) -> str:
         ),
         _how_is_best(results),
         _falls_with_snr(results),
-        _beats_baselines(results, f"{beats} runtime (Table II)", "runtime_vs_size", "seconds", "m"),
+        replace(runtime, evidence=f"{runtime.evidence}\n{describe_times(results)}".rstrip() + "\n"),
         _objective_converges(results),
         _spares_normal_data(results),
         _resists_large_outliers(results),
@@ -219,6 +224,7 @@ def claims_page(folder: Path) -> str:
         noise=describe_noise_models(results),
         rivals=describe_rivals(results),
         safe=describe_safe(results),
+        limits=describe_limits(results),
         applications=describe_applications(results),
         sensitivity=_sensitivity(results),
         real=real_tables(

@@ -3,7 +3,7 @@
 import pandas as pd
 from scipy import stats
 
-from experiments.publish.runs import Results
+from experiments.publish.runs import BASELINES, Results
 from experiments.report.paired import Difference
 from experiments.runner.config import CASE
 from experiments.runner.tuning import CHOICE, TUNING
@@ -11,7 +11,7 @@ from experiments.runner.tuning import CHOICE, TUNING
 # What stands behind each method, in the marks of docs/methods.md; the rest are [original].
 EVIDENCE = {
     **dict.fromkeys(["sl_half", "sl_two_thirds", "pcp"], "recalled"),
-    **dict.fromkeys(["rmc_how_safe", "rmc_auto"], "ours"),
+    **dict.fromkeys(["rmc_how_safe", "rmc_bayes", "rmc_auto"], "ours"),
 }
 STRESSES = {
     "outlier_size": ("outlier_size >= 100", "Outliers of 100 to 1,000 times"),
@@ -39,7 +39,8 @@ other draws of these kinds of problem. This is the arithmetic mean of the RMSE o
 the worst point of each sweep:
 
 {stresses}
-And the same ratio with each of its safeguards taken away:
+With half of the entries wrong, {better} beat SafeRMC.
+This is the same ratio with each of SafeRMC's safeguards taken away:
 
 {ablation}
 ![SafeRMC without each safeguard](safe_ablation/safe_ablation.png)
@@ -71,10 +72,16 @@ def describe_safe(results: Results) -> str:
     stresses = {}
     for name, (condition, title) in STRESSES.items():
         means = _average_excess(results.trials(name).query(condition), condition.split()[0])
-        worst = means.loc[["rmc_how", "rmc_how_safe"]].max(axis=1)
+        worst = means.loc[["rmc_how", "rmc_how_safe", "rmc_bayes"]].max(axis=1)
         stresses[title] = worst.map("{:.3g}".format).to_dict()
     ablation = _average_excess(results.trials("safe_ablation"), CASE).map("{:.3g}".format)
-    return SAFE.format(stresses=results.table(stresses), ablation=results.table(ablation.to_dict()))
+    at_half = _average_excess(results.trials("outlier_fraction"), "outlier_fraction")[0.5]
+    better = [results.label[own] for own in BASELINES if at_half[own] < at_half["rmc_how_safe"]]
+    return SAFE.format(
+        stresses=results.table(stresses),
+        better=f"{len(better)} of the paper's baselines, {', '.join(better)},",
+        ablation=results.table(ablation.to_dict()),
+    )
 
 
 def _average_excess(trials: pd.DataFrame, axis: str) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import cycle
 from textwrap import fill
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,14 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from experiments.problems.measures import Measure
 from experiments.report.layout import Panel, stack_panels
-from experiments.report.names import BOUND_NAMES, RECOVERY, format_value, label_setting, label_value
+from experiments.report.names import (
+    AT_LIMIT,
+    BOUND_NAMES,
+    RECOVERY,
+    format_value,
+    label_setting,
+    label_value,
+)
 from experiments.report.style import (
     BOUND_STYLES,
     DASHES,
@@ -28,9 +36,9 @@ from experiments.runner.criterion import MEAN, MEDIAN, SUCCESS
 MISHAPS = {
     "failed": ("failures", "red"),
     "timed_out": ("out of time", "0.6"),
-    "at_limit": ("iteration limit", "#F0E442"),
 }
 SHORT_LABEL = 6  # letters of a measure that leave room for the reference on the same line
+HALO: Any = {"marker": "o", "linestyle": "", "color": "#F5E97A", "markersize": 7, "zorder": 1.8}
 MOST_TICKS = 9  # swept values that lie no closer than so many would get a tick each
 DODGE = 0.8  # the share of a name's place over which the methods' marks are spread
 
@@ -182,7 +190,7 @@ def finish_measure(axes: Axes, summary: Summary, measure: Measure, which: str = 
 
 
 def draw_curves(axes: Axes, summary: Summary, x: str, measure: str, bars: bool = True) -> None:
-    """The statistic with its bars. A point where a solve failed or was stopped is marked on top.
+    """The statistic with its bars. A point where a solve failed or timed out is marked on top.
 
     Names along x have no order, so their marks stand side by side and are not joined.
     """
@@ -202,6 +210,8 @@ def draw_curves(axes: Axes, summary: Summary, x: str, measure: str, bars: bool =
         axes.plot(places, mean, label=style.label, **pen)
         if bars:
             axes.vlines(places, mean - below, mean + above, color=style.color, linewidth=0.5)
+        if (is_stopped := rows.reindex(columns=["at_limit"])["at_limit"].to_numpy(float) > 0).any():
+            axes.plot(places[is_stopped], mean[is_stopped], label=AT_LIMIT, **HALO)
         for column, (words, colour) in MISHAPS.items():
             if column in rows and len(marked := places[rows[column].to_numpy() > 0]):
                 pen.update(linestyle="", mfc=colour, markersize=6, clip_on=False)

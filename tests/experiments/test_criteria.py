@@ -185,7 +185,7 @@ def test_a_stopped_solve_is_marked_and_one_trial_has_no_error(tmp_path, drawn):
     assert text.count("[1 of 1 at the iteration limit]") == 1 and "standard error" not in text + tex
     assert tex.count(r"\ddagger") == 2 and "rmse\\_vs\\_snr: RMSE, 1 trial" in tex
     labels = [text.get_text() for text in drawn["rmse_vs_snr"].legends[0].get_texts()]
-    assert "hasty: iteration limit" in labels
+    assert "Stopped at the iteration limit" in labels
 
 
 def test_a_plain_estimate_may_be_the_best_and_a_filter_has_no_rank(tmp_path):

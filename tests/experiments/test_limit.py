@@ -18,11 +18,11 @@ def test_the_posterior_mean_of_single_entries_has_its_closed_form(variances, sha
     count, value, rng = 60, 2.0, np.random.default_rng(0)
     data = rmc.Observations.from_dense(np.where(np.eye(count), value, np.nan))
     start, mixture = rng.standard_normal((2, count, 1)), (np.array(variances), np.array(shares))
-    halves = limit.average_posterior(data, start, np.ones(1), mixture, rng)
+    mean = next(limit.average_blocks(data, start, np.ones(1), mixture, rng))
     x = np.linspace(-20, 20, 400_000)
     likelihood = mixture[1] @ stats.norm.pdf(value, x, np.sqrt(mixture[0])[:, None])
     expected = np.average(x, weights=special.k0(np.abs(x)) * likelihood)
-    assert halves.mean(axis=0).diagonal().mean() == pytest.approx(expected, rel=0.02)
+    assert mean.diagonal().mean() == pytest.approx(expected, rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -75,4 +75,4 @@ def test_on_the_bench_they_see_the_picture_and_its_black_and_white(tmp_path, key
     assert run(tmp_path, *keys, methods, "problem.size=24", "trials=1") == 0
     trials = numbers(tmp_path).set_index("method")
     assert trials["psnr"][:2].min() > trials["psnr"]["medians"] + 2
-    assert trials["outlier_precision"]["biharmonic"] > 0.9 and "fitted_rank" not in trials
+    assert trials["outlier_recall"]["biharmonic"] > 0.4 and "fitted_rank" not in trials
