@@ -30,9 +30,7 @@ PROBLEMS = {
     "Exact: 1.5, 10% outliers, condition 100": replace(
         Synthetic(**EXACT), outlier_fraction=0.1, oversampling=1.5, condition=100
     ),
-    "Exact: 2, 30% outliers, condition 100": replace(
-        Synthetic(**EXACT), outlier_fraction=0.3, oversampling=2, condition=100
-    ),
+    "Exact: 1.5, condition 100": replace(Synthetic(**EXACT), oversampling=1.5, condition=100),
     "RMSE: 50% outliers": Synthetic(outlier_fraction=0.5),
     "RMSE: staggered": Synthetic(**STAGGERED),
 }

@@ -16,7 +16,8 @@ ENOUGH = 0.9  # the share of exact recoveries that counts as reliable
 LIMITS = """\
 ## The limit of what is possible
 
-No method has a smaller mean square error than [the posterior mean](../docs/problems.md#the-bayes-limit)
+No method has a smaller mean square error than
+[the posterior mean](../docs/problems.md#the-bayes-limit)
 under the true priors. This is each method's RMSE over that limit, as a geometric mean of
 {trials} trials, at the published settings. The oracle lies below 1, since it knows the outliers.
 
@@ -29,10 +30,10 @@ designed on other draws of these kinds of problem.
 
 ### Exact recovery from few observations
 
-A fifth of the entries of a 100 x 100 matrix of rank 4 are wrong, and the rest have no noise. This is
-the least number of observations for each unknown, of those tried, from which a method recovers
-the matrix in {enough:.0%} of the trials. A dash means that it does not at {most:g}. Settings are
-untuned, but RGNMR is told a bound on the share of outliers.
+A fifth of the entries of a 100 x 100 matrix of rank 4 are wrong, and the rest have no noise.
+This is the least number of observations for each unknown, of those tried, from which a method
+recovers the matrix in {enough:.0%} of the trials. A dash means that it does not at {most:g}.
+Settings are untuned, but RGNMR is told a bound on the share of outliers.
 
 {recovery}
 ![The probability of exact recovery](oversampling/oversampling.png)
@@ -45,10 +46,11 @@ slowest rows have converged, their sound entries are rejected, and the error sta
 TIMES = """\
 ### The time to a common error
 
-Table II times each method until its own rule stops it, and so rewards a rule that stops early. These
-are the milliseconds until every method's RMSE is within 5% of the least accurate one's final RMSE,
-and in brackets of the most accurate one's. A dash means that some trial never got there. RMC's four
-and HQ-ASD share one compiled sweep; the other four use this project's general products.
+Table II times each method until its own rule stops it, and so rewards a rule that stops early.
+These are the milliseconds until every method's RMSE is within 5% of the least accurate one's
+final RMSE, and in brackets of the most accurate one's. A dash means that some trial never got
+there. RMC's four and HQ-ASD share one compiled sweep; the other four use
+this project's general products.
 
 {table}
 """

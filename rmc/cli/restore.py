@@ -36,6 +36,11 @@ def run(args: Namespace) -> list[str]:
     is_masked = _read_mask(args, pixels.shape[:2], notes)[..., None]
     is_gap = is_masked | ~np.isfinite(colours)
 
+    if args.mask and not args.missing and _is_blank(colours[~is_masked[..., 0]]):
+        raise ValueError(
+            "the mask leaves only pixels of one value; say what it marks with --missing"
+        )
+
     with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
         fit = restore(colours, ~(is_gap | is_void), loss=LOSSES[args.loss](), progress=True)
     is_replaced = is_gap | (~is_void if args.denoise else fit.outliers)
@@ -47,6 +52,7 @@ def run(args: Namespace) -> list[str]:
 
     height, width, layers = colours.shape
     kind = f"{layers} bands" if is_cube else "colour" if layers > 1 else "grey"
+    kind += " with alpha" * (colours is not pixels)
     read = [f"{height} x {width} pixels in {kind}, {pixels.dtype.name}", *notes]
     outliers = f"{fit.outliers.sum():,} ({fit.outliers.mean():.2%})"
     return [
@@ -72,7 +78,8 @@ def _read(args: Namespace, options: ReadOptions) -> tuple[Any, bool, tuple[float
         is_picture = holds_picture(path, options)
     if is_picture:
         pixels, no_data = read_picture(path, options)
-        return _own(pixels), False, no_data, []
+        is_bare = suffix in arrays.SUFFIXES and pixels.dtype.kind != "u"  # nothing says alpha
+        return _own(pixels), is_bare and pixels.shape[2] in (2, 4), no_data, []
     stack = open_stack(path, options, -1, args.axis, args.height)
     options.check_size("the cube", 8 * stack.height * stack.width * stack.count_layers())
     layers = list(stack.read(range(stack.count_layers()), WHOLE))
@@ -111,3 +118,8 @@ def _read_mask(args: Namespace, shape: tuple[int, ...], notes: list[str]) -> Mas
         is_missing, colour = masks.find_missing(pixels, args.missing)
     notes.append(f"in the mask, {colour} is missing")
     return is_missing
+
+
+def _is_blank(values: Any) -> bool:
+    known = values[np.isfinite(values)]
+    return not len(known) or bool(known.min() == known.max())

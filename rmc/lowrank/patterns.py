@@ -13,6 +13,7 @@ from rmc.kernels.vectors import copy_as
 from rmc.lowrank.state import State
 
 STAGGERED = 0.6  # the result of `measure_staggering` from which a pattern counts as staggered
+CLOSED = 0.7  # a part keeps to itself if it holds this share of the observations in its lines
 MAX_THIN_DENSITY = 0.2  # the observed share above which no pattern is thin
 MAX_SEARCH_SIZE = 20_000  # observations; larger thin data are too dear to search for a rank
 CLOSE_FIT = 0.04  # the share of the variance that is noise, below which all components are found,
@@ -45,6 +46,28 @@ def find_first_patch(data: Observations) -> Mask:
     is_near = np.isin(data.rows, data.rows[data.cols == fullest[len(fullest) // 2]])
     overlaps = np.bincount(data.cols, is_near)
     return 2 * overlaps >= np.sort(overlaps)[-2:][0]  # that column itself has them all
+
+
+def has_loose_part(data: Observations, rank: int) -> bool:
+    """Whether some well-observed lines share too few others with the rest to be tied to them.
+
+    A line is determined by ``rank`` determined lines that cross it. From a typical row's columns,
+    that spreads over the whole matrix; or it stops at once, as on a thin pattern, which tells
+    nothing; or it fills a part that keeps to itself.
+    """
+    counts = data.row_counts
+    typical = np.argsort(counts, kind="stable")[len(counts) // 2]
+    columns = np.bincount(data.cols, data.rows == typical) > 0
+    while True:
+        rows = np.bincount(data.rows, columns[data.cols]) >= rank
+        reached = columns | (np.bincount(data.cols, rows[data.rows]) >= rank)
+        if (reached == columns).all():
+            break
+        columns = reached
+    is_inside = rows[data.rows] & columns[data.cols]
+    is_closed = is_inside.sum() > CLOSED * np.sum(rows[data.rows] | columns[data.cols])
+    outside = np.bincount(data.rows, ~rows[data.rows] & ~columns[data.cols])
+    return bool(is_closed and np.any(outside >= 2 * rank))
 
 
 def is_thin(state: State, given_rank: int | None) -> bool:

@@ -43,8 +43,6 @@ class Propagation:
     sites, loo_residuals : ndarrays of shape (|Ω|,)
     joined : ndarray of bool, of shape (n,)
         The columns that take part so far.
-    is_connected : bool
-        False if some joined without enough rows in common with those before them.
     sizes : ndarray of shape (r,)
         The root mean square of each component, in falling order.
     detectable : float
@@ -72,7 +70,7 @@ class Propagation:
         self.residuals = self.loo_residuals = np.zeros(data.size)
         self.damping, self.detectable = FIRST_DAMPING, 0.0
         self.history: list[float] = []
-        self.has_converged, self.is_connected = False, True
+        self.has_converged = False
 
     @property
     def rank(self) -> int:
@@ -221,8 +219,6 @@ class Propagation:
         is_known = support >= np.minimum(2 * len(self.sizes), rows.counts)
         shares = ~self.joined * np.bincount(data.cols, is_known[data.rows]) / columns.counts
         joining = ~self.joined & (shares >= JOIN_SHARE * shares.max())
-        is_afloat = (columns.counts * shares < self.rank) & (columns.counts >= 2 * self.rank)
-        self.is_connected &= not is_afloat[joining].all()
         self.joined = self.joined | joining
         self.sites[joining[data.cols]] = 1
 

@@ -64,11 +64,11 @@ def refit(
         kept = rank if budget.rank else fit.rank
         candidate = uncentred.to_state(fit, kept, budget.rank or kept)
         if is_better := (loss := candidate.compute_loss()) < loss_to_beat:
+            is_hard |= loss < state.compute_loss() - LARGE_GAIN
             state, changes = candidate, fit.history
             converged = fit.has_converged and not (is_staggered and fit.has_seam)
             state.record()
             loss_to_beat = loss - CLEAR_GAIN
-        converged &= fit.is_connected
         may_need_offsets = rank == budget.rank and loss > np.log(NO_OFFSETS)
         may_need_more = is_better and not budget.rank and fit.rank == rank and not fit.is_exact
         if not (is_hard and rank < highest and (may_need_offsets or may_need_more)):
@@ -76,8 +76,11 @@ def refit(
         rank = rank + 1 if budget.rank else min(rank + max(SPARE, rank // 2), highest)
     history += changes
 
+    if state.rank and (is_thorough or _is_close(state)):
+        converged &= not patterns.has_loose_part(uncentred.data, state.rank)
     # So few observations cannot tell noise from a local minimum.
-    is_few = may_be_hard and z.size < patterns.THIN * (budget.rank or 0) * (m + n)
+    presumed = budget.rank or (state.rank + 1) * (is_thorough and is_thin)
+    is_few = may_be_hard and z.size < patterns.THIN * presumed * (m + n)
     return state, converged and (_is_close(state) or not is_few)
 
 
@@ -107,7 +110,7 @@ def _fit_from_each_start(
     first = patterns.find_first_patch(data) if is_staggered else everything
     fit = Propagation(data, rank, first, False, rng)
     fit.run(budget.tol, budget.max_iter)
-    if not is_staggered or fit.is_exact or not fit.is_connected:
+    if not is_staggered or fit.is_exact:
         return fit
     cooled = Propagation(data, rank, everything, True, rng)
     cooled.run(budget.tol, budget.max_iter)

@@ -15,6 +15,7 @@ from rmc.lowrank.projection import Lines, pack_products
 
 SUBSETS = 200  # that are tried for one line
 FINALISTS = 8  # of them are refined on all of its observations
+TAILS = 10  # degrees of freedom of Student's distribution, which here stands in for the prior
 EVIDENCE = 2.0  # the gain in log probability for which a line gives up its present fit
 
 
@@ -64,18 +65,18 @@ def restart_line(
     rng : Generator
     """
     products, inlier_variances = pack_products(basis), noise.variances[0] + spreads
+    # A line may be stuck because it is far larger than the others, as its values then are.
+    usual = np.sum(basis @ np.linalg.inv(prior.precision) * basis, 1) + (basis @ prior.mean) ** 2
+    precision = prior.precision / max(float(np.median(values**2) / (np.median(usual) + 1e-12)), 1)
 
     def fit(weights: Floats, slack: Floats | float) -> tuple[Floats, Floats, Floats, Floats]:
         """For each row of weights: the factors, their covariance and score, and new weights."""
-        shift = (weights * values) @ basis + prior.precision @ prior.mean
-        factors, covariances = solve_positive_definite(
-            weights @ products, prior.precision[None], shift
-        )
+        shift = (weights * values) @ basis + precision @ prior.mean
+        factors, covariances = solve_positive_definite(weights @ products, precision[None], shift)
         memberships, _, log_densities = noise.assign(values - factors @ basis.T, spreads + slack)
         deviations = factors - prior.mean
-        scores = (
-            log_densities.sum(axis=1) - np.sum(deviations @ prior.precision * deviations, 1) / 2
-        )
+        distances = np.sum(deviations @ prior.precision * deviations, axis=1)
+        scores = log_densities.sum(axis=1) - (TAILS + rank) / 2 * np.log1p(distances / TAILS)
         new_weights = np.sum(memberships / (noise.variances[:, None, None] + spreads), axis=0)
         return factors, covariances, scores, new_weights
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rmc.columns.units import Units
 from rmc.completion import Completion
+from rmc.data.alerts import listed
 from rmc.data.observations import Observations
 from rmc.data.settings import check_count, check_positive
 from rmc.data.state import public, stored
@@ -18,6 +19,8 @@ from rmc.kernels.threads import serial_blas
 from rmc.lowrank.fitting import fit_low_rank
 from rmc.lowrank.model import Posterior
 from rmc.lowrank.schedule import Budget
+
+MOST_REJECTED, LEAST_JUDGED = 0.75, 8  # of the observations in a line that has at least so many
 
 
 @stored("bayes")
@@ -31,6 +34,20 @@ class BayesEstimates(Factors):
     @property
     def flags(self) -> Flags:  # type: ignore[override]
         return Flags(self.probability)
+
+    @property
+    def alerts(self) -> tuple[str, ...]:
+        data, found = self.data, []
+        for axis, index in enumerate((data.rows, data.cols)):
+            counts, rejected = np.bincount(index), np.bincount(index, self.probability > 0.5)
+            lost = np.flatnonzero((counts >= LEAST_JUDGED) & (rejected > MOST_REJECTED * counts))
+            if len(lost):
+                names = listed([data.form.name(axis, int(line)) for line in lost])
+                noun = ("row", "column")[axis] + "s" * (len(lost) > 1)
+                found.append(
+                    f"{noun} {names}: most observations do not fit, so do not trust the fills"
+                )
+        return (*super().alerts, *found)
 
     def std(self, rows: Indices, cols: Indices) -> Floats:  # type: ignore[override]
         return self.posterior.std(rows, cols)

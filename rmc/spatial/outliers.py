@@ -17,12 +17,16 @@ LEVELS = 256  # into which the range of the values is cut, to find those that re
 # A level recurs if it has this many times the usual number of outliers, and this share of them all.
 RECURRING_RATIO, RECURRING_SHARE = 20, 0.1
 CROWD, CHANCE = 5, 1e-6  # outliers in a square of this side are a detail if they are this unlikely
+PEAK = 4  # but not one whose residual is this many times as large as any of its neighbours'
+WILD = 50  # or this many times the range of the sound values
+NEIGHBOURS = (np.arange(9) != 4).reshape(3, 3, 1)
 
 
-def find_levels(picture: Floats) -> Floats:
-    """Each value's place in the range of them all, as a byte."""
-    low, high = np.nanmin(picture), np.nanmax(picture)
-    places = np.nan_to_num((picture - low) * ((LEVELS - 1) / (high - low)), copy=False)
+def find_levels(picture: Floats, low: float, high: float) -> Floats:
+    """Each value's place as a byte, in a range somewhat wider than that of the sound ones."""
+    margin = (high - low) / 4
+    places = (picture - (low - margin)) * ((LEVELS - 1) / (high - low + 2 * margin))
+    places = np.nan_to_num(places, copy=False).clip(0, LEVELS - 1, out=places)
     return places.round(out=places).astype(np.uint8)
 
 
@@ -73,10 +77,11 @@ class OutlierModel:
             return
         self.share = float(np.clip(rejected.mean(), LEAST_SHARE, MOST_SHARE))
         counts = np.bincount(self.levels[is_telling], rejected, LEVELS) + 0.5
-        recurs = counts > RECURRING_RATIO * np.median(counts) + RECURRING_SHARE * counts.sum()
+        usual = np.median(counts[np.bincount(self.levels[is_telling], minlength=LEVELS) > 0])
+        recurs = counts > RECURRING_RATIO * usual + RECURRING_SHARE * counts.sum()
         self.densities[:] = np.where(recurs, counts, counts[~recurs].mean()) / counts.mean()
 
-    def spare_details(self, weights: Floats, is_calm: Mask) -> None:
+    def spare_details(self, weights: Floats, residuals: Floats, is_calm: Mask) -> None:
         """Learn from the calm pixels, and give crowded outliers their weight back.
 
         Outliers strike pixels independently. So their share is the same among the pixels whose
@@ -93,7 +98,9 @@ class OutlierModel:
         tails = special.bdtrc(np.minimum.outer(counts, counts), counts, self.share)
         most = (tails > CHANCE).sum(axis=0).astype(np.uint8)  # among so many observed neighbours
         is_crowded = _count_around(is_rejected, CROWD) > most[_count_around(self.is_seen, CROWD)]
-        weights[is_crowded & self.is_seen] = 1
+        sizes = np.abs(residuals) * self.is_seen
+        limits = np.minimum(PEAK * ndimage.maximum_filter(sizes, footprint=NEIGHBOURS), WILD)
+        weights[is_crowded & self.is_seen & (sizes <= limits)] = 1
 
     def _weigh(self, scaled: Floats) -> Floats:
         """The loss is evaluated beyond its threshold alone."""

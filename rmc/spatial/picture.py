@@ -18,7 +18,7 @@ NOISE_WINDOW = 9  # pixels on a side
 
 
 def restore_picture(
-    values: Floats, start: tuple[Floats, Floats], levels: Floats, loss: Hybrid
+    values: Floats, start: tuple[Floats, Floats], levels: Floats, least_noise: float, loss: Hybrid
 ) -> tuple[Floats, Mask]:
     """Estimate every value, and find the outliers.
 
@@ -30,6 +30,8 @@ def restore_picture(
         From `estimate_roughly`.
     levels : ndarray of that shape
         From `find_levels`.
+    least_noise : float
+        A variance.
     loss : Hybrid
 
     Returns
@@ -40,7 +42,7 @@ def restore_picture(
     is_seen, values = ~np.isnan(values), np.nan_to_num(values, copy=False)
     model = OutlierModel(loss, is_seen, levels, STRICTNESS)
     residuals = values - start[0]
-    noise = max(float(MAD_TO_DEVIATION * np.median(np.abs(residuals[is_seen]))) ** 2, FLOOR)
+    noise = max(float(MAD_TO_DEVIATION * np.median(np.abs(residuals[is_seen]))) ** 2, least_noise)
     estimate, variances = _blur(start[0], 0.7), noise + 0.3 * _blur(start[1], 1)
     weights = model.weigh_first(residuals, variances)
 
@@ -58,8 +60,8 @@ def restore_picture(
         is_calm = is_seen & (variances <= np.median(variances[is_seen]))
         variances += noise
         weights = model.weigh(residuals, variances)
-        model.spare_details(weights, is_calm)
-        noise = _estimate_noise(residuals, weights)
+        model.spare_details(weights, residuals, is_calm)
+        noise = max(_estimate_noise(residuals, weights), least_noise)
     return estimate.copy(), is_seen & (weights < 0.5)
 
 
@@ -71,7 +73,7 @@ def _estimate_noise(residuals: Floats, weights: Floats) -> float:
     )
     is_seen = weights.any(axis=2)
     local = squares[is_seen] / np.maximum(mass[is_seen], 1e-9)
-    return max(float(np.quantile(local, 0.25)) / 2, FLOOR) if len(local) else FLOOR
+    return float(np.quantile(local, 0.25)) / 2 if len(local) else 0.0
 
 
 def _blur(picture: Floats, width: float) -> Floats:

@@ -15,12 +15,16 @@ from rmc.kernels.threads import serial_blas
 from rmc.losses import HOW, Hybrid, check_hybrid
 from rmc.spatial.cube import restore_cube
 from rmc.spatial.outliers import find_levels
-from rmc.spatial.picture import restore_picture
-from rmc.spatial.start import estimate_roughly
+from rmc.spatial.picture import FLOOR, restore_picture
+from rmc.spatial.start import MAD_TO_DEVIATION, estimate_roughly
 
 MOST_COLOURS = 4  # layers that are completed together
 LEAST_BANDS = 10  # of a cube; fewer hold too few spectral factors, and are pictures of a few each
 LARGE_HOLE = 21  # pixels on a side: three patches
+SAMPLE = 256  # pixels on a side, from which the units are taken
+LEAST_SPAN = 12  # deviations of the noise: the least range that sound values are taken to span
+COUNT_NOISE = 0.5  # the least deviation of whole numbers; a step of one is never an outlier
+MANY_OUTLIERS = 1 / 3  # of the observed values; then they may be noise or texture
 FAR = 1e3  # times the range of the sound values; beyond that, no square of a value may overflow
 
 
@@ -82,7 +86,7 @@ def restore(
     Warns
     -----
     DataWarning
-        If a hole is far larger than a patch, or a layer is empty.
+        If a hole is far larger than a patch, a layer is empty, or the outliers are very many.
 
     Examples
     --------
@@ -111,6 +115,9 @@ def restore(
         neighbours = np.concatenate([known[known < layer][-1:], known[known > layer][:1]])
         estimate[..., layer] = estimate[..., neighbours].mean(axis=2)
 
+    if (share := outliers.sum() / np.sum(~np.isnan(values))) > MANY_OUTLIERS:
+        message = f"{share:.0%} of the values were taken for outliers; look at the result"
+        warnings.warn(message, DataWarning, stacklevel=2)
     is_changed = outliers | ((stripes != 0) & ~np.isnan(values))
     unstriped = values[is_changed] - np.broadcast_to(stripes, values.shape)[is_changed]
     replacements = np.where(outliers[is_changed], estimate[is_changed], unstriped)
@@ -120,20 +127,30 @@ def restore(
 
 def _restore_layers(values: Floats, is_cube: bool, loss: Hybrid) -> tuple[Floats, Mask, Any]:
     """The estimate, the outliers and any stripes, by way of units in which sound values span 1."""
-    levels, axes = find_levels(values), (0, 1) if is_cube else None
-    sample = values[:: len(values) // 256 + 1, :: values.shape[1] // 256 + 1]
-    centre, unit = _find_rough_units(
-        values if np.isnan(sample).all(axis=axes).any() else sample, axes
-    )
-    values = ((values - centre) / unit).clip(-(FAR**2), FAR**2).astype(np.float32, order="C")
-    start, variances = estimate_roughly(values)
+    axes = (0, 1) if is_cube else None
+    step = len(values) // SAMPLE + 1, values.shape[1] // SAMPLE + 1
+    sample = values[:: step[0], :: step[1]]
+    centre, unit = _find_rough_units(values if np.isnan(sample).all(axes).any() else sample, axes)
+    scaled = ((values - centre) / unit).clip(-(FAR**2), FAR**2).astype(np.float32, order="C")
+    start, variances = estimate_roughly(scaled)
+
+    # A picture of nothing but noise has a flat start, beside which every value would stand out.
+    misses = np.ma.masked_invalid(np.abs(scaled - start)[:: step[0], :: step[1]])
+    noise = np.ma.filled(MAD_TO_DEVIATION * np.ma.median(misses, axes), 0)
+    is_counted = np.array_equal(sample, sample.round(), equal_nan=True)
+    noise = np.maximum(noise, is_counted * COUNT_NOISE / unit)
     span = np.ptp(start, axis=axes)
-    span = np.where(span > 0, span, np.nanmax(np.abs(values), axis=axes))
-    values, start, unit = (values / span).clip(-FAR, FAR), start / span, unit * span
+    span = np.where(span > 0, span, np.nanmax(np.abs(scaled), axis=axes))
+    span = np.maximum(span, LEAST_SPAN * noise).astype(np.float32)
+    least = centre + unit * start.min(axis=axes)
+    levels = find_levels(values, np.min(least), np.max(least + unit * span))
+    values, start, unit = (scaled / span).clip(-FAR, FAR), start / span, unit * span
+    del scaled  # to make room
     if is_cube:
         estimate, outliers, stripes = restore_cube(values, start, levels, loss)
         return centre + unit * estimate, outliers, unit * stripes
-    estimate, outliers = restore_picture(values, (start, variances / span**2), levels, loss)
+    floor = max(float(is_counted * COUNT_NOISE / unit) ** 2, FLOOR)
+    estimate, outliers = restore_picture(values, (start, variances / span**2), levels, floor, loss)
     return centre + unit * estimate, outliers, 0
 
 

@@ -14,6 +14,7 @@ from baselines.l0_bcd import L0BCD
 from baselines.pcp import PCP
 from baselines.rgnmr import RGNMR
 from benchmarks.ablation import PARTS, PROBLEMS, measure_error
+from experiments.problems.sampling import Balanced
 from rmc.data.iterates import watch_iterates
 
 
@@ -44,20 +45,33 @@ def test_it_loads_no_table_repair():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
-@pytest.mark.parametrize("part", list(PARTS)[1:])
+@pytest.mark.parametrize("part", list(PARTS)[1:-1])
 def test_each_part_is_needed_for_some_exact_recovery(part):
-    is_subtle = part in ("variable projection", "keeping weak components alive")
-    problem = list(PROBLEMS.values())[2 if is_subtle else 0]
+    problem = list(PROBLEMS.values())[2 if part == "variable projection" else 0]
 
     def is_recovered(trial):
-        return measure_error(problem, trial)[1] < 1e-3
+        return measure_error(problem, trial)[1] < 1e-6
 
     def is_lost(trial):
         with PARTS[part]():
             return not is_recovered(trial)
 
-    trials = range(6 if part.startswith("keeping") else 0, 30)
-    assert any(is_lost(trial) and is_recovered(trial) for trial in trials)
+    assert any(is_lost(trial) and is_recovered(trial) for trial in range(5))
+
+
+def test_one_weak_component_beside_strong_ones_is_kept_alive():
+    def is_recovered(seed):
+        rng = np.random.default_rng(seed)
+        truth = rng.standard_normal((100, 4)) * [1, 0.7, 0.3, 0.01] @ rng.standard_normal((4, 100))
+        X = truth + (rng.random(truth.shape) < 0.3) * rng.uniform(-6, 6, truth.shape)
+        data = rmc.Observations.from_dense(np.where(Balanced(0.24).draw(X.shape, rng), X, np.nan))
+        return relative(rmc.BayesRMC().solve(data, 4, rng).to_dense(), truth) < 1e-3
+
+    def is_lost(seed):
+        with PARTS["keeping weak components alive"]():
+            return not is_recovered(seed)
+
+    assert any(is_lost(seed) and is_recovered(seed) for seed in range(10))
 
 
 def test_stretches_that_disagree_are_not_passed_off_as_converged():
@@ -82,9 +96,25 @@ def test_a_row_of_junk_and_a_row_of_one_reading_have_wide_errors():
     truth = rng.standard_normal((60, 3)) @ rng.standard_normal((3, 40))
     X = np.where(rng.random(truth.shape) < 0.5, truth, np.nan)
     X[0], X[1, 1:], X[1, 0] = X[0] + 3 * rng.standard_normal(40), np.nan, truth[1, 0]
-    fit = rmc.complete(X, 3, "bayes", random_state=0)
+    with pytest.warns(rmc.DataWarning, match="row 0: most observations do not fit"):
+        fit = rmc.complete(X, 3, "bayes", random_state=0)
     errors = fit.std(*np.indices(fit.shape)).mean(axis=1)
     assert errors[:2].min() > 0.5 and errors[2:].max() < 1e-3
+
+
+@pytest.mark.parametrize(("side", "shared"), [(30, 2), (52, 0)])
+def test_a_part_that_nothing_ties_to_the_rest_gives_a_warning(side, shared):
+    X = damaged(60, 60, 3, 0.9, noise=0.01, outliers=0).X
+    X[:side, side + shared :] = X[side:, :side] = np.nan
+    with pytest.warns(rmc.ConvergenceWarning, match="too staggered"):
+        rmc.complete(X, 3, "bayes", random_state=0)
+
+
+def test_rows_that_are_far_larger_than_the_others_are_no_outliers():
+    problem = damaged(80, 50, 3, 0.5, noise=0.005, outliers=0)
+    sizes = np.where(np.arange(80) < 3, 30, 1)[:, None]
+    fit = rmc.complete(sizes * problem.X, 3, "bayes", random_state=0)
+    assert relative(fit.to_dense(), sizes * problem.truth) < 0.02
 
 
 def test_too_many_outliers_among_few_observations_give_a_warning():

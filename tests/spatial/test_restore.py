@@ -68,6 +68,7 @@ def test_tiles_leave_no_trace(monkeypatch):
         (outliers, "ODDS_POWER", 0, 0.3),
     ],
 )
+@pytest.mark.filterwarnings("ignore::rmc.DataWarning")
 def test_each_mechanism_gains_on_a_photograph(monkeypatch, module, name, value, gain):
     damaged = damage(PHOTO)
     whole = psnr(rmc.restore(damaged).to_dense(), PHOTO)
@@ -109,8 +110,27 @@ def test_a_sound_photograph_and_sound_lettering_are_left_alone(monkeypatch):
         ImageDraw.Draw(page).text((2, 15 * line), words, 20, ImageFont.load_default(9 + line))
     is_ink = np.array(page) < 128
     assert rmc.restore(page).outliers[is_ink].mean() < 0.05
-    monkeypatch.setattr(outliers.OutlierModel, "spare_details", outliers.OutlierModel.learn)
+    monkeypatch.setattr(
+        outliers.OutlierModel, "spare_details", lambda self, w, _, calm: self.learn(w, calm)
+    )
     assert rmc.restore(page).outliers[is_ink].mean() > 0.1
+
+
+def test_values_far_beyond_the_range_are_outliers_and_sway_no_others():
+    is_hot = np.random.default_rng(2).random((80, 80)) < 0.01
+    coins = data.coins()[30:110, 20:100]
+    assert rmc.restore(np.where(is_hot, 65535.0, coins)).outliers[is_hot].all()
+    damaged = make_cube()[1]
+    before = rmc.restore(damaged).outliers
+    damaged[5, 5, 5] = 1e7
+    assert np.mean(rmc.restore(damaged).outliers != before) < 0.02
+
+
+def test_bare_noise_and_small_counts_are_no_outliers():
+    for flat in RNG.normal(100, 5, (50, 50)), RNG.poisson(0.5, (50, 50)):
+        assert rmc.restore(flat).outliers.mean() < 0.005
+    with pytest.warns(rmc.DataWarning, match="taken for outliers"):
+        rmc.restore(damage(PHOTO[:40, :40] / 2 + 0.25, wrong=0.45, missing=0))
 
 
 def test_a_large_hole_gets_a_smooth_fill_and_a_warning():

@@ -38,6 +38,18 @@ def test_only_the_masked_and_the_wrong_pixels_change(suffix, channels, dtype):
     assert channels % 2 or np.array_equal(found[..., -1], truth[..., -1])
 
 
+def test_a_palette_four_bands_and_a_mask_the_wrong_way_round(capsys):
+    Image.fromarray((255 * RAMP.repeat(3, 2)).astype("u1")).quantize(32).save("palette.tif")
+    np.save("bands.npy", np.where(np.eye(24, 20)[..., None], np.nan, RAMP.repeat(4, 2)))
+    assert main(["restore", "palette.tif"]) == main(["restore", "bands.npy"]) == 0
+    assert tifffile.imread("palette-restored.tif").dtype == "u1"
+    assert np.abs(np.load("bands-restored.npy") - RAMP).max() < 0.02
+    np.save("seen.npy", is_seen := np.random.default_rng(0).random((24, 20)) < 0.6)
+    np.save("lost.npy", RAMP[..., 0] * is_seen)
+    assert main(["restore", "lost.npy", "--mask", "seen.npy"]) == 2
+    assert "--missing" in capsys.readouterr().err
+
+
 def test_a_cube_is_denoised_on_request():
     truth = RAMP * np.linspace(1, 2, 12)
     noisy = (truth + np.random.default_rng(0).normal(0, 0.02, truth.shape)).astype("f4")

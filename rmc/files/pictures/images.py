@@ -86,7 +86,7 @@ def _decode_page(page: Any) -> Any:
     pixels = np.moveaxis(pixels, 0, -1) if page.axes.startswith("S") else np.atleast_3d(pixels)
     if page.photometric == PALETTE:
         colours = page.colormap.T
-        pixels = (colours >> 8 if colours.max() > 255 else colours)[pixels[..., 0]]
+        pixels = (colours >> 8 if colours.max() > 255 else colours).astype("u1")[pixels[..., 0]]
     elif page.photometric == WHITE_IS_ZERO and pixels.dtype.kind in "bu":
         pixels = pixels ^ pixels.dtype.type(2**page.bitspersample - 1)
     orientation = page.tags.get(ORIENTATION)
