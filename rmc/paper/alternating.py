@@ -9,6 +9,9 @@ from rmc.kernels.products import column_sums, masked_product, row_sums
 from rmc.kernels.systems import outer_triangles, solve_systems
 from rmc.kernels.tall import gram, times
 
+# Times the largest factor. A longer step comes from a system that is singular in single precision.
+LONGEST_STEP = 1e6
+
 
 def alternate(
     data: Observations, U: Floats, V: Floats, residual: Floats, weights: Floats, ridge: float
@@ -42,6 +45,8 @@ def alternate(
         fixed = factors[1 - side].astype(np.float32)
         gradient = sums(data, weighted, fixed) - (ridge * factors[side]).astype(np.float32)
         step = solve_systems(sums(data, weights, outer_triangles(fixed)), ridge, gradient)
+        if not np.abs(step).max() < (limit := LONGEST_STEP * (np.abs(factors[side]).max() + 1)):
+            step[~(np.abs(step) < limit).all(axis=1)] = 0
         factors[side] = factors[side] + step
         fall += float(np.vdot(gradient, step))
         if side == 0:

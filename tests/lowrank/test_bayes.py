@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,7 +15,6 @@ from baselines.l0_bcd import L0BCD
 from baselines.pcp import PCP
 from baselines.rgnmr import RGNMR
 from benchmarks.ablation import PARTS, PROBLEMS, measure_error
-from experiments.problems.sampling import Balanced
 from rmc.data.iterates import watch_iterates
 
 
@@ -62,9 +62,9 @@ def test_each_part_is_needed_for_some_exact_recovery(part):
 def test_one_weak_component_beside_strong_ones_is_kept_alive():
     def is_recovered(seed):
         rng = np.random.default_rng(seed)
-        truth = rng.standard_normal((100, 4)) * [1, 0.7, 0.3, 0.01] @ rng.standard_normal((4, 100))
-        X = truth + (rng.random(truth.shape) < 0.3) * rng.uniform(-6, 6, truth.shape)
-        data = rmc.Observations.from_dense(np.where(Balanced(0.24).draw(X.shape, rng), X, np.nan))
+        truth = rng.standard_normal((100, 4)) * [1, 0.7, 0.3, 0.005] @ rng.standard_normal((4, 100))
+        X = truth + (rng.random(truth.shape) < 0.3) * rng.uniform(-8, 8, truth.shape)
+        data = rmc.Observations.from_dense(np.where(rng.random(X.shape) < 0.25, X, np.nan))
         return relative(rmc.BayesRMC().solve(data, 4, rng).to_dense(), truth) < 1e-3
 
     def is_lost(seed):
@@ -135,6 +135,14 @@ def test_lines_of_zeros_do_not_set_the_noise(solver, flip):
     truth = truth.T if flip else truth
     X = np.where(rng.random(truth.shape) < 0.8, truth, np.nan)
     assert relative(rmc.complete(X, 2, solver, random_state=0).to_dense(), truth) < 0.05
+
+
+def test_safe_rmc_stays_finite_where_a_line_has_fewer_inliers_than_the_rank():
+    problem = replace(PROBLEMS["Exact: oversampling 2"], given_rank=6)
+    problem.check()
+    for_data, for_solver = problem.generators(0, 2)
+    fit = rmc.SafeRMC().solve(problem.draw(for_data).observations, 6, for_solver)
+    assert np.abs(fit.to_dense()).max() < 1e3
 
 
 def test_zeros_are_filled_with_zeros_and_a_method_without_a_rank_needs_none():
