@@ -5,7 +5,7 @@ import json
 
 import pandas as pd
 
-from benchmarks import kernels, partitions, processes, solvers
+from benchmarks import kernels, partitions, pictures, processes, solvers
 from experiments.report.tables import markdown
 from experiments.runner.provenance import provenance
 
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "sparse": processes.sparse,
     "startup": processes.startup,
     "table": processes.table,
+    "pictures": pictures.pictures,
     "dask": partitions.dask,
 }
 
