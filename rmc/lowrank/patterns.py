@@ -83,6 +83,14 @@ def is_thin(state: State, given_rank: int | None) -> bool:
     if given_rank:
         return True
     # Without a rank, most thin data are merely noisy, and only some are worth a search.
-    is_promising = z.size < MAX_SEARCH_SIZE and state.noise_share > HIGH_NOISE
-    is_continuous = len(np.unique(z.values)) > 0.8 * (z.size - n)  # each column's median is zero
-    return is_promising and is_continuous
+    return (
+        z.size < MAX_SEARCH_SIZE and state.noise_share > HIGH_NOISE and not is_like_ratings(state)
+    )
+
+
+def is_like_ratings(state: State) -> bool:
+    """Whether the values are few and noisy. A second fit would only follow their steps."""
+    z = state.z
+    if state.noise_share <= HIGH_NOISE:
+        return False
+    return len(np.unique(z.values)) <= 0.8 * (z.size - z.shape[1])  # each column's median is zero

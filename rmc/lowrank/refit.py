@@ -13,6 +13,7 @@ MIN_SIZE, MAX_DENSITY = 1000, 0.6  # a smaller or a fuller pattern is never hard
 MAX_WORK = 2e7  # observations times rank; a second-order step takes hundreds of such products
 LEAST_OVERSAMPLING = 1.2  # observations for each unknown, at the highest rank that is tried
 SPARE = 2  # components beyond those found so far, where no rank is given
+STRONG = 5  # times the detectable size; a weaker component may have been fitted to noise
 NO_OFFSETS = 0.03  # in spreads; a fit with smaller typical residuals lacks no component for offsets
 CLEAR_GAIN = 0.05  # a fall in the loss that is beyond doubt
 LARGE_GAIN = 0.25  # and one that shows the first fit to be stuck
@@ -35,7 +36,8 @@ def refit(
 
     A hard pattern is always fitted again, and any other if ``is_thorough`` and that is cheap.
     On a hard pattern, a given rank may get one more component for the offsets, and any other rises
-    until a component is left unused. If the second fit is kept, ``history`` grows.
+    until a component is left weak, and is then tried without the weak ones.
+    If the second fit is kept, ``history`` grows.
     """
     z, (m, n) = state.z, state.nonempty_shape
     if state.lags or min(m, n) < 2:
@@ -45,6 +47,8 @@ def refit(
     is_thin = may_be_hard and patterns.is_thin(state, budget.rank)
     is_hard = is_staggered or is_thin
     if not (is_hard or (is_thorough and z.size * (budget.rank or state.rank) ** 2 < LARGE_WORK)):
+        return state, converged
+    if not is_thin and patterns.is_like_ratings(state):
         return state, converged
     highest = min(budget.max_rank, m - 1, n - 1, int(MAX_WORK / z.size))
     if not budget.rank:
@@ -59,8 +63,10 @@ def refit(
     uncentred = Uncentred.from_state(state)
     loss_to_beat = state.compute_loss() + _find_allowance(state, uncentred, is_hard)
     changes: list[float] = []
+    tried = set()
     while True:
-        fit = _fit_from_each_start(uncentred.data, rank, is_staggered, budget, rng)
+        tried.add(rank)
+        fit = _fit_from_each_start(uncentred.data, rank, is_staggered, is_thorough, budget, rng)
         kept = rank if budget.rank else fit.rank
         candidate = uncentred.to_state(fit, kept, budget.rank or kept)
         if is_better := (loss := candidate.compute_loss()) < loss_to_beat:
@@ -68,12 +74,15 @@ def refit(
             state, changes = candidate, fit.history
             converged = fit.has_converged and not (is_staggered and fit.has_seam)
             state.record()
-            loss_to_beat = loss - CLEAR_GAIN
-        may_need_offsets = rank == budget.rank and loss > np.log(NO_OFFSETS)
-        may_need_more = is_better and not budget.rank and fit.rank == rank and not fit.is_exact
-        if not (is_hard and rank < highest and (may_need_offsets or may_need_more)):
+        if budget.rank:
+            following = rank + (is_hard and rank == budget.rank and loss > np.log(NO_OFFSETS))
+        else:
+            following = _suggest_rank(fit, may_rise=is_hard and is_better and rank == max(tried))
+        if (following := min(following, highest)) in tried:
             break
-        rank = rank + 1 if budget.rank else min(rank + max(SPARE, rank // 2), highest)
+        if is_better:
+            loss_to_beat = loss - CLEAR_GAIN * (following > rank)
+        rank = following
     history += changes
 
     if state.rank and (is_thorough or _is_close(state)):
@@ -82,6 +91,14 @@ def refit(
     presumed = budget.rank or (state.rank + 1) * (is_thorough and is_thin)
     is_few = may_be_hard and z.size < patterns.THIN * presumed * (m + n)
     return state, converged and (_is_close(state) or not is_few)
+
+
+def _suggest_rank(fit: Propagation, may_rise: bool) -> int:
+    """The rank to try next: without the weak components, or a higher one if all are strong."""
+    rank, strong = len(fit.sizes), int(np.sum(fit.sizes > STRONG * fit.detectable))
+    if fit.is_exact or not strong:
+        return rank
+    return strong if strong < rank else rank + may_rise * max(SPARE, rank // 2)
 
 
 def _find_allowance(state: State, uncentred: Uncentred, is_hard: bool) -> float:
@@ -98,7 +115,12 @@ def _find_allowance(state: State, uncentred: Uncentred, is_hard: bool) -> float:
 
 
 def _fit_from_each_start(
-    data: Observations, rank: int, is_staggered: bool, budget: Budget, rng: np.random.Generator
+    data: Observations,
+    rank: int,
+    is_staggered: bool,
+    is_thorough: bool,
+    budget: Budget,
+    rng: np.random.Generator,
 ) -> Propagation:
     """The fit with the best score.
 
@@ -110,7 +132,8 @@ def _fit_from_each_start(
     first = patterns.find_first_patch(data) if is_staggered else everything
     fit = Propagation(data, rank, first, False, rng)
     fit.run(budget.tol, budget.max_iter)
-    if not is_staggered or fit.is_exact:
+    is_sound = fit.is_exact or (fit.has_converged and not fit.has_seam and not is_thorough)
+    if not is_staggered or is_sound:
         return fit
     cooled = Propagation(data, rank, everything, True, rng)
     cooled.run(budget.tol, budget.max_iter)

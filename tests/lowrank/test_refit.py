@@ -123,3 +123,15 @@ def test_a_spare_component_is_dropped_from_short_stretches(seed):
     X = truth + 0.01 * rng.standard_normal(truth.shape)
     fit = rmc.complete(np.where((since >= 0) & (since < 25), X, np.nan), random_state=seed)
     assert fit.rank == 4 and relative(fit.to_dense(), truth) < 0.01
+
+
+def test_components_that_were_fitted_to_noise_are_dropped():
+    problem = staggered(m=600, n=40, width=180, noise=0.01)
+    assert rmc.complete(problem.X, method="bayes", random_state=0).rank == 3
+
+
+@pytest.mark.filterwarnings("ignore::rmc.DataWarning")
+def test_ratings_are_not_fitted_again(monkeypatch):
+    monkeypatch.delattr(refit, "Propagation")
+    stars = np.random.default_rng(0).integers(1, 6, (80, 300))
+    assert rmc.complete(np.where(staggered().seen, stars, np.nan), method="bayes").converged
