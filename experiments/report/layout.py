@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from experiments.report.names import AT_LIMIT
 from experiments.report.style import COLUMN, PAGE, measure_text, panels
 from experiments.report.summary import Summary
 from experiments.report.text import mend_label
@@ -142,6 +143,8 @@ def finish_figure(figure: Figure, settings: config.Figure) -> Figure:
             label = drawn.get_label()
             if isinstance(label, str) and not UNLABELLED.fullmatch(label):
                 entries[label] = drawn
+    for label in entries.keys() & {AT_LIMIT}:  # it explains a mark, so it follows the methods
+        entries[label] = entries.pop(label)
     width, height = settings.width or figure.get_figwidth(), figure.get_figheight()
     if entries:
         widths = [measure_text(label, 7) + LEGEND_KEY for label in entries]
