@@ -19,9 +19,15 @@ problem:
   file: null
   size: 192
   standardise: true
+  variable: null
+  scale: null
+  no_data: null
+  max_mib: 2048.0
   photo: camera
   colour: true
   mask_file: null
+  missing: null
+  mask_variable: null
 cases: []
 grid:
   photo:
@@ -48,6 +54,8 @@ methods:
 - rmc_how_safe
 - rmc_auto
 - median_filter
+- biharmonic
+- rmc_spatial
 method:
   rmc_how:
     _target_: rmc.RMC
@@ -66,11 +74,12 @@ method:
       line: '-'
     tuning_grid:
       xi:
-      - 1.5
-      - 1.75
+      - 1.0
+      - 1.4
       - 2.0
-      - 2.5
       - 3.0
+      - 5.0
+      - 8.0
   rmc_hoc:
     _target_: rmc.RMC
     loss:
@@ -88,11 +97,12 @@ method:
       line: '-'
     tuning_grid:
       xi:
-      - 1.25
-      - 1.5
-      - 1.75
+      - 1.0
+      - 1.4
       - 2.0
       - 3.0
+      - 5.0
+      - 8.0
   rmc_hop06:
     _target_: rmc.RMC
     loss:
@@ -112,10 +122,11 @@ method:
     tuning_grid:
       xi:
       - 1.0
-      - 1.25
-      - 1.5
+      - 1.4
       - 2.0
       - 3.0
+      - 5.0
+      - 8.0
   rmc_hop03:
     _target_: rmc.RMC
     loss:
@@ -134,11 +145,12 @@ method:
       line: '-'
     tuning_grid:
       xi:
-      - 1.25
-      - 1.5
-      - 1.75
+      - 1.0
+      - 1.4
       - 2.0
       - 3.0
+      - 5.0
+      - 8.0
   hq_asd:
     _target_: baselines.hq_asd.HQASD
     eta: 2.0
@@ -158,11 +170,12 @@ method:
       line: --
     tuning_grid:
       eta:
-      - 1.3
-      - 1.6
-      - 1.8
+      - 1.0
+      - 1.4
       - 2.0
       - 3.0
+      - 5.0
+      - 8.0
   sl_half:
     _target_: baselines.sl_half.SLHalf
     lam: null
@@ -178,14 +191,13 @@ method:
       marker: <
       line: -.
     tuning_grid:
-      rho:
-      - 1.1
-      - 1.2
-      - 1.25
-      - 1.3
-      - 1.4
-      - 1.6
-      - 1.9
+      lam:
+      - null
+      - 10.0
+      - 30.0
+      - 100.0
+      - 300.0
+      - 1000.0
   sl_two_thirds:
     _target_: baselines.sl_two_thirds.SLTwoThirds
     lam: null
@@ -201,14 +213,13 @@ method:
       marker: '>'
       line: -.
     tuning_grid:
-      rho:
-      - 1.1
-      - 1.2
-      - 1.25
-      - 1.3
-      - 1.4
-      - 1.6
-      - 1.9
+      lam:
+      - null
+      - 3.0
+      - 10.0
+      - 30.0
+      - 100.0
+      - 300.0
   regl1:
     _target_: baselines.regl1.RegL1
     lam: 0.001
@@ -224,13 +235,13 @@ method:
       marker: x
       line: --
     tuning_grid:
-      rho:
-      - 1.2
-      - 1.4
-      - 1.6
-      - 1.9
-      - 2.4
-      - 3.2
+      lam:
+      - 0.001
+      - 0.3
+      - 1.0
+      - 3.0
+      - 10.0
+      - 30.0
   rmf_mm:
     _target_: baselines.rmf_mm.RMFMM
     lam: null
@@ -249,10 +260,11 @@ method:
     tuning_grid:
       lam:
       - null
-      - 0.5
       - 1.0
-      - 2.0
-      - 4.0
+      - 3.0
+      - 10.0
+      - 30.0
+      - 100.0
   hoat:
     _target_: baselines.hoat.HOAT
     xi: 3.0
@@ -268,11 +280,12 @@ method:
       line: --
     tuning_grid:
       xi:
+      - 1.0
+      - 1.4
       - 2.0
-      - 2.5
       - 3.0
-      - 3.5
-      - 4.0
+      - 5.0
+      - 8.0
   homt:
     _target_: baselines.homt.HOMT
     xi: 3.0
@@ -288,11 +301,12 @@ method:
       line: --
     tuning_grid:
       xi:
+      - 1.0
+      - 1.4
       - 2.0
-      - 2.5
       - 3.0
-      - 3.5
-      - 4.0
+      - 5.0
+      - 8.0
   l0_bcd:
     _target_: baselines.l0_bcd.L0BCD
     kappa: 46.05170185988092
@@ -307,11 +321,12 @@ method:
       line: -.
     tuning_grid:
       kappa:
+      - 5.0
+      - 10.0
       - 25.0
-      - 30.0
-      - 35.0
       - 46.05170185988092
-      - 60.0
+      - 100.0
+      - 200.0
   l0_bcd_f:
     _target_: baselines.l0_bcd.L0BCD
     kappa: 46.05170185988092
@@ -326,11 +341,12 @@ method:
       line: -.
     tuning_grid:
       kappa:
+      - 5.0
+      - 10.0
       - 25.0
-      - 30.0
-      - 35.0
       - 46.05170185988092
-      - 60.0
+      - 100.0
+      - 200.0
   nnsr:
     _target_: baselines.nnsr.NNSR
     xi: 1.5
@@ -346,10 +362,11 @@ method:
     tuning_grid:
       xi:
       - 0.9
-      - 1.0
-      - 1.25
+      - 1.2
       - 1.5
-      - 2.0
+      - 1.9
+      - 2.5
+      - 4.0
   rgnmr:
     _target_: baselines.rgnmr.RGNMR
     outlier_share: 0.1
@@ -365,11 +382,12 @@ method:
       line: -.
     tuning_grid:
       outlier_share:
-      - 0.04
+      - 0.0
+      - 0.03
       - 0.06
-      - 0.08
       - 0.1
       - 0.15
+      - 0.2
   pcp:
     _target_: baselines.pcp.PCP
     factor: 1.0
@@ -384,11 +402,12 @@ method:
       line: ':'
     tuning_grid:
       factor:
+      - 0.5
       - 0.7
-      - 0.85
       - 1.0
       - 1.2
       - 1.4
+      - 2.0
   rmc_how_safe:
     _target_: rmc.SafeRMC
     loss:
@@ -407,10 +426,11 @@ method:
       line: '-'
     tuning_grid:
       xi:
-      - 1.6
-      - 1.85
       - 2.1
-      - 2.5
+      - 5.0
+      ridge:
+      - 0.1
+      - 1.0
       - 3.0
   rmc_auto:
     _target_: rmc.Auto
@@ -423,7 +443,7 @@ method:
       label: Auto (finds rank)
       color: '#000000'
       marker: '*'
-      line: '-'
+      line: ':'
     tuning_grid: {}
   median_filter:
     _target_: baselines.peers.MedianFilter
@@ -441,12 +461,37 @@ method:
       - 7
       - 9
       - 11
+  biharmonic:
+    _target_: baselines.spatial.Biharmonic
+    finds_rank: true
+    plot:
+      label: Biharmonic
+      color: '#6699CC'
+      marker: d
+      line: --
+    tuning_grid: {}
+  rmc_spatial:
+    _target_: baselines.spatial.PatchGroups
+    loss:
+      _target_: rmc.losses.HOW
+    denoise: true
+    finds_rank: true
+    plot:
+      label: rmc.restore (ours)
+      color: '#000000'
+      marker: s
+      line: '-'
+    tuning_grid: {}
 method_dir: null
 trials: 3
 tune: false
 tuning_trials: 3
+measure: null
+statistic: mean
+threshold: null
+own_measures: []
 seed: 0
-n_jobs: -1
+n_jobs: 1
 time_limit: 25.0
 one_at_a_time: false
 trace_memory: false
@@ -455,13 +500,60 @@ exact_recovery: false
 backend:
   dask: false
   address: null
+solve: true
+tables: []
+paper_seconds: false
 figure:
-  kind: inpainting
+  kind: scores
   relative_to: rmc_how
   log_x: false
   lower_panel: true
   width: null
   height: null
+  xlim: null
+  ylim: null
+  clim: null
+  xlabel: null
+  ylabel: null
+  log_y: null
+  percent_x: false
 output_dir: results/images
 reuse: true
 redraw: null
+kind: photo
+measures:
+- name: psnr
+  label: PSNR (dB)
+  better: higher
+  is_paired: false
+  caption: '{:.2f} dB'
+  is_signed: true
+  threshold: null
+- name: ssim
+  label: SSIM
+  better: higher
+  is_paired: true
+  caption: SSIM {:.3f}
+  is_signed: false
+  threshold: null
+- name: fitted_rank
+  label: Rank
+  better: null
+  is_paired: false
+  caption: null
+  is_signed: false
+  threshold: null
+- name: seconds
+  label: Seconds per solve
+  better: lower
+  is_paired: false
+  caption: null
+  is_signed: false
+  threshold: null
+references: {}
+gallery:
+  first: Original
+  second: 'Damaged
+
+    (gaps in grey)'
+  magnifies: true

@@ -22,6 +22,8 @@ problem:
   condition: 1.0
   staggered: false
   oracle: false
+  limit: false
+  oversampling: null
 cases:
 - m: 300
   'n': 200
@@ -279,6 +281,10 @@ method_dir: null
 trials: 5
 tune: false
 tuning_trials: 3
+measure: null
+statistic: mean
+threshold: null
+own_measures: []
 seed: 0
 n_jobs: -1
 time_limit: null
@@ -289,6 +295,12 @@ exact_recovery: false
 backend:
   dask: false
   address: null
+solve: true
+tables:
+- seconds
+- iterations
+- ms_per_iteration
+paper_seconds: true
 figure:
   kind: runtime
   relative_to: rmc_how
@@ -296,6 +308,31 @@ figure:
   lower_panel: true
   width: null
   height: null
+  xlim: null
+  ylim: null
+  clim: null
+  xlabel: null
+  ylabel: null
+  log_y: null
+  percent_x: false
 output_dir: results/runtime_vs_size
 reuse: true
 redraw: null
+kind: synthetic
+measures:
+- name: rmse
+  label: RMSE
+  better: lower
+  is_paired: true
+  caption: null
+  is_signed: false
+  threshold: null
+references:
+  oracle: Oracle
+  limit: Bayes limit
+gallery:
+  first: Original
+  second: 'Damaged
+
+    (gaps in grey)'
+  magnifies: true

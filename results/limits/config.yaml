@@ -1,0 +1,293 @@
+name: limits
+problem:
+  rank: 5
+  given_rank: null
+  observed: 0.3
+  outlier_fraction: 0.1
+  sampling: uniform
+  noise_model: mixture
+  snr_db: 10.0
+  noise: null
+  outlier_size: 10.0
+  outlier_range: 1.0
+  degrees_of_freedom: 3.0
+  alpha: 1.5
+  exponent: 0.5
+  block_size: 10
+  folder: null
+  own: {}
+  m: 300
+  'n': 200
+  truth: gaussian
+  condition: 1.0
+  staggered: false
+  oracle: true
+  limit: true
+  oversampling: null
+cases:
+- case: The paper's
+- case: 10% observed
+  observed: 0.1
+- case: 30% outliers
+  outlier_fraction: 0.3
+- case: 50% outliers
+  outlier_fraction: 0.5
+- case: Laplace noise
+  noise_model: laplace
+- case: Student's noise
+  noise_model: student_t
+- case: Stable noise
+  noise_model: alpha_stable
+grid: {}
+solver_grid: {}
+methods:
+- rmc_bayes
+- rmc_how_safe
+- rmc_how
+- hq_asd
+- regl1
+- rmf_mm
+- hoat
+- l0_bcd_f
+- rgnmr
+method:
+  rmc_bayes:
+    _target_: rmc.BayesRMC
+    max_rank: 100
+    tol: 0.0001
+    max_iter: 300
+    finds_rank: false
+    plot:
+      label: BayesRMC (ours)
+      color: '#000000'
+      marker: p
+      line: '-'
+    tuning_grid: {}
+  rmc_how_safe:
+    _target_: rmc.SafeRMC
+    loss:
+      _target_: rmc.losses.HOW
+    xi: 2.1
+    tol: 0.001
+    max_iter: 100
+    warmup_tol: 0.01
+    warmup_iter: 100
+    ridge: 0.1
+    finds_rank: false
+    plot:
+      label: SafeRMC-HOW (ours)
+      color: '#B2182B'
+      marker: '8'
+      line: '-'
+    tuning_grid:
+      xi:
+      - 1.6
+      - 1.85
+      - 2.1
+      - 2.5
+      - 3.0
+  rmc_how:
+    _target_: rmc.RMC
+    loss:
+      _target_: rmc.losses.HOW
+    xi: 2.0
+    tol: 0.0001
+    max_iter: 100
+    warmup_tol: 0.001
+    warmup_iter: 100
+    finds_rank: false
+    plot:
+      label: RMC-HOW
+      color: '#D55E00'
+      marker: o
+      line: '-'
+    tuning_grid:
+      xi:
+      - 1.5
+      - 1.75
+      - 2.0
+      - 2.5
+      - 3.0
+  hq_asd:
+    _target_: baselines.hq_asd.HQASD
+    eta: 2.0
+    min_sigma: 0.01
+    warmup_sigma: 10000.0
+    warmup_tol: 0.001
+    warmup_iter: 500
+    tol: 1.0e-05
+    min_iter: 10
+    max_iter: 500
+    start_size: 1.0
+    finds_rank: false
+    plot:
+      label: HQ-ASD
+      color: '#0072B2'
+      marker: D
+      line: --
+    tuning_grid:
+      eta:
+      - 1.3
+      - 1.6
+      - 1.8
+      - 2.0
+      - 3.0
+  regl1:
+    _target_: baselines.regl1.RegL1
+    lam: 0.001
+    mu: 1.0e-06
+    rho: 1.2
+    max_mu: 1.0e+20
+    tol: 1.0e-08
+    max_iter: 5000
+    finds_rank: false
+    plot:
+      label: RegL$_1$
+      color: '#56B4E9'
+      marker: x
+      line: --
+    tuning_grid:
+      rho:
+      - 1.2
+      - 1.4
+      - 1.6
+      - 1.9
+      - 2.4
+      - 3.2
+  rmf_mm:
+    _target_: baselines.rmf_mm.RMFMM
+    lam: null
+    theta: 0.004
+    theta_growth: 1.2
+    tol: 0.0001
+    max_iter: 300
+    published: false
+    max_inner: null
+    finds_rank: false
+    plot:
+      label: RMF-MM
+      color: '#332288'
+      marker: +
+      line: ':'
+    tuning_grid:
+      lam:
+      - null
+      - 0.5
+      - 1.0
+      - 2.0
+      - 4.0
+  hoat:
+    _target_: baselines.hoat.HOAT
+    xi: 3.0
+    tol: 1.0e-06
+    max_iter: 50
+    warmup_iter: 3
+    start: spectral
+    finds_rank: false
+    plot:
+      label: HOAT
+      color: '#44AA99'
+      marker: p
+      line: --
+    tuning_grid:
+      xi:
+      - 2.0
+      - 2.5
+      - 3.0
+      - 3.5
+      - 4.0
+  l0_bcd_f:
+    _target_: baselines.l0_bcd.L0BCD
+    kappa: 46.05170185988092
+    fast: true
+    max_iter: 50
+    start: spectral
+    finds_rank: false
+    plot:
+      label: $\ell_0$-BCD-F
+      color: '#DD77AA'
+      marker: P
+      line: -.
+    tuning_grid:
+      kappa:
+      - 25.0
+      - 30.0
+      - 35.0
+      - 46.05170185988092
+      - 60.0
+  rgnmr:
+    _target_: baselines.rgnmr.RGNMR
+    outlier_share: 0.1
+    tol: 1.0e-14
+    max_iter: 50
+    inner_tol: 1.0e-15
+    max_inner: 2000
+    finds_rank: false
+    plot:
+      label: RGNMR
+      color: '#6644CC'
+      marker: X
+      line: -.
+    tuning_grid:
+      outlier_share:
+      - 0.04
+      - 0.06
+      - 0.08
+      - 0.1
+      - 0.15
+method_dir: null
+trials: 10
+tune: false
+tuning_trials: 3
+measure: null
+statistic: mean
+threshold: null
+own_measures: []
+seed: 0
+n_jobs: 1
+time_limit: null
+one_at_a_time: false
+trace_memory: false
+trace_error: false
+exact_recovery: false
+backend:
+  dask: false
+  address: null
+solve: true
+tables: []
+paper_seconds: false
+figure:
+  kind: curves
+  relative_to: limit
+  log_x: false
+  lower_panel: true
+  width: null
+  height: null
+  xlim: null
+  ylim: null
+  clim: null
+  xlabel: null
+  ylabel: null
+  log_y: null
+  percent_x: false
+output_dir: results/limits
+reuse: true
+redraw: null
+kind: synthetic
+measures:
+- name: rmse
+  label: RMSE
+  better: lower
+  is_paired: true
+  caption: null
+  is_signed: false
+  threshold: null
+references:
+  oracle: Oracle
+  limit: Bayes limit
+gallery:
+  first: Original
+  second: 'Damaged
+
+    (gaps in grey)'
+  magnifies: true
