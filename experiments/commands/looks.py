@@ -7,7 +7,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from experiments.commands.files import read_keys
+from experiments.commands.files import Keys, read_keys
 from experiments.notes import tell
 from experiments.report.write import ALIASES
 from experiments.runner.config import Figure
@@ -71,7 +71,7 @@ def read_kept(folder: Path) -> Looks:
     return {key: value for key, value in record.get("keys", {}).items() if LOOK.fullmatch(key)}
 
 
-def carry_over(folder: Path, stored: dict[str, Any], given: set[str]) -> Looks:
+def carry_over(folder: Path, stored: Keys, given: set[str]) -> Looks:
     """The kept looks that hold for a new run there: of the same experiment, and not set anew."""
     if not (kept := read_kept(folder)) or not (folder / "config.yaml").is_file():
         return {}

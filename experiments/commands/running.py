@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
-from experiments.commands.files import Written, save_places
+from experiments.commands.files import Keys, Written, save_places
 from experiments.commands.looks import apply_looks, carry_over, keep, list_bound, tell_kept
 from experiments.notes import tell_once
 from experiments.report.write import check_report, write_report
@@ -42,7 +42,7 @@ class Run:
 
     config: Config
     plan: Plan
-    stored: dict[str, Any]
+    stored: Keys
     given: set[str]
 
     @property

@@ -35,7 +35,7 @@ class View:
 
     run: str
     methods: list[str] | None = None
-    at: dict[str, Any] = field(default_factory=dict)
+    at: Keys = field(default_factory=dict)
     looks: Looks = field(default_factory=dict)
     label: str = ""
 

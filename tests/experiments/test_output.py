@@ -88,7 +88,7 @@ def test_latex_has_symbols_the_best_in_bold_a_caption_and_a_label(tmp_path, figu
 @pytest.mark.parametrize(
     ("points", "methods", "shown", "parts"),
     [
-        (2, 9, "{table}[!t]\n\\caption{Experiment rmse\\_vs\\_snr: RMSE, mean $\\pm$", 1),
+        (2, 9, "{table}[!t]\n\\caption{RMSE, mean $\\pm$", 1),
         (4, 9, "0.0123(4)", 1),
         (9, 2, "SNR (dB) & Method 0 & Method 1", 1),
         (7, 9, "{table*}", 1),
