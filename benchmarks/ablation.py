@@ -10,6 +10,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import rmc
+from experiments.problems.measures import EXACT_RECOVERY
 from experiments.problems.synthetic import Synthetic
 from experiments.report.tables import markdown
 from rmc.kernels.arrays import Floats
@@ -77,7 +78,7 @@ def main() -> None:
         for name, problem in PROBLEMS.items():
             with PARTS[part](), threadpool_limits(1):
                 rmse, relative = np.transpose([measure_error(problem, k) for k in range(TRIALS)])
-            recovered = f"{np.sum(relative < 1e-3)} of {TRIALS}"
+            recovered = f"{np.sum(relative < EXACT_RECOVERY)} of {TRIALS}"
             row[name] = recovered if name.startswith("Exact") else f"{np.median(rmse):.3g}"
         rows.append(row)
     print(markdown(pd.DataFrame(rows)))

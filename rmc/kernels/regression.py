@@ -11,6 +11,18 @@ from rmc.kernels.cholesky import solve_positive_definite
 Sums = Callable[[Any, Floats, Floats], Floats]  # `row_sums` for the rows, or `column_sums`
 
 
+def pack_products(factor: Floats) -> Floats:
+    """The lower triangle of b bᵀ, for each row b: from (count, r) to (count, r (r + 1) / 2)."""
+    i, j = np.tril_indices(factor.shape[1])
+    return factor[:, i] * factor[:, j]
+
+
+def pack_covariances(covariances: Floats) -> Floats:
+    """The lower triangle of each C, such that its product with `pack_products` of b is bᵀCb."""
+    i, j = np.tril_indices(covariances.shape[1])
+    return covariances[:, i, j] * np.where(i == j, 1, 2)
+
+
 def sum_normal_equations(
     sums: Sums, data: Any, weights: Floats, targets: Floats, basis: Floats
 ) -> tuple[Floats, Floats]:
@@ -33,8 +45,7 @@ def sum_normal_equations(
         The lower triangle of each BᵀWB, row by row.
     moments : ndarray of shape (count, r)
     """
-    i, j = np.tril_indices(basis.shape[1])
-    triangles = sums(data, weights, basis[:, i] * basis[:, j])
+    triangles = sums(data, weights, pack_products(basis))
     return triangles, sums(data, weights * targets, basis)
 
 

@@ -91,7 +91,7 @@ def fit_low_rank(
     LowRankFit
     """
     state = State(data, units, lags)
-    state.watched = data if stands_alone else None
+    state.records_iterates = stands_alone
     history: list[float] = []
     converged = iterate_to_convergence(state, budget, history, rng)
     if converged or len(history) > SHORT_RUN:

@@ -12,6 +12,7 @@ from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.cholesky import solve_positive_definite
 from rmc.kernels.products import column_sums, masked_product, row_sums
+from rmc.kernels.regression import pack_products
 from rmc.stats.linear import multiply_blocks, solve_conjugate_gradients
 
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.1, 1e-7, 10.0  # relative to the diagonal blocks
@@ -49,12 +50,6 @@ class Lines:
     ) -> tuple[Floats, Floats]:
         """For each line, C = (Σ w b bᵀ + its precision)⁻¹. Return C times its shift, and C."""
         return solve_positive_definite(self.sum(weights, pack_products(other)), precisions, shift)
-
-
-def pack_products(factor: Floats) -> Floats:
-    """The lower triangle of b bᵀ, for each row b: from (count, r) to (count, r (r + 1) / 2)."""
-    i, j = np.tril_indices(factor.shape[1])
-    return factor[:, i] * factor[:, j]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ import numpy as np
 from rmc.data.observations import Observations
 from rmc.data.progress import report
 from rmc.kernels.arrays import Floats, Mask
+from rmc.kernels.regression import pack_covariances, pack_products
 from rmc.lowrank.mixture import Mixture
 from rmc.lowrank.projection import (
     FIRST_DAMPING,
     Lines,
     Objective,
-    pack_products,
     step_by_projection,
 )
 from rmc.lowrank.restarts import LinePrior, find_stuck_lines, restart_line
@@ -152,13 +152,12 @@ class Propagation:
 
     def _update_spreads(self) -> Floats:
         """Find each line's covariance C, and from the leverages w bᵀCb the spreads."""
-        i, j = np.tril_indices(len(self.sizes))
         for axis in 1, 0:
             lines, other = self.sides[axis], self.factors[1 - axis]
             weights = 1 / (self.sites + self.spreads[1 - axis])
             precision = self.priors[axis].precision[None]
             self.covariances[axis] = lines.solve(weights, other, precision, self.factors[axis])[1]
-            packed = self.covariances[axis][:, i, j] * np.where(i == j, 1, 2)
+            packed = pack_covariances(self.covariances[axis])
             variances = np.maximum(lines.pair(packed, pack_products(other)), 0)
             self.spreads[axis] = variances / np.maximum(1 - weights * variances, 1e-9)
         return self.spreads[0] + self.spreads[1]

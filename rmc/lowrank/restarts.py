@@ -10,8 +10,9 @@ import numpy as np
 
 from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.cholesky import solve_positive_definite
+from rmc.kernels.regression import pack_products
 from rmc.lowrank.mixture import Mixture
-from rmc.lowrank.projection import Lines, pack_products
+from rmc.lowrank.projection import Lines
 
 SUBSETS = 200  # that are tried for one line
 FINALISTS = 8  # of them are refined on all of its observations

@@ -64,12 +64,12 @@ class State:
         The precision of each observation.
     iterations, age : int
         Iterations in all, and since components were last added.
-    watched : Observations, optional
-        The data under which `record` hands over the iterates, if it is to.
+    records_iterates : bool
+        Whether its estimate is the solver's, so that `record` may hand it over.
     """
 
     def __init__(self, data: Observations, units: Units, lags: tuple[int, ...]) -> None:
-        self.watched: Observations | None = None
+        self.records_iterates = False
         self.data, self.units, self.lags = data, units, lags
         self.z = z = units.standardise(data, np.float32)
         m, n = data.shape
@@ -224,10 +224,10 @@ class State:
         return True
 
     def record(self) -> None:
-        """Hand the estimate, in the data's units, to whoever watches fits to ``watched``."""
-        if self.watched is not None and is_watched(self.watched):
+        """Hand the estimate, in the data's units, to whoever watches fits to these data."""
+        if self.records_iterates and is_watched(self.data):
             V, offset = ColumnModel(self.units, self.columns, self.noise).to_factors()  # type: ignore[arg-type]
-            record_iterate(self.watched, append_ones(self.rows.mean), np.vstack([V, offset]))
+            record_iterate(self.data, append_ones(self.rows.mean), np.vstack([V, offset]))
 
     def finish(self, rng: np.random.Generator) -> tuple[Posterior, LeaveOneOut]:
         """Build the posterior and the leave-one-out predictions. The state is then unusable."""

@@ -5,6 +5,7 @@ import numpy as np
 from rmc.data.progress import report
 from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.cholesky import solve_positive_definite
+from rmc.kernels.regression import pack_covariances, pack_products
 from rmc.kernels.threads import run_all
 from rmc.losses import Hybrid
 from rmc.spatial.groups import Patches, complete_by_groups
@@ -96,8 +97,7 @@ def _regress(
     """Each pixel's factors and their variances, (height, width, r); and each value's vᵀCv."""
     (bands, rank), shape = spectra.shape, whitened.shape
     data, weights = whitened.reshape(-1, bands), weights.reshape(-1, bands)
-    i, j = np.tril_indices(rank)
-    products, prior = (spectra[:, i] * spectra[:, j]).astype(float), np.diag(1 / powers)[None]
+    products, prior = pack_products(spectra).astype(float), np.diag(1 / powers)[None]
     factors, variances = np.empty((2, len(data), rank), np.float32)
     leverages = np.empty_like(data)
 
@@ -105,7 +105,7 @@ def _regress(
         shift = (weights[part] * data[part]).astype(float) @ spectra
         factors[part], covariances = solve_positive_definite(weights[part] @ products, prior, shift)
         variances[part] = covariances.diagonal(0, 1, 2)
-        leverages[part] = (covariances[:, i, j] * np.where(i == j, 1, 2)) @ products.T
+        leverages[part] = pack_covariances(covariances) @ products.T
 
     run_all(work, [(slice(start, start + PIXELS),) for start in range(0, len(data), PIXELS)])
     images = (*shape[:2], rank)
