@@ -74,12 +74,16 @@ class Columns:
         """
         count, sign = profile.count, profile.negative + profile.zero
         most = np.where(count >= ENOUGH, (1 - STRAYS) * count, np.inf)
-        positive, whole = count - profile.negative >= most, profile.whole >= most
+        positive = count - profile.negative >= most
+        # Zeros are whole and a level in any column, such as rain, so the others must show it.
+        strays = np.where(count >= ENOUGH, STRAYS * (count - profile.zero), -1)
+        whole = count - profile.whole <= strays
         asinh_scale = np.where(positive, _find_asinh_scales(profile), np.inf)
         few = (profile.on_levels >= most) & (profile.levels <= np.minimum(MOST_LEVELS, count / 4))
         # Mostly one value, and the others all different, is not a set of levels.
         few &= (profile.levels > 1) & (2 * profile.on_levels >= count + profile.on_mode)
         pair = (profile.distinct == 2) & (count >= ENOUGH)
+        few &= whole | (count - profile.on_levels <= strays)
         rules = {
             "binary": pair
             | (few & (profile.levels == 2) & ~(whole & (profile.whole > profile.on_levels))),

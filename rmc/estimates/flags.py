@@ -15,6 +15,8 @@ UNFLAGGED = 0.499  # the greatest probability of an error that raises no flag
 DOUBTFUL = 0.1  # the probability from which a stretch that is not flagged is listed for review
 SCORE = NormalDist().inv_cdf(0.95)  # of the ends of the 90% interval that is shown with a flag
 MARK, INVALID = "a mark for missing", "outside the valid range"
+SHIFTED, RESCALED = "shifted", "in another unit"
+MIN_LOG_UNIT = 0.4  # of the ratio between two units; the mile and the kilometre are about so close
 
 
 @stored("stretch")

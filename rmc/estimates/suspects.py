@@ -7,7 +7,7 @@ import numpy as np
 
 from rmc.data.gaps import number_cells
 from rmc.data.observations import Observations
-from rmc.estimates.flags import Flags
+from rmc.estimates.flags import MIN_LOG_UNIT, RESCALED, SHIFTED, Flags
 from rmc.kernels.arrays import Floats
 
 SLIP = "a slipped decimal point"
@@ -55,13 +55,24 @@ def list_cells(
     faults[~np.isnan(meant)] = SLIP
     for reason, cells in flags.reasons.items():
         faults[np.isin(number_cells(rows, cols, data.shape[1]), cells)] = reason
-    lasting_faults = [stretch.fault for stretch in flags.stretches]
+    parts = np.split(np.array([values, expected]), np.cumsum(sizes[: len(members)]), axis=1)
+    lasting_faults = [
+        _name_fault(one.fault, *own) for one, own in zip(flags.stretches, parts, strict=False)
+    ]
     faults[: len(lasting)] = np.repeat(lasting_faults, sizes[: len(members)])
 
     table = {"i": rows, "j": cols, "value": values, "expected": expected, "low": low, "high": high}
     table |= {"fault": faults, "probability": flags.probability[places].astype(float)}
     table |= {"flagged": flagged[places], "group": np.arange(len(sizes)).repeat(sizes)}
     return pd.DataFrame(table | {"meant": np.where(faults == SLIP, meant, np.nan)}, places)
+
+
+def _name_fault(fault: str, values: Floats, expected: Floats) -> str:
+    """Speak of another unit only if the readings are that far from their estimates."""
+    if fault != RESCALED or not len(values):
+        return fault
+    with np.errstate(all="ignore"):
+        return SHIFTED if abs(np.log(values.sum() / expected.sum())) < MIN_LOG_UNIT else fault
 
 
 def _undo_slips(values: Floats, expected: Floats, low: Floats, high: Floats) -> Floats:

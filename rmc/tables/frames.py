@@ -17,8 +17,10 @@ from rmc.tables.cells import parse_sentinels, refuse_cell, select_numeric_sentin
 from rmc.tables.dates import TIME, to_epoch_seconds
 from rmc.tables.forms import FrameForm
 from rmc.tables.joining import normalise_label
-from rmc.tables.roles import MEASUREMENT, Column, Role, find_roles
+from rmc.tables.roles import CODES, MEASUREMENT, Column, Role, find_roles
 from rmc.tables.table import Table, encode_labels
+
+FITTED_CODES = Role("category", CODES.reason)
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,9 @@ def from_frame(
     columns = [_as_index(column) if column.name in row_names else column for column in columns]
     groups, index, group_column = _split_index(frame, spec.groups)
     roles = _assign_roles(columns, group_column, like, list(map(position, spec.kinds)))
+    if codes := [names[j] for j, role in enumerate(roles) if role == FITTED_CODES]:
+        kinds = {**dict.fromkeys(codes, "category"), **spec.kinds}
+        return from_frame(frame, observed, replace(spec, kinds=kinds), row_names)
 
     passive = {j: series[j].array.copy() for j, role in enumerate(roles) if not role.fitted}
     categories = {j: category for j, category in categories.items() if j not in passive}
@@ -104,7 +109,9 @@ def from_frame(
     table = Table(columns + index, roles + [Role("label", "the index")] * len(index), groups)
     fitted_names = [None if j in passive else str(name) for j, name in enumerate(names)]
     data, roles = table.annotate(data, fitted_names, spec.context, spec.earlier)
-    if frame.index.dtype.kind in "iu" and frame.index.name is None and roles[-1].name == "time":
+    # Plain numbers may as well count respondents; then the readings must show that they are times.
+    is_plain = frame.index.dtype.kind in "iuf" and not TIME.fullmatch(str(frame.index.name))
+    if is_plain and roles[-1].name == "time":
         data = replace(data, calendar=replace(data.calendar, is_dated=False))
     left = {j: int(columns[j].gaps.sum()) for j in passive}
     group_names = [name for name, role in zip(names, roles, strict=False) if role.name == "group"]
@@ -128,6 +135,8 @@ def _assign_roles(
         return [Role("label", "") if j in passive else MEASUREMENT for j in range(len(roles))]
     if any(role.fitted for role in roles):
         return roles
+    if CODES in roles:  # there is nothing else to fill, and as categories they keep their zeros
+        return [FITTED_CODES if role == CODES else role for role in roles]
     # Either the names mislead, or some word is about to be refused.
     numeric = [
         column.type != "time" and not (column.words.any() or column.gaps.all())

@@ -66,6 +66,7 @@ class Role(NamedTuple):
 
 
 MEASUREMENT = Role("measurement", "numbers")
+CODES = Role("label", "codes, by their leading zeros or signs")
 
 
 def find_roles(columns: list[Column], declared: Iterable[int] = ()) -> list[Role]:
@@ -116,7 +117,7 @@ def _classify_by_values(column: Column, is_first: bool) -> Role | None:
         return None
     cells = () if column.cells is None else column.cells[~gaps]
     if any(isinstance(cell, str) and CODE.fullmatch(cell.strip()) for cell in set(cells)):
-        return Role("label", "codes, by their leading zeros or signs")
+        return CODES
     is_huge = len(cells) and np.abs(known).max() >= 2**53
     if is_huge and all(str(cell).strip("+- ").isdigit() for cell in cells[:100]):
         return Role("label", "whole numbers with more digits than a measurement has")

@@ -27,6 +27,7 @@ PRIOR_CELLS = 300  # and the cells that it takes to halve that belief
 OUTLYING_SHARE = 0.3  # of an outlying row's cells, which miss their prediction widely
 SPIKE_SCALE, WILD_SCALE = 6.0, 10.0  # of those errors, in deviations of x and of z
 GLITCH_SCALES = 20.0  # in a smooth series, a spike of so many scales is plain, however small
+ORDINARY_SPREADS = 1.5  # above the marginal centre; nine in ten readings lie below that
 MIN_SCALE = 3e-4  # in z; an exact relation's misses are smaller, and matter to no one
 N_ROW_TERMS = 2  # that `_build_terms` adds
 # Degrees of freedom, the factor on the scale that goes with them, and the log likelihood that
@@ -208,7 +209,10 @@ class Contamination(EachRound):
     ) -> None:
         """Take the M step, with a weak prior on each share."""
         counts, has_grid = table.observed.sum(axis=0), table.encoding.has_grid
-        marginal_counts = inlier[1].sum(axis=0)
+        # Only ordinary amounts show that a column starts without warning, as rain does.
+        # Otherwise a few spikes in the night would explain each other.
+        is_high = table.z > self.marginal[0] + ORDINARY_SPREADS * self.marginal[1]
+        marginal_counts = np.sum(inlier[1] * ~(is_high & (table.encoding.kinds == "zeros")), axis=0)
         off_grid_counts = np.sum(inlier.sum(axis=0) * table.is_off_grid, axis=0)
         self.marginal_rates = np.where(
             _is_stepped(table), (marginal_counts + 0.5) / (counts + 1), 0

@@ -21,6 +21,7 @@ CROWDING = 8  # a long stretch leaves few others to compare it with
 MIN_LOG_ODDS = -5.0  # below which a candidate is forgotten
 MIN_LENGTH, MAX_SHARE = 24, 1 / 3  # readings in a fault that is no burst, and its share of all
 RARE_SHARE = 0.01  # a threshold is exceeded by this share of a column
+RARE_JUMPS = 12  # a threshold for jumps is exceeded at least so often
 MIN_THRESHOLD = 1e-3  # of a column's spread
 DOUBTFUL_LOG_ODDS = -0.4  # the most for an ambiguous stretch: a probability of 0.4
 

@@ -13,7 +13,8 @@ from rmc.auto.detectors.jumps import (
     find_steps,
 )
 from rmc.auto.detectors.residual_series import ResidualSeries
-from rmc.auto.detectors.spells import find_erratic, find_stuck
+from rmc.auto.detectors.spells import find_erratic, find_stuck, find_toggling
+from rmc.estimates.flags import MIN_LOG_UNIT, RESCALED, SHIFTED
 from rmc.kernels.arrays import Floats
 from rmc.stats.series import find_runs
 
@@ -24,7 +25,7 @@ def list_candidates(series: ResidualSeries, is_circular: bool) -> list[Fault]:
     """List the faults of every sort. An angle or a counter jumps by nature, and only sticks."""
     if _is_setting(series.values):
         return []
-    found = list(find_stuck(series))
+    found = [*find_stuck(series), *find_toggling(series)]
     if not (is_circular or find_direction(np.diff(series.values))):
         jumps = Jumps.find(series)
         found += [*find_shifts(series, jumps), *find_drifts(series, jumps)]
@@ -39,8 +40,8 @@ def find_faults(series: ResidualSeries, is_circular: bool) -> list[Fault]:
     kept: list[Fault] = []
     for fault in sorted(found, key=_rank, reverse=True):
         if all(fault.start > other.stop or fault.stop < other.start for other in kept):
-            is_rescaled = fault.kind == "shifted" and _is_rescaled(series.values, fault)
-            kept.append(fault._replace(kind="in another unit") if is_rescaled else fault)
+            is_rescaled = fault.kind == SHIFTED and _is_rescaled(series.values, fault)
+            kept.append(fault._replace(kind=RESCALED) if is_rescaled else fault)
     return kept
 
 
@@ -77,4 +78,4 @@ def _is_rescaled(values: Floats, fault: Fault) -> bool:
     )
     with np.errstate(all="ignore"):
         level, spread = np.log(inside / outside)
-        return bool(abs(level) > 0.4 and abs(spread - level) < abs(spread))
+        return bool(abs(level) > MIN_LOG_UNIT and abs(spread - level) < abs(spread))

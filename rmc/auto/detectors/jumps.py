@@ -22,16 +22,17 @@ from rmc.auto.detectors.evidence import (
     MAX_SHARE,
     MIN_LENGTH,
     MIN_THRESHOLD,
+    RARE_JUMPS,
     Fault,
     find_threshold,
     score,
 )
-from rmc.auto.detectors.residual_series import ResidualSeries
+from rmc.auto.detectors.residual_series import LAGS, MIN_READINGS, ResidualSeries
 from rmc.auto.detectors.suspects import REMOTE
-from rmc.kernels.arrays import Floats, Indices
+from rmc.estimates.flags import SHIFTED
+from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.stats.series import find_runs, smooth_by_median
 
-RARE_JUMPS = 12  # a threshold for jumps is exceeded at least so often
 NEARBY_STEPS = 50  # on each side, among which a jump must stand out too
 MIN_EDGE = 1.35  # a busy holiday has fainter ones
 PAIRED_JUMPS = 30  # later ones, with which a jump is tried
@@ -39,17 +40,24 @@ WINDOWS = 100  # with which a stretch's level is compared
 MAX_LONE_EDGE = 3.0  # one jump may as well be a lasting change of level
 MAX_BEND = 0.22  # of the jump: a climb that strays so far from a straight line explains none of it
 MAX_MISMATCH = 0.5  # between two jumps, at which the second no longer undoes the first at all
+EXACT_MISMATCH = 0.1  # so close a match of two jumps is seldom chance
 MIN_OFFSET_EDGE = 5  # with no level to bear it out, only a jump that dwarfs all others counts
+# Changes that go the related columns' way, less those that go against it, as a share of all:
+DEAD_AGREEMENT, LIVE_AGREEMENT = 0.15, 0.5  # about chance; and three in four
 MAX_SURE_SHARE = 0.05  # of the readings; of a longer step or offset, either side could be wrong
 
 
 @dataclass(frozen=True, eq=False)
 class Jumps:
-    """The rare steps: the point after each, its size, and its ratio to the threshold."""
+    """The rare steps: the point after each, its size, and its ratio to the threshold.
+
+    One that ``is_shared`` with other columns is an edge only if they share the other edge too.
+    """
 
     points: Indices
     sizes: Floats
     ratios: Floats
+    is_shared: Mask
 
     @classmethod
     def find(cls, series: ResidualSeries) -> "Jumps":
@@ -64,8 +72,14 @@ class Jumps:
         around = np.pad(per_step, NEARBY_STEPS)[rare[:, None] + np.arange(2 * NEARBY_STEPS + 1)]
         nearby = np.partition(around, -3, axis=1)[:, -3] + MIN_THRESHOLD  # bar a fault's own two
         ratios = np.abs(sizes[rare]) / growth[rare] / np.sqrt(threshold * nearby)
-        is_sharp = ratios > MIN_EDGE
-        return cls(rare[is_sharp] + 1, sizes[rare[is_sharp]], ratios[is_sharp])
+        ratios, rare = ratios[ratios > MIN_EDGE], rare[ratios > MIN_EDGE]
+        is_shared = (np.append(0, sizes) * series.shared)[rare + 1] > 0
+        return cls(rare + 1, sizes[rare], ratios, is_shared)
+
+    def measure_mismatch(self, out: Any, back: Any) -> Floats:
+        """Give 0 where the jumps ``back`` undo those ``out``, and 1 where one is far smaller."""
+        first, second = self.sizes[out], self.sizes[back]
+        return np.abs(first + second) / np.maximum(np.abs(first), np.abs(second))
 
 
 def _measure_growth(series: ResidualSeries) -> Floats:
@@ -90,7 +104,10 @@ def find_shifts(series: ResidualSeries, jumps: Jumps) -> list[Fault]:
     out, later = np.nonzero((onward < 0) & is_greatest)
     pairs = np.array([out, following[out, later]])
     lengths = np.diff(jumps.points[pairs], axis=0)[0]
-    pairs = pairs[:, (lengths >= MIN_LENGTH) & (lengths < MAX_SHARE * count)]
+    # Rain cannot undo a sensor's own jump but by chance. Several sensors may fail together.
+    is_alike = np.equal(*jumps.is_shared[pairs])
+    has_edges = is_alike | (jumps.measure_mismatch(*pairs) < EXACT_MISMATCH)
+    pairs = pairs[:, has_edges & (lengths >= MIN_LENGTH) & (lengths < MAX_SHARE * count)]
     if not pairs.size:
         return []
 
@@ -105,7 +122,7 @@ def find_shifts(series: ResidualSeries, jumps: Jumps) -> list[Fault]:
     edge = np.min(jumps.ratios[pairs] * borne_out, axis=0)
     start, stop, edge, level = (part[level > 0] for part in (start, stop, edge, level))
     body = level / _find_level_threshold(series, start, stop, (stop - start) / 2)
-    return score(count, "shifted", start, stop, edge, body)
+    return score(count, SHIFTED, start, stop, edge, body)
 
 
 def find_offsets(series: ResidualSeries) -> list[Fault]:
@@ -116,49 +133,69 @@ def find_offsets(series: ResidualSeries) -> list[Fault]:
     count = len(series.z)
     jumps = Jumps.find(series.flatten())
     lengths = np.diff(jumps.points, prepend=-count, append=2 * count)
-    out, back = jumps.sizes[:-1], jumps.sizes[1:]
-    mismatch = np.abs(out + back) / np.maximum(np.abs(out), np.abs(back))
+    mismatch = jumps.measure_mismatch(np.s_[:-1], np.s_[1:])
     edge = np.minimum(jumps.ratios[:-1], jumps.ratios[1:])
     is_shortest = lengths[1:-1] < np.minimum(
         np.minimum(lengths[:-2], lengths[2:]), MAX_SHARE * count
     )
     chosen = is_shortest & (mismatch < MAX_MISMATCH) & (edge > MIN_OFFSET_EDGE)
-    chosen &= lengths[1:-1] > 1
+    chosen &= (lengths[1:-1] > 1) & (jumps.is_shared[:-1] == jumps.is_shared[1:])
     start, stop = jumps.points[:-1][chosen], jumps.points[1:][chosen]
     body = 1 - (mismatch[chosen] / MAX_MISMATCH) ** 2
-    faults = score(count, "shifted", start, stop, edge[chosen], body, stop - start < MIN_LENGTH)
+    faults = score(count, SHIFTED, start, stop, edge[chosen], body, stop - start < MIN_LENGTH)
     sure = range(MIN_LENGTH, int(MAX_SURE_SHARE * count))  # a brief one may be an event
     return [one if one.stop - one.start in sure else one.doubt() for one in faults]
 
 
 def find_steps(series: ResidualSeries, jumps: Jumps) -> Iterator[Fault]:
-    """Find a jump that is never undone, and take its shorter side for the fault.
+    """Find a jump that is never undone, and take one side of it for the fault.
 
-    That side is only doubtful, unless it is a small share and lies outside the rest's range.
+    That is the side on which the sensor no longer follows the others; or else the later one, unless
+    the earlier is short. It is flagged only if it lies outside the rest's range, and is either
+    such a dead end or a small share. Otherwise it is doubtful.
     """
     count, z = len(series.z), series.smoothed[1]
     # With no second jump to confirm it, the column itself must seldom move so far.
     is_rare = np.abs(jumps.sizes) > MIN_EDGE * find_threshold(np.abs(np.diff(z)), RARE_JUMPS)
-    for number in np.flatnonzero(is_rare & (jumps.ratios > MAX_LONE_EDGE)):
+    for number in np.flatnonzero(is_rare & (jumps.ratios > MAX_LONE_EDGE) & ~jumps.is_shared):
         point = int(jumps.points[number])
-        is_late = 2 * point > count
+        dead_side = _find_dead_side(series, point)
+        is_late = dead_side > 0 if dead_side else point > MAX_SHARE * count
         start, stop = (point, count) if is_late else (0, point)
         size = jumps.sizes[number] if is_late else -jumps.sizes[number]
         length = stop - start
         cuts = point + (1 if is_late else -1) * length * np.linspace(-0.25, 1, 6)
         windows = np.sort([cuts[:-1], cuts[1:]], axis=0)
-        means = np.sign(size) * series.average(*windows)  # of the residual, and of the column
-        level = min(np.min(means[:, 1:] - means[:, :1]), abs(size))
-        is_undone = np.any(jumps.sizes / jumps.sizes[number] < -0.5)
+        means = np.sign(size) * series.average(*windows)[0]
+        level = min(np.min(means[1:] - means[0]), abs(size))
+        is_within = (start < jumps.points) & (jumps.points < stop)
+        is_undone = np.any((jumps.sizes / jumps.sizes[number] < -0.5) & is_within)
         if length < 3 or level < abs(size) / 2 or is_undone:
             continue
-        body = level / _find_level_threshold(series, start, stop, length / 2)[0]
+        shorter = (point, count) if 2 * point > count else (0, point)
+        body = level / _find_level_threshold(series, *shorter, np.ptp(shorter) / 2)[0]
         if body < 1:  # the level wanders as far elsewhere
             continue
         rest = z[:point] if is_late else z[point:]
         is_outside = not rest.min() <= np.median(z[start:stop]) <= rest.max()
-        for fault in score(count, "shifted", start, stop, MAX_LONE_EDGE, body):
-            yield fault if is_outside and length < MAX_SURE_SHARE * count else fault.doubt()
+        for fault in score(count, SHIFTED, start, stop, MAX_LONE_EDGE, body):
+            is_sure = is_outside and (dead_side > 0 or length < MAX_SURE_SHARE * count)
+            yield fault if is_sure else fault.doubt()
+
+
+def _find_dead_side(series: ResidualSeries, point: int) -> int:
+    """Tell whether a column follows its related ones only after a point (-1), or before it (1)."""
+    if min(point, len(series.z) - point) < MIN_READINGS:
+        return 0
+    lag, agreements, movements = LAGS[-1], [], []
+    for residual, z in np.split(series.smoothed, [point], axis=1):
+        own, related = (one[lag:] - one[:-lag] for one in (z, z - residual))
+        agreements.append(np.mean(np.sign(own * related)))
+        movements.append(np.median(np.abs(related)))
+    dead, live = np.argsort(agreements)
+    is_telling = 2 * movements[dead] > movements[live]  # or there was nothing to follow
+    is_dead = agreements[dead] < DEAD_AGREEMENT and agreements[live] > LIVE_AGREEMENT
+    return int(dead - live) if is_telling and is_dead else 0
 
 
 def find_bursts(series: ResidualSeries) -> list[Fault]:
@@ -167,14 +204,22 @@ def find_bursts(series: ResidualSeries) -> list[Fault]:
     departures = both - [smooth_by_median(one, 2 * MIN_LENGTH + 1) for one in both]
     sizes = np.abs(departures).min(axis=0)
     steps = np.pad(np.abs(np.diff(both)).min(axis=0), 1)
-    start, stop = find_runs(np.sign(departures[1]) * (sizes > REMOTE)).T
-    end_sizes, end_steps = sizes[[start, stop - 1]], steps[[start, stop]]
-    # One step goes most of the way, where an event's peak is only its tip.
-    is_sharp = np.all((end_sizes > REMOTE) & (end_steps > end_sizes / 2), axis=0)
-    chosen = is_sharp & (stop - start > 1)
-    edge = end_steps.min(axis=0)[chosen] / find_threshold(steps, RARE_JUMPS)
-    body = end_sizes.min(axis=0)[chosen] / find_threshold(sizes, MIN_LENGTH)
-    return score(len(sizes), "shifted", start[chosen], stop[chosen], edge, body, True)
+    least_step, least_size = find_threshold(steps, RARE_JUMPS), find_threshold(sizes, MIN_LENGTH)
+    found: list[Fault] = []
+    is_flagged = np.zeros(len(sizes), bool)
+    for height in REMOTE / 2, REMOTE:  # a burst may end with a lesser reading, and is taken whole
+        start, stop = find_runs(np.sign(departures[1]) * (sizes > height)).T
+        end_sizes, end_steps = sizes[[start, stop - 1]], steps[[start, stop]]
+        # One step goes most of the way, where an event's peak is only its tip.
+        is_sharp = np.all((end_sizes > height) & (end_steps > end_sizes / 2), axis=0)
+        is_remote = np.maximum.reduceat(sizes, start) > REMOTE
+        for k in np.flatnonzero(is_sharp & is_remote & (stop - start > 1) & ~is_flagged[start]):
+            edge = end_steps[:, k].min() / least_step
+            body = np.median(sizes[start[k] : stop[k]]) / least_size
+            for fault in score(len(sizes), SHIFTED, start[k], stop[k], edge, body, True):
+                is_flagged[fault.start : fault.stop] = fault.log_odds > 0
+                found.append(fault)
+    return found
 
 
 def find_drifts(series: ResidualSeries, jumps: Jumps) -> Iterator[Fault]:
@@ -182,7 +227,8 @@ def find_drifts(series: ResidualSeries, jumps: Jumps) -> Iterator[Fault]:
     count = len(series.z)
     lengths = np.exp(np.arange(np.log(MIN_LENGTH), np.log(MAX_SHARE * count), 0.1))
     ramp = np.append(np.zeros(3), (np.arange(6) + 0.5) / 6)  # three windows before, and six in it
-    for number in np.flatnonzero((jumps.ratios > 2) & (jumps.points > 2 * MIN_LENGTH)):
+    may_reset = (jumps.ratios > 2) & (jumps.points > 2 * MIN_LENGTH) & ~jumps.is_shared
+    for number in np.flatnonzero(may_reset):
         stop, climb = jumps.points[number], -jumps.sizes[number]
         tried = lengths[1.5 * lengths < stop]
         cuts = stop + tried * np.linspace(-1.5, 0.5, 13)[:, None]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rmc.auto import limits
+from rmc.auto.detectors.evidence import RARE_JUMPS, find_threshold
 from rmc.auto.schema.clock import Clock
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.caching import cached_property
@@ -16,6 +17,9 @@ TWIN_CORRELATION = 0.97  # columns whose changes correlate this well may be one 
 LAGS = 1, 8, 32  # of the changes that are regressed
 RIDGE = 0.01  # of their variances
 SLOPE_STEPS = 9  # whose median is the local slope
+MIN_WITNESSES = 2  # one other column that leaps may be the same probe, or a fault of its own
+DELAY = 2  # steps, by which a change may reach one column before another
+MIN_LEAP = 2.5  # times a column's rare steps; a service visit moves other sensors less
 MIN_READINGS = 100  # fewer cannot show what is usual
 
 
@@ -31,6 +35,8 @@ class ResidualSeries:
         As they were read.
     z, residual : ndarray
         On a stabilised scale; and that less the regression on the reference series.
+    shared : ndarray or 0
+        1 or -1 where several of those series leap up or down, as all soil probes do in rain.
     """
 
     points: Indices
@@ -38,6 +44,7 @@ class ResidualSeries:
     values: Floats
     z: Floats
     residual: Floats
+    shared: Floats | int = 0
 
     @cached_property
     def smoothed(self) -> Floats:
@@ -81,6 +88,7 @@ def regress_columns(
     filled = [_bridge_gaps(times, column) for column in references]
     changes = _take_changes(filled)
     directions = changes / (np.linalg.norm(changes, axis=1, keepdims=True) + 1e-30)
+    leaps = np.array(list(map(_find_leaps, filled)))
     for j in wanted.tolist():
         points = np.flatnonzero(~np.isnan(z[j]))
         if len(points) < MIN_READINGS:
@@ -103,12 +111,17 @@ def regress_columns(
         residual = z[j].astype(float)
         for slope, regressor in zip(slopes, regressors, strict=True):
             residual -= slope * regressor
-        yield (
-            j,
-            ResidualSeries(
-                points, times[points], values[j, points], z[j, points], residual[points]
-            ),
-        )
+        votes = leaps[best][:, points].sum(axis=0)
+        shared = np.sign(votes) * (np.abs(votes) >= min(MIN_WITNESSES, len(best)))
+        own = times[points], values[j, points], z[j, points], residual[points]
+        yield j, ResidualSeries(points, *own, shared)
+
+
+def _find_leaps(z: Floats) -> Floats:
+    """Give 1 or -1 at the points near which a series makes a rare leap up or down, and else 0."""
+    steps = np.diff(smooth_by_median(z, 5), prepend=z[:1])
+    leaps = np.sign(steps) * (np.abs(steps) > MIN_LEAP * find_threshold(np.abs(steps), RARE_JUMPS))
+    return np.sign(np.convolve(leaps, np.ones(2 * DELAY + 1), "same")).astype(np.int8)
 
 
 def _bridge_gaps(times: Floats, z: Floats) -> Floats:

@@ -3,7 +3,7 @@
 =======  =====================================  ============================================
 Fault    Edge                                   Body
 =======  =====================================  ============================================
-stuck    as the body                            the length of a run of one value
+stuck    as the body                            the length of a run of one value, or of two
 erratic  its roughness over that of its flanks  its roughness, unless its level has moved too
 =======  =====================================  ============================================
 """
@@ -25,6 +25,8 @@ from rmc.auto.detectors.residual_series import ResidualSeries
 from rmc.kernels.arrays import Floats
 from rmc.stats.series import find_runs, smooth_by_median
 
+RUN_RATIO = 3  # times as long as a column's long runs, from which one may be stuck
+TOGGLE_SHARE = 0.2  # of a jammed sensor's readings change sides; a calm one lingers on each
 STATE_SHARE = 0.1  # a value that this share of the other readings have is a state, such as night
 SPIKE_SHARE = 0.07  # of a stuck stretch, which may differ
 FLICKER = 2.5  # of a column's finest steps, within which a frozen reading may wander,
@@ -41,7 +43,7 @@ def find_stuck(series: ResidualSeries) -> Iterator[Fault]:
     runs, raw_runs = (
         find_runs(np.cumsum(np.abs(np.diff(x, prepend=x[0])) > flicker)) for x in (smooth, values)
     )
-    threshold = 3 * max(find_threshold(np.diff(raw_runs)[:, 0], 3), 2)
+    threshold = RUN_RATIO * max(find_threshold(np.diff(raw_runs)[:, 0], 3), 2)
     for start, stop in runs[np.diff(runs)[:, 0] >= max(MIN_LENGTH, threshold)].tolist():
         length, level = stop - start, np.median(smooth[start:stop])
         is_same = np.abs(values - level) <= flicker
@@ -59,6 +61,22 @@ def find_stuck(series: ResidualSeries) -> Iterator[Fault]:
                 len(z), "stuck", start, stop, length / threshold, length / threshold
             ):
                 yield fault.doubt() if wakes_late else fault
+
+
+def find_toggling(series: ResidualSeries) -> list[Fault]:
+    """Find a run that toggles between two values for far longer than the column's others do.
+
+    It is only doubtful, since a calm spell on the edge of a rounding step looks the same.
+    """
+    holds = find_runs(series.values)
+    levels = series.values[holds[:, 0]]
+    thirds = 2 + np.flatnonzero(levels[2:] != levels[:-2])  # each brings a third value
+    first, last = np.append(0, thirds - 1), np.append(thirds - 1, len(holds) - 1)
+    start, stop = holds[first, 0], holds[last, 1]
+    ratios = (stop - start) / (RUN_RATIO * find_threshold(stop - start, 3))
+    chosen = (ratios > 1) & (last - first >= np.maximum(MIN_LENGTH, TOGGLE_SHARE * (stop - start)))
+    faults = score(len(series.z), "stuck", start[chosen], stop[chosen], *[ratios[chosen]] * 2)
+    return [fault.doubt() for fault in faults]
 
 
 def _measure_flicker(values: Floats) -> float:

@@ -10,8 +10,6 @@ from rmc.auto.schema.table import EncodedTable
 from rmc.data.state import learnt, stored
 from rmc.kernels.arrays import Floats
 
-MAX_VARIANCE = 2  # that of the difference between two unrelated readings
-
 
 @stored("interpolation")
 @dataclass(eq=False)
@@ -39,7 +37,16 @@ class Interpolation(CellModel):
     def predict(self, table: EncodedTable, base: Prediction) -> list[Prediction]:
         predictions = []
         for axis, rate in zip(table.axes, self.rates, strict=True):
-            line, bridge = axis.interpolate(to_series(table, axis))
-            variance = np.minimum(rate * bridge, MAX_VARIANCE)
+            series = to_series(table, axis)
+            line, bridge = axis.interpolate(series)
+            # No error exceeds the difference of two unrelated readings. Down the rows their
+            # variance is 1; across, it also holds the differences between the columns' levels.
+            unrelated = 2 * (_measure_variance(series) if axis.across else 1)
+            variance = np.minimum(rate * bridge, unrelated)
             predictions.append(to_prediction(table.encoding, axis, line, variance))
         return predictions
+
+
+def _measure_variance(series: Floats) -> float:
+    known = series[~np.isnan(series)]
+    return max(float(known.var()), 1) if len(known) else 1

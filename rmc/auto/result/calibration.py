@@ -118,6 +118,7 @@ class Calibration:
         ratios = errors / _sum_errors(deviations, weights, sizes)
 
         interpolation_ratio = _score_interpolation(folds, values, weights, sizes) / errors
+        is_tested = np.count_nonzero(weights, axis=0) >= FEW_CELLS
 
         z = np.where(wrong, 0, np.nan_to_num(table.z))
         distances = np.sum(weights * encoding.to_columns(folds.features.distance), axis=0)
@@ -131,7 +132,7 @@ class Calibration:
             interpolation_ratio=interpolation_ratio,
             persistence=_measure_persistence(folds, u.clip(-3, 3), weights),
             depth=(distances / (weights.sum(axis=0) + 1e-300)).clip(1),
-            lines_win=interpolation_ratio * margin < LINES_WIN,
+            lines_win=(interpolation_ratio * margin < LINES_WIN) & is_tested,
         )
 
     def prefer_lines(self, table: EncodedTable, prediction: Prediction) -> Prediction:

@@ -37,7 +37,8 @@ class ImputingResult(Result):
         encoded = self.schema.encode(inliers) if is_narrow and not self.in_time else None
         for table in self._draw_about_estimates(inliers, rng):
             if encoded:
-                table[gaps] = self.columns.snap(cols, redraw(encoded, table, free, rng)[gaps])
+                redrawn = redraw(encoded, table, free, rng)[gaps]
+                table[gaps] = self.columns.snap(cols, self.columns.clip(redrawn, cols))
             if self.links:
                 order, follows = self.links.order_rows(self.schema.link_rows(inliers))
                 is_linked = gaps & self.links.mark_columns(inliers.shape[1])

@@ -3,7 +3,11 @@
 import numpy as np
 
 from rmc.data.observations import Observations
-from rmc.kernels.arrays import Indices
+from rmc.kernels.arrays import Indices, Mask
+
+STATE_REPEATS = 20  # times as often as a typical row: one so common is a state, such as night
+MIN_CYCLE, MIN_REPEATS = 4, 3  # rows in a timetable, and the times that it must come round
+CYCLE_SHARE = 0.1  # of the equal rows, which lie just one cycle apart; by chance hardly any do
 
 
 def find_originals(data: Observations) -> Indices:
@@ -11,6 +15,7 @@ def find_originals(data: Observations) -> Indices:
 
     A copy has the same values, gaps, text, group and time. Rows of a few common values, such as
     survey answers, agree by chance, so the values must be as rare together as two unique ones.
+    A state that recurs, and rows that follow a timetable, are separate readings and no copies.
 
     Parameters
     ----------
@@ -38,7 +43,26 @@ def find_originals(data: Observations) -> Indices:
     _, values, counts = np.unique(distinct.cols + 1j * distinct.values, False, True, True)
     surprisal = _sum_rows(distinct, np.log(len(firsts) / counts[values]))
     is_telling = surprisal > 2 * np.log(len(firsts)) - 1e-9
+    repeats = np.bincount(members)
+    is_telling &= repeats < STATE_REPEATS * np.median(repeats)
+    if _follows_timetable(data, members, is_telling):
+        return np.arange(m)
     return np.where(is_telling[members], firsts[members], np.arange(m))
+
+
+def _follows_timetable(data: Observations, members: Indices, is_telling: Mask) -> bool:
+    """Whether equal rows recur in a cycle that the gaps do not keep, as copying would make them.
+
+    ``members`` (m,) numbers the distinct rows, and ``is_telling`` says which of those are rare.
+    """
+    order = np.argsort(members, kind="stable")
+    is_repeat = (np.diff(members[order]) == 0) & is_telling[members[order[1:]]]
+    lags = np.diff(order)[is_repeat]
+    cycle = int(np.bincount(lags, minlength=1).argmax())
+    if not MIN_CYCLE <= cycle <= len(members) / MIN_REPEATS or np.mean(lags == cycle) < CYCLE_SHARE:
+        return False
+    gaps = ~data.mask[:, data.column_counts > 0]
+    return bool(2 * np.sum(gaps[cycle:] & gaps[:-cycle]) < np.sum(gaps[cycle:]))
 
 
 def _sum_rows(data: Observations, terms: np.ndarray) -> np.ndarray:
