@@ -12,6 +12,7 @@ from itertools import islice
 from typing import Any
 
 from rmc.files.encoding import BOM, decode
+from rmc.files.fixed_width import BLANK, Spans, find_spans, mark_blanks
 from rmc.files.grid import Changes, Grid
 from rmc.files.options import ReadOptions
 from rmc.files.readback import Difference
@@ -53,10 +54,12 @@ class Delimited(Grid):
                 header_width += 1
         widths = {min(len(rows[i]), header_width, width) for i in self.layout.body}
         allowed_widths = 2 if width > header_width else 1
+        self.spans: Spans = []
         if self.delimiter == " " and len(widths | {width}) > allowed_widths:
-            raise ValueError(
-                "rows differ in length, and spaces do not show which cell is empty; write NA there"
+            self.spans = find_spans(
+                self.texts[i] for i in self.layout.body if len(rows[i]) == width
             )
+            self._insert_blank_fields(rows, self.texts)
         lengths = Counter(min(len(rows[i]), header_width) for i in self.layout.body)
         usual = lengths.most_common(1)[0][0]
         if short := [self.lines[i] for i in self.layout.body if len(rows[i]) < usual]:
@@ -65,10 +68,28 @@ class Delimited(Grid):
                 "their last cells count as missing"
             )
 
+    def _insert_blank_fields(self, rows: Rows, texts: list[str]) -> None:
+        """Give each short row of a file of fixed width an empty cell for each blank field."""
+        for i in self.layout.body:
+            if len(rows[i]) < len(self.names):
+                if not (marked := mark_blanks(texts[i], self.spans)):
+                    raise ValueError(
+                        f"row {self.lines[i]} is short, and its spaces do not show which cell is "
+                        "empty; write NA there"
+                    )
+                rows[i] = [cell.replace(BLANK, "") for cell in _parse([marked], " ")[0][0]]
+
     def render(self, changes: Changes, added: list[dict[int, Any]]) -> bytes:
         records = list(self.texts)
+        # An empty cell would shift the others, or in a single column make a blank line.
+        empty = "NA" if self.delimiter == " " or len(self.names) == 1 else ""
         for i, cells in changes.items():
-            records[i] = self._rewrite_record(records[i], {j: new[1] for j, new in cells.items()})
+            record = (self.spans and mark_blanks(records[i], self.spans)) or records[i]
+            records[i] = self._rewrite_record(
+                record, {j: new[1] or empty for j, new in cells.items()}
+            )
+            if self.spans:
+                records[i] = records[i].replace(BLANK, " ")
         if added:
             last = self.layout.body[-1]
             end = _get_line_ending(records[last]) or _get_line_ending(records[0]) or "\n"
@@ -87,6 +108,8 @@ class Delimited(Grid):
         if self.delimiter == " ":
             rows, records = parse_text(text, self.delimiter)
             _join_comments(rows, records)
+            if self.spans:
+                self._insert_blank_fields(rows, records)
         else:  # one row at a time, since a second table would take as much memory as the first
             rows = _make_reader(_iterate_lines(text), self.delimiter)
         end = self.layout.body[-1] + 1

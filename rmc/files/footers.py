@@ -23,7 +23,11 @@ def find_footer(body: list[int], rows: Rows, is_number: Callable[[Any], bool]) -
     def is_setting(row: list[Any]) -> bool:
         """A name with a value or a remark."""
         is_pair = len(_list_texts(row)) <= 2 < usual_cells
-        return not _starts_with_digit(row) and (is_pair or not has_readings(row))
+        # Where spaces part the cells, a name of several words ends with a colon.
+        is_named = _starts_with_digit(sample[0]) and any(
+            text[-1] == ":" != text[0] for text in _list_texts(row)
+        )
+        return is_named or (not _starts_with_digit(row) and (is_pair or not has_readings(row)))
 
     def is_footnote(row: list[Any]) -> bool:
         """A lone phrase under rows that start with a number, or sentences in place of readings."""

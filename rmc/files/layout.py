@@ -1,4 +1,4 @@
-"""Find the header and the rows of data among a sheet's titles, blank lines and totals."""
+"""Find the rows of data among a sheet's titles, blank lines and totals."""
 
 import math
 import re
@@ -6,17 +6,20 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise, takewhile
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from rmc.files.cells import BLANKS, Notation, to_heading, to_text
 from rmc.files.footers import find_footer
+from rmc.files.header import find_header, is_number, select_words
 from rmc.files.remarks import is_flag
 from rmc.files.source import Rows
+from rmc.tables.dates import has_mostly_dates
 
-SAMPLE = 300  # rows that decide which columns hold numbers, while the header is unknown
+MAX_UNIT_ROWS = 3  # under the header
+_RULE = re.compile(r"[-=_]{20,}")  # longer than any mark for missing
 _FIELD_FORMAT = re.compile(r"\d*[sdn]", re.IGNORECASE)  # a width and a type, as in RDB files
 _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 
@@ -52,7 +55,7 @@ def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | 
     uncommented = [i for i in nonblank if not _is_comment(rows[i])] or nonblank
     width = Counter(len(rows[i]) for i in uncommented).most_common(1)[0][0]
     if header is None:
-        head, start = _find_header(rows, lines, uncommented, notation)
+        head, start = find_header(rows, lines, uncommented, notation)
     elif header and header not in lines:
         raise ValueError(f"--header {header}: the file has no such row")
     else:
@@ -77,6 +80,10 @@ def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | 
     if titles and below and all(_FIELD_FORMAT.fullmatch(to_text(cell)) for cell in rows[below[0]]):
         skipped.add(below[0])
     body = [i for i in below if i not in skipped]
+    if titles and len(body) > 1:
+        others = [rows[i] for i in body[MAX_UNIT_ROWS:][:20] or body[-1:]]
+        top = body[:MAX_UNIT_ROWS]
+        skipped.update(takewhile(lambda i: _describes_columns(rows[i], others, notation), top))
     skipped |= {
         *(_find_metadata(body, rows, notation) if titles else ()),
         *_find_totals(body, rows, notation),
@@ -84,16 +91,16 @@ def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | 
     body = [i for i in body if i not in skipped]
     if not body:
         raise ValueError("the file has no rows of data")
-    footer = find_footer(body, rows, partial(_is_number, notation=notation))
+    footer = find_footer(body, rows, partial(is_number, notation=notation))
     skipped.update(footer)
     body = body[: len(body) - len(footer)]
     # Where rows have no labels, one of nothing but delimiters is a row with no readings.
-    if not _select_words(rows[body[0]], notation):
+    if not select_words(rows[body[0]], notation):
         inside = set(range(body[0], body[-1])) - set(nonblank)
         body = sorted([*body, *(i for i in inside if len(rows[i]) >= max(width, 2))])
     for i in body:
         # A remark may follow a row, but a number there means that its cells have shifted.
-        if any(_is_number(cell, notation) for cell in rows[i][width:]):
+        if any(is_number(cell, notation) for cell in rows[i][width:]):
             if titles:
                 raise ValueError(
                     f"row {lines[i]} has {len(rows[i])} cells and the others have {width}; mend "
@@ -134,16 +141,53 @@ def _keep_first_table(
     return below
 
 
+def _describes_columns(row: list[Any], others: Rows, notation: Notation) -> bool:
+    """Whether a row under the header holds units or depths, though they read as cells of data.
+
+    "mm" is also a mark for missing, and "10 cm" a reading with its unit.
+    """
+    numeric = [
+        j for j in range(len(row)) if any(_is_plain(own[j:][:1], notation) for own in others)
+    ]
+    cells = [row[j] for j in numeric if to_text(row[j])]
+    if not cells or any(_is_plain([cell], notation) for cell in cells):
+        return False
+    if "mm" in map(to_text, cells) or (to_text(cells[0]) == "MM" and not to_text(row[0])):
+        return True
+    annotations = filter(None, map(notation.parse_annotated, cells))
+    return 2 * sum(not (side or is_flag(after)) for side, *_, after in annotations) > len(cells)
+
+
+def _is_plain(cells: list[Any], notation: Notation) -> bool:
+    """Whether any of the cells is a number with no word beside it."""
+    return any(not math.isnan(parsed[0]) for parsed in map(notation.parse, cells) if parsed)
+
+
 def _find_metadata(body: list[int], rows: Rows, notation: Notation) -> list[int]:
-    """Rows such as "Unit" and "Series ID" between the header and rows that start with a date."""
+    """Rows such as "Unit" and "Depth" between the header and rows that start with a date."""
     dated = [to_text(rows[i][0])[:1].isdigit() for i in body[:50]]
     top = body[: dated.index(True)] if True in dated else []
     has_extra_words = any(
-        len(_select_words(rows[i], notation))
-        > len(_select_words(rows[body[len(top)]][1:], notation)) + 1
+        len(select_words(rows[i], notation))
+        > len(select_words(rows[body[len(top)]][1:], notation)) + 1
         for i in top
     )
-    return top if has_extra_words and all(dated[len(top) :][:20]) and len(top) < 30 else []
+    first_cells = [rows[i][0] for i in body[len(top) :][:20]]
+    is_named = all(
+        to_text(rows[i][0])[:1].isalpha() and select_words(rows[i][:1], notation) for i in top
+    )
+    has_names_for_dates = (
+        is_named
+        and has_mostly_dates(first_cells)
+        and not has_mostly_dates([rows[i][0] for i in top])
+    )
+    return (
+        top
+        if (has_extra_words or has_names_for_dates)
+        and all(dated[len(top) :][:20])
+        and len(top) < 30
+        else []
+    )
 
 
 def _find_totals(body: list[int], rows: Rows, notation: Notation) -> Iterator[int]:
@@ -175,29 +219,10 @@ def _has_row_names(body: Rows, width: int, notation: Notation) -> bool:
     """Whether a header that is one short lacks the first name, rather than that of a remark."""
     last = {to_text(row[-1]) for row in body if len(row) == width}
     is_distinct = len({to_text(row[0]) for row in body}) == len(body)
-    is_remark = not any(_is_number(cell, notation) for cell in last) and (
+    is_remark = not any(is_number(cell, notation) for cell in last) and (
         len(last) < 2 or any(len(row) < width for row in body)
     )
     return is_distinct and not is_remark
-
-
-def _select_words(row: list[Any], notation: Notation) -> list[Any]:
-    return [cell for cell in row if _is_word(cell, notation)]
-
-
-def _is_number(cell: Any, notation: Notation) -> bool:
-    parsed = notation.parse(cell)
-    if parsed is not None:
-        return not math.isnan(parsed[0])
-    if (annotation := notation.parse_annotated(cell)) is None:
-        return False
-    # "39.1 mm" is a number, and a name such as "400nm" is not.
-    side, value, _, after = annotation
-    return bool(side or after[0] == " " or is_flag(after) or value % 1)
-
-
-def _is_word(cell: Any, notation: Notation) -> bool:
-    return notation.parse(cell) is None and not _is_number(cell, notation)
 
 
 def _is_comment(row: list[Any]) -> bool:
@@ -209,108 +234,13 @@ def _is_comment(row: list[Any]) -> bool:
 
 
 def _is_aside(row: list[Any], titles: list[str], width: int, notation: Notation) -> bool:
-    """A comment, a heading or the header again."""
+    """A comment, a ruled line, a heading or the header again."""
     first = next(text for text in map(to_text, row) if text)
-    if _is_comment(row):
+    if _is_comment(row) or (width > 1 and all(map(_RULE.fullmatch, map(to_text, row)))):
         return True
     if len(row) == 1 and width > 1:
         return notation.parse(first) is None and not first[0].isdigit()
     return list(map(to_heading, row[:2])) == titles[:2] and list(map(to_heading, row)) == titles
-
-
-def _find_header(
-    rows: Rows, lines: list[int], nonblank: list[int], notation: Notation
-) -> tuple[int | None, int]:
-    """The header's row, if there is one, and the first row that may hold data."""
-    sample = nonblank[:SAMPLE] + nonblank[SAMPLE :: len(nonblank) // SAMPLE + 1]
-    numbers, words = Counter[int](), Counter[int]()
-    for i in sample:
-        numbers.update(j for j, cell in enumerate(rows[i]) if _is_number(cell, notation))
-        words.update(j for j, cell in enumerate(rows[i]) if _is_word(cell, notation))
-    numeric = [j for j in sorted(numbers) if numbers[j] >= words[j] - 2]
-    if not numeric and len(nonblank) == 1:
-        raise ValueError("the file has one row of text, and no rows of data")
-    if not numeric:
-        raise ValueError("no column holds numbers; check --delimiter, --decimal and --encoding")
-
-    def count_excess_numbers(i: int) -> int:
-        """Numbers less words, in the columns of numbers."""
-        cells = [rows[i][j] for j in numeric if j < len(rows[i])]
-        return sum(_is_number(cell, notation) for cell in cells) - len(
-            _select_words(cells, notation)
-        )
-
-    first = next((k for k, i in enumerate(nonblank) if count_excess_numbers(i) > 0), 0)
-    above = [
-        i
-        for i in nonblank[:first]
-        if _select_words([rows[i][j] for j in numeric if j < len(rows[i])], notation)
-    ]
-    filled = {i: sum(map(bool, map(to_text, rows[i]))) for i in nonblank[: first + 1]}
-    headers = [i for i in above if filled[i] > 1 or len(numeric) == 1]
-    if headers:  # the fullest of them; a line of units may follow, and a title precede
-        width = len(rows[nonblank[first]])  # where spaces part the cells, a sentence has many
-        head = max(headers, key=lambda i: (filled[i] <= width, filled[i]))
-        units = takewhile(
-            lambda i: not any(_is_number(cell, notation) for cell in rows[i]),
-            above[above.index(head) + 1 :],
-        )
-        return head, max([head, *units]) + 1
-    row, others = rows[nonblank[first]], [rows[i] for i in nonblank[first + 1 : first + 6]]
-    if others and (
-        _is_label_heading(row, others, numeric) or _is_year_header(row, others[0], notation)
-    ):
-        return nonblank[first], nonblank[first] + 1
-    if (
-        others
-        and _is_progression(row, numeric, notation)
-        and not _is_progression(others[0], numeric, notation)
-    ):
-        line = lines[nonblank[first]]
-        raise ValueError(
-            f"row {line} could be a header of numbers or the first row of data; settle it with "
-            f"--header {line} or --header 0"
-        )
-    titles = [
-        i for i in nonblank[:first] if filled[i] == 1 and not to_text(rows[i][0])[:1].isdigit()
-    ]
-    return None, max([*above, *titles], default=-1) + 1
-
-
-def _is_label_heading(row: list[Any], others: Rows, numeric: list[int]) -> bool:
-    """Whether a column of dates or codes starts with a plain word, or with nothing."""
-    if 0 in numeric and [to_text(other[0]) for other in others[:2]] != ["0", "1"]:
-        return False
-    digits = [bool(re.search(r"\d", to_text(cells[0]))) for cells in (row, *others)]
-    return not digits[0] and (all(digits[1:]) or not to_text(row[0]))
-
-
-def _is_year_header(row: list[Any], below: list[Any], notation: Notation) -> bool:
-    """Whether the row's numbers are many years in order, and those of the next row are not."""
-
-    def has_years(cells: list[Any]) -> bool:
-        values = [
-            parsed[0]
-            for cell in cells
-            if (parsed := notation.parse(cell)) and parsed[0] == parsed[0]
-        ]
-        steps = {b - a for a, b in pairwise(values)}
-        return (
-            len(values) > 3
-            and all(value in range(1700, 2201) for value in values)
-            and len(steps) < 3
-            and 0 not in steps
-        )
-
-    return has_years(row) and not has_years(below)
-
-
-def _is_progression(row: list[Any], numeric: list[int], notation: Notation) -> bool:
-    """Whether the numbers are rising years, or rise in equal steps as positions do."""
-    values = [parsed[0] for j in numeric if j < len(row) and (parsed := notation.parse(row[j]))]
-    steps = {round(b - a, 9) for a, b in pairwise(values)}
-    has_years = all(value in range(1900, 2101) for value in values)
-    return bool(steps) and min(steps) > 0 and (has_years or (len(values) > 2 and len(steps) == 1))
 
 
 def make_distinct_names(titles: list[str], width: int) -> list[str]:

@@ -23,7 +23,9 @@ PARTS = (
 )
 PART_LIMITS = (9999, 12, 366, 2400, 60, 61)  # a day may be of the year, and an hour as in 1330
 YEAR = 365.2425 * DAY
-ZONE = re.compile(r"(?:(?<=\d\d:\d\d)|(?<=\.\d{3})|(?<=\.\d{6}))(Z|[-+]\d\d:?\d\d)$")
+# It follows the minutes, the seconds, or up to nine of their decimals.
+_CLOCK_ENDS = "|".join([r"(?<=\d\d:\d\d)", *(rf"(?<=:\d\d\.\d{{{k}}})" for k in range(1, 10))])
+ZONE = re.compile(rf"(?:{_CLOCK_ENDS})(Z|[-+]\d\d(?::?\d\d)?)$")
 DATE = re.compile(
     r"\d\d?[-/.]\d\d?[-/.]\d\d|\d{4}([-/.]|-?[MQ])\d\d?\b|\d\d?/\d{4}|\d{4}-\d\d-\d\d"
     r"|(\w+,? )?(\d\d?[-/. ]*)?[^\W\d_]{3,9}[-/. ]+(\d\d?,? )?(\d{4}|(?<=-)\d\d)\b"
