@@ -16,7 +16,8 @@ import numpy as np
 from rmc.auto.constraints.linear import Constraints
 from rmc.auto.detectors import DETECTORS
 from rmc.auto.detectors.contamination import N_ROW_TERMS, Contamination
-from rmc.auto.model import EnsembleModel, Model
+from rmc.auto.ensemble import EnsembleModel
+from rmc.auto.model import Model
 from rmc.auto.models.factorisation import Factorisation
 from rmc.auto.models.mixtures import MixtureModels
 from rmc.auto.models.student import StudentMixtures

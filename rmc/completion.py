@@ -23,7 +23,7 @@ from rmc.data.observations import Observations, check_fits_in_memory
 from rmc.data.settings import check_count, check_number
 from rmc.data.state import load, public, save
 from rmc.estimates.base import Estimates, Factors
-from rmc.estimates.flags import SCORE
+from rmc.estimates.flags import SCORE, Flags
 from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
 
@@ -143,6 +143,43 @@ class Completion:
         """The input, with its missing entries and its outliers estimated."""
         return self._overlaid(self.observations.select(~self.flagged), self._estimate())
 
+    def reviewed(self, path: str | os.PathLike[str]) -> Any:
+        """The filled table, with just the cells of a reviewed list replaced or emptied.
+
+        Parameters
+        ----------
+        path : path
+            A list that the page of `report` has saved; `docs/review.md` describes it. If a row's
+            label or a cell's value there is not this table's, it is refused.
+        """
+        changes = self._read_changes(path)
+        table = self._overlay(self.observations, self._estimate())
+        table[changes.rows, changes.cols] = changes.values
+        return self.observations.form.table(table)
+
+    def status(
+        self, reviewed: str | os.PathLike[str] | None = None, replace_outliers: bool = False
+    ) -> Any:
+        """For each cell of `filled`: "read", "doubtful", "flagged", "filled" or "empty".
+
+        Parameters
+        ----------
+        reviewed : path, optional
+            Describe `reviewed` with this list instead, in which readings may be "replaced".
+        replace_outliers : bool
+            Describe `cleaned` instead.
+        """
+        from rmc.files.source import Edits
+        from rmc.review.python import tabulate_status
+
+        if reviewed is not None and replace_outliers:
+            raise ValueError("give a reviewed list or replace_outliers, not both")
+        check_fits_in_memory((4 * self.shape[0], self.shape[1]), "use `outliers` for the flags")
+        outliers = self.observations.select(self.flagged & replace_outliers)
+        changes = Edits(outliers.rows, outliers.cols, outliers.values)
+        changes = changes if reviewed is None else self._read_changes(reviewed)
+        return tabulate_status(self.observations, self._model.flags, changes)
+
     def predict(self, rows: ArrayLike, cols: ArrayLike) -> Floats:
         """The model's estimate of chosen entries, without forming the matrix.
 
@@ -239,7 +276,7 @@ class Completion:
         from rmc.tables.further import Applier
         from rmc.tables.partitions import apply_lazily
 
-        applier = Applier.from_fit(self._model.get_fitted_model(), self.observations, self.flagged)
+        applier = Applier.from_estimates(self._model, self.observations)
         if hasattr(new_rows, "to_delayed") and hasattr(new_rows, "columns"):
             return apply_lazily(applier, new_rows, groups)
         fit = applier(new_rows, groups)
@@ -305,9 +342,21 @@ class Completion:
         return self._clipped(self._model.to_dense(), slice(None))
 
     def _overlaid(self, kept: Observations, estimate: Floats) -> Any:
+        return self.observations.form.table(self._overlay(kept, estimate))
+
+    @staticmethod
+    def _overlay(kept: Observations, estimate: Floats) -> Floats:
         estimate[kept.mask] = kept.values
         estimate.flat[kept.gaps.unfilled] = np.nan
-        return self.observations.form.table(estimate)
+        return estimate
+
+    def _read_changes(self, path: str | os.PathLike[str]) -> Any:
+        from rmc.review.python import read_changes
+
+        changes, alerts = read_changes(self, self._model.flags, suspect_cells(self), Path(path))
+        for message in alerts:
+            warnings.warn(message, DataWarning, stacklevel=3)
+        return changes
 
     def _at(
         self, rows: ArrayLike, cols: ArrayLike, compute: Callable[[Indices, Indices], Floats]
@@ -336,6 +385,11 @@ def ranges(fit: Completion, rows: Indices, cols: Indices) -> Floats:
     if not fit.model:
         return np.full((2, len(rows)), np.nan)
     return fit._clipped(np.array(fit.model.interval(rows, cols, SCORE)), cols)
+
+
+def get_flags(fit: Completion) -> Flags:
+    """All that is held against a fit's observations."""
+    return fit._model.flags
 
 
 def suspect_cells(fit: Completion) -> Any:

@@ -18,7 +18,8 @@ from rmc.auto.detectors import DETECTORS
 from rmc.auto.detectors.base import detect_before_fit
 from rmc.auto.detectors.loop import flag_outliers
 from rmc.auto.detectors.suspects import find_first_suspects, spare_outlying_rows
-from rmc.auto.model import EnsembleModel, Model
+from rmc.auto.ensemble import EnsembleModel
+from rmc.auto.model import Model
 from rmc.auto.models import MODELS
 from rmc.auto.result.base import Result
 from rmc.auto.result.calibration import Calibration

@@ -26,6 +26,7 @@ examples:
   rmc complete log.csv -o filled.csv
   rmc complete log.csv -o clean.xlsx --missing -200 --replace-outliers --flagged suspects.csv
   rmc complete log.csv -o clean.csv --replace suspects.csv
+  rmc complete week.csv --fit-on earlier.csv --status status.csv
   rmc complete panel.csv --group country --kind rooms=count --report report.html
   rmc complete ratings.csv --long --columns user,film,stars --min 1 --max 5
 
@@ -118,7 +119,7 @@ def build_parser() -> argparse.ArgumentParser:
         type=Path,
         metavar="FILE",
         help="replace just the cells in a reviewed --flagged list, each by its estimate there; "
-        "an empty one is estimated",
+        "an empty one is estimated, and NA empties the cell",
     )
     add(
         "--flagged",
@@ -131,6 +132,13 @@ def build_parser() -> argparse.ArgumentParser:
         type=Path,
         metavar="FILE.html",
         help="a page that shows what was done, on which flags can be accepted or rejected",
+    )
+    add(
+        "--status",
+        type=Path,
+        metavar="FILE",
+        help="the table with a word for each cell of the output: "
+        "read, doubtful, flagged, replaced, filled or empty",
     )
     add("--keep-empty", action="store_true", help="leave rows and columns with no readings empty")
     add("--max-gap", type=int, metavar="N", help="leave gaps of more than N steps of time empty")
@@ -165,6 +173,12 @@ def build_parser() -> argparse.ArgumentParser:
         default="auto",
         help="auto (the default) needs no tuning, nor does bayes, its low-rank model alone; "
         "the others are the paper's RMC and need --rank",
+    )
+    add(
+        "--fit-on",
+        type=Path,
+        metavar="FILE",
+        help="learn from this earlier table with the same columns, and apply that to IN",
     )
     add("--safe", action="store_true", help="run the paper's method in its safeguarded form")
     add("--rank", type=int, help="the number of components (default: found from the data)")

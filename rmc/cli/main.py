@@ -10,16 +10,18 @@ from rmc.api import LOSSES
 from rmc.cli import report
 from rmc.cli.arguments import build_parser, write_review_command
 from rmc.cli.console import say, unwinding_on_signals
+from rmc.cli.fitting import add_options, make_fitter
 from rmc.cli.repair import Repair
 from rmc.data.settings import check_count
 from rmc.files import formats
 from rmc.files.atomic import is_same_file, write_all
 from rmc.files.options import ReadOptions
-from rmc.files.review import read_replacements
 from rmc.kernels.ahead import compiling_ahead
 from rmc.kernels.jit import interruptible
 from rmc.report.page import render_page
 from rmc.report.view import SUMMARY
+from rmc.review.lists import read_review
+from rmc.review.names import Names
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -64,20 +66,26 @@ def _run(args: Namespace) -> list[str]:
     options = ReadOptions(
         **{option.name: getattr(args, option.name) for option in fields(ReadOptions)}
     )
-    source = formats.read(args.input, options)
-    reviewed = read_replacements(args.replace, source, args.missing) if args.replace else None
-    repair = Repair.from_source(source, args)
+    earlier = formats.read(args.fit_on, options) if args.fit_on else None
+    source = formats.read(args.input, options, like=earlier)
+    names = Names.from_source(source, formats.is_same_format(args.input, args.output), args.missing)
+    data = add_options(source, args)
+    review = None
+    if args.replace:  # before the fit, so that a wrong list is refused at once
+        review = read_review(args.replace, names, data.gaps.unfilled.tolist())
+    repair = Repair.from_fit(source, names, data, make_fitter(source, earlier, args), args)
 
-    filled, replaced = repair.choose_edits(reviewed)
-    if formats.is_same_format(args.input, args.output):
-        filled, replaced = source.select_editable(filled), source.select_editable(replaced)
-    files = {args.output: formats.render(source, filled + replaced, args.input, args.output)}
-    view = repair.make_view(filled, replaced, reviewed, write_review_command(args))
+    outcome = repair.choose_edits(review)
+    files = {args.output: formats.render(source, outcome.edits, args.input, args.output)}
+    view = repair.make_view(outcome, write_review_command(args))
+    alerts = repair.alerts + outcome.alerts
     lines = report.format_overview(repair, view)
     notes = report.format_notes(repair)
     if args.flagged:
         listed = view.tabulate(view.ranked_suspects[view.ranked_suspects["flagged"]])
         files[args.flagged] = formats.render_rows(listed, args.flagged)
+    if args.status:
+        files[args.status] = formats.render_rows(repair.tabulate_status(outcome), args.status)
     if args.plot:
         from rmc.cli.picture import draw_diagnostics  # Matplotlib is slow to import
 
@@ -86,7 +94,7 @@ def _run(args: Namespace) -> list[str]:
             source, repair.fit, outliers, args.plot.suffix.lower()[1:]
         )
     if args.report:
-        files[args.report] = render_page(view, args.input.name, lines + notes, repair.alerts)
+        files[args.report] = render_page(view, args.input.name, lines + notes, alerts)
     lines += report.format_segments(view) + report.format_table(view.summary[SUMMARY])
     if args.holdout is not None:
         lines.append(
@@ -94,15 +102,15 @@ def _run(args: Namespace) -> list[str]:
         )
         lines += report.format_table(repair.score_holdout())
     write_all(files)  # last, so that a failure above leaves nothing behind
-    warnings = [f"Warning: {alert}" for alert in repair.alerts]
+    warnings = [f"Warning: {alert}" for alert in alerts]
     return [*lines, *notes, *warnings, f"Wrote: {', '.join(map(str, files))}"]
 
 
 def _check_arguments(args: Namespace) -> None:
     """Refuse bad options and destinations before any work is done."""
-    for option in "lags", "group", "kind", "valid":
+    for option in "lags", "group", "kind", "valid", "fit_on":
         if getattr(args, option) and args.method != "auto":
-            raise ValueError(f"--{option} needs --method auto")
+            raise ValueError(f"--{option.replace('_', '-')} needs --method auto")
     if args.replace and args.replace_outliers:
         raise ValueError("give --replace or --replace-outliers, not both")
     if args.safe and args.method not in LOSSES:
@@ -121,6 +129,7 @@ def _check_arguments(args: Namespace) -> None:
     for path, allowed in (
         (args.output, formats.list_writable_extensions(args.input)),
         (args.flagged, formats.TABLES),
+        (args.status, formats.TABLES),
         (args.plot, (".png", ".pdf", ".svg")),
         (args.report, (".html", ".htm")),
     ):
@@ -133,6 +142,8 @@ def _check_arguments(args: Namespace) -> None:
             )
         if args.replace and is_same_file(path, args.replace):
             raise ValueError(f"{path} is the reviewed list, which would be lost")
+        if args.fit_on and is_same_file(path, args.fit_on):
+            raise ValueError(f"{path} is the table of --fit-on, which would be lost")
         if any(is_same_file(path, other) for other in taken):
             if path is args.output:
                 raise ValueError(f"{path} is the input; to replace it, add --overwrite-input")

@@ -1,9 +1,6 @@
-"""Fit a file's table as the options ask, and work out what to change in it."""
+"""Work out what to change in a file's table, given its fit."""
 
-import shlex
-import warnings
 from argparse import Namespace
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,31 +8,38 @@ from typing import Any
 import numpy as np
 
 from rmc import Completion, Observations
-from rmc.api import make_solver, solve_checked
-from rmc.auto.diagnostics import MARK_ADVICE, describe_sentinels
 from rmc.auto.result.base import Result
-from rmc.auto.schema.sentinels import find_sentinels, is_sentinel, spell
+from rmc.cli.fitting import Fitter, warn_of_sentinels
 from rmc.columns.kinds import Columns
-from rmc.columns.profile import Profile
-from rmc.completion import ranges, suspect_cells
+from rmc.completion import get_flags, ranges, suspect_cells
 from rmc.data.gaps import number_cells
-from rmc.data.progress import shown
+from rmc.data.observations import check_fits_in_memory
 from rmc.estimates.holdout import split
 from rmc.estimates.summary import summarise
-from rmc.files.source import Edits, Source
+from rmc.files.source import Edits, Rows, Source
 from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
 from rmc.report.view import View
-from rmc.tables.options import add_bounds, add_gap_options
+from rmc.review.changes import Estimator, disown_proposals, list_invalid_alerts, plan_changes
+from rmc.review.lists import Review
+from rmc.review.names import Names
+from rmc.review.python import get_valid_ranges
+from rmc.review.status import tell_status
 
-ADVICE = {  # in a warning, and as the command gives it
-    "max_iter or tol": "--max-iter",
-    "safe=True (rmc.SafeRMC)": "--safe",
-    "name 0 in `missing` for those columns": "give --missing COLUMN=0",
-    'gaps={column: "keep"}': "--gaps COLUMN=keep",
-    'gaps="inside"': "--gaps inside",
-    'gaps="low"': "--gaps low",
-}
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The gaps that are ``filled``, and the other cells that are ``replaced`` or emptied."""
+
+    filled: Edits
+    replaced: Edits
+    review: Review | None
+    alerts: list[str]
+
+    @property
+    def edits(self) -> Edits:
+        """All that the output changes."""
+        return self.filled + self.replaced
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,21 +47,19 @@ class Repair:
     """A source, its fit, and the fit's warnings in the file's own terms."""
 
     source: Source
+    names: Names
     fit: Completion
     alerts: list[str]
+    fitter: Fitter
     args: Namespace
 
     @classmethod
-    def from_source(cls, source: Source, args: Namespace) -> "Repair":
-        """Fit the source's matrix as the arguments ask."""
-        meanings: dict[Any, str] = {}
-        for text in args.gaps:
-            if "=" in text:
-                meanings |= _parse_by_column([text], "--gaps", "MEANING", source, str)
-            else:
-                meanings |= dict.fromkeys(source.labels[1], text)
-        fit, alerts = _fit(add_gap_options(source.data, meanings, args.max_gap), source, args)
-        return cls(source, fit, alerts + _describe_sentinels(source.data), args)
+    def from_fit(
+        cls, source: Source, names: Names, data: Observations, fitter: Fitter, args: Namespace
+    ) -> "Repair":
+        """Fit the source's observations, which have the options for their gaps."""
+        fit, alerts = fitter(data)
+        return cls(source, names, fit, alerts + warn_of_sentinels(source.data), fitter, args)
 
     @property
     def flagged(self) -> Mask:
@@ -74,35 +76,50 @@ class Repair:
             wanted &= (data.row_counts[rows] > 0) & (data.column_counts[cols] > 0)
         return rows[wanted], cols[wanted]
 
-    def choose_edits(self, reviewed: Edits | None) -> tuple[Edits, Edits]:
-        """The gaps that are filled and the readings that are replaced, as any list says."""
-        filled, n = self.estimate(*self.gaps), self.fit.shape[1]
-        if reviewed is None:
-            return filled, self._list_replacements()
-        cells, data = number_cells(reviewed.rows, reviewed.cols, n), self.source.data
-        is_reading = np.isin(cells, number_cells(data.rows, data.cols, n))
-        listed = self._estimate_blanks(reviewed, is_reading)
-        is_unlisted = ~np.isin(number_cells(filled.rows, filled.cols, n), cells)
-        return filled.select(is_unlisted) + listed.select(~is_reading), listed.select(is_reading)
+    def choose_edits(self, review: Review | None) -> Outcome:
+        """Fill the gaps, and replace what a list or ``--replace-outliers`` says."""
+        data, n, alerts = self.fit.observations, self.fit.shape[1], []
+        if review:
+            review = disown_proposals(review, self.suspects, n)
+            alerts = review.alerts + list_invalid_alerts(
+                review, self.names, get_valid_ranges(self.fit)
+            )
+        stretches = get_flags(self.fit).stretches
+        changes = plan_changes(
+            review or self._list_outliers(), self.names, data, stretches, self._refit
+        )
+        changes = replace(changes, decimals=self.args.decimals)
 
-    def _list_replacements(self) -> Edits:
+        fills = self.estimate(*self.gaps)
+        edits = fills.select(~np.isin(fills.number(n), changes.number(n))) + changes
+        edits = self.source.select_editable(edits) if self.names.formulas else edits
+        given = np.append(number_cells(data.rows, data.cols, n), self.source.data.gaps.censored)
+        is_given = np.isin(edits.number(n), given)
+        filled = edits.select(~is_given & ~np.isnan(edits.values))
+        return Outcome(filled, edits.select(is_given), review, alerts)
+
+    def _list_outliers(self) -> Review:
         """The flagged cells, if they are to be replaced. A slipped decimal point is put back."""
         cells = self.suspects[self.suspects["flagged"] & self.args.replace_outliers]
         edits = self.estimate(cells["i"].to_numpy(), cells["j"].to_numpy())
         is_slip = cells["meant"].notna().to_numpy()
-        return replace(edits, values=np.where(is_slip, cells["meant"], edits.values), exact=is_slip)
+        edits = replace(
+            edits, values=np.where(is_slip, cells["meant"], edits.values), exact=is_slip
+        )
+        return Review(edits, np.zeros_like(is_slip), is_slip, [])
 
-    def _estimate_blanks(self, listed: Edits, is_reading: Mask) -> Edits:
-        """Estimate what the list leaves blank, by a fit that has seen none of its readings."""
-        is_blank, repair = np.isnan(listed.values), self
-        if (is_blank & is_reading).any():
-            data, n = self.fit.observations, self.fit.shape[1]
-            cells = number_cells(listed.rows, listed.cols, n)
-            sound = data.select(~np.isin(number_cells(data.rows, data.cols, n), cells))
-            repair = replace(self, fit=_fit(sound, self.source, self.args)[0])
-        values = listed.values.copy()
-        values[is_blank] = repair.estimate(listed.rows[is_blank], listed.cols[is_blank]).values
-        return replace(listed, values=values, decimals=self.args.decimals)
+    def _refit(self, readings: Observations) -> Estimator:
+        is_same = readings is self.fit.observations
+        repair = self if is_same else replace(self, fit=self.fitter(readings)[0])
+        return lambda rows, cols: repair.estimate(rows, cols).values
+
+    def tabulate_status(self, outcome: Outcome) -> Rows:
+        """The table with each cell's status in the output."""
+        data = self.fit.observations
+        check_fits_in_memory((4 * data.shape[0], data.shape[1]), "leave out --status")
+        is_given = data.mask.copy()
+        is_given.flat[self.source.data.gaps.censored] = True
+        return self.source.tabulate(tell_status(data, get_flags(self.fit), is_given, outcome.edits))
 
     def estimate(self, rows: Indices, cols: Indices) -> Edits:
         """Estimate cells as their columns can hold them; with ``--decimals``, as expectations."""
@@ -146,11 +163,9 @@ class Repair:
             cells[name] = np.array(self.source.round_values(edits))
         return cells
 
-    def make_view(
-        self, filled: Edits, replaced: Edits, reviewed: Edits | None, command: str
-    ) -> View:
+    def make_view(self, outcome: Outcome, command: str) -> View:
         """Present the fit in the file's terms, given the edits that were really made."""
-        source, fit = self.source, self.fit
+        source, fit, filled, review = self.source, self.fit, outcome.filled, outcome.review
         n = fit.shape[1]
 
         def list_written(edits: Edits) -> dict[tuple[int, int], float]:
@@ -161,26 +176,24 @@ class Repair:
         def estimate(rows: Indices, cols: Indices) -> Floats:
             return np.array(source.round_values(self.estimate(rows, cols)))
 
-        listed = number_cells(reviewed.rows, reviewed.cols, n) if reviewed else np.zeros(0)
-        is_listed = np.isin(number_cells(filled.rows, filled.cols, n), listed)
+        is_own = filled.values != self.estimate(filled.rows, filled.cols).values if review else []
         return View(
+            self.names,
             fit.observations,
             fit.flagged,
             bool(fit.model and fit.model.in_time),
-            source.labels[1],
-            source.name_rows(),
-            source.titles.__getitem__ if source.titles else None,
             self.suspects,
             (filled.rows, filled.cols),
             estimate,
             partial(ranges, fit),
             fit.summary().assign(filled=np.bincount(filled.cols, minlength=n), j=range(n)),
-            instruction="Save the list in the folder where the command ran, and run:",
+            instruction="Save the list, and run this in the folder where the command ran:",
             command=command,
             left=max(source.gaps_left + len(source.find_gaps()[0]) - len(filled.values), 0),
-            replaced=list_written(replaced),
-            typed_gaps=list_written(filled.select(is_listed)),
-            is_reviewed=reviewed is not None,
+            valid=get_valid_ranges(fit),
+            replaced=list_written(outcome.replaced),
+            reviewed_gaps=list_written(filled.select(is_own)),
+            review=review,
         )
 
     def score_holdout(self) -> Any:
@@ -188,7 +201,7 @@ class Repair:
         data = self.fit.observations
         rng = np.random.default_rng(self.args.seed)
         train, test = split(data.select(~self.flagged), self.args.holdout, rng)
-        refit, _ = _fit(train, self.source, self.args)
+        refit, _ = self.fitter(train)
         residuals = test.values - refit.predict(test.rows, test.cols)
         columns = self.fit.model.columns if self.fit.model else Columns.unknown(data.shape[1])
         no_fill_errors = np.full((2, data.shape[1]), np.nan)
@@ -198,73 +211,3 @@ class Repair:
     def _clip(self, values: Floats, cols: Indices) -> Floats:
         bounds = self.fit.observations.bounds
         return values.clip(bounds[0][cols], bounds[1][cols]) if bounds else values
-
-
-def _fit(data: Observations, source: Source, args: Namespace) -> tuple[Completion, list[str]]:
-    options: dict[str, Any] = {} if args.max_iter is None else {"max_iter": args.max_iter}
-    if args.method == "auto" and args.lags is not None:
-        options["lags"] = args.lags
-    if args.safe:
-        options["safe"] = True
-    if args.kind:
-        options["kinds"] = _parse_by_column(args.kind, "--kind", "KIND", source, str)
-    if args.valid:
-        options["valid"] = _parse_by_column(args.valid, "--valid", "LOW:HIGH", source, _parse_range)
-    with shown(True), warnings.catch_warnings(record=True, action="always") as caught:
-        data = add_bounds(data, (args.min, args.max))
-        solver = make_solver(args.method, options)
-        fit = solve_checked(data, args.rank, solver, args.seed)
-    alerts = []
-    for text in (str(alert.message) for alert in caught):
-        if text.startswith("no observations in row") and args.insert_rows:
-            continue
-        if text.startswith("no observations in"):
-            left = text.rpartition(": filled")[0] + ": left empty"
-            alerts.append(
-                left if args.keep_empty else f"{text}; --keep-empty leaves such lines empty"
-            )
-        elif not text.endswith(MARK_ADVICE):
-            for python_advice, command_advice in ADVICE.items():
-                text = text.replace(python_advice, command_advice)
-            alerts.append(text)
-    return fit, alerts
-
-
-def _parse_by_column(
-    given: list[str], flag: str, form: str, source: Source, parse: Callable[[str], Any]
-) -> dict[Any, Any]:
-    """The values of a flag that takes COLUMN=VALUE."""
-    values: dict[Any, Any] = {}
-    for text in given:
-        column, equals, value = text.rpartition("=")
-        try:
-            parsed = parse(value)
-        except ValueError:
-            equals = ""
-        if not equals:
-            raise ValueError(f"{flag} takes COLUMN={form}, not {text!r}")
-        named = [column] if column in source.labels[1] else column.split(",")
-        values |= {source.find_label(name, flag): parsed for name in named}
-    return values
-
-
-def _parse_range(text: str) -> tuple[float | None, float | None]:
-    low, high = (float(end) if end.strip() else None for end in text.split(":"))
-    return low, high
-
-
-def _describe_sentinels(data: Observations) -> list[str]:
-    """Warn of values that look like sentinels, with the options that would fill them."""
-    sentinels = find_sentinels(Profile(data), {})
-    if np.isnan(sentinels).all():
-        return []
-    texts, where = describe_sentinels(data, sentinels)
-    options = " ".join(f"--missing {text}" for text in texts[:5])
-    found = is_sentinel(data, sentinels)
-    is_reading_elsewhere = np.isin(data.values[~found], data.values[found]).any()
-    if is_reading_elsewhere:
-        pairs = np.unique([data.cols[found], data.values[found]], axis=1).T[:8]
-        names = data.form.labels(1, pairs[:, 0].astype(int))
-        settings = (f"{name}={spell(x)}" for name, x in zip(names, pairs[:, 1], strict=True))
-        options = " ".join(f"--missing {shlex.quote(setting)}" for setting in settings)
-    return [f"{where}; if that means missing, give {options} to have those cells filled"]

@@ -15,19 +15,22 @@ def format_overview(repair: Repair, view: View) -> list[str]:
     source, fit = repair.source, repair.fit
     flagged = int(repair.flagged.sum())
     m, n = fit.shape
-    filled, replaced = len(view.gaps[0]), len(view.replaced)
+    replaced, emptied = view.count_replaced()
     left = [f"{name} ({reason})" for name, reason in source.left.items()]
-    fate = f"{replaced:,} replaced" if replaced else "kept as they were"
-    outcome = f" ({fate})" if flagged or replaced else ""
+    fates = [f"{replaced:,} replaced"] * bool(replaced) + [f"{emptied:,} emptied"] * bool(emptied)
+    outcome = f" ({', '.join(fates) or 'kept as they were'})" if flagged or fates else ""
+    learnt = [f"Learnt from: {repair.args.fit_on}"] * bool(repair.args.fit_on)
     return [
         f"Columns used ({n:,}, in {m:,} rows): {listed(source.labels[1], MAX_COLUMNS)}",
         f"Columns left alone: {listed(left, MAX_COLUMNS) or 'none'}",
+        *learnt,
         *(f"Found: {finding}" for finding in fit.findings),
         f"Rank: {fit.rank}",
-        f"Cells filled: {filled:,}",
+        f"Cells filled: {len(view.gaps[0]):,}",
         f"Gaps left: {view.left:,}",
         f"Cells flagged as outliers: {flagged:,} of {fit.observations.size:,}{outcome}",
-        f"Converged: {'yes' if fit.converged else 'NO'}, after {fit.n_iter} iterations",
+        *[f"Converged: {'yes' if fit.converged else 'NO'}, after {fit.n_iter} iterations"]
+        * (not learnt),
     ]
 
 

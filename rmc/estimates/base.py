@@ -11,7 +11,7 @@ from rmc.columns.profile import Profile
 from rmc.data.alerts import NO_STRUCTURE
 from rmc.data.low_rank import LowRank
 from rmc.data.observations import Observations
-from rmc.estimates.flags import Flags
+from rmc.estimates.flags import Flags, Stretch
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.caching import cached_property
 from rmc.kernels.jit import interruptible
@@ -26,7 +26,13 @@ class FittedModel(Protocol):
 
     @property
     def series_chunk(self) -> tuple[int, int]: ...
-    def complete(self, data: Observations, surroundings: Sequence[Observations]) -> Any: ...
+    def complete(
+        self,
+        data: Observations,
+        surroundings: Sequence[Observations],
+        faults: Sequence[Stretch] = (),
+    ) -> Any: ...
+    def refit(self, data: Observations) -> Any: ...
 
 
 class Estimates(Protocol):

@@ -47,7 +47,7 @@ def insert_absent_rows(table: WideTable) -> WideTable:
         rows.setdefault(grid.layout.body[above], []).append(row)
     grid.insert(rows)
     grid.notes[:] = [*table.read_notes, f"{len(times):,} absent row(s) inserted"]
-    return WideTable(grid)
+    return WideTable(grid, table.like)
 
 
 def _snap_to_months(times: Floats, known: Floats) -> Floats:

@@ -62,6 +62,8 @@ class Matrix(Source):
         is_integer = self.original.dtype.kind in "iu"
         is_huge = is_integer and np.abs(self.original.astype(float)).max() >= 2**53
         matrix = self.original.astype(self.original.dtype if is_huge else self.dtype)
+        if is_huge and np.isnan(edits.values).any():
+            raise ValueError("a matrix of such large whole numbers cannot hold an empty cell")
         values = edits.values.round() if is_huge else edits.values
         matrix[edits.rows, self.used[edits.cols]] = values
         return matrix

@@ -114,7 +114,7 @@ class ParsedColumn:
     def choose_content(self, new: tuple[Any, str], bare: bool) -> Any:
         """Choose a new cell's number, or its text if it has a unit and is not to be ``bare``."""
         value, text = new
-        return value if bare or self.unit == PLAIN else text
+        return value if bare or self.unit == PLAIN or not text else text
 
     @cached_property
     def decimals(self) -> int | None:
@@ -288,8 +288,10 @@ class Notation:
     ) -> tuple[Any, str]:
         """Round a value like its column, or to ``decimals``; return it and its text.
 
-        The text is in this notation, with any flag that the cell in ``row`` had.
+        The text is in this notation, with any flag that the cell in ``row`` had. NaN empties it.
         """
+        if math.isnan(value):
+            return None, ""
         if column.levels:
             level = column.levels[min(column.levels, key=lambda code: abs(code - value))]
             return level, str(level)

@@ -119,13 +119,15 @@ def name_output(origin: Path) -> Path:
     return origin.with_name(f"{origin.name.removesuffix(old)}-filled{new}")
 
 
-def read(path: Path, options: ReadOptions) -> Source:
+def read(path: Path, options: ReadOptions, like: Source | None = None) -> Source:
     """Read the matrix in a file.
 
     Parameters
     ----------
     path : Path
     options : ReadOptions
+    like : Source, optional
+        An earlier part of the same table, whose columns and conventions this one takes.
 
     Returns
     -------
@@ -142,17 +144,26 @@ def read(path: Path, options: ReadOptions) -> Source:
             raise ValueError("this is not a file" if path.exists() else "no such file")
         options.check_size("the file", path.stat().st_size)
         if suffix in MATRICES:
-            return _without_inserting(MATRICES[suffix][0](path, options), options)
+            return _check_alike(
+                _without_inserting(MATRICES[suffix][0](path, options), options), like
+            )
         grid = (
             GRIDS[suffix](path, options)
             if suffix in GRIDS
             else Delimited(read_unpacked(path, options), options)
         )
         if is_long(grid):
-            return _without_inserting(LongTable(grid), options)
-        return insert_absent_rows(WideTable(grid)) if options.insert_rows else WideTable(grid)
+            return _check_alike(_without_inserting(LongTable(grid), options), like)
+        table = WideTable(grid, like if isinstance(like, WideTable) else None)
+        return _check_alike(insert_absent_rows(table) if options.insert_rows else table, like)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _check_alike(source: Source, like: Source | None) -> Source:
+    if like and (type(source) is not type(like) or list(source.labels[1]) != list(like.labels[1])):
+        raise ValueError("it must be of the same kind as the fitted table, with the same columns")
+    return source
 
 
 def _without_inserting(source: Source, options: ReadOptions) -> Source:

@@ -52,6 +52,8 @@ def _has_timestamps(grid: Grid) -> bool:
 class LongTable(Source):
     """The matrix is sparse. Entries that the file does not list are added below it."""
 
+    has_row_keys = True
+
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         options = grid.options
@@ -116,11 +118,10 @@ class LongTable(Source):
             return np.divmod(self.listed[np.isnan(self.column.values)].to_numpy(), self.shape[1])
         return super().find_gaps()
 
-    def select_editable(self, edits: Edits) -> Edits:
-        body, j = self.grid.layout.body, self.used[2]
-        return edits.select(
-            [k < 0 or (body[k], j) not in self.grid.locked for k in self._locate(edits)]
-        )
+    def find_locked(self) -> set[tuple[int, int]]:
+        cells = zip(self.grid.layout.body, self.listed.tolist(), strict=True)
+        locked = (cell for i, cell in cells if (i, self.used[2]) in self.grid.locked)
+        return {divmod(cell, self.shape[1]) for cell in locked}
 
     def to_rows(self, edits: Edits, bare: bool = False) -> Rows:
         changes, added = self._make_changes(edits)

@@ -109,7 +109,7 @@ class Parquet(Grid):
         for j, (field, column) in enumerate(zip(self.table.schema, columns, strict=True)):
             if column.null_count and not field.nullable:  # or the writer would close up the gaps
                 schema = schema.set(j, field.with_nullable(True))
-                self.notes.append(f"column {self.names[j]!r} now allows nulls, for the new rows")
+                self.notes.append(f"column {self.names[j]!r} now allows nulls, for empty cells")
         table = arrow.Table.from_arrays(columns, schema=schema)
         return _serialise(table, use_deprecated_int96_timestamps=self.has_int96)
 
@@ -198,6 +198,8 @@ def _read_cells(column: Any) -> list[Any]:
 
 
 def _cast_cell(arrow: Any, cell: tuple[float, str], kind: Any) -> Any:
+    if not cell[1]:
+        return None
     if arrow.types.is_integer(kind):
         return round(cell[0])
     if arrow.types.is_decimal(kind):

@@ -94,6 +94,8 @@ def edit_cells(xml: str, changes: dict[int, dict[int, Any]]) -> str:
             value = changes[i][j]
             style = _get_attribute(old, "s") if old else usual.get(letter)
             start = f'<{prefix}c r="{letter}{i + 1}"' + (f' s="{style}"' if style else "")
+            if value is None:
+                return f"{start}/>"
             if type(value) is bool:
                 return f'{start} t="b"><{prefix}v>{int(value)}</{prefix}v></{prefix}c>'
             if type(value) in (int, float):  # adding 0 turns -0.0 into 0.0

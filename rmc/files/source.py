@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rmc.data.alerts import listed
-from rmc.data.gaps import Gaps
+from rmc.data.gaps import Gaps, number_cells
 from rmc.files.cells import to_text
 from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.tables.checking import check_input
@@ -23,7 +23,7 @@ class Edits:
     """New values for entries of a source's matrix.
 
     In a table they get ``decimals`` places, or by default as many as their column shows. Those
-    that are ``exact`` keep any more that they have.
+    that are ``exact`` keep any more that they have. NaN empties a cell.
     """
 
     rows: Indices
@@ -41,6 +41,10 @@ class Edits:
     def exact_mask(self) -> Mask:
         """``exact`` as an array, even if it was not given."""
         return np.zeros(len(self.rows), bool) if self.exact is None else self.exact
+
+    def number(self, n: int) -> Indices:
+        """Number their cells row by row, in a matrix of n columns."""
+        return number_cells(self.rows, self.cols, n)
 
     def select(self, keep: Mask | list[bool]) -> "Edits":
         """Some of the edits."""
@@ -62,9 +66,13 @@ class Source(ABC):
         The columns that are not in the matrix, each with the reason; ``gaps_left`` are in them.
     notes : list of str
         What was assumed or passed over in reading.
-    titles : sequence of str, optional
-        Each row's name or time, if the file gives one.
+    titles, times : sequence of str, optional
+        Each row's name or time, if the file gives one; and its time, followed by any group.
+    has_row_keys : bool
+        Whether the rows' ``labels`` are names that the file gives them, and no mere numbers.
     """
+
+    has_row_keys = False
 
     def __init__(self, matrix: Any, labels: tuple[Sequence[Any], Sequence[Any]]) -> None:
         self.labels = labels
@@ -73,6 +81,7 @@ class Source(ABC):
         self.gaps_left = 0
         self.notes: list[str] = []
         self.titles: Sequence[str] | None = None
+        self.times: Sequence[str] | None = None
 
     def name_rows(self) -> list[Any]:
         """Give each row a name of its own. Those inserted after row 31 are 31+1, 31+2 and so on.
@@ -128,8 +137,17 @@ class Source(ABC):
         rows, cols = np.nonzero(empty)
         return rows, cols
 
+    def find_locked(self) -> set[tuple[int, int]]:
+        """Find the entries that the file cannot change, such as formulas.
+
+        Returns
+        -------
+        set of (row, column)
+        """
+        return set()
+
     def select_editable(self, edits: Edits) -> Edits:
-        """Drop the edits that the file cannot take, such as those of formulas.
+        """Drop the edits of the entries that are locked.
 
         Parameters
         ----------
@@ -139,7 +157,22 @@ class Source(ABC):
         -------
         Edits
         """
-        return edits
+        n = self.data.shape[1]
+        return edits.select(~np.isin(edits.number(n), [i * n + j for i, j in self.find_locked()]))
+
+    def tabulate(self, words: Any) -> Rows:
+        """Lay out a word for each entry, under a header and beside the rows' labels.
+
+        Parameters
+        ----------
+        words : ndarray of str, of shape (m, n)
+
+        Returns
+        -------
+        list of list
+        """
+        rows = zip(self.labels[0], words.tolist(), strict=True)
+        return [["row", *self.labels[1]], *([label, *row] for label, row in rows)]
 
     def round_values(self, edits: Edits) -> list[float]:
         """Round new values to the decimals that the file would give them.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rmc.columns.kinds import KINDS
+from rmc.data.alerts import listed
 from rmc.estimates.summary import AS_TIME
 from rmc.files.cells import ParsedColumn, to_text
 from rmc.files.grid import Changes, Grid
@@ -14,30 +15,37 @@ from rmc.tables.dates import find_date_parts
 from rmc.tables.forms import FrameForm
 from rmc.tables.roles import MEASUREMENT, Column, Role, find_roles
 from rmc.tables.table import UNREADABLE, Table
+from rmc.tables.titles import join_texts, make_titles
 
 
 class WideTable(Source):
-    """Rows of the file are rows of the matrix."""
+    """Rows of the file are rows of the matrix. A table may be read ``like`` an earlier one."""
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, like: "WideTable | None" = None) -> None:
+        self.grid, self.like = grid, like
         options = grid.options
-        wanted = grid.choose_columns(options.columns, "--columns")
+        wanted = (
+            _read_like(grid, like) if like else grid.choose_columns(options.columns, "--columns")
+        )
         unwanted = grid.choose_columns(options.exclude, "--exclude")
-        group = grid.find_column(options.group, "--group") if options.group else None
+        group_name = like.grid.names[like.grouping[0]] if like and like.grouping else options.group
+        group = grid.find_column(group_name, "--group") if group_name else None
         parsed = [grid.parse_column(j) for j in range(len(grid.names))]
         columns = [_describe_column(grid, j, column) for j, column in enumerate(parsed)]
         roles = find_roles(columns, grid.list_declared(KINDS))
         excluded = {j for j in range(len(roles)) if j in unwanted or (wanted and j not in wanted)}
         self.columns = {
-            j: column
-            for j, column in enumerate(parsed)
+            j: parsed[j]
+            for j in (wanted if like else range(len(parsed)))
             if j not in excluded and j != group and (wanted or roles[j].fitted)
         }
-        for j, column in self.columns.items():
+        for k, (j, column) in enumerate(self.columns.items()):
             grid.check_numbers(j, column)
+            if like:  # a few rows may not show all the decimals
+                places = {column.decimals, like.get_decimals(k)} - {None}
+                vars(column)["decimals"] = max(places, default=None)  # type: ignore[type-var]
         left = {grid.names[j]: roles[j].reason for j in range(len(roles)) if j not in self.columns}
-        if not self.columns or (len(self.columns) == 1 and len(grid.body_lines) < 8):
+        if not self.columns or (len(self.columns) == 1 and len(grid.body_lines) < 8 and not like):
             details = "; ".join(f"{name}: {reason}" for name, reason in list(left.items())[:10])
             details = details or f"{len(grid.body_lines)} rows"
             raise ValueError(
@@ -52,12 +60,14 @@ class WideTable(Source):
             roles[j] = MEASUREMENT
         if group is not None:
             roles[group] = Role("group", "the groups")
-        data, roles = Table(columns, roles, groups).annotate(self.data, names)
+        context = tuple(name for name, _ in like.data.context_levels) if like else None
+        earlier = like.data.calendar if like else None
+        data, roles = Table(columns, roles, groups).annotate(self.data, names, context, earlier)
         self.notes = grid.notes
         self._used = list(self.columns.values())
         self.read_notes = list(grid.notes)
         self.timed = [j for j, role in enumerate(roles) if role.reason.endswith(AS_TIME)]
-        self.grouping = [j for j, role in enumerate(roles) if role.name == "group"]
+        self.grouping: list[int] = [j for j, role in enumerate(roles) if role.name == "group"]
         categories = {
             k: grid.categories[j] for k, j in enumerate(self.columns) if j in grid.categories
         }
@@ -70,7 +80,7 @@ class WideTable(Source):
             if reason == UNREADABLE:
                 self.notes.append(f"column {name!r} is {reason}, so it gives no order")
         labels = [j for j, role in enumerate(roles) if not role.fitted and role.reason != "empty"]
-        self.titles = _make_titles(grid, labels)
+        self._name_rows(labels)
         if any(column.sides is not None and column.sides.any() for column in self._used):
             none = np.zeros(len(values), np.int8)
             sides = np.column_stack(
@@ -86,14 +96,32 @@ class WideTable(Source):
                     f"{limits:,} cells are limits, which count as bounds and stay as typed"
                 )
 
+    def _name_rows(self, labels: list[int]) -> None:
+        def spell(j: int) -> list[str]:
+            return list(map(to_text, self.grid.cells(j)))
+
+        date_parts = find_date_parts(self.grid.names).values()
+        telling = (texts for j in labels if len(set(texts := spell(j))) > 1 or j in date_parts)
+        self.titles = make_titles(telling, spell(self.grouping[0]) if self.grouping else None)
+        if self.timed:
+            self.times = join_texts(list(map(spell, [*self.timed, *self.grouping])))
+
     def get_decimals(self, j: int) -> int | None:
         return self._used[j].decimals
 
-    def select_editable(self, edits: Edits) -> Edits:
-        if not self.grid.locked:
-            return edits
-        places = zip(*self._locate(edits), strict=True)
-        return edits.select([place not in self.grid.locked for place in places])
+    def find_locked(self) -> set[tuple[int, int]]:
+        rows, cols = (
+            {own: k for k, own in enumerate(line)} for line in (self.grid.layout.body, self.columns)
+        )
+        return {(rows[i], cols[j]) for i, j in self.grid.locked if i in rows and j in cols}
+
+    def tabulate(self, words: Any) -> Rows:
+        fitted = dict(zip(self.columns, words.T.tolist(), strict=True))
+        columns = (
+            fitted.get(j) or list(map(to_text, self.grid.cells(j)))
+            for j in range(len(self.grid.names))
+        )
+        return [list(self.grid.names), *map(list, zip(*columns, strict=True))]
 
     def to_rows(self, edits: Edits, bare: bool = False) -> Rows:
         return self.grid.convert(self.columns, self._make_changes(edits), (), bare)
@@ -119,20 +147,21 @@ class WideTable(Source):
         return changes
 
 
-def _make_titles(grid: Grid, labels: list[int]) -> list[str] | None:
-    """Each row's leading labels, as many as it takes to tell the rows apart."""
-    titles = None
-    for j in labels[:5]:
-        texts = list(map(to_text, grid.cells(j)))
-        if len(set(texts)) > 1 or j in find_date_parts(grid.names).values():
-            titles = (
-                [f"{a} {b}".strip() for a, b in zip(titles, texts, strict=True)]
-                if titles
-                else texts
-            )
-        if titles and len(set(titles)) > 0.9 * len(titles):
-            break
-    return titles
+def _read_like(grid: Grid, like: WideTable) -> list[int]:
+    """Find the columns that an earlier table has fitted, and code their categories as it did."""
+    if lacking := [name for name in like.labels[1] if name not in grid.names]:
+        raise ValueError(f"it lacks column {listed(lacking)} of the table that is fitted")
+    wanted = [grid.names.index(name) for name in like.labels[1]]
+    for j, old in zip(wanted, like.columns, strict=True):
+        if old in like.grid.categories:
+            grid.types[j], grid.categories[j] = "category", like.grid.categories[old]
+            known = {*grid.categories[j][0].categories}
+            words = {cell for cell in grid.cells(j) if not grid.notation.is_blank(to_text(cell))}
+            if new := sorted(map(str, words - known)):
+                raise ValueError(
+                    f"column {grid.names[j]!r} has {listed(new)}, which the fitted table has not"
+                )
+    return wanted
 
 
 def _describe_column(grid: Grid, j: int, column: ParsedColumn) -> Column:

@@ -94,7 +94,7 @@ class Sheet(Grid):
                 return to_excel(cell, self.epoch) if hasattr(cell, "isoformat") else cell
             # Among numbers typed with their unit, a bare one might mean something else.
             value, text = cell
-            return value if text[-1].isdigit() or type(value) is bool else text
+            return value if not text or text[-1].isdigit() or type(value) is bool else text
 
         rows = changes | dict(enumerate(added, len(self.rows)))
         cells = {i: {j: to_content(cell) for j, cell in row.items()} for i, row in rows.items()}
@@ -159,8 +159,8 @@ def _read_rows(sheet: Any) -> Iterable[Any]:
             yield [cell.replace("_x005F_", "_") if type(cell) is str else cell for cell in row]
 
 
-def read_workbook(content: bytes, title: str | None, count: int) -> Rows:
-    """The first ``count`` rows of a sheet, by default the first."""
+def read_workbook(content: bytes, title: str | None, count: int | None) -> Rows:
+    """The first ``count`` rows of a sheet, or all; by default, of the first sheet."""
     book = _open(content)
     return list(islice(_read_rows(book[title] if title else book.worksheets[0]), count))
 

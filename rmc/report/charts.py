@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from rmc.kernels.arrays import Floats, Indices
-from rmc.report.axes import BINS, Axes, Drawing, bin_ranges, draw_strokes
+from rmc.report.axes import BINS, BOTTOM, HEIGHT, TOP, Axes, Drawing, bin_ranges, draw_strokes
 from rmc.report.view import View
 
 MAX_READINGS, MAX_FILLS, MAX_FLAGS = 700, 200, 120  # the most of each that are drawn one by one
+MAX_DIVISIONS = BINS // 2  # between the groups of a panel
 # Of a reading, a fill, a reading that is too high, and one that is too low; as in the style sheet.
 COLOURS = np.array([[222, 226, 230], [0, 158, 115], [213, 45, 0], [0, 90, 200]])
 WHITE = 255  # of a gap that is left empty
@@ -76,7 +77,7 @@ def place_in_time(view: View) -> Floats:
     calendar = view.data.calendar
     if calendar.groups is None and calendar.times is not None and np.ptp(calendar.times):
         return (calendar.times - calendar.times.min()) / np.ptp(calendar.times)
-    return np.argsort(view.order) / max(len(view.order) - 1, 1)
+    return view.naming.ranks / max(len(view.order) - 1, 1)
 
 
 def _draw_cells(
@@ -107,11 +108,25 @@ def _draw_cells(
         paths = [draw_strokes("reading", x[shown], *[y(values[shown])] * 2)]
         paths.append(draw_strokes("range", gap_x, y(low), y(high)))
         paths.append(draw_strokes("fill", gap_x, y(fills), y(fills)))
+    if axis and view.in_time:
+        paths.append(_divide_groups(view, places))
     flags = flags.assign(place=places[flags[along]])
     suspects = flags["place"].to_numpy(), flags["value"].to_numpy()
     drawing = Drawing(paths, captions=captions, suspects=suspects)
     _add_flags(drawing, view, axes, flags[axes.holds(suspects[1])])
     return axes.render(str(view.names[line]) if axis else view.title(line), drawing)
+
+
+def _divide_groups(view: View, places: Floats) -> str:
+    """An upright line between each two groups of a panel, unless they would fill the chart."""
+    groups = view.data.calendar.groups
+    if groups is None:
+        return ""
+    edges = np.flatnonzero(np.diff(groups[view.order]))
+    if not 0 < len(edges) <= MAX_DIVISIONS:
+        return ""
+    x = Axes.x((places[view.order[edges]] + places[view.order[edges + 1]]) / 2)
+    return draw_strokes("division", x, np.full(len(x), TOP), np.full(len(x), HEIGHT - BOTTOM))
 
 
 def _add_flags(drawing: Drawing, view: View, axes: Axes, flags: Any) -> None:

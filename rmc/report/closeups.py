@@ -12,7 +12,9 @@ from rmc.report.axes import Axes, Drawing, draw_band, draw_line, draw_strokes
 from rmc.report.view import View
 
 AROUND = 24  # rows on each side, at least
-WILD = 3  # times the height of the rest, beyond which a suspect or a band is off the scale
+# Heights of the rest from its middle, beyond which a suspect is off the scale; and a band, which
+# matters less than the shape of the readings.
+WILD, WIDE = 3, 0.7
 LONG = 150  # rows of a stretch, whose ends can no longer be made out
 COMPARED_ROWS = 2000  # from which the most closely related column is found
 
@@ -39,9 +41,10 @@ def draw_close_up(view: View, j: int, first: int, last: int) -> str:
     if not (axes := Axes.from_values(shown, view.words.get(j))):
         return ""
     suspects = np.fmin(lines["wrong"], lines["doubt"])
-    others = np.concatenate([low, high, suspects])
-    is_near = np.abs(others - (axes.least + axes.most) / 2) < WILD * (axes.most - axes.least)
-    axes = Axes.from_values(np.append(shown, others[is_near]), view.words.get(j)) or axes
+    middle, height = (axes.least + axes.most) / 2, axes.most - axes.least
+    for others, reach in (suspects, WILD), (np.append(low, high), WIDE):
+        shown = np.append(shown, others[np.abs(others - middle) < reach * height])
+    axes = Axes.from_values(shown, view.words.get(j)) or axes
 
     times = np.arange(len(rows)) if times is None else times[rows]
     places = (times - times[0]) / (np.ptp(times) or 1)
@@ -59,7 +62,7 @@ def draw_close_up(view: View, j: int, first: int, last: int) -> str:
 
 def _widen(view: View, first: int, last: int) -> Indices:
     """The rows from one to the other in order, and some of their group's on each side."""
-    start, stop = sorted(np.argsort(view.order)[[first, last]])
+    start, stop = sorted(view.naming.ranks[[first, last]])
     margin, groups = max((stop + 1 - start) * 2 // 3, AROUND), view.data.calendar.groups
     rows = view.order[max(start - margin, 0) : stop + 1 + margin]
     return rows if groups is None else rows[groups[rows] == groups[first]]
@@ -118,7 +121,7 @@ def find_longest_gaps(view: View, count: int) -> list[tuple[int, int, int, int]]
     """List long gaps as (length, column, first row, last row); no two span the same rows."""
     rows, cols = view.gaps
     groups = view.data.calendar.groups
-    places = np.argsort(view.order)[rows]
+    places = view.naming.ranks[rows]
     order = np.lexsort((places, cols))
     rows, cols, places = rows[order], cols[order], places[order]
     follows = (np.diff(places) == 1) & (np.diff(cols) == 0)

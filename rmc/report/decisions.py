@@ -1,34 +1,37 @@
 """The part of the page on which a reviewer decides. `review.js` gives it life."""
 
-import base64
-import json
-import time
-import zlib
 from html import escape
 from typing import Any
 
 import numpy as np
 
-from rmc.data.observations import find_reading
+from rmc.data.alerts import listed
 from rmc.estimates.flags import MARK
-from rmc.report.charts import place_in_time
 from rmc.report.closeups import draw_stretch
-from rmc.report.markup import count, format_cell, render_legend, render_table
+from rmc.report.markup import count, render_legend, render_table
+from rmc.report.packing import can_be_dragged, pack
 from rmc.report.view import View
 
 MAX_LISTED = 1000  # single cells; and a fifth as many stretches
 MAX_DRAWN = 30  # stretches
 MAX_OPEN = 100  # lines of a list that starts unfolded
-MAX_NAMED_ROWS = 50_000  # in a longer table, the page knows rows by their numbers alone
 HEADINGS = ["replace", "column", "value", "estimate", "90% range", "row", "probability", "fault"]
 
 
 def render_review(view: View) -> str:
     """The controls, and a box for every suspect. Those that are not listed share one."""
     cells = view.ranked_suspects.assign(box="")
+    places = zip(cells["i"], cells["j"], strict=True)
+    is_formula = np.array([place in view.naming.formulas for place in places], bool)
+    formulas, cells = cells[is_formula], cells[~is_formula].copy()
     is_mark = cells["fault"] == MARK
     cells.loc[is_mark, "box"] = "marks " + cells.loc[is_mark, "j"].astype(str)
-    stretches = [own for own in view.list_segments() if own["fault"].iloc[0] != MARK]
+    stretches = (
+        [own[own.index.isin(cells.index)] for own in view.list_segments()]
+        if len(formulas)
+        else view.list_segments()
+    )
+    stretches = [own for own in stretches if len(own) and own["fault"].iloc[0] != MARK]
     for stretch in stretches[: MAX_LISTED // 5]:
         cells.loc[stretch.index, "box"] = f"stretch {stretch['group'].iloc[0]}"
     lone = cells[(cells["size"] == 1) & ~is_mark].iloc[:MAX_LISTED]
@@ -41,77 +44,25 @@ def render_review(view: View) -> str:
     text += _render_marks(view, cells[is_mark])
     if rest := int(np.sum(cells["box"] == "rest")):
         words = f"the {count(rest, 'further suspect cell')}, which are too many to list here"
-        text += f"<p>{_render_box('rest', words, is_shown=True)}</p>"
-    return text + _render_corrections(view)
+        text += f"<p>{_render_shared_box('rest', words)}</p>"
+    return text + _render_formulas(view, formulas) + _render_corrections(view)
 
 
 def _render_controls(view: View, cells: Any) -> str:
-    task = "Tick what should be replaced, and type your own value where you know better."
+    task = "Tick what should be replaced, and type your own value where you know better, "
+    task += "or NA to leave the cell empty."
     task = task if len(cells) else "No reading is suspect, but you can add corrections below."
     return f"""<p>{task} This browser keeps your decisions on this page.
 {escape(view.instruction)}</p>
 <pre id="command">{escape(view.command)}</pre>
-<div id="review" data-cells="{_pack(view, cells)}"><span class="buttons">
+<p>If your browser saves the list under another name, such as replace (1).csv, or in another folder,
+put that file in place of replace.csv.</p>
+<div id="review" data-cells="{pack(view, cells)}"><span class="buttons">
 <button id="all">All</button> <button id="none">None</button>
-<button id="reset">Start again</button>
+<button id="empty">Empty the ticked</button> <button id="reset">Start again</button>
 <button id="save">Save the list</button> <button id="open">Load a list</button>
 <input id="load" type="file" accept=".csv,.tsv,.txt" aria-label="A saved list" hidden></span>
 <output role="status"></output></div>"""
-
-
-def _pack(view: View, cells: Any) -> str:
-    """What the script needs, compressed: above all the list of all suspects, shown or not."""
-    headings, *rows = view.tabulate(cells)
-    places = list(zip(cells["i"].tolist(), cells["j"].tolist(), strict=True))
-    is_ticked = (
-        [place in view.replaced for place in places] if view.is_reviewed else cells["flagged"]
-    )
-    m, used = view.data.shape[0], view.summary["j"].tolist()
-    named, groups = range(m if m <= MAX_NAMED_ROWS else 0), view.data.calendar.groups
-    content = {
-        "headings": headings,
-        "cells": [list(map(format_cell, column)) for column in zip(*rows, strict=True)],
-        "boxes": cells["box"].tolist(),
-        "ticked": list(map(int, is_ticked)),
-        "typed": [_spell(view, j, view.replaced.get((i, j), np.nan)) for i, j in places],
-        "added": _list_corrections(view, set(places)),
-        "columns": [str(view.names[j]) for j in used],
-        "words": {str(view.names[j]): list(words.values()) for j, words in view.words.items()},
-        "numbers": [str(view.numbers[i]) for i in named],
-        "labels": [view.label(i) for i in named] if view.label else [],
-        "groups": groups.tolist() if groups is not None and named else [],
-        "places": place_in_time(view).round(5).tolist() if _can_be_dragged(view) else [],
-        # The browser keeps decisions under a digest of all this, which these two make unique.
-        "readings": zlib.crc32(view.data.values.tobytes()),
-        "made": time.time() if view.is_reviewed else None,  # two rounds may have the same list
-    }
-    return base64.b64encode(zlib.compress(json.dumps(content).encode(), 9)).decode()
-
-
-def _spell(view: View, j: int, value: float) -> str:
-    return "" if np.isnan(value) else view.spell(j, value)
-
-
-def _can_be_dragged(view: View) -> bool:
-    """Whether a span of a column's chart is a span of the table's rows."""
-    steps, groups = np.diff(view.order), view.data.calendar.groups
-    steps = steps if groups is None else steps[np.diff(groups[view.order]) == 0]
-    is_sorted = bool((steps > 0).all() or (steps < 0).all())
-    return view.in_time and is_sorted and len(view.order) <= MAX_NAMED_ROWS
-
-
-def _list_corrections(view: View, suspects: set[tuple[int, int]]) -> list[dict[str, str]]:
-    """The cells of a reviewed list that are no suspects, with what was written there."""
-    written = {place: new for place, new in view.replaced.items() if place not in suspects}
-    return [
-        {
-            "row": str(view.numbers[i]),
-            "column": str(view.names[j]),
-            "value": _spell(view, j, find_reading(view.data, i, j)),
-            "estimate": _spell(view, j, new),
-        }
-        for (i, j), new in (written | view.typed_gaps).items()
-    ]
 
 
 def _render_box(box: str, what: str, is_shown: bool = False) -> str:
@@ -119,6 +70,14 @@ def _render_box(box: str, what: str, is_shown: bool = False) -> str:
     name = escape(f"Replace {what}")
     control = f'<input type="checkbox" autocomplete="off" data-box="{box}" aria-label="{name}">'
     return f"<label>{control}<em></em>{escape(what) * is_shown}</label>"
+
+
+def _render_shared_box(box: str, what: str) -> str:
+    """A checkbox for many cells, with the choice of what takes their place."""
+    name = escape(f"What takes the place of {what}")
+    options = '<option value="">by estimates</option><option value="NA">by empty cells</option>'
+    choice = f'<select autocomplete="off" data-box="{box}" aria-label="{name}">{options}</select>'
+    return f"{_render_box(box, what, is_shown=True)} {choice}"
 
 
 def _fold(title: str, lines: int, content: str) -> str:
@@ -132,7 +91,7 @@ def _render_stretches(view: View, stretches: list[Any], total: int) -> str:
         return ""
     text = render_legend("reading", "wrong", "doubt", "estimate")
     for k, cells in enumerate(stretches):
-        box = _render_box(f"stretch {cells['group'].iloc[0]}", view.describe(cells), is_shown=True)
+        box = _render_shared_box(f"stretch {cells['group'].iloc[0]}", view.describe(cells))
         caption = f"<figcaption>{box}<br>{escape(_compare_with_estimate(view, cells))}</figcaption>"
         picture = draw_stretch(view, cells) if k < MAX_DRAWN else ""
         text += f'<figure class="stretch">{caption}{picture}</figure>'
@@ -160,13 +119,11 @@ def _render_single_cells(view: View, cells: Any, total: int) -> str:
     rows = []
     for cell in cells.itertuples():
         name, value = str(view.names[cell.j]), view.spell(cell.j, cell.value)
-        row = (
-            f"{view.numbers[cell.i]} ({view.label(cell.i)})" if view.label else view.numbers[cell.i]
-        )
+        row = view.naming.describe_row(cell.i)
         what, box = f"{value} in {name}, row {row}", f"cell {cell.group}"
         attributes = f'data-box="{box}" aria-label="{escape(f"Value in place of {what}")}"'
         ends = [view.spell(cell.j, end) for end in (cell.low, cell.high) if end == end]
-        texts = [" to ".join(ends), str(row), f"{cell.probability:.3f}", cell.fault]
+        texts = [" to ".join(ends), row, f"{cell.probability:.3f}", cell.fault]
         field = f'<input type="text" autocomplete="off" {attributes}>'
         rows.append(
             [_render_box(box, what), escape(name), escape(value), field, *map(escape, texts)]
@@ -187,16 +144,29 @@ def _render_marks(view: View, marks: Any) -> str:
     for j, own in marks.groupby("j"):
         values = ", ".join(view.spell(j, value) for value in own["value"].unique())
         what = f"{values} in {view.names[j]}: {count(len(own), 'cell')}"
-        items.append(f"<li>{_render_box(f'marks {j}', what, is_shown=True)}</li>")
+        items.append(f"<li>{_render_shared_box(f'marks {j}', what)}</li>")
     title = f"Marks for missing: {count(len(marks), 'cell')}, in {count(len(items), 'column')}"
     return _fold(title, len(items), f'<ul class="plain">{"".join(items)}</ul>')
 
 
+def _render_formulas(view: View, cells: Any) -> str:
+    if not len(cells):
+        return ""
+    places = zip(cells["i"], cells["j"], strict=True)
+    where = listed([f"{view.names[j]} in row {view.naming.numbers[i]}" for i, j in places], 30)
+    advice = "These suspects are formulas, which are never replaced; check the cells that they use"
+    return f'<p id="formulas">{advice}: {escape(where)}.</p>'
+
+
 def _render_corrections(view: View) -> str:
-    drag = " Dragging across a column's chart fills in the rows." * _can_be_dragged(view)
+    drag = " Dragging across a column's chart fills in the rows." * can_be_dragged(view)
+    how = "by its number"
+    if view.naming.labels:
+        how = f"by its label, such as {view.title(0)}, or as row {view.naming.numbers[0]}"
     return f"""<h3>Your own corrections</h3>
 <form id="add" autocomplete="off"><p>Give a gap its value, or mark readings that were missed. Name a
-row by its number or its label. With no value, the cells are estimated.{drag}</p>
+row {escape(how)}. With no value the cells are estimated, and with NA they are left empty.
+A correction overrules the ticks above.{drag}</p>
 <label>Column <select name="column"></select></label>
 <label>Row <input name="first" required></label>
 <label>to row <input name="last" placeholder="the same"></label>

@@ -14,7 +14,7 @@ TRUST = {  # by the start of a column's verdict
 def summarise_in_words(view: View) -> list[str]:
     """A few plain sentences."""
     sentences = [_tell_of_gaps(view), _tell_of_flags(view), *_tell_of_trust(view)]
-    if view.flagged.any() and not view.is_reviewed:
+    if view.flagged.any() and not view.review:
         sentences.append("A flag is no proof: a rare but real event can look like an error.")
     return sentences
 
@@ -27,15 +27,16 @@ def _tell_of_gaps(view: View) -> str:
 
 
 def _tell_of_flags(view: View) -> str:
-    flagged, replaced = int(view.flagged.sum()), len(view.replaced)
+    flagged, (replaced, emptied) = int(view.flagged.sum()), view.count_replaced()
     text = f"Flagged as probably wrong: {flagged:,} of {count(view.data.size, 'reading')}."
     if doubtful := sum(not cells["flagged"].iloc[0] for cells in view.list_segments()):
         text += f" Doubtful besides: {count(doubtful, 'stretch')}."
-    if view.is_reviewed:
+    text += f" Emptied: {count(emptied, 'reading')}." if emptied else ""
+    if view.review:
         return f"{text} Replaced, as your list says: {count(replaced, 'reading')}, and no other."
     if replaced:
         return f"{text} Replaced by estimates: {count(replaced, 'reading')}."
-    return f"{text} No reading was changed."
+    return text if emptied else f"{text} No reading was changed."
 
 
 def _tell_of_trust(view: View) -> list[str]:

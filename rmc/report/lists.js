@@ -1,5 +1,6 @@
 // The list for --replace as a file: written, and read again after a spreadsheet has saved it.
 const NEEDED = ["row", "column", "value", "estimate"];
+const OPTIONAL = ["label", "proposed", "table_rows", "format"];
 
 // An apostrophe keeps a spreadsheet from running text as a formula.
 function quote(text) {
@@ -34,17 +35,17 @@ function splitRecords(text, delimiter) {
   return records.filter((record) => record.some(Boolean));
 }
 
-// Each entry has the NEEDED texts.
+// Each line has a text for each of the NEEDED and the OPTIONAL headings.
 function parseList(bytes) {
   const text = decode(bytes).replace(/^sep=.\s+/, "");
   for (const delimiter of [",", ";", "\t"]) {
     const [headings = [], ...records] = splitRecords(text, delimiter);
-    const places = NEEDED.map((name) => headings.findIndex((own) => own.toLowerCase() === name));
-    if (places.includes(-1)) continue;
-    return records.map((record) => {
-      const [row, column, value, estimate] = places.map((k) => (record[k] ?? "").replace(/^'/, ""));
-      return { row: row.replace(/\.0$/, ""), column, value, estimate };
-    });
+    const locate = (name) => headings.findIndex((own) => own.toLowerCase() === name);
+    if (NEEDED.map(locate).includes(-1)) continue;
+    const long = records.find((record) => record.slice(headings.length).some((cell) => /^\d+$/.test(cell)));
+    if (long) throw new Error(`the line ${long.join()} has a number under no heading`);
+    const read = (record, name) => [name, (record[locate(name)] ?? "").replace(/^'/, "")];
+    return records.map((record) => Object.fromEntries([...NEEDED, ...OPTIONAL].map((name) => read(record, name))));
   }
   throw new Error(`it must be a CSV file with the columns ${NEEDED.join(", ")}`);
 }

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from rmc.review.names import spell_number
+
 LEGEND = {
     "reading": "reading",
     "gap": "fill, with its 90% range",
@@ -49,7 +51,7 @@ def format_cell(cell: Any) -> str:
     """A cell of a list as text, with all its digits."""
     if not isinstance(cell, float):
         return str(cell)
-    return "" if np.isnan(cell) else f"{cell:.15g}"
+    return "" if np.isnan(cell) else spell_number(cell)
 
 
 def count(number: int, noun: str) -> str:

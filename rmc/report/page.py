@@ -17,12 +17,11 @@ from rmc.report.lead import summarise_in_words
 from rmc.report.markup import note_limit, render_legend, render_list, render_text_table
 from rmc.report.view import SUMMARY, View, format_summary
 
-SCRIPTS = ("sort.js", "lists.js", "review.js")
+SCRIPTS = ("sort.js", "lists.js", "rows.js", "review.js", "corrections.js", "saving.js")
 MAX_CHARTS = 40
 MAX_SUMMARISED = 1000
 MAX_GAPS = 6
 MAX_CLOSE_ROWS, MAX_CLOSE_COLUMNS = 12, 14
-FLAG_WEIGHT = 10  # fills that a flag is worth, in choosing the lines to which most was done
 
 
 def render_page(view: View, name: str, facts: list[str], warnings: list[str]) -> bytes:
@@ -66,15 +65,18 @@ def render_page(view: View, name: str, facts: list[str], warnings: list[str]) ->
 """.encode(errors="replace")
 
 
-def _pick_busiest(flagged: Any, filled: Any, most: int) -> list[int]:
-    """The positions, in order, of the lines to which most was done."""
-    work = FLAG_WEIGHT * np.asarray(flagged) + np.asarray(filled)
-    return sorted(np.argsort(-work, kind="stable")[:most].tolist())
+def _pick_lines(view: View, axis: str, lines: Any, filled: Any, most: int) -> list[int]:
+    """Choose among some rows ("i") or columns ("j"): by their surest flag, and then their fills."""
+    suspects = view.ranked_suspects
+    is_flag = suspects["flagged"] & (suspects["fault"] != MARK)
+    ranks = {line: rank for rank, line in enumerate(suspects.loc[is_flag, axis].unique())}
+    keys = np.array([-np.asarray(filled), [ranks.get(line, len(ranks)) for line in lines]])
+    return sorted(np.lexsort(keys)[:most].tolist())
 
 
 def _render_summary(view: View) -> str:
     summary = view.summary
-    shown = _pick_busiest(summary["flagged"], summary["filled"], MAX_SUMMARISED)
+    shown = _pick_lines(view, "j", summary["j"], summary["filled"], MAX_SUMMARISED)
     headings, *rows = format_summary(summary[SUMMARY].iloc[shown])
     return f"""<h3>Columns: {len(summary):,}</h3>
 <p>The fills' error is the root mean square to expect of them. The next is that of a sound reading
@@ -135,6 +137,8 @@ def _render_cell(view: View, i: int, j: int) -> str:
         fill = view.spell(j, view.find_fills(np.array([i]), np.array([j]))[0], 6)
         return f'<td class="gap">{escape(fill)}</td>' if is_filled else '<td class="empty"></td>'
     text = escape(view.spell(j, reading, 6))
+    if (i, j) in view.replaced and np.isnan(new):
+        return f"<td>{text}<small>→ empty</small></td>"
     if np.isnan(new):
         return f"<td>{text}</td>"
     note = f"<small>→ {escape(view.spell(j, new, 6))}</small>"
@@ -143,9 +147,9 @@ def _render_cell(view: View, i: int, j: int) -> str:
 
 def _render_columns(view: View) -> str:
     summary, figures = view.summary, []
-    for k in _pick_busiest(summary["flagged"], summary["filled"], MAX_CHARTS):
+    for k in _pick_lines(view, "j", summary["j"], summary["filled"], MAX_CHARTS):
         column = summary.iloc[k]
-        name = escape(str(column.name))
+        name = escape(str(view.names[column["j"]]))
         counts = f"{column['filled']:,} filled, {column['flagged']:,} flagged"
         text = f"{column['kind']}; {counts}; {column['verdict']}"
         picture = charts.draw_column(view, column["j"])
@@ -166,7 +170,7 @@ def _render_rows(view: View) -> str:
     figures = [
         f"<figure><figcaption><b>{escape(view.title(i))}</b> {filled[i]:,} filled, "
         f"{flagged[i]:,} flagged</figcaption>{charts.draw_row(view, i)}</figure>"
-        for i in _pick_busiest(flagged, filled * has_readings, MAX_CHARTS)
+        for i in _pick_lines(view, "i", range(m), filled * has_readings, MAX_CHARTS)
     ]
     note = f"<p>Each row has a scale of its own.{note_limit(m, MAX_CHARTS)}</p>"
     legend = render_legend("reading", "gap", "high", "low")

@@ -1,24 +1,15 @@
 """The page and a notebook's summary, for a `Completion` that no file stands behind."""
 
-import shlex
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Callable
 from html import escape
 from typing import Any
 
 import numpy as np
 
-from rmc.columns.profile import find_resolutions
-from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats, Indices
 from rmc.report.page import render_page
 from rmc.report.view import SUMMARY, View
-from rmc.tables.cells import parse_sentinels
-
-INSTRUCTION = (
-    "Save the list. Write the very table that was fitted to TABLE.csv, with one line of headings. "
-    "Then run this, with the flags for any other options that you gave, such as --kind or --valid:"
-)
+from rmc.review.python import find_fills, get_valid_ranges, make_rounder, name_cells
 
 
 def render_report(fit: Any, suspects: Any, ranges: Callable[..., Floats], name: str) -> bytes:
@@ -39,45 +30,28 @@ def render_report(fit: Any, suspects: Any, ranges: Callable[..., Floats], name: 
     bytes
         HTML in UTF-8.
     """
-    data, form = fit.observations, fit.observations.form
-    m, n = fit.shape
-    summary = fit.summary()
-    resolution = find_resolutions(data)
-
-    def round_to_resolution(values: Floats, cols: Indices) -> Floats:
-        steps = np.where(resolution[cols] > 0, resolution[cols], np.nan)
-        values = np.where(np.isnan(steps), values, np.round(values / steps) * steps)
-        return np.array([float(f"{x:.12g}") for x in values.tolist()])
+    data, n = fit.observations, fit.shape[1]
+    summary, round_values = fit.summary(), make_rounder(data)
 
     def estimate(rows: Indices, cols: Indices) -> Floats:
-        return round_to_resolution(fit.predict(rows, cols), cols)
-
-    def label(i: int) -> str:
-        return str(form.labels(0, np.array([i]))[0] if form.times is None else form.times[i])
+        return round_values(fit.predict(rows, cols), cols)
 
     for column in "expected", "low", "high":
-        suspects[column] = round_to_resolution(
-            suspects[column].to_numpy(), suspects["j"].to_numpy()
-        )
-    empty = ~data.mask
-    empty.flat[data.gaps.unfilled] = False
-    empty[:, form.unused] = False
-    rows, cols = np.nonzero(empty)
+        suspects[column] = round_values(suspects[column].to_numpy(), suspects["j"].to_numpy())
     view = View(
+        name_cells(data),
         data,
         fit.flagged,
         bool(fit.model and fit.model.in_time),
-        form.labels(1, np.arange(n)),
-        range(2, m + 2),
-        label,
         suspects.round({"probability": 3}),
-        (rows, cols),
+        find_fills(data),
         estimate,
         ranges,
-        summary.assign(j=range(n)).iloc[np.setdiff1d(range(n), form.unused)],
-        instruction=INSTRUCTION,
-        command=_write_command(data),
+        summary.assign(j=range(n)).iloc[np.setdiff1d(range(n), data.form.unused)],
+        instruction="Save the list, and give it to the fit that made this page:",
+        command='fit.reviewed("replace.csv")',
         left=_count_left(summary),
+        valid=get_valid_ranges(fit),
     )
     return render_page(view, name, _list_facts(fit, summary), list(fit.alerts))
 
@@ -101,24 +75,6 @@ def render_notebook_summary(fit: Any) -> str:
     return (
         f'<div class="tex2jax_ignore"><code>{escape(repr(fit))}</code><ul>{items}</ul>{table}</div>'
     )
-
-
-def _write_command(data: Observations) -> str:
-    """For the table once it is saved as a CSV file, with all that was said of its gaps."""
-    gaps, n = data.gaps, data.shape[1]
-    names = data.form.labels(1, np.arange(n))
-    words = ["rmc", "complete", "TABLE.csv", "--replace", "replace.csv"]
-    if gaps.missing is not None:
-        position = partial(data.form.position, count=n)
-        for j, marks in parse_sentinels(gaps.missing, position, n).items():
-            column = f"{names[j]}=" if isinstance(gaps.missing, Mapping) else ""
-            words += [f"--missing={column}{mark}" for mark in marks]
-    for j, meaning in gaps.meanings.items():
-        if j not in data.form.unused:
-            words.append(f"--gaps={names[j]}={meaning}")
-    if gaps.longest is not None:
-        words.append(f"--max-gap={gaps.longest}")
-    return shlex.join(dict.fromkeys(words))
 
 
 def _count_left(summary: Any) -> int:

@@ -1,28 +1,24 @@
 // The reviewer's decisions are kept by cell, in `state`. The controls only show them.
-const find = (selector) => document.querySelector(selector);
-const packed = find("#review").dataset.cells;
-const bytes = Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0));
-const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-const table = await new Response(stream).json();
-
 const [rowOf = [], columnOf = [], valueOf = [], estimateOf = []] = table.cells;
 const suspects = [...table.boxes.keys()];
 const members = new Map(table.boxes.map((box) => [box, []]));
 for (const k of suspects) members.get(table.boxes[k]).push(k);
 const checkboxes = [...document.querySelectorAll("input[type=checkbox][data-box]")];
 const fields = [...document.querySelectorAll("input[type=text][data-box]")];
-const form = find("#add");
+const choices = [...document.querySelectorAll("select[data-box]")];
 const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+const nameCell = (i, column) => `${i} ${column}`;
+const cellOf = suspects.map((k) => nameCell(positions.get(rowOf[k]), columnOf[k]));
+const EMPTY = "NA";
 
-// What the list gets for a typed text: a category's word, a number with a point, or nothing.
+// What the list gets for a typed text: a category's word, a number with a point, NA, or nothing.
 function parseValue(column, typed) {
   const text = typed.trim();
-  if (!text) return "";
-  if (Object.hasOwn(table.words, column)) {
-    const word = table.words[column].find((own) => own.toLowerCase() === text.toLowerCase());
-    if (word === undefined) throw new Error(`${text} is no category of ${column}`);
-    return word;
-  }
+  const words = Object.hasOwn(table.words, column) ? table.words[column] : null;
+  const word = words?.find((own) => own.toLowerCase() === text.toLowerCase());
+  if (!text || word !== undefined) return word ?? "";
+  if (text.toUpperCase() === EMPTY) return EMPTY;
+  if (words) throw new Error(`${text} is no category of ${column}`);
   if (/^[-+]?[1-9]\d{0,2},\d{3}$/.test(text)) {
     throw new Error(`${text} is ambiguous: write ${text.replace(",", ".")} or ${text.replace(",", "")}`);
   }
@@ -40,24 +36,39 @@ function findFault(k) {
   }
 }
 
-const isSame = (a, b) => a === b || (a !== "" && Math.abs(a - b) <= 1e-8 * Math.abs(b));
-const isTyped = (k) => !isSame(state.estimates[k], estimateOf[k]);
-
-// A correction's row is a number, or a stretch such as "12 to 40" within one group.
-const positions = new Map(table.numbers.map((number, i) => [number, i]));
-const locate = (row) => positions.get(row) ?? Number(row);
-function listRows({ row }) {
-  const ends = positions.has(row) ? [locate(row)] : row.split(" to ").map(locate);
-  const [first, last] = [Math.min(...ends), Math.max(...ends)];
-  const rows = Array.from({ length: last - first + 1 }, (_, k) => first + k);
-  return rows.filter((i) => table.groups[i] === table.groups[first]);
+function warnIfInvalid(column, text) {
+  const [low, high] = table.valid[columnNumbers.get(column)];
+  const value = parseFloat(text.replace(",", "."));
+  const isOutside = value < (low ?? -Infinity) || value > (high ?? Infinity);
+  return isOutside ? `${text} is outside the valid range of ${column}.` : "";
 }
+
+const isSame = (a, b) => a === b || (a !== "" && b !== "" && Math.abs(a - b) <= table.tolerance * Math.abs(b));
+const isTyped = (k) => !isSame(state.estimates[k], estimateOf[k]);
 
 // --- Keeping the decisions
 
+// A correction has a column, some rows and an estimate. It lies over the ticks and the earlier
+// corrections without changing them, so that they come back when it is removed.
+function joinCorrections(cells) {
+  const added = [];
+  for (const [i, column, estimate] of cells) {
+    const last = added.at(-1);
+    const goesOn = last?.column === column && last.estimate === estimate && ranks[i] === ranks[last.rows.at(-1)] + 1;
+    if (goesOn) last.rows.push(i);
+    else added.push({ column, rows: [i], estimate });
+  }
+  return added;
+}
+
+// From each corrected cell to the correction that decides it.
+function findCorrected() {
+  return new Map(state.added.flatMap((entry) => entry.rows.map((i) => [nameCell(i, entry.column), entry])));
+}
+
 function startAgain() {
-  const estimates = suspects.map((k) => table.typed[k] || estimateOf[k]);
-  return { ticked: [...table.ticked], estimates, added: [...table.added] };
+  const estimates = suspects.map((k) => table.typed[k] ?? estimateOf[k]);
+  return { ticked: [...table.ticked], estimates, added: joinCorrections(table.added) };
 }
 
 // Another table, or another fit of it, has decisions of its own.
@@ -92,45 +103,55 @@ addEventListener("beforeunload", (event) => isAtRisk && event.preventDefault());
 
 // --- Showing them
 
-const countTicked = (cells) => cells.filter((k) => state.ticked[k]).length;
-
 function show(message = "") {
+  const corrected = findCorrected();
+  const selectOpen = (cells) => cells.filter((k) => !corrected.has(cellOf[k]));
+  const countTicked = (cells) => selectOpen(cells).filter((k) => state.ticked[k]).length;
   for (const box of checkboxes) {
-    const cells = members.get(box.dataset.box);
+    const cells = selectOpen(members.get(box.dataset.box));
     const ticked = countTicked(cells);
+    box.disabled = !cells.length;
     box.checked = ticked === cells.length;
     box.indeterminate = ticked > 0 && ticked < cells.length;
   }
+  for (const choice of choices) {
+    const cells = selectOpen(members.get(choice.dataset.box));
+    const emptied = cells.filter((k) => state.estimates[k] === EMPTY).length;
+    choice.disabled = !cells.length;
+    choice.selectedIndex = !emptied ? 0 : emptied === cells.length ? 1 : -1;
+  }
+  const warnings = [];
   for (const field of fields) {
     const [k] = members.get(field.dataset.box);
-    if (field.value !== state.estimates[k]) field.value = state.estimates[k];
-    field.setCustomValidity(state.ticked[k] ? findFault(k) : "");
-    field.classList.toggle("own", isTyped(k));
+    const correction = corrected.get(cellOf[k]);
+    const text = correction?.estimate ?? state.estimates[k];
+    if (field.value !== text) field.value = text;
+    field.disabled = Boolean(correction);
+    field.style.minWidth = `${text.length + 2}ch`;
+    field.setCustomValidity(state.ticked[k] && !correction ? findFault(k) : "");
+    field.classList.toggle("own", Boolean(correction) || isTyped(k));
+    if (state.ticked[k] && !correction) warnings.push(warnIfInvalid(columnOf[k], text));
   }
   for (const list of document.querySelectorAll("#decide details")) {
     const boxes = [...list.querySelectorAll("input[type=checkbox]")];
     const ticked = boxes.filter((box) => box.checked || box.indeterminate).length;
     list.querySelector(".ticked").textContent = `(${ticked.toLocaleString("en")} ticked)`;
   }
-  find("#added").replaceChildren(...state.added.map(showCorrection));
+  const items = state.added.map((entry) => showCorrection(entry, corrected)).filter(Boolean);
+  find("#added").replaceChildren(...items);
   const ticked = `${countTicked(suspects).toLocaleString("en")} of ${plural(suspects.length, "suspect cell")} ticked`;
-  const own = state.added.length ? `, and ${plural(state.added.length, "correction")} of yours` : "";
+  const own = items.length ? `, and ${plural(items.length, "correction")} of yours` : "";
   const risk = isAtRisk ? "This browser cannot keep your decisions: save the list." : "";
-  find("#review output").textContent = `${ticked}${own}. ${message} ${risk}`.trim();
+  find("#review output").textContent = [`${ticked}${own}.`, message, warnings.find(Boolean), risk].filter(Boolean).join(" ");
 }
 
-function showCorrection(entry, place) {
-  const { row, column, value, estimate } = entry;
-  const cells = listRows(entry).length;
-  const where = cells > 1 ? `rows ${row} (all ${plural(cells, "cell")})` : `row ${row.split(" to ")[0]}`;
-  const what = `${column}, ${where}${value && `, which was ${value}`}`;
-  const button = Object.assign(document.createElement("button"), { textContent: "Remove" });
-  button.setAttribute("aria-label", `Remove the correction of ${what}`);
-  button.addEventListener("click", () => decide(() => state.added.splice(place, 1)));
-  const item = document.createElement("li");
-  item.append(`${what}: ${estimate ? `becomes ${estimate}` : "to be estimated"} `, button);
-  return item;
-}
+// The bar stays at the top, and must not hide the control that has the keyboard's focus.
+new ResizeObserver(() => {
+  document.documentElement.style.scrollPaddingTop = `${find("#review").offsetHeight + 8}px`;
+}).observe(find("#review"));
+find("#decide").addEventListener("focusin", ({ target }) => {
+  if (target.matches(":focus-visible") && !target.closest("#review")) target.scrollIntoView({ block: "nearest" });
+});
 
 // Folded lists are printed whole.
 let folded = [];
@@ -143,11 +164,21 @@ addEventListener("afterprint", () => folded.forEach((list) => (list.open = false
 // --- Making them
 
 const tick = (cells, isTicked) => cells.forEach((k) => (state.ticked[k] = Number(isTicked)));
+const setEmpty = (cells, isEmpty) => cells.forEach((k) => (state.estimates[k] = isEmpty ? EMPTY : estimateOf[k]));
 const onClick = (selector, action) => find(selector).addEventListener("click", action);
 const replaceState = (fresh, message) => decide(() => (state = fresh), message);
 
 for (const box of checkboxes) {
   box.addEventListener("change", () => decide(() => tick(members.get(box.dataset.box), box.checked)));
+}
+for (const choice of choices) {
+  const cells = members.get(choice.dataset.box);
+  choice.addEventListener("change", () =>
+    decide(() => {
+      setEmpty(cells, choice.value === EMPTY);
+      tick(cells, true);
+    }),
+  );
 }
 for (const field of fields) {
   field.placeholder = "estimate it";
@@ -161,125 +192,7 @@ for (const field of fields) {
 }
 onClick("#all", () => decide(() => tick(suspects, true)));
 onClick("#none", () => decide(() => tick(suspects, false)));
+// A value that the reviewer has typed is no rejected reading.
+const isOurs = (k) => !isTyped(k) || state.estimates[k] === "";
+onClick("#empty", () => decide(() => setEmpty(suspects.filter((k) => state.ticked[k] && isOurs(k)), true)));
 onClick("#reset", () => confirm("Forget your decisions?") && replaceState(startAgain()));
-
-// A row's number, from its number or its label.
-function findRow(typed) {
-  const text = typed.trim();
-  if (positions.has(text) || (!positions.size && /^\d+$/.test(text))) return text;
-  const matches = [...table.labels.keys()].filter((i) => table.labels[i].startsWith(text));
-  const exact = matches.filter((i) => table.labels[i] === text);
-  const found = exact.length ? exact : matches;
-  if (found.length === 1) return table.numbers[found[0]];
-  const example = table.labels.length ? `; the first row's label is ${table.labels[0]}` : "";
-  throw new Error(`${found.length ? "Several rows are" : "No row is"} called ${text}${example}`);
-}
-
-function findStretch(first, last) {
-  const ends = [findRow(first), findRow(last.trim() || first)].sort((a, b) => locate(a) - locate(b));
-  const [start, stop] = ends.map(locate);
-  if (table.groups[start] !== table.groups[stop]) {
-    throw new Error(`${table.labels[start]} and ${table.labels[stop]} are in different groups`);
-  }
-  return ends.join(" to ");
-}
-
-// It takes the place of the ticks and the earlier corrections that lie within it.
-function addCorrection(entry) {
-  const rows = new Set(listRows(entry));
-  const isWithin = (old) => old.column === entry.column && listRows(old).every((i) => rows.has(i));
-  decide(() => {
-    tick(suspects.filter((k) => isWithin({ row: rowOf[k], column: columnOf[k] })), false);
-    state.added = [...state.added.filter((old) => !isWithin(old)), entry];
-  });
-}
-
-form.elements.column.append(...table.columns.map((name) => new Option(name, name)));
-form.addEventListener("submit", (event) => {
-  event.preventDefault();
-  const { column, first, last, estimate } = Object.fromEntries(new FormData(form));
-  try {
-    addCorrection({ row: findStretch(first, last), column, value: "", estimate: parseValue(column, estimate) });
-    form.reset();
-    form.querySelector("output").textContent = "";
-  } catch (error) {
-    form.querySelector("output").textContent = `${error.message}.`;
-  }
-});
-
-// Dragging across a column's chart fills in the form.
-for (const chart of table.places.length ? document.querySelectorAll("[data-column] .chart > svg") : []) {
-  const findNearest = (event) => {
-    const { left, width } = chart.getBoundingClientRect();
-    const distances = table.places.map((place) => Math.abs(place - (event.clientX - left) / width));
-    return distances.reduce((best, distance, i) => (distance < distances[best] ? i : best), 0);
-  };
-  let start = null;
-  chart.classList.add("draggable");
-  chart.addEventListener("mousedown", (event) => (start = findNearest(event)));
-  chart.addEventListener("mouseup", (event) => {
-    const ends = [start, findNearest(event)].sort((a, b) => table.places[a] - table.places[b]);
-    if (start !== null && ends[0] !== ends[1]) {
-      form.elements.column.value = chart.closest("figure").dataset.column;
-      [form.elements.first.value, form.elements.last.value] = ends.map((i) => table.numbers[i]);
-      form.elements.estimate.focus();
-    }
-    start = null;
-  });
-}
-
-// --- Saving and loading the list
-
-onClick("#save", () => {
-  const faulty = fields.find((field) => !field.validity.valid);
-  if (faulty) {
-    faulty.closest("details").open = true;
-    return faulty.reportValidity();
-  }
-  const place = table.headings.indexOf("estimate");
-  const ticked = suspects.filter((k) => state.ticked[k]);
-  const findEstimate = (k) => parseValue(columnOf[k], state.estimates[k]);
-  const rows = ticked.map((k) => table.cells.map((cells, c) => (c === place ? findEstimate(k) : cells[k])));
-  const own = state.added.map((entry) => table.headings.map((name) => entry[name] ?? ""));
-  download([table.headings, ...rows, ...own], "replace.csv");
-  isAtRisk = false;
-  show("Saved as replace.csv.");
-});
-
-function readDecisions(entries) {
-  const fresh = { ticked: suspects.map(() => 0), estimates: [...estimateOf], added: [] };
-  const places = new Map(suspects.map((k) => [`${rowOf[k]}\n${columnOf[k]}`, k]));
-  for (const entry of entries) {
-    const names = [entry.column, `'${entry.column}`];
-    const column = names.find((name) => table.columns.includes(name));
-    if (column === undefined) throw new Error(`this table has no column ${entry.column}`);
-    const where = `row ${entry.row} of ${column}`;
-    const isWord = Object.hasOwn(table.words, column);
-    const [value, estimate] = [entry.value, entry.estimate].map((text) => (isWord ? text : text.replace(",", ".")));
-    parseValue(column, estimate);
-    const k = places.get(`${entry.row}\n${column}`);
-    if (k === undefined) {
-      fresh.added.push({ row: entry.row, column, value, estimate });
-    } else if (isSame(value, valueOf[k])) {
-      fresh.ticked[k] = 1;
-      fresh.estimates[k] = estimate;
-    } else {
-      throw new Error(`it has ${entry.value} in ${where}, but this table has ${valueOf[k]}`);
-    }
-  }
-  return fresh;
-}
-
-onClick("#open", () => find("#load").click());
-find("#load").addEventListener("change", async ({ target }) => {
-  const [file] = target.files;
-  try {
-    const entries = parseList(new Uint8Array(await file.arrayBuffer()));
-    replaceState(readDecisions(entries), `Loaded from ${file.name}.`);
-  } catch (error) {
-    show(`The list was not loaded: ${error.message}.`);
-  }
-  target.value = "";
-});
-
-recall();

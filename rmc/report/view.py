@@ -9,6 +9,8 @@ import numpy as np
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.kernels.caching import cached_property
+from rmc.review.lists import Review
+from rmc.review.names import Cell, Names
 
 LISTED = ["row", "column", "value", "estimate", "low", "high", "probability"]
 HEADINGS = {"fill_error": "fills' error", "median_error": "median's error"}
@@ -21,10 +23,8 @@ class View:
 
     Attributes
     ----------
-    names, numbers : sequence
-        What a list of flagged cells calls each column, and each row.
-    label : callable, optional
-        From a row to its name or its time.
+    naming : Names
+        What a list calls the rows and the columns.
     suspects : DataFrame
         As `rmc.estimates.suspects.list_cells` gives it, rounded for the reader.
     gaps : (ndarray, ndarray)
@@ -37,18 +37,18 @@ class View:
         How a saved list is applied.
     left : int
         The gaps that stay empty.
-    replaced, typed_gaps : dict
-        What was written in place of readings; and in gaps by a reviewed list. By row and column.
-    is_reviewed : bool
-        Whether a list said what to replace.
+    valid : ndarray of shape (2, n), optional
+    replaced, reviewed_gaps : dict
+        What was written in place of readings, with NaN for nothing; and in gaps, after a review.
+        By row and column.
+    review : Review, optional
+        The list that said what to replace.
     """
 
+    naming: Names
     data: Observations
     flagged: Mask
     in_time: bool
-    names: Sequence[Any]
-    numbers: Sequence[Any]
-    label: Callable[[int], str] | None
     suspects: Any
     gaps: tuple[Indices, Indices]
     estimate: Callable[[Indices, Indices], Floats]
@@ -58,9 +58,25 @@ class View:
     instruction: str
     command: str
     left: int
-    replaced: dict[tuple[int, int], float] = field(default_factory=dict)
-    typed_gaps: dict[tuple[int, int], float] = field(default_factory=dict)
-    is_reviewed: bool = False
+    valid: Floats | None = None
+    replaced: dict[Cell, float] = field(default_factory=dict)
+    reviewed_gaps: dict[Cell, float] = field(default_factory=dict)
+    review: Review | None = None
+
+    @property
+    def names(self) -> Sequence[Any]:
+        """Those of the columns."""
+        return self.naming.columns
+
+    @property
+    def order(self) -> Indices:
+        """The rows by group, and within each by time."""
+        return self.naming.order
+
+    @property
+    def words(self) -> dict[int, dict[float, str]]:
+        """For each column of categories, the word for each value."""
+        return self.naming.words
 
     @property
     def is_wide(self) -> bool:
@@ -69,37 +85,28 @@ class View:
 
     def title(self, i: int) -> str:
         """A row's label or time, or else its number."""
-        return self.label(i) if self.label else f"row {self.numbers[i]}"
-
-    @cached_property
-    def words(self) -> dict[int, dict[float, str]]:
-        """For each column of categories, the word for each value."""
-        return self.data.form.list_words()
+        return self.naming.labels[i] if self.naming.labels else f"row {self.naming.numbers[i]}"
 
     def spell(self, j: int, value: float, digits: int = 15) -> str:
         """A value of column j as text; for a category, the nearest word."""
-        if j in self.words and value == value:
-            return self.words[j][min(self.words[j], key=lambda code: abs(code - value))]
-        return f"{value:.{digits}g}"
+        return self.naming.spell(j, value, digits)
+
+    def count_replaced(self) -> tuple[int, int]:
+        """Count the readings that got another value, and those that were emptied."""
+        emptied = int(np.isnan(list(self.replaced.values())).sum())
+        return len(self.replaced) - emptied, emptied
 
     def find_fills(self, rows: Indices, cols: Indices) -> Floats:
         """What was written in these gaps."""
         cells = zip(rows.tolist(), cols.tolist(), self.estimate(rows, cols), strict=True)
-        return np.array([self.typed_gaps.get((i, j), fill) for i, j, fill in cells], float)
+        return np.array([self.reviewed_gaps.get((i, j), fill) for i, j, fill in cells], float)
 
     def find_replacement(self, i: int, j: int) -> float:
         """What was written for a reading; before a review, what is proposed. Else NaN."""
         flags = self.ranked_suspects
         proposed = flags["estimate"][flags["flagged"] & (flags["i"] == i) & (flags["j"] == j)]
-        is_open = len(proposed) and not self.is_reviewed
+        is_open = len(proposed) and not self.review
         return self.replaced.get((i, j), proposed.iloc[0] if is_open else np.nan)
-
-    @cached_property
-    def order(self) -> Indices:
-        """The rows by group, and within each by time."""
-        calendar = self.data.calendar
-        keys = [key for key in (calendar.times, calendar.groups) if key is not None]
-        return np.lexsort([np.arange(self.data.shape[0]), *keys])
 
     @cached_property
     def ranked_suspects(self) -> Any:
@@ -130,13 +137,16 @@ class View:
         list of list
             The headings, and then a row for each cell.
         """
-        rows = [[*LISTED, "label", "fault"] if self.label else [*LISTED, "fault"]]
+        naming = self.naming
+        rows: list[list[Any]] = [[*LISTED, *["label"] * bool(naming.labels), "fault"]]
         columns = cells[["i", "j", "fault", *LISTED[2:]]]
         for i, j, fault, *numbers in columns.itertuples(index=False):
-            label = [self.label(i)] if self.label else []
+            label = [naming.labels[i]] if naming.labels else []
             if j in self.words:
-                numbers[:4] = [self.spell(j, x) if x == x else "" for x in numbers[:4]]
-            rows.append([self.numbers[i], self.names[j], *numbers, *label, fault])
+                numbers[:4] = [self.spell(j, x) for x in numbers[:4]]
+            if (i, j) in naming.formulas:
+                fault += "; a formula, which is never replaced"
+            rows.append([naming.numbers[i], self.names[j], *numbers, *label, fault])
         return rows
 
     def list_segments(self) -> list[Any]:
@@ -164,9 +174,9 @@ class View:
         """
         first, last = cells["i"].iloc[[0, -1]]
         suspect = cells.iloc[0]
-        where = f"rows {self.numbers[first]} to {self.numbers[last]}"
-        if self.label:
-            where += f" ({self.label(first)} to {self.label(last)})"
+        where = f"rows {self.naming.numbers[first]} to {self.naming.numbers[last]}"
+        if self.naming.labels:
+            where += f" ({self.title(first)} to {self.title(last)})"
         what = f"{suspect['fault']}, with probability {suspect['probability']:.2f}"
         return f"{self.names[suspect['j']]}, {where}: {what}"
 

@@ -1,17 +1,20 @@
 """Further rows of a table, read as its first ones were and given to its model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rmc.data.observations import Observations
-from rmc.estimates.base import FittedModel
+from rmc.estimates.base import Estimates, FittedModel
+from rmc.estimates.flags import Stretch
 from rmc.kernels.arrays import Mask
 from rmc.tables.checking import check_input, get_column_names
 from rmc.tables.forms import FrameForm
 from rmc.tables.frames import TableSpec
 from rmc.tables.joining import align_labels, take_latest_rows
+from rmc.tables.ongoing import OngoingFault, find_ongoing_faults
 from rmc.tables.options import add_gap_options
 
 
@@ -24,11 +27,33 @@ class Applier:
     model : FittedModel
     history : Observations
         The latest unflagged readings, with the table's options; no rows, if time does not matter.
+    faults : tuple of OngoingFault
     """
 
     model: FittedModel
     history: Observations
     spec: TableSpec
+    faults: tuple[OngoingFault, ...] = ()
+
+    @classmethod
+    def from_estimates(cls, estimates: Estimates, data: Observations) -> "Applier":
+        """Keep what new rows need of a fit, with the faults that are under way at its end.
+
+        Parameters
+        ----------
+        estimates : Estimates
+        data : Observations
+            Those of its own table.
+
+        Returns
+        -------
+        Applier
+        """
+        model, faults = estimates.get_fitted_model(), find_ongoing_faults(estimates, data)
+        is_left_out = estimates.flags.flagged
+        for fault in faults:  # a doubtful one too, or its level would be expected to go on
+            is_left_out[fault.stretch.locate(data)] = True
+        return replace(cls.from_fit(model, data, is_left_out), faults=faults)
 
     @classmethod
     def from_fit(cls, model: FittedModel, data: Observations, flagged: Mask) -> "Applier":
@@ -77,16 +102,55 @@ class Applier:
         -------
         Completion
         """
-        data, history = self._read_rows(rows, groups), self.history
-        if before is not None:
-            history = self._read_rows(before, groups)
-        elif data.calendar.times is not None and history.calendar.times is not None:
+        around = [self._read_rows(own, groups) for own in (before, after) if own is not None]
+        earlier = None if before is None else around.pop(0)
+        return self.complete(self._read_rows(rows, groups), earlier, around)
+
+    def complete(
+        self,
+        data: Observations,
+        earlier: Observations | None = None,
+        later: Sequence[Observations] = (),
+    ) -> Any:
+        """Fill and check new rows that have been read, and whose labels are coded as `history`'s.
+
+        Parameters
+        ----------
+        data : Observations
+        earlier : Observations, optional
+            The rows before them. By default they follow `history`, and its faults may go on.
+        later : sequence of Observations
+            None or one: the rows after them.
+
+        Returns
+        -------
+        Completion
+        """
+        history, gaps = earlier or self.history, self.history.gaps
+        if not earlier and data.calendar.times is not None and history.calendar.times is not None:
             is_earlier = history.calendar.times < data.calendar.times.min()
             history = history.of_rows(np.flatnonzero(is_earlier))
-        around = [history] + ([] if after is None else [self._read_rows(after, groups)])
-        gaps = self.history.gaps
+        around = [history, *later]
+        gaps = replace(
+            gaps, censored=data.gaps.censored, limits=data.gaps.limits, sides=data.gaps.sides
+        )
         data = replace(data, bounds=self.history.bounds, gaps=gaps)
-        return self.model.complete(add_gap_options(data, None, gaps.longest, around), around)
+        data = add_gap_options(data, None, gaps.longest, around)
+        return self.model.complete(data, around, () if earlier else self._go_on(data, around))
+
+    def _go_on(self, data: Observations, around: list[Observations]) -> list[Stretch]:
+        """Follow the ongoing faults, against estimates that are made without their sensors."""
+        located = [(one, places) for one in self.faults if len(places := one.locate(data))]
+        if not located:
+            return []
+        is_other = ~np.isin(np.arange(data.size), np.concatenate([own for _, own in located]))
+        without = self.model.complete(data.select(is_other), around)
+        stretches = []
+        for fault, places in located:
+            rows, cols = data.rows[places], data.cols[places]
+            if count := fault.count_faulty(data.values[places], without.predict(rows, cols)):
+                stretches.append(replace(fault.stretch, rows=rows[:count]))
+        return stretches
 
     def _read_rows(self, rows: Any, groups: Any) -> Observations:
         like = self.spec.like

@@ -3,7 +3,6 @@
 import base64
 import json
 import re
-import shlex
 import subprocess
 import zlib
 from pathlib import Path
@@ -94,16 +93,6 @@ def test_the_shown_command_gives_the_same_options_through_a_shell(options, tmp_p
     again = build_parser().parse_args(shell.stdout.splitlines()[1:])
     assert vars(again) == vars(given) | {"replace": Path("replace.csv")}
     assert not list(tmp_path.iterdir())
-
-
-def test_the_page_of_a_completion_shows_what_was_said_of_its_gaps(tmp_path):
-    table = pd.read_csv("examples/sensors.csv").fillna(-200)
-    rmc.complete(table, 3, method="huber", missing=-200, gaps={"co2_a": "keep"}).report(
-        tmp_path / "p.html"
-    )
-    line = re.search('id="command">(.*)<', (tmp_path / "p.html").read_text("utf-8"))[1]
-    given = build_parser().parse_args(shlex.split(line)[1:])
-    assert given.missing == ["-200"] and given.gaps == ["co2_a=keep"]
 
 
 def test_a_list_takes_a_categorys_words_and_outlives_the_declaring_of_a_mark(command):
@@ -216,3 +205,19 @@ def test_the_published_benchmarks_run_on_a_folder(tmp_path, capsys):
     published.main([str(tmp_path)])
     rows = [line.replace(" ", "") for line in capsys.readouterr().out.splitlines()]
     assert {"|a|some|0.0|0.0|", "|t|0.0|", "|b|1|1|1|1.0|"} <= set(rows)
+
+
+def test_a_wide_band_does_not_flatten_a_close_up(monkeypatch, tmp_path):
+    fit = rmc.complete(sensors()[:400], random_state=0)
+    heights = []
+    for width in 0.1, 50:
+        band = np.array([[-width], [width]])
+        monkeypatch.setattr(
+            "rmc.completion.ranges", lambda fit, i, j, band=band: fit.predict(i, j) + band
+        )
+        fit.report(tmp_path / "p.html")
+        line = re.search(
+            'class="gap".*?reading line" d="(.*?)"', (tmp_path / "p.html").read_text("utf-8")
+        )[1]
+        heights.append(np.ptp(list(map(int, re.findall(r" (\d+)", line)))))
+    assert heights[1] > 0.6 * heights[0]

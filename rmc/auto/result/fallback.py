@@ -16,14 +16,15 @@ from rmc.auto.result.base import Result
 from rmc.auto.schema.schema import Schema
 from rmc.data.alerts import listed
 from rmc.data.observations import Observations
-from rmc.estimates.flags import UNFLAGGED
+from rmc.estimates.flags import UNFLAGGED, Stretch
 from rmc.kernels.arrays import Floats, Mask
-from rmc.stats.series import smooth_by_median
+from rmc.stats.series import find_runs, smooth_by_median
 
 NOVEL_WIDTHS = 0.5  # of the fitted range, by which a reading must pass it; trends go less far
 WILD_WIDTHS = 2  # of the range of all inliers, by which no fill may pass it
 MIN_NOVEL, COMMON_SHARE = 3, 0.2  # readings of a column, which errors seldom strike so often
 LASTING = 11  # readings of a series, most of which scattered errors never put on one side
+LONE_SHARE = 1 / 3  # of the columns; if no more depart, the others can be judged by each other
 DEPARTED = (
     "the new rows leave what was fitted in column {}: their readings there are outside the fitted "
     "range and are kept, and the fills are plain guesses with wide intervals; fit again with them"
@@ -49,14 +50,12 @@ def apply_fallback(data: Observations, result: Result, set_aside: Mask, pools_ro
     Result
     """
     schema = result.schema
-    if data.shape[0] * data.shape[1] > limits.count_affordable_cells(data.size, schema.is_series):
+    if _is_too_sparse(data, schema):
         return result
     table = data.with_values(np.where(set_aside, np.nan, data.values)).to_dense(np.nan)
-    gaps = np.isnan(table)
-    is_number = ~np.isin(schema.columns.kinds, ("angle", "category"))
-    is_number &= np.isfinite(schema.ranges[0]) | schema.varies  # an empty column has no range
-    novel = _find_novel(table, schema) & is_number
-    rows, columns = _find_departures(data, table, novel, schema, pools_rows)
+    gaps, is_number, novel = np.isnan(table), _mark_numbers(schema), _find_novel(table, schema)
+    rows, columns, lone = _find_departures(data, table, novel, schema, pools_rows)
+    columns |= lone.any(axis=0)
     kept = rows[:, None] | (novel & (columns | ~schema.varies))
     tame = _bound_fills(schema, np.where(kept & pools_rows, table, np.nan))
     estimates = result.to_dense()
@@ -94,27 +93,66 @@ def apply_fallback(data: Observations, result: Result, set_aside: Mask, pools_ro
     )
 
 
+def find_lone_departures(data: Observations, schema: Schema, set_aside: Mask) -> list[Stretch]:
+    """Find where a few columns of a series leave the fitted range, as after a change of unit.
+
+    Parameters
+    ----------
+    data : Observations
+        Of further rows.
+    schema : Schema
+    set_aside : ndarray of bool, of shape (N,)
+        The observations that are known to be wrong.
+
+    Returns
+    -------
+    list of Stretch
+        They are doubtful. The other columns are best judged without them.
+    """
+    if not schema.is_series or _is_too_sparse(data, schema):
+        return []
+    table = data.with_values(np.where(set_aside, np.nan, data.values)).to_dense(np.nan)
+    lone = _find_departures(data, table, _find_novel(table, schema), schema, True)[2]
+    order, follows = schema.link_rows(data)
+    stretches = []
+    for j in np.flatnonzero(lone.any(axis=0)).tolist():
+        for start, stop in find_runs(lone[order, j] * np.cumsum(~follows)):
+            rows = order[start:stop][lone[order[start:stop], j]]
+            if len(rows := rows[~np.isnan(table[rows, j])]):
+                stretches.append(Stretch(j, rows, "outside the fitted range", UNFLAGGED))
+    return stretches
+
+
+def _is_too_sparse(data: Observations, schema: Schema) -> bool:
+    return data.shape[0] * data.shape[1] > limits.count_affordable_cells(
+        data.size, schema.is_series
+    )
+
+
+def _mark_numbers(schema: Schema) -> Mask:
+    has_range = np.isfinite(schema.ranges[0]) | schema.varies  # an empty column has none
+    return ~np.isin(schema.columns.kinds, ("angle", "category")) & has_range
+
+
 def _find_novel(table: Floats, schema: Schema) -> Mask:
     """Find the readings that pass the fitted range widely, or pass a limit such as its sign."""
     low, high = schema.ranges
     margin = NOVEL_WIDTHS * (high - low) + 1e-9 * np.abs(schema.units.centre)
     low = np.maximum(low - margin, schema.columns.low)
     high = np.minimum(high + margin, schema.columns.high)
-    return (table < low) | (table > high)
+    return ((table < low) | (table > high)) & _mark_numbers(schema)
 
 
 def _find_departures(
     data: Observations, table: Floats, novel: Mask, schema: Schema, pools_rows: bool
-) -> tuple[Mask, Mask]:
-    """Find the rows (m,) and the columns (n,) in which novel readings bear each other out."""
+) -> tuple[Mask, Mask, Mask]:
+    """Find where novel readings bear each other out: in rows (m,), in columns (n,), and in the
+    stretches (m, n) of a few columns of a series, beside which the others are as usual.
+    """
     observed = ~np.isnan(table)
-    counts = np.sum(novel & schema.varies, axis=1)
-    rows = (counts > 1) & (2 * counts > np.sum(observed & schema.varies, axis=1))
-    columns = np.zeros(table.shape[1], bool)
-    if not pools_rows:
-        return rows, columns
+    columns, lasting = np.zeros(table.shape[1], bool), np.zeros(table.shape, bool)
     order = schema.order_rows(data)
-    for j in np.flatnonzero(novel.sum(axis=0) >= MIN_NOVEL):
+    for j in np.flatnonzero((novel.sum(axis=0) >= MIN_NOVEL) & pools_rows):
         repeats = np.unique(table[novel[:, j], j], return_counts=True)[1].max()
         is_new_level = j in schema.columns.levels and repeats >= MIN_NOVEL
         is_common = novel[:, j].sum() >= COMMON_SHARE * observed[:, j].sum()
@@ -124,8 +162,12 @@ def _find_departures(
         points = np.flatnonzero(observed[order, j])
         sides = novel[:, j] * np.sign(table[:, j] - schema.units.centre[j])
         lasts = np.abs(smooth_by_median(sides[order[points]], LASTING))
-        rows[order] |= np.interp(np.arange(len(order)), points, lasts) > 0
-    return rows, columns
+        lasting[order, j] = np.interp(np.arange(len(order)), points, lasts) > 0
+    is_lone = lasting.any(axis=0).sum() <= LONE_SHARE * schema.varies.sum()
+    lone = lasting & is_lone
+    counts, totals = (np.sum(own & schema.varies & ~lone, axis=1) for own in (novel, observed))
+    rows = ((counts > 1) & (2 * counts > totals)) | (lasting & ~lone).any(axis=1)
+    return rows, columns, lone
 
 
 def _bound_fills(schema: Schema, kept: Floats) -> Floats:
