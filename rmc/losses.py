@@ -126,9 +126,9 @@ class FromFunction(Hybrid):
         return self.derivative(x)
 
 
-def _decay(exponent: Floats) -> Floats:
-    """exp(-exponent), stopping short of subnormal numbers, which are slow to compute with."""
-    return np.exp(-np.minimum(exponent, 50))
+def _decay(x: Floats, c: float) -> Floats:
+    """exp(-x² / 2c²), stopping short of subnormal numbers, which are slow to compute with."""
+    return np.exp(np.maximum(x * x * (-0.5 / (c * c)), -50))
 
 
 @dataclass(frozen=True)
@@ -136,10 +136,10 @@ class HOW(Hybrid):
     """Hybrid ordinary-Welsch: l(x) = (σ²/2)(1 - exp((c² - x²)/σ²)) + c²/2 beyond c, σ = √2 c."""
 
     def g(self, x: Floats, c: float) -> Floats:
-        return -_decay(x * x / (2 * c * c))
+        return -_decay(x, c)
 
     def dg(self, x: Floats, c: float) -> Floats:
-        return x / (c * c) * _decay(x * x / (2 * c * c))
+        return x / (c * c) * _decay(x, c)
 
 
 @dataclass(frozen=True)
@@ -217,4 +217,4 @@ class Welsch(Loss):
         return c * c * (1 - self.weight(x, c))
 
     def weight(self, x: Floats, c: float) -> Floats:
-        return _decay((x / c) ** 2 / 2)
+        return _decay(x / c, 1.0)

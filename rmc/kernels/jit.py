@@ -21,7 +21,16 @@ _OPTIONS: dict[str, Any] = {
 # The files whose code other files' kernels have inside them
 _SHARED = [
     Path(__file__).with_name(f"{name}.py")
-    for name in ("cholesky", "elementary", "jit", "memory", "registers", "simd")
+    for name in (
+        "cholesky",
+        "elementary",
+        "factors",
+        "jit",
+        "memory",
+        "registers",
+        "simd",
+        "vectors",
+    )
 ]
 _STAMP = tuple((path.stat().st_mtime, path.stat().st_size) for path in _SHARED if path.exists())
 
@@ -54,9 +63,9 @@ class _Cache(FunctionCache):
                 self.flush()
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile ``function`` on first use, and cache it on disk if any folder is writable."""
-    compiled: Any = numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(**_OPTIONS, **options)(function)
     with suppress(RuntimeError):  # Numba found nowhere to write
         compiled._cache = _Cache(function)
     return compiled  # type: ignore[no-any-return]
@@ -76,6 +85,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     """
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
     return numba.njit(_nrt=False, **options)(function)  # type: ignore[call-overload]
+
+
+def bare(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Like `kernel`, for one that allocates no array. It counts no references, which is faster."""
+    return kernel(function, _nrt=False)
 
 
 @contextmanager

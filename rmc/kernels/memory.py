@@ -17,11 +17,19 @@ def aligned(rows: int, width: int, like: Floats) -> Floats:
 
 
 @kernel
+def widen(factor: Floats, rows: int, width: int) -> Floats:
+    """A copy of ``factor`` that starts on a cache line, padded with zeros to this shape."""
+    result = aligned(rows, width, factor)
+    flat = result.reshape(-1)
+    for p in range(len(flat)):
+        flat[p] = 0
+    for i in range(len(factor)):
+        for k in range(factor.shape[1]):
+            result[i, k] = factor[i, k]
+    return result
+
+
 def padded(factor: Floats) -> Floats:
     """A copy of ``factor``, widened with zeros so that each row fills whole cache lines."""
-    (rows, width), lanes = factor.shape, CACHE_LINE // factor.itemsize
-    result = aligned(rows, -(-width // lanes) * lanes, factor)
-    for i in range(rows):
-        for k in range(result.shape[1]):
-            result[i, k] = factor[i, k] if k < width else 0
-    return result
+    lanes = CACHE_LINE // factor.itemsize
+    return widen(factor, len(factor), -(-factor.shape[1] // lanes) * lanes)

@@ -1,169 +1,137 @@
-"""A whole SASD sweep in one call, for factors so narrow that a row fits in registers.
+"""Products on Ω in single precision, for factors so narrow that a row fits in registers.
 
-It is compiled for each multiple of eight columns, and visits the observations only.
+They visit the observations only, and are compiled for each of the `WIDTHS`.
 """
 
+from typing import Any
+
 import numpy as np
-import scipy.linalg  # noqa: F401  (Numba calls SciPy's BLAS; load it before threads are limited)
 
 from rmc.kernels.arrays import Floats, Indices, Omega
-from rmc.kernels.cholesky import inverse_root
-from rmc.kernels.jit import inlined, inner, kernel
-from rmc.kernels.memory import aligned
-from rmc.kernels.registers import GROUP, add_multiple, load_row, multiply_eight, store_row, zeros
-from rmc.kernels.threads import thread_count
+from rmc.kernels.jit import bare, inlined
+from rmc.kernels.memory import widen
+from rmc.kernels.registers import (
+    GROUP,
+    QUAD,
+    add_multiple,
+    load_row,
+    multiply_eight,
+    store_row,
+    zeros,
+)
 
-WIDEST = 32  # beyond this, two rows and their operands no longer fit in sixteen registers
+# Factors are padded with zeros to one of these. Beyond them, two rows and their operands no longer
+# fit in the sixteen registers of AVX2.
+WIDTHS = 8, 16, 20, 24, 32
+WIDEST = WIDTHS[-1]
+BLOCK = 32  # rows, which go through the bands of columns together
+BAND_BYTES = 28_000  # of a factor; most processors' nearest cache holds 32 or 48 KiB
+MIN_RUN = 64  # observations of a row in a band; shorter runs cost more than the cache saves
 
-Width = tuple[int, ...]
+Width = tuple[int, ...]  # as in `rmc.kernels.registers`
+WIDTH_OF = [(0,) * (min(own for own in WIDTHS if own >= k) // QUAD) for k in range(WIDEST + 1)]
 
 
 @inlined
-def _sample_row(
-    A: Floats, i: int, B: Floats, cols: Indices, start: int, stop: int, out: Floats, width: Width
-) -> None:
-    if stop - start >= GROUP:
-        row = load_row(A, i, width)
-        while start < stop - GROUP:
-            multiply_eight(row, B, cols, out, start)
-            start += GROUP
-        multiply_eight(row, B, cols, out, stop - GROUP)  # it may repeat a few
-    else:
-        for p in range(np.uint64(start), np.uint64(stop)):
-            total = np.float32(0)
-            for k in range(GROUP * len(width)):
-                total += A[i, k] * B[cols[p], k]
-            out[p] = total
+def _count_bands(indptr: Indices, rows: int, B: Floats) -> int:
+    """Count the bands of columns, each of whose rows of B stay in the nearest cache for a block."""
+    usual_length = (indptr[rows] - indptr[0]) // max(rows, 1)
+    return max(min(1 + 4 * B.size // BAND_BYTES, usual_length // MIN_RUN), 1)  # type: ignore[no-any-return]
 
 
-@inner
-def _descend_rows(
-    indptr: Indices, cols: Indices, R: Floats, B: Floats, G: Floats, out: Floats, width: Width
-) -> None:
-    """G = R B, and G Bᵀ on Ω while the same rows of B are in the cache. ``out`` may be R."""
-    one, two = np.uint64(1), np.uint64(2)
-    for i in range(len(G)):
-        p, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
-        even = odd = zeros(width)  # two sums, so that neither waits for itself
-        while p + one < stop:
-            even = add_multiple(even, R[p], load_row(B, cols[p], width))
-            odd = add_multiple(odd, R[p + one], load_row(B, cols[p + one], width))
-            p += two
-        if p < stop:
-            even = add_multiple(even, R[p], load_row(B, cols[p], width))
-        store_row(G, i, add_multiple(even, 1, odd))
-        _sample_row(G, i, B, cols, indptr[i], indptr[i + 1], out, width)
+@inlined
+def _find_run(indptr: Indices, i: int, band: int, bands: int) -> tuple[Any, Any]:
+    """Find row i's observations in a band. Equal shares of a row lie in about the same columns."""
+    start, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
+    if bands == 1:
+        return start, stop
+    share = (stop - start) // np.uint64(GROUP * bands) * np.uint64(GROUP)
+    start += share * np.uint64(band)
+    return start, stop if band == bands - 1 else start + share
 
 
-@inner
-def _column_sums(
-    indptr: Indices, cols: Indices, R: Floats, A: Floats, G: Floats, width: Width
-) -> None:
-    for i in range(len(A)):
-        row = load_row(A, i, width)
-        for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
-            j = cols[p]
-            store_row(G, j, add_multiple(load_row(G, j, width), R[p], row))
-
-
-@inner
-def _masked_product(
+@bare
+def multiply_rows(
     indptr: Indices, cols: Indices, A: Floats, B: Floats, out: Floats, width: Width
 ) -> None:
-    for i in range(len(A)):
-        _sample_row(A, i, B, cols, indptr[i], indptr[i + 1], out, width)
+    """Write the entries of A Bᵀ on Ω to ``out``."""
+    bands, group = _count_bands(indptr, len(A), B), np.uint64(GROUP)
+    for block in range(0, len(A), BLOCK):
+        for band in range(bands):
+            for i in range(block, min(block + BLOCK, len(A))):
+                p, stop = _find_run(indptr, i, band, bands)
+                if stop - p >= group:
+                    row = load_row(A, i, width)
+                    while p + group < stop:
+                        multiply_eight(row, B, cols, out, p)
+                        p += group
+                    multiply_eight(row, B, cols, out, stop - group)  # it may repeat a few
+                    continue
+                for q in range(p, stop):
+                    total = np.float32(0)
+                    for k in range(QUAD * len(width)):
+                        total += A[i, k] * B[np.uint32(cols[q]), k]
+                    out[q] = total
 
 
-@inner
-def _allocate(rows: int, rank: int, like: Floats) -> Floats:
-    """Zeros, with the rank rounded up to whole groups."""
-    result = aligned(rows, -(-rank // GROUP) * GROUP, like)
-    flat = result.reshape(-1)
-    for p in range(len(flat)):
-        flat[p] = 0
-    return result
+@bare
+def sum_rows(
+    indptr: Indices, cols: Indices, R: Floats, B: Floats, out: Floats, width: Width
+) -> None:
+    """Add R B to ``out``."""
+    bands, one, two = _count_bands(indptr, len(out), B), np.uint64(1), np.uint64(2)
+    for block in range(0, len(out), BLOCK):
+        for band in range(bands):
+            for i in range(block, min(block + BLOCK, len(out))):
+                p, stop = _find_run(indptr, i, band, bands)
+                # Two sums, so that neither waits for itself
+                even, odd = load_row(out, i, width), zeros(width)
+                while p + one < stop:
+                    even = add_multiple(even, R[p], load_row(B, cols[p], width))
+                    odd = add_multiple(odd, R[p + one], load_row(B, cols[p + one], width))
+                    p += two
+                if p < stop:
+                    even = add_multiple(even, R[p], load_row(B, cols[p], width))
+                store_row(out, i, add_multiple(even, 1, odd))
 
 
-@inner
-def _orthonormalise(factor: Floats, like: Floats) -> tuple[Floats, Floats]:
-    """The T for which factor Tᵀ is orthonormal, and that product, padded."""
-    whitener = inverse_root(np.dot(factor.T, factor))
-    basis, padded = np.dot(factor, whitener.T), _allocate(len(factor), len(whitener), like)
-    for i in range(len(basis)):
-        for k in range(len(whitener)):
-            padded[i, k] = basis[i, k]
-    return whitener, padded
+@bare
+def sum_columns(
+    indptr: Indices, cols: Indices, R: Floats, A: Floats, out: Floats, width: Width
+) -> None:
+    """Add Rᵀ A to ``out``."""
+    bands = _count_bands(indptr, len(A), out)
+    for block in range(0, len(A), BLOCK):
+        for band in range(bands):
+            for i in range(block, min(block + BLOCK, len(A))):
+                row = load_row(A, i, width)
+                start, stop = _find_run(indptr, i, band, bands)
+                for p in range(start, stop):
+                    j = cols[p]
+                    store_row(out, j, add_multiple(load_row(out, j, width), R[p], row))
 
 
-@inner
-def _weigh(R: Floats, K: Floats, out: Floats) -> Floats:
-    for p in range(len(K)):
-        out[p] = K[p] * R[p]
-    return out if len(K) else R
+def prepare(B: Floats) -> Floats:
+    """A factor as the kernels take it."""
+    return widen(B, len(B), QUAD * len(WIDTH_OF[B.shape[1]]))
 
 
-@inner
-def _step(
-    factor: Floats, G: Floats, whitener: Floats, R: Floats, change: Floats, K: Floats
-) -> Floats:
-    """The factor after an exact line search along G, whose image is ``change``. R follows."""
-    curvature = slope = 0.0
-    if len(K):
-        for p in range(len(change)):
-            curvature += K[p] * np.float64(change[p]) ** 2
-    else:
-        for p in range(len(change)):
-            curvature += np.float64(change[p]) ** 2
-    if not curvature > 0:  # an exact fit
-        return factor
-    gradient = np.empty_like(factor)
-    for i in range(len(factor)):
-        for k in range(len(whitener)):
-            gradient[i, k] = G[i, k]
-            slope += gradient[i, k] ** 2
-    step = slope / curvature
-    for p in range(len(R)):
-        R[p] -= np.float32(step) * change[p]
-    moved = np.dot(gradient, whitener)
-    for i in range(len(factor)):
-        for k in range(len(whitener)):
-            moved[i, k] = factor[i, k] + step * moved[i, k]
-    return moved
+def masked_product(data: Omega, start: int, stop: int, A: Floats, B: Floats, out: Floats) -> None:
+    """Write the entries of A Bᵀ on Ω to ``out``, for a span of rows."""
+    width = WIDTH_OF[A.shape[1]]
+    multiply_rows(data.indptr[start:], data.cols, prepare(A[start:stop]), B, out, width)
 
 
-@kernel
-def _sweep(
-    indptr: Indices,
-    cols: Indices,
-    U: Floats,
-    V: Floats,
-    R: Floats,
-    change: Floats,
-    K: Floats,
-    width: Width,
-) -> tuple[Floats, Floats]:
-    whitener, basis = _orthonormalise(V, R)
-    G = _allocate(len(U), len(whitener), R)
-    _descend_rows(indptr, cols, _weigh(R, K, change), basis, G, change, width)
-    U = _step(U, G, whitener, R, change, K)
-
-    whitener, basis = _orthonormalise(U, R)
-    G = _allocate(len(V), len(whitener), R)
-    _column_sums(indptr, cols, _weigh(R, K, change), basis, G, width)
-    _masked_product(indptr, cols, basis, G, change, width)
-    return U, _step(V, G, whitener, R, change, K)
+def row_sums(data: Omega, start: int, stop: int, R: Floats, B: Floats, out: Floats) -> None:
+    """Write R B to ``out``, for a span of rows."""
+    sums = widen(B[:0], stop - start, B.shape[1])
+    sum_rows(data.indptr[start:], data.cols, R, B, sums, WIDTH_OF[B.shape[1]])
+    out[start:stop] = sums[:, : out.shape[1]]
 
 
-def suits(data: Omega, rank: int, residual: Floats) -> bool:
-    """Whether `sweep` can take this problem, and is faster than the general products."""
-    return residual.dtype == np.float32 and rank <= WIDEST and thread_count(data.size) == 1
-
-
-def sweep(
-    data: Omega, U: Floats, V: Floats, residual: Floats, change: Floats, weights: Floats | None
-) -> tuple[Floats, Floats]:
-    """Do what `rmc.paper.sweep.sweep` does, which also describes the arguments."""
-    width = (0,) * -(-U.shape[1] // GROUP)
-    K = residual[:0] if weights is None else weights
-    U, V = np.ascontiguousarray(U), np.ascontiguousarray(V)
-    return _sweep(data.indptr, data.cols, U, V, residual, change, K, width)
+def column_sums(data: Omega, start: int, stop: int, R: Floats, A: Floats) -> Floats:
+    """The share of a span of rows in Rᵀ A, padded with columns of zeros."""
+    A = prepare(A[start:stop])
+    sums = widen(A[:0], data.shape[1], A.shape[1])
+    sum_columns(data.indptr[start:], data.cols, R, A, sums, WIDTH_OF[A.shape[1]])
+    return sums

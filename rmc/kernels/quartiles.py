@@ -6,9 +6,11 @@ The first pass makes a histogram; the second collects the few bins that hold a q
 from functools import reduce
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.jit import kernel
+from rmc.kernels.simd import pack_flags
 from rmc.kernels.threads import run_all, run_split, thread_count
 
 BINS = 2048
@@ -37,18 +39,22 @@ def _collect(x: Floats, bins: Indices, counts: Indices, wanted: Indices) -> Floa
     """The elements whose bin is one of the four ``wanted``."""
     a, b, c, d = wanted[0], wanted[1], wanted[2], wanted[3]
     out = np.empty(counts[a] + counts[b] + counts[c] + counts[d], x.dtype)
+    low_span, high_span = np.uint16(b - a), np.uint16(d - c)  # the bins within each are empty
     flags = np.zeros(CHUNK, np.uint8)
-    words, found = flags.view(np.uint64), 0
+    found = np.uint64(0)
     for offset in range(0, len(x), CHUNK):
         places = bins[offset : offset + CHUNK]
         for p in range(len(places)):
-            flags[p] = (places[p] == a) | (places[p] == b) | (places[p] == c) | (places[p] == d)
-        for word in range(len(words)):
-            if words[word]:  # seldom, so eight flags are tested at once
-                for p in range(8 * word, min(8 * word + 8, len(places))):
-                    if flags[p]:
-                        out[found] = x[offset + p]
-                        found += 1
+            is_low = np.uint16(places[p] - a) <= low_span
+            flags[p] = is_low | (np.uint16(places[p] - c) <= high_span)
+        for p in range(len(places), CHUNK):
+            flags[p] = 0
+        for start in range(0, len(places), 64):
+            bits = pack_flags(flags, start)
+            while bits:
+                out[found] = x[np.uint64(offset + start) + trailing_zeros(bits)]  # type: ignore[call-arg]
+                found += np.uint64(1)
+                bits &= bits - np.uint64(1)
     return out[:found]
 
 

@@ -104,6 +104,19 @@ def root(_: Any, vector: Any, least: Any) -> Any:
     return vector(vector, least), emit
 
 
+@intrinsic
+def pack_flags(_: Any, flags: Any, start: Any) -> Any:
+    """The 64 bytes from ``flags[start]`` on as the bits of one word, with the first one lowest."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        line = ir.VectorType(ir.IntType(8), CACHE_LINE)
+        first = builder.gep(context.make_array(flags)(context, builder, args[0]).data, [args[1]])
+        loaded = builder.load(builder.bitcast(first, line.as_pointer()), align=1)
+        return builder.bitcast(builder.icmp_unsigned("!=", loaded, line(None)), ir.IntType(64))
+
+    return types.uint64(flags, types.int64), emit
+
+
 def _define(function: Any, instruction: str) -> None:
     @type_callable(function)
     def typed(_: Any) -> Any:

@@ -8,7 +8,8 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.jit import kernel
-from rmc.kernels.threads import run_along, run_split
+from rmc.kernels.simd import pack_flags
+from rmc.kernels.threads import run_along
 
 
 def copy_as(x: Any, dtype: Any) -> Any:
@@ -18,7 +19,8 @@ def copy_as(x: Any, dtype: Any) -> Any:
 
 
 @kernel
-def _sum_of_squares(x: Floats) -> float:
+def sum_squares(x: Floats) -> float:
+    """Σ x², added up in double precision."""
     total = 0.0
     for p in range(len(x)):
         total += np.float64(x[p]) ** 2
@@ -26,7 +28,8 @@ def _sum_of_squares(x: Floats) -> float:
 
 
 @kernel
-def _weighted_sum_of_squares(x: Floats, weights: Floats) -> float:
+def sum_weighted_squares(x: Floats, weights: Floats) -> float:
+    """Σ weights x², likewise."""
     total = 0.0
     for p in range(len(x)):
         total += weights[p] * np.float64(x[p]) ** 2
@@ -34,22 +37,23 @@ def _weighted_sum_of_squares(x: Floats, weights: Floats) -> float:
 
 
 def sum_of_squares(x: Floats, weights: Floats | None = None) -> float:
-    """Σ weights x², added up in double precision."""
+    """Σ weights x², on several threads."""
     if weights is None:
-        return sum(run_split(lambda a, b: _sum_of_squares(x[a:b]), len(x)))
-    return sum(run_split(lambda a, b: _weighted_sum_of_squares(x[a:b], weights[a:b]), len(x)))
+        return sum(run_along(sum_squares, x))
+    return sum(run_along(sum_weighted_squares, x, weights))
 
 
 @kernel
-def _subtract_multiple(x: Floats, step: float, y: Floats) -> None:
+def subtract_scaled(step: float, x: Floats, y: Floats) -> None:
+    """x ← x - step y."""
     factor = x.dtype.type(step)
     for p in range(len(x)):
         x[p] -= factor * y[p]
 
 
 def subtract_multiple(x: Floats, step: float, y: Floats) -> None:
-    """x ← x - step y."""
-    run_split(lambda start, stop: _subtract_multiple(x[start:stop], step, y[start:stop]), len(x))
+    """x ← x - step y, on several threads."""
+    run_along(partial(subtract_scaled, step), x, y)
 
 
 @kernel
@@ -64,14 +68,11 @@ def beyond(x: Floats, c: float, cap: float) -> tuple[Indices, Floats, float]:
         flags[p] = size > limit
         count += size > limit
     where, sizes = np.empty(count, np.intp), np.empty(count, x.dtype)
-    words, found = flags.view(np.uint64), np.uint64(0)
-    for start in range(0, len(words), 8):
-        bits = np.uint64(0)  # 64 flags as bits, so that only the set ones are visited
-        for k in range(8):
-            eight = (words[np.uint64(start + k)] * np.uint64(0x0102040810204080)) >> np.uint64(56)
-            bits |= eight << np.uint64(8 * k)
+    found = np.uint64(0)
+    for start in range(0, len(flags), 64):
+        bits = pack_flags(flags, start)  # so that only the set ones are visited
         while bits:
-            place = np.uint64(8 * start) + trailing_zeros(bits)  # type: ignore[call-arg]
+            place = np.uint64(start) + trailing_zeros(bits)  # type: ignore[call-arg]
             where[found], sizes[found] = place, abs(x[place]) * inverse
             found += np.uint64(1)
             bits &= bits - np.uint64(1)

@@ -18,10 +18,10 @@ from rmc.data.state import public
 from rmc.data.warm_up import BriefWarmUp
 from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.caching import cached_property
+from rmc.kernels.factors import ROW_COST, compute_grams
 from rmc.kernels.products import masked_product
 from rmc.kernels.quartiles import robust_sigma
-from rmc.kernels.tall import gram
-from rmc.kernels.threads import run_all, run_split, serial_blas
+from rmc.kernels.threads import run_all, run_along, run_split, serial_blas
 from rmc.kernels.vectors import add_at, beyond, shrink_at, subtract_multiple, sum_of_squares
 from rmc.losses import HOW, Hybrid, check_hybrid
 from rmc.paper.sweep import check_start, sweep
@@ -151,6 +151,8 @@ class RMC(BriefWarmUp):
 
 def _relative_change(U0: Floats, V0: Floats, U: Floats, V: Floats) -> float:
     """‖UVᵀ - U0V0ᵀ‖² / ‖U0V0ᵀ‖², from r x r Gram matrices."""
-    before = float(np.vdot(gram(U0, U0), gram(V0, V0)))
-    change = np.vdot(gram(U, U), gram(V, V)) - 2 * np.vdot(gram(U, U0), gram(V, V0)) + before
-    return float(change) / before if before > 0 else 0.0
+    left, right = (
+        sum(run_along(compute_grams, *pair, cost=ROW_COST)) for pair in ((U0, U), (V0, V))
+    )
+    before, cross, after = np.einsum("gjk,gjk->g", left, right).tolist()
+    return float((after - 2 * cross + before) / before) if before > 0 else 0.0

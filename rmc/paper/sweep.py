@@ -4,7 +4,7 @@ import numpy as np
 
 from rmc.data.observations import Observations
 from rmc.data.settings import check_real
-from rmc.kernels import narrow
+from rmc.kernels import sweeps
 from rmc.kernels.arrays import Floats
 from rmc.kernels.cholesky import inverse_root
 from rmc.kernels.products import column_sums, masked_product, row_sums
@@ -22,7 +22,10 @@ def check_start(
         raise ValueError(f"init must be (U0, V0) with shapes {wanted}, not {given}")
     for factor in init:
         check_real("init", factor)
-    U, V = np.array(init[0], np.float64), np.array(np.transpose(init[1]), np.float64, order="C")
+    U, V = (
+        np.array(init[0], np.float64, order="C"),
+        np.array(np.transpose(init[1]), np.float64, order="C"),
+    )
     if not (np.isfinite(U).all() and np.isfinite(V).all() and V.any()):
         raise ValueError("init must hold finite numbers, and V0 must not be all zero")
     return U, V
@@ -58,8 +61,8 @@ def sweep(
     -------
     U, V : ndarray
     """
-    if narrow.suits(data, U.shape[1], residual):
-        return narrow.sweep(data, U, V, residual, change, weights)
+    if sweeps.suits(U.shape[1], residual):
+        return sweeps.sweep(data, U, V, residual, change, weights)
     factors = [U, V]
     for side, sums in enumerate((row_sums, column_sums)):
         fixed = factors[1 - side]

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import rmc
 from rmc.columns.profile import Profile
 from rmc.data.observations import Observations
-from rmc.kernels import dense, jit, narrow, products, sparse, systems, tall, threads
+from rmc.kernels import dense, jit, products, sparse, sweeps, systems, tall, threads
 from rmc.kernels.cholesky import solve_positive_definite
 from rmc.kernels.columns import extremes
 from rmc.kernels.quartiles import interquartile_range
@@ -218,9 +218,26 @@ def test_pooling_solves_the_moment_equation(sloping):
     np.testing.assert_allclose(pool(estimates, variances, trend), expected, atol=0.02)
 
 
+@pytest.mark.parametrize(("shape", "width"), [((70, 1500), 20), ((40, 30), 24), ((1, 9), 32)])
+def test_narrow_products_in_bands_and_at_every_width(shape, width):
+    rng = np.random.default_rng(0)
+    mask = rng.random(shape) < np.linspace(1, 0, shape[0])[:, None]
+    R = rng.standard_normal(shape).astype(np.float32) * mask
+    data = rmc.Observations.from_dense(np.where(mask, R, np.nan))
+    A, B = (rng.standard_normal((size, width)) for size in shape)
+    np.testing.assert_allclose(products.sample(data, A, B, np.float32), (A @ B.T)[mask], atol=1e-4)
+    np.testing.assert_allclose(products.row_sums(data, R[mask], B), R @ B, atol=1e-3)
+    np.testing.assert_allclose(products.column_sums(data, R[mask], A), R.T @ A, atol=1e-3)
+
+
 @pytest.mark.parametrize("rank", [1, 9])
 @pytest.mark.parametrize("is_weighted", [False, True])
-def test_the_narrow_sweep_equals_the_general_one(rank, is_weighted):
+@pytest.mark.parametrize("entries_per_thread", [10**6, 100])
+def test_the_narrow_sweep_equals_the_general_one(
+    rank, is_weighted, entries_per_thread, monkeypatch
+):
+    monkeypatch.setattr(threads, "ENTRIES_PER_THREAD", entries_per_thread)
+    monkeypatch.setattr(threads, "_allowed", [2])
     rng = np.random.default_rng(rank)
     mask = rng.random((40, 30)) < np.linspace(0, 1, 40)[:, None]  # rows of every length
     data = rmc.Observations.from_dense(np.where(mask, rng.standard_normal(mask.shape), np.nan))
@@ -229,7 +246,7 @@ def test_the_narrow_sweep_equals_the_general_one(rank, is_weighted):
     for dtype in np.float32, np.float64:
         R = (data.values - (U @ V.T)[mask]).astype(dtype)
         weights = np.linspace(0.1, 1, data.size, dtype=dtype) if is_weighted else None
-        assert narrow.suits(data, rank, R) == (dtype == np.float32)
+        assert sweeps.suits(rank, R) == (dtype == np.float32)
         left, right = sweep(data, U, V, R, np.empty_like(R), weights)
         np.testing.assert_allclose(R, data.values - (left @ right.T)[mask], atol=1e-5)
         results.append(left @ right.T)
