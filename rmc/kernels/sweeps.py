@@ -9,17 +9,16 @@ from functools import partial, reduce
 import numpy as np
 
 from rmc.kernels.arrays import Floats, Omega
-from rmc.kernels.factors import ROW_COST, compute_gram, find_whitener, move, project
+from rmc.kernels.factors import compute_gram, find_whitener, move, project
 from rmc.kernels.jit import kernel
 from rmc.kernels.memory import aligned, widen
 from rmc.kernels.narrow import WIDEST, WIDTH_OF, multiply_rows, sum_columns, sum_rows
 from rmc.kernels.products import split_rows
 from rmc.kernels.registers import QUAD
-from rmc.kernels.threads import run_all, run_along, thread_count
+from rmc.kernels.threads import run_all, thread_count
 from rmc.kernels.vectors import (
     subtract_multiple,
     subtract_scaled,
-    sum_of_squares,
     sum_squares,
     sum_weighted_squares,
 )
@@ -35,9 +34,9 @@ def sweep(
 ) -> tuple[Floats, Floats]:
     """Do what `rmc.paper.sweep.sweep` does, which also describes the arguments."""
     U, V, width = np.ascontiguousarray(U), np.ascontiguousarray(V), WIDTH_OF[U.shape[1]]
-    if thread_count(data.size) > 1:
-        return _sweep_on_threads(data, U, V, R, change, weights)
     indptr, cols, K = data.indptr, data.cols, R[:0] if weights is None else weights
+    if thread_count(data.size) > 1:
+        return _sweep_on_threads(data, U, V, R, change, K)
 
     T, basis, G = _orthonormalise(V, len(U), QUAD * len(width), R)
     sum_rows(indptr, cols, np.multiply(K, R, change) if len(K) else R, basis, G, width)
@@ -74,47 +73,46 @@ def _descend(factor: Floats, G: Floats, T: Floats, R: Floats, change: Floats, K:
 
 
 def _sweep_on_threads(
-    data: Omega, U: Floats, V: Floats, R: Floats, change: Floats, K: Floats | None
+    data: Omega, U: Floats, V: Floats, R: Floats, change: Floats, K: Floats
 ) -> tuple[Floats, Floats]:
+    """Take five rounds of work, since the threads must meet whenever a sum over all rows is due."""
     indptr, cols, spans, width = data.indptr, data.cols, split_rows(data), WIDTH_OF[U.shape[1]]
-    columns = QUAD * len(width)
-
-    def whiten(factor: Floats) -> Floats:
-        return find_whitener(sum(run_along(compute_gram, factor, factor, cost=ROW_COST)), columns)
+    columns, moved = QUAD * len(width), np.empty_like(U)
+    T, basis, _ = _orthonormalise(V, 0, columns, R)
+    G = aligned.py_func(len(U), columns, R)
 
     def weigh(own: slice) -> Floats:
-        if K is not None:
+        if len(K):
             np.multiply(K[own], R[own], change[own])
-        return R if K is None else change
+        return change if len(K) else R
 
     def multiply(rows: slice, own: slice, left: Floats, right: Floats) -> float:
         multiply_rows(indptr[rows.start :], cols, left[rows], right, change, width)
-        return sum_squares(change[own]) if K is None else sum_weighted_squares(change[own], K[own])
+        return sum_weighted_squares(change[own], K[own]) if len(K) else sum_squares(change[own])
 
-    def find_row_gradient(rows: slice, own: slice) -> float:
+    def find_row_gradient(rows: slice, own: slice) -> tuple[float, float]:
         G[rows].fill(0)
         sum_rows(indptr[rows.start :], cols, weigh(own), basis, G[rows], width)
-        return multiply(rows, own, G, basis)
+        return sum_squares(G[rows].reshape(-1)), multiply(rows, own, G, basis)
+
+    def move_rows(rows: slice, own: slice) -> Floats:
+        subtract_scaled(step, R[own], change[own])
+        move(step, T, U[rows], G[rows], moved[rows])
+        return compute_gram(moved[rows], moved[rows])
 
     def find_column_gradient(rows: slice, own: slice) -> Floats:
-        project(T, U[rows], basis[rows])
+        project(T, moved[rows], basis[rows])
         part = widen(basis[:0], len(V), columns)
         sum_columns(indptr[rows.start :], cols, weigh(own), basis[rows], part, width)
         return part
 
-    def step(factor: Floats, curvature: float) -> Floats:
-        if not curvature > 0:  # an exact fit
-            return factor
-        size, moved = sum_of_squares(G.reshape(-1)) / curvature, np.empty_like(factor)
-        subtract_multiple(R, size, change)
-        run_along(partial(move, size, T), factor, G, moved, cost=ROW_COST)
-        return moved
+    slope, curvature = np.sum(run_all(find_row_gradient, spans), axis=0)
+    step = slope / curvature if curvature > 0 else 0.0
+    T, basis = find_whitener(sum(run_all(move_rows, spans)), columns), G
 
-    T = whiten(V)
-    basis, G = (aligned.py_func(len(factor), columns, R) for factor in (V, U))
-    run_along(partial(project, T), V, basis, cost=ROW_COST)
-    U = step(U, sum(run_all(find_row_gradient, spans)))
-
-    T, basis = whiten(U), G
     G = reduce(operator.iadd, run_all(find_column_gradient, spans))
-    return U, step(V, sum(run_all(partial(multiply, left=basis, right=G), spans)))
+    curvature = sum(run_all(partial(multiply, left=basis, right=G), spans))
+    step = sum_squares(G.reshape(-1)) / curvature if curvature > 0 else 0.0
+    subtract_multiple(R, step, change)
+    move(step, T, V, G, moved_columns := np.empty_like(V))
+    return moved, moved_columns

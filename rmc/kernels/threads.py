@@ -6,28 +6,30 @@ these compile quickly, survive a fork and may be entered from several threads at
 
 import os
 import threading
-import time
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from rmc.kernels.jit import interruptible, kernel
+from rmc.kernels.arrays import Indices
+from rmc.kernels.jit import bare, interruptible, intrinsic
 
 T = TypeVar("T")
 
 # With fewer observations than this each, threads cost more than they save.
 ENTRIES_PER_THREAD = 400_000
 # A core that goes to sleep can take milliseconds to wake, above all in a virtual machine.
-STAY_AWAKE = 0.01  # seconds for which a thread waits for work by spinning
+# So a thread waits by spinning, for so many divisions: about 10 milliseconds, and 5 microseconds.
+STAY_AWAKE, GRACE = 2_500_000, 1200
 
-_rounds = 0
+_rounds = np.zeros(1, np.int64)
 # While the main thread solves, the threads that BLAS was allowed before.
 _allowed: list[int] = []
 
@@ -43,18 +45,25 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(_configured_threads() - 1, 1), thread_name_prefix="rmc")
 
 
-@kernel
-def _idle(x: float) -> float:
-    """Spend some tens of microseconds without the GIL."""
-    for _ in range(5000):
+@intrinsic
+def _peek(_: Any, signal: Any) -> Any:
+    """``signal[0]``, read anew each time."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signal)(context, builder, args[0]).data
+        return builder.load_atomic(data, "acquire", align=8)
+
+    return signal.dtype(signal), emit
+
+
+@bare
+def _stay_awake(signal: Indices, old: int) -> float:
+    """Spin without the GIL until the signal changes; then give its sender time to release that."""
+    x, left = 1.0, STAY_AWAKE
+    while left:
         x = 1 / (1 + x)
+        left = left - 1 if _peek(signal) == old else min(left - 1, GRACE)
     return x
-
-
-def _stay_awake(until: Callable[[], bool]) -> None:
-    deadline = time.perf_counter() + STAY_AWAKE
-    while not until() and time.perf_counter() < deadline:
-        _idle(1.0)
 
 
 def _configured_threads() -> int:
@@ -114,7 +123,6 @@ def span_count(entries: int) -> int:
 
 def run_all(work: Callable[..., T], jobs: Sequence[tuple[Any, ...]]) -> list[T]:
     """``[work(*job) for job in jobs]``, with each thread taking the next job when it is free."""
-    global _rounds
     if len(jobs) == 1:
         return [work(*jobs[0])]
     results: dict[int, T] = {}
@@ -124,22 +132,24 @@ def run_all(work: Callable[..., T], jobs: Sequence[tuple[Any, ...]]) -> list[T]:
         for place, job in queue:
             results[place] = work(*job)
 
-    def linger(_: object) -> None:
+    def linger(done: Indices, _: object) -> None:
         if threading.get_ident() != caller:
-            _stay_awake(until=lambda: _rounds != this_round)
+            done[0] = 1
+            _stay_awake(_rounds, this_round)
 
     threads = thread_count(len(jobs) * ENTRIES_PER_THREAD)
+    caller, this_round = threading.get_ident(), int(_rounds[0]) + 1
     # A busy pool keeps even cancelled tasks in its queue, so they must not keep the jobs' arrays.
     task = weakref.proxy(serve)
-    helpers = [_pool(os.getpid()).submit(task) for _ in range(threads - 1)]
-    this_round = _rounds = _rounds + 1
-    caller = threading.get_ident()
-    for helper in helpers:
-        helper.add_done_callback(linger)
+    helpers = {_pool(os.getpid()).submit(task): np.zeros(1, np.int64) for _ in range(threads - 1)}
+    for helper, done in helpers.items():
+        helper.add_done_callback(partial(linger, done))
+    _rounds[0] = this_round
     serve()
-    for helper in helpers:
+    for helper, done in helpers.items():
         if not helper.cancel():  # one that has not started has nothing left to do
-            _stay_awake(until=helper.done)
+            if not helper.done():
+                _stay_awake(done, 0)
             helper.result()
     return [results[place] for place in range(len(jobs))]
 

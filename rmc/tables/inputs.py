@@ -6,6 +6,7 @@ import numpy as np
 
 from rmc.data.forms import Form
 from rmc.data.observations import Observations
+from rmc.kernels.threads import run_along
 from rmc.kernels.vectors import copy_as
 from rmc.tables.cells import check_mask, refuse_cell, to_number
 
@@ -17,7 +18,7 @@ def check_values(data: Observations, allow_empty: bool) -> None:
     form = data.form
     if not data.size and not (allow_empty and all(data.shape)):
         raise ValueError(f"the {data.shape[0]} x {data.shape[1]} matrix has no observations")
-    if np.isinf(data.values).any():
+    if any(run_along(lambda values: np.isinf(values).any(), data.values)):
         first, *others = np.flatnonzero(np.isinf(data.values))
         raise ValueError(
             f"infinite value at row {form.name(0, data.rows[first])}, column "
@@ -86,8 +87,8 @@ def from_sparse(X: Any, form: Form) -> Observations:
     # The result keeps these arrays, so it must not share them with the caller.
     cols, values = copy_as(csr.indices[: csr.nnz], np.int32), copy_as(csr.data[: csr.nnz], float)
     data = Observations(X.shape, csr.indptr.astype(np.int64), cols, values)
-    missing = np.isnan(data.values)
-    return data.select(~missing) if missing.any() else data
+    has_gaps = any(run_along(lambda part: np.isnan(part).any(), values))
+    return data.select(~np.isnan(values)) if has_gaps else data
 
 
 def check_positions(X: Any) -> None:
