@@ -17,12 +17,12 @@ from itertools import compress
 import pandas as pd
 import psutil
 from joblib import Parallel, delayed, parallel_config
-from tqdm import tqdm
 
 from experiments.problems.base import Point
 from experiments.runner.config import Config, is_timed
 from experiments.runner.criterion import Criterion
 from experiments.runner.facts import FactsTask
+from experiments.runner.progress import show_progress
 from experiments.runner.result import Result
 from experiments.runner.store import Store
 from experiments.runner.trial import Task, run_task
@@ -120,13 +120,13 @@ def _compute(jobs: Sequence[Job], title: str, store: Store, config: Config) -> d
     sitting = datetime.now(UTC).isoformat(timespec="milliseconds")
     if todo:
         solves = (_on_cluster if config.backend.dask else _locally)(todo, config)
-        with closing(solves), tqdm(total=len(todo), desc=title, unit="solve") as bar:
+        with closing(solves), show_progress(title, len(todo)) as count_solve:
             for key, result in solves:
                 result.sitting = sitting
                 if not result.error:  # a failure may be the machine's, so it is tried again
                     store.put(key, result)
                 results[key] = result
-                bar.update()
+                count_solve()
     return results
 
 
@@ -169,9 +169,12 @@ def name_scene(point: Point) -> str:
 
 
 def _locally(tasks: list[Job], config: Config) -> Results:
-    with parallel_config(
-        "loky", n_jobs=1 if config.one_at_a_time else config.n_jobs, inner_max_num_threads=1
-    ):
+    n_jobs = 1 if config.one_at_a_time else config.n_jobs
+    if n_jobs != 1:
+        # Neighbouring methods tend to share kernels. Workers that begin at opposite ends compile
+        # different ones, and do not wait for each other.
+        tasks = [tasks[0], *reversed(tasks[1:])]
+    with parallel_config("loky", n_jobs=n_jobs, inner_max_num_threads=1):
         parallel = Parallel(return_as="generator_unordered", batch_size=1)
         yield from parallel(delayed(_work_for)(os.getpid(), task) for task in tasks)
 

@@ -51,7 +51,8 @@ def report(message: str, *numbers: int) -> None:
         line.show(message % numbers)
 
 
-def _is_interactive() -> bool:
+def is_interactive() -> bool:
+    """Whether standard error is a terminal or a notebook, where a line can be redrawn."""
     return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
 
 
@@ -59,7 +60,7 @@ def _compiling() -> None:
     _log.debug(COMPILING)
     if not (line := _line.get()):
         return
-    if _is_interactive():
+    if is_interactive():
         line.show(COMPILING, at_once=True)
     elif not line.has_told_of_compiling:  # a file or a pipe cannot redraw a line
         line.has_told_of_compiling = True
@@ -73,7 +74,7 @@ jit.before_compiling.append(_compiling)
 def shown(wanted: bool | None) -> Iterator[None]:
     """Show what is reported within; by default only on a terminal or in a notebook."""
     if wanted is None:
-        wanted = _is_interactive()
+        wanted = is_interactive()
     token = _line.set(line := _Line() if wanted else None)
     try:
         yield

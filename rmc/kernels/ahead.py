@@ -1,7 +1,6 @@
 """Compile the ensemble's kernels in a second process, while the first compiles the others.
 
-Numba compiles one function at a time in a process. The two share nothing but the cache, and each
-kernel here has one signature, so they cannot write different things to one file.
+Numba compiles one function at a time in a process. The two share nothing but the cache.
 """
 
 import subprocess

@@ -1,13 +1,15 @@
 """How every kernel is compiled, and cached."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba import extending
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 
 intrinsic: Any = extending.intrinsic  # its own annotations miscount the arguments
 
@@ -34,26 +36,44 @@ _SHARED = [
 ]
 _STAMP = tuple((path.stat().st_mtime, path.stat().st_size) for path in _SHARED if path.exists())
 
+PATIENCE = 60  # seconds to wait for another process's compilation; the longest takes about ten
+
 before_compiling: list[Callable[[], None]] = []  # called when the cache lacks a kernel
 
 
 class _Cache(FunctionCache):
-    """Numba's cache, but it notices changes to the shared files, and is never a reason to fail."""
+    """Numba's cache, but it notices changes to the shared files, and is never a reason to fail.
+
+    Processes take turns to compile a kernel, so the second loads what the first has saved.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file._source_stamp = (self._cache_file._source_stamp, _STAMP)
+        self.turn = ExitStack()  # holds the lock from a miss until the kernel is saved
 
     def load_overload(self, *arguments: Any) -> Any:
+        if (loaded := self._load(*arguments)) is not None:
+            return loaded
+        for listener in before_compiling.copy():
+            listener()
+        self._wait_for_turn()
+        return self._load(*arguments)
+
+    def _load(self, *arguments: Any) -> Any:
         try:
-            if (loaded := super().load_overload(*arguments)) is not None:
-                return loaded
+            return super().load_overload(*arguments)
         except Exception:  # a damaged file
             with suppress(OSError):
                 self.flush()
-        for listener in before_compiling.copy():
-            listener()
-        return None
+            return None
+
+    def _wait_for_turn(self) -> None:
+        from filelock import FileLock  # slow to import
+
+        lock = FileLock(f"{self._cache_file._index_path}.lock", timeout=PATIENCE)
+        with suppress(OSError, NotImplementedError):  # out of patience, or a disk without locks
+            self.turn.enter_context(lock)
 
     def save_overload(self, *arguments: Any) -> None:
         try:
@@ -68,7 +88,14 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     compiled: Any = numba.njit(**_OPTIONS, **options)(function)
     with suppress(RuntimeError):  # Numba found nowhere to write
         compiled._cache = _Cache(function)
+        compiled.compile = partial(_compile_in_turn, compiled.compile, compiled._cache)
     return compiled  # type: ignore[no-any-return]
+
+
+def _compile_in_turn(compile: Callable[[Any], Any], cache: _Cache, signature: Any) -> Any:
+    """Give up the turn whether the compilation succeeds or not."""
+    with global_compiler_lock, cache.turn:
+        return compile(signature)
 
 
 def inner(function: Callable[..., Any]) -> Any:
