@@ -7,6 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run test install wheel bench results
 
 run: install
+	@$(BIN)/python -m experiments.runner.ahead >/dev/null 2>&1 &
 	$(BIN)/python run.py $(ARGS)
 
 test: .venv/.extras

@@ -70,7 +70,7 @@ class RMFMM(BriefWarmUp):
             return float(misfit + weight * (np.vdot(U, U) + np.vdot(V, V)))
 
         left, values, right = truncate_svd(data, rank, rng)
-        U, V = left * np.sqrt(values), right * np.sqrt(values)
+        U, V = (np.ascontiguousarray(factor * np.sqrt(values)) for factor in (left, right))
         F, rejections_at_one = objective(U, V, lam), 0
         inner = _InnerLoop(data, lam, self.published, self.max_inner)
         history: list[float] = []

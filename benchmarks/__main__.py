@@ -5,7 +5,7 @@ import json
 
 import pandas as pd
 
-from benchmarks import kernels, partitions, pictures, processes, solvers
+from benchmarks import first_run, kernels, partitions, pictures, processes, solvers
 from experiments.report.tables import markdown
 from experiments.runner.provenance import provenance
 
@@ -16,6 +16,7 @@ BENCHMARKS = {
     "cholesky": kernels.cholesky,
     "sparse": processes.sparse,
     "startup": processes.startup,
+    "first_run": first_run.first_run,
     "table": processes.table,
     "pictures": pictures.pictures,
     "dask": partitions.dask,

@@ -1,5 +1,7 @@
 """The command behind ``run.py`` and ``rmc-run``."""
 
+import atexit
+import gc
 import io
 import sqlite3
 import sys
@@ -25,6 +27,7 @@ RESUME = "Finished solves are saved: the same command resumes."
 def main() -> None:
     """Exit with 0, with 1 if any solve failed, or with 2 if a run could not be finished."""
     register()
+    atexit.register(gc.freeze)  # collecting all of Numba's objects would delay the exit
     failures: list[int] = []
 
     @hydra.main(config_path=str(CONFIGS), config_name="config", version_base="1.3")

@@ -1,5 +1,7 @@
 """Run the tasks that are not yet stored, here or on a cluster, and tabulate them all."""
 
+import atexit
+import gc
 import math
 import os
 import re
@@ -201,6 +203,7 @@ def _follow(runner: int) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    atexit.register(gc.freeze)  # the runner waits for this exit, and a last collection is slow
 
 
 def _on_cluster(tasks: list[Job], config: Config) -> Results:

@@ -12,7 +12,7 @@ import numpy as np
 
 from rmc.kernels import dense, narrow, sparse
 from rmc.kernels.arrays import Floats, Omega
-from rmc.kernels.threads import run_all, span_count
+from rmc.kernels.threads import run_all, span_count, thread_count
 
 T = TypeVar("T")
 
@@ -40,6 +40,8 @@ def split_rows(data: Omega) -> list[tuple[slice, slice]]:
 
 def over_rows(data: Omega, product: Callable[..., T], *operands: Floats) -> list[T]:
     """Run a product on each span of rows."""
+    if thread_count(data.size) == 1:  # a small product takes little longer than the rest here
+        return [product(data, 0, data.shape[0], *operands)]
     spans = split_rows(data)
     return run_all(product, [(data, rows.start, rows.stop, *operands) for rows, _ in spans])
 

@@ -3,10 +3,14 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from filelock import FileLock
 from helpers import ROOT
+from numba import TypingError
 
+from rmc.kernels.memory import widen
 from rmc.kernels.threads import serial_blas
 
 
@@ -79,3 +83,31 @@ def test_a_damaged_or_full_cache_stops_nothing(tmp_path):
     (index,) = tmp_path.rglob("*.nbi")
     index.write_bytes(b"")
     assert python(code, NUMBA_CACHE_DIR=str(tmp_path)) == ["2.718"] and index.stat().st_size
+
+
+def test_processes_that_need_a_kernel_at_once_compile_it_once(tmp_path):
+    # Each has missed the cache before either goes on.
+    code = """
+import os, pathlib, time, numpy as np
+from rmc.kernels import jit, memory
+
+def meet():
+    folder = pathlib.Path(os.environ["NUMBA_CACHE_DIR"])
+    (folder / f"{os.getpid()}.missed").touch()
+    while len(list(folder.glob("*.missed"))) < 2:
+        time.sleep(0.01)
+
+jit.before_compiling.append(meet)
+memory.padded(np.ones((1, 1)))
+print(len(memory.widen.stats.cache_misses))
+"""
+    with ThreadPoolExecutor(2) as pool:
+        runs = [pool.submit(python, code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
+    assert sorted(run.result() for run in runs) == [["0"], ["1"]]
+
+
+def test_a_compilation_that_fails_gives_up_its_turn():
+    with pytest.raises(TypingError):
+        widen("no array", 1, 1)
+    with FileLock(f"{widen._cache._cache_file._index_path}.lock", timeout=30) as lock:
+        assert lock.is_locked
