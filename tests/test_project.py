@@ -14,10 +14,12 @@ from running import run
 import rmc
 from examples import photograph
 from experiments.publish.claims import claims_page
+from experiments.publish.tables import tables_page
 from experiments.runner.fingerprint import _imports
 from rmc.cli.main import main as rmc_main
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+RESULTS = sorted(ROOT.glob("results/*.md"))
 
 
 @pytest.mark.parametrize(
@@ -105,11 +107,12 @@ def test_the_photograph_is_restored(tmp_path):
     assert min(restored) > damaged + 7 and (tmp_path / "picture.png").exists()
 
 
-def test_the_published_page_follows_from_the_published_trials():
-    assert claims_page(ROOT / "results") == (ROOT / "results/README.md").read_text("utf-8")
+@pytest.mark.parametrize(("name", "write"), [("README", claims_page), ("tables", tables_page)])
+def test_the_published_pages_follow_from_the_published_trials(name, write):
+    assert write(ROOT / "results") == (ROOT / f"results/{name}.md").read_text("utf-8")
 
 
-@pytest.mark.parametrize("page", [*PAGES, ROOT / "results/README.md"], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + RESULTS, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

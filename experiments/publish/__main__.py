@@ -6,13 +6,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from experiments.publish.claims import claims_page
+from experiments.publish.tables import tables_page
 from rmc.files.atomic import write_atomically
 
 RESULTS = Path("results")
 
 
 def main() -> None:
-    """Run all, or those named as arguments. If any solve fails, the page is not written."""
+    """Run all, or those named as arguments. If any solve fails, the pages are not written."""
     runs = f"runs=[{','.join(sys.argv[1:])}]"
     subprocess.run([sys.executable, "run.py", "paper=results", runs], check=True)
     subprocess.run(
@@ -23,6 +24,7 @@ def main() -> None:
         paths = [Path(folder, "economy.html"), RESULTS / "report.png"]
         subprocess.run([sys.executable, "examples/screenshot.py", *paths], check=True)
     write_atomically(RESULTS / "README.md", claims_page(RESULTS).encode())
+    write_atomically(RESULTS / "tables.md", tables_page(RESULTS).encode())
 
 
 if __name__ == "__main__":

@@ -8,21 +8,26 @@ from pathlib import Path
 import pandas as pd
 
 from experiments.publish.applications import describe_applications
-from experiments.publish.evidence import real_tables
 from experiments.publish.fairness import describe_noise_models, describe_tuning
 from experiments.publish.limits import describe_limits, describe_times
 from experiments.publish.rivals import describe_rivals, describe_safe
 from experiments.publish.runs import BASELINES, FIGURES, PROPOSED, Results
-from experiments.report.labels import styles_of
 from experiments.report.paired import Difference, compare, verdict
 from experiments.report.tables import markdown
-from experiments.runner.settings import load_settings
 
 PAGE = """\
-# The paper reproduced, and results on real tables
+# The paper's claims, and the methods since
 
 `make results` writes this page and every folder beside it, and computes each number and verdict
 from the `trials.csv` files. Made on {hardware}; each folder's `run.json` names its commit.
+The results of table repair have [a page of their own](tables.md).
+
+Unless a section says otherwise, the problem is the paper's: a 300 x 200 matrix of rank 5 with
+Gaussian factors, of which 30% is observed at random. The noise is Gaussian at an SNR of 10 dB, and
+in a tenth of the entries its standard deviation is ten times as large. The runtime experiments
+observe 50%, at the four sizes of Table II. Every method that takes a rank is told the true one.
+The *proposed methods* are RMC-HOW, RMC-HOC and RMC-HOP with two values of p. The *baselines*
+are the paper's five: HQ-ASD, two (S+L) methods, RegL1 and RMF-MM.
 
 {overview}
 A comparison is paired: both methods solve the same problems. A cell gives the first method's
@@ -31,6 +36,10 @@ Then it counts the points of the sweep at which the interval for that point lies
 A claim **holds** if every comparison that it covers does so, and **does not hold** if none does.
 The claims are judged at the published settings.
 [Tuning](#with-every-method-tuned) narrows the margins.
+
+The paper makes two more claims that could hardly fail. That each method's RMSE falls as the SNR
+rises {falls}. That the hybrid losses [down-weigh only residuals beyond c](loss_functions/loss_functions.png)
+follows from their definition, and {spares}.
 
 {claims}
 {tuning}
@@ -53,7 +62,6 @@ The claims are judged at the published settings.
   ρ = 1.1. This is their RMSE against RMC-HOW's as ρ varies, at 10 dB and 30% observed:
 
 {sensitivity}
-{real}
 ## Every experiment
 
 Each folder has the trials, the summary (CSV, Markdown, LaTeX), the paired tests, the figure
@@ -99,20 +107,16 @@ def _how_is_best(results: Results) -> Claim:
     return Claim("RMC-HOW recovers best", wins, results.table(cells, "RMC-HOW against"))
 
 
-def _falls_with_snr(results: Results) -> Claim:
+def _falls_with_snr(results: Results) -> list[bool]:
+    """Whether each method's RMSE falls in each step. Each SNR has problems of its own."""
     wide = results.trials("rmse_vs_snr").pivot(
         index=["method", "trial"], columns="snr_db", values="rmse"
     )
-    steps = {
-        f"{a:g} to {b:g} dB": {
-            m: Difference.of((wide[b] / wide[a])[m]) for m in PROPOSED + BASELINES
-        }
-        for a, b in pairwise(wide.columns)
-    }
-    cells = {step: {m: str(change) for m, change in row.items()} for step, row in steps.items()}
-    falls = [change.high < 0 for row in steps.values() for change in row.values()]
-    note = "Each SNR has problems of its own, so these ratios are of independent draws.\n\n"
-    return Claim("Every method's RMSE falls as the SNR rises", falls, note + results.table(cells))
+    return [
+        Difference.of((wide[higher] / wide[lower])[method]).high < 0
+        for lower, higher in pairwise(wide.columns)
+        for method in PROPOSED + BASELINES
+    ]
 
 
 def _objective_converges(results: Results) -> Claim:
@@ -155,14 +159,16 @@ def _as_ratio(excess: Difference) -> str:
     return f"{mean:.3g} [{low:.3g}, {high:.3g}]"
 
 
-def _spares_normal_data(results: Results) -> Claim:
+def _spares_normal_data(results: Results) -> list[bool]:
+    """Whether the hybrid losses' weights are 1 up to c, and less beyond, at each residual."""
     table = pd.read_csv(results.folder / "loss_functions/summary.csv")
     weights = table.pivot(index="loss", columns="x", values="weight")
     hybrid = weights[weights.index.str.startswith("HO")]
-    outcomes = [bool(((hybrid[x] == 1) if x <= 1 else (hybrid[x] < 1)).all()) for x in hybrid]
-    cells = {f"{x:g} c": weights[x].map("{:.3f}".format).to_dict() for x in weights}
-    statement = "The hybrid losses down-weigh only residuals beyond c"
-    return Claim(statement, outcomes, results.table(cells, "Weight at"))
+    return [bool(((hybrid[x] == 1) if x <= 1 else (hybrid[x] < 1)).all()) for x in hybrid]
+
+
+def _count_cases(outcomes: list[bool]) -> str:
+    return f"holds in {sum(outcomes)} of {len(outcomes)} cases"
 
 
 def _sensitivity(results: Results) -> str:
@@ -194,10 +200,8 @@ def claims_page(folder: Path) -> str:
             "observed",
         ),
         _how_is_best(results),
-        _falls_with_snr(results),
         replace(runtime, evidence=f"{runtime.evidence}\n{describe_times(results)}".rstrip() + "\n"),
         _objective_converges(results),
-        _spares_normal_data(results),
         _resists_large_outliers(results),
     ]
     overview = pd.DataFrame(
@@ -209,8 +213,6 @@ def claims_page(folder: Path) -> str:
         }
         for k, claim in enumerate(claims, 1)
     )
-    settings = load_settings(folder / "real_tables/config.yaml")
-    styles = styles_of(settings.methods, settings)
     record = json.loads((folder / "rmse_vs_snr/run.json").read_text())
     names = sorted(path.parent.name for path in folder.glob("*/trials.csv"))
     return PAGE.format(
@@ -227,9 +229,8 @@ def claims_page(folder: Path) -> str:
         limits=describe_limits(results),
         applications=describe_applications(results),
         sensitivity=_sensitivity(results),
-        real=real_tables(
-            results.trials("real_tables"), {name: style.plain for name, style in styles.items()}
-        ),
+        falls=_count_cases(_falls_with_snr(results)),
+        spares=_count_cases(_spares_normal_data(results)),
         index="".join(
             f"- `{name}`: [figure]({results.find_figure(name)}), [summary]({name}/summary.md)\n"
             for name in names

@@ -49,8 +49,8 @@ TIMES = """\
 Table II times each method until its own rule stops it, and so rewards a rule that stops early.
 These are the milliseconds until every method's RMSE is within 5% of the least accurate one's
 final RMSE, and in brackets of the most accurate one's. A dash means that some trial never got
-there. RMC's four and HQ-ASD share one compiled sweep; the other four use
-this project's general products.
+there. RMC's four variants and HQ-ASD share one compiled sweep. The other four baselines are built
+from [the same products on the observed entries](../docs/performance.md).
 
 {table}
 """

@@ -24,7 +24,9 @@ RIVALS = """\
 ## Methods since 2019
 
 Every method's RMSE against RMC-HOW's on the paper's problem (10 dB, 30% observed), with both
-untuned and with both tuned. The marks of evidence are those of [the methods](../docs/methods.md).
+untuned and with both tuned. This is one operating point, and the order does not carry over to
+[harder problems](#the-limit-of-what-is-possible). "Evidence" says what our implementation was
+checked against, as [the methods](../docs/methods.md) explain. "Choice" is the tuned setting.
 NNSR, PCP and Auto are not told the rank. Seconds are medians of untuned solves, two at a time.
 
 {table}

@@ -1,6 +1,7 @@
-"""The part of ``results/README.md`` on real tables."""
+"""``results/tables.md``: the default solver and the usual imputers, on real tables."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,26 @@ import pandas as pd
 
 from experiments.problems.damage import DAMAGES
 from experiments.problems.real import PUBLISHERS, SERIES
+from experiments.publish.runs import Results
+from experiments.report.labels import styles_of
 from experiments.report.tables import markdown
+from experiments.runner.settings import load_settings
 
 PEERS = ["missforest", "mice", "knn", "interpolation", "hampel", "medians"]
 MEASURES = ["rmse", "seconds", "false_flags", "f1", "covered"]
 
-SECTION = """\
-## Real tables
+PAGE = """\
+# Results on real tables
 
-A fifth of each table's cells is hidden at random; "wrong" also spoils up to 5% of the rest.
+`make results` writes this page from [the trials](real_tables/trials.csv) of the experiment
+`real_tables`. "Auto" is [this project's default solver](../docs/auto.md). These nine tables were in
+view while it was designed, so expect less on data of another sort.
+[The benchmarks](../docs/benchmarks.md) have its flags on logs that were not.
+
+## Cells missing at random
+
+A fifth of each table's cells is hidden at random. In the case "clean" the other cells are as
+published, and in the case "wrong" up to 5% of them are replaced by errors.
 An error is the RMSE on the hidden cells, in each column's standard deviations. RMC gets
 standardised columns, and the rank that predicts a held-out tenth best; its time includes that
 search. Errors and seconds are geometric means over the nine tables. A dash means that a method
@@ -26,7 +38,7 @@ does not flag, or has no intervals.
 Table by table, Auto's error over that of the peer that does best on the same data:
 
 {by_table}
-### The two series
+## The two series
 
 Interpolation and the Hampel filter need an order, so they stand here. These are the errors without
 wrong single cells, by [the shape of the damage](../docs/problems.md#real-data); only `macrodata`
@@ -38,8 +50,11 @@ has columns that can die. With two series, they are illustrations:
 """
 
 
-def real_tables(trials: pd.DataFrame, labels: dict[str, str]) -> str:
-    """The section, from the trials of ``real_tables``."""
+def tables_page(folder: Path) -> str:
+    """The page, from the run ``real_tables`` in ``folder``."""
+    trials = Results(folder).trials("real_tables")
+    settings = load_settings(folder / "real_tables/config.yaml")
+    labels = {name: style.plain for name, style in styles_of(settings.methods, settings).items()}
     trials = trials.assign(case=np.where(trials["outlier_fraction"] > 0, "wrong", "clean"))
     means = trials.groupby(["damage", "case", "method", "table"])[MEASURES].mean()
     clean, wrong = (means.xs(("scattered", case)) for case in ("clean", "wrong"))
@@ -71,7 +86,7 @@ def real_tables(trials: pd.DataFrame, labels: dict[str, str]) -> str:
     def shown(table: pd.DataFrame, corner: str = "") -> str:
         return markdown(table.fillna("").rename(index=labels).rename_axis(corner).reset_index())
 
-    return SECTION.format(
+    return PAGE.format(
         overall=shown(pd.DataFrame(overall).loc[everywhere]),
         by_table=shown(by_table, "Table"),
         shapes=shown(shapes_table),
