@@ -38,7 +38,8 @@ The claims are judged at the published settings.
 [Tuning](#with-every-method-tuned) narrows the margins.
 
 The paper makes two more claims that could hardly fail. That each method's RMSE falls as the SNR
-rises {falls}. That the hybrid losses [down-weigh only residuals beyond c](loss_functions/loss_functions.png)
+rises {falls}. That the hybrid losses
+[down-weigh only residuals beyond c](loss_functions/loss_functions.png)
 follows from their definition, and {spares}.
 
 {claims}

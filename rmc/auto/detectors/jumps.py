@@ -33,17 +33,20 @@ from rmc.estimates.flags import SHIFTED
 from rmc.kernels.arrays import Floats, Indices, Mask
 from rmc.stats.series import find_runs, smooth_by_median
 
-NEARBY_STEPS = 50  # on each side, among which a jump must stand out too
-MIN_EDGE = 1.35  # a busy holiday has fainter ones
-PAIRED_JUMPS = 30  # later ones, with which a jump is tried
-WINDOWS = 100  # with which a stretch's level is compared
-MAX_LONE_EDGE = 3.0  # one jump may as well be a lasting change of level
+NEARBY_STEPS = 50  # a jump must also stand out among this many steps on each side
+MIN_EDGE = 1.35  # times the jump threshold; the jumps of a busy holiday stay below it
+MIN_OWN_SHARE = 0.25  # of a residual's jump; if the column moved less, a related one jumped
+PAIRED_JUMPS = 30  # each jump is tried as a shift's start with this many later ones as its end
+WINDOWS = 100  # places in the series at which the usual change of level is measured
+GAUSSIAN_99 = 2.6  # standard deviations that hold 99% of a Gaussian
+MAX_LONE_EDGE = 3.0  # caps a single jump's evidence, since it may be a true change of level
+MIN_RESET_EDGE = 2  # a drift has one jump, so that must be clearer than either of a shift's
 MAX_BEND = 0.22  # of the jump: a climb that strays so far from a straight line explains none of it
 MAX_MISMATCH = 0.5  # between two jumps, at which the second no longer undoes the first at all
 EXACT_MISMATCH = 0.1  # so close a match of two jumps is seldom chance
-MIN_OFFSET_EDGE = 5  # with no level to bear it out, only a jump that dwarfs all others counts
-# Changes that go the related columns' way, less those that go against it, as a share of all:
-DEAD_AGREEMENT, LIVE_AGREEMENT = 0.15, 0.5  # about chance; and three in four
+MIN_OFFSET_EDGE = 5  # with no level to confirm it, only a jump that dwarfs all others counts
+# Agreement is the share of changes that go the related columns' way, less the share against it.
+DEAD_AGREEMENT, LIVE_AGREEMENT = 0.15, 0.5  # about chance; and three changes in four
 MAX_SURE_SHARE = 0.05  # of the readings; of a longer step or offset, either side could be wrong
 
 
@@ -61,16 +64,18 @@ class Jumps:
 
     @classmethod
     def find(cls, series: ResidualSeries) -> "Jumps":
-        """Count a jump of the residual as far as the column shares it: a reference may be wrong."""
+        """Find the residual's rare jumps, each cut to the size that the column itself moved."""
         steps, column_steps = np.diff(series.smoothed)
         sign, growth = np.sign(steps), _measure_growth(series)
         shared = np.maximum(sign * column_steps, sign * np.diff(series.z))
-        sizes = np.where(4 * shared > np.abs(steps), sign * np.minimum(shared, np.abs(steps)), 0)
+        is_own = shared > MIN_OWN_SHARE * np.abs(steps)
+        sizes = np.where(is_own, sign * np.minimum(shared, np.abs(steps)), 0)
         per_step = np.abs(steps) / growth
         threshold = find_threshold(per_step, RARE_JUMPS)
         rare = np.flatnonzero(np.abs(sizes) > threshold * growth)
         around = np.pad(per_step, NEARBY_STEPS)[rare[:, None] + np.arange(2 * NEARBY_STEPS + 1)]
-        nearby = np.partition(around, -3, axis=1)[:, -3] + MIN_THRESHOLD  # bar a fault's own two
+        # The third largest step nearby, since the two largest may be the fault's own edges.
+        nearby = np.partition(around, -3, axis=1)[:, -3] + MIN_THRESHOLD
         ratios = np.abs(sizes[rare]) / growth[rare] / np.sqrt(threshold * nearby)
         ratios, rare = ratios[ratios > MIN_EDGE], rare[ratios > MIN_EDGE]
         is_shared = (np.append(0, sizes) * series.shared)[rare + 1] > 0
@@ -96,15 +101,15 @@ def _measure_growth(series: ResidualSeries) -> Floats:
 
 
 def find_shifts(series: ResidualSeries, jumps: Jumps) -> list[Fault]:
-    """Find a jump out, a residual apart from its flanks and from its median, and a jump back."""
+    """Find stretches between opposite jumps whose residual differs from that on both sides."""
     count = len(series.z)
     following = np.arange(len(jumps.points))[:, None] + np.arange(1, PAIRED_JUMPS + 1)
     onward = np.pad(jumps.sizes, (0, PAIRED_JUMPS))[following] / jumps.sizes[:, None]
-    is_greatest = onward == np.minimum.accumulate(onward, 1)  # or an earlier one has ended it
+    is_greatest = onward == np.minimum.accumulate(onward, 1)  # else a shift ended earlier
     out, later = np.nonzero((onward < 0) & is_greatest)
     pairs = np.array([out, following[out, later]])
     lengths = np.diff(jumps.points[pairs], axis=0)[0]
-    # Rain cannot undo a sensor's own jump but by chance. Several sensors may fail together.
+    # Other columns share both edges or neither: a shower does not undo one sensor's own jump.
     is_alike = np.equal(*jumps.is_shared[pairs])
     has_edges = is_alike | (jumps.measure_mismatch(*pairs) < EXACT_MISMATCH)
     pairs = pairs[:, has_edges & (lengths >= MIN_LENGTH) & (lengths < MAX_SHARE * count)]
@@ -114,10 +119,10 @@ def find_shifts(series: ResidualSeries, jumps: Jumps) -> list[Fault]:
     start, stop = jumps.points[pairs]
     sign = np.sign(jumps.sizes[pairs[0]])
     cuts = start + (stop - start) * np.linspace(-0.25, 1.25, 7)[:, None]
-    quarters = sign * series.average(cuts[:-1], cuts[1:])[0]  # and one on each side
+    quarters = sign * series.average(cuts[:-1], cuts[1:])[0]  # with one more on each side
     outside = np.max([quarters[0], quarters[-1], sign * series.median], axis=0)
     level = np.median(quarters[1:-1], axis=0) - outside
-    # A jump counts only as far as the level bears it out; it may end a short dropout.
+    # A jump far larger than the change of level counts less: it may just end a short dropout.
     borne_out = np.minimum(3 * level / np.abs(jumps.sizes[pairs]), 1)
     edge = np.min(jumps.ratios[pairs] * borne_out, axis=0)
     start, stop, edge, level = (part[level > 0] for part in (start, stop, edge, level))
@@ -193,7 +198,7 @@ def _find_dead_side(series: ResidualSeries, point: int) -> int:
         agreements.append(np.mean(np.sign(own * related)))
         movements.append(np.median(np.abs(related)))
     dead, live = np.argsort(agreements)
-    is_telling = 2 * movements[dead] > movements[live]  # or there was nothing to follow
+    is_telling = 2 * movements[dead] > movements[live]  # else the others stood still
     is_dead = agreements[dead] < DEAD_AGREEMENT and agreements[live] > LIVE_AGREEMENT
     return int(dead - live) if is_telling and is_dead else 0
 
@@ -227,8 +232,8 @@ def find_drifts(series: ResidualSeries, jumps: Jumps) -> Iterator[Fault]:
     count = len(series.z)
     lengths = np.exp(np.arange(np.log(MIN_LENGTH), np.log(MAX_SHARE * count), 0.1))
     ramp = np.append(np.zeros(3), (np.arange(6) + 0.5) / 6)  # three windows before, and six in it
-    may_reset = (jumps.ratios > 2) & (jumps.points > 2 * MIN_LENGTH) & ~jumps.is_shared
-    for number in np.flatnonzero(may_reset):
+    may_reset = (jumps.ratios > MIN_RESET_EDGE) & (jumps.points > 2 * MIN_LENGTH)
+    for number in np.flatnonzero(may_reset & ~jumps.is_shared):
         stop, climb = jumps.points[number], -jumps.sizes[number]
         tried = lengths[1.5 * lengths < stop]
         cuts = stop + tried * np.linspace(-1.5, 0.5, 13)[:, None]
@@ -255,4 +260,4 @@ def _find_level_threshold(series: ResidualSeries, start: Any, stop: Any, lag: An
     places = np.array([first, first + lag])
     places += np.where(places + width > start, length + width, 0)
     before, after = series.average(places, places + width)[0]
-    return 2.6 * np.sqrt(np.mean((after - before) ** 2, axis=0)) + MIN_THRESHOLD  # a Gaussian's 99%
+    return GAUSSIAN_99 * np.sqrt(np.mean((after - before) ** 2, axis=0)) + MIN_THRESHOLD
