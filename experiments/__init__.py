@@ -2,7 +2,7 @@
 
 import os
 
-# threadpoolctl cannot hold Apple's Accelerate to one thread; this can, before NumPy is loaded.
+# threadpoolctl cannot limit Apple's Accelerate to one thread. This can, if set before NumPy loads.
 os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
 
-import rmc.legacy  # noqa: F401  (it answers the paths that modules here once had)
+import rmc.legacy  # noqa: F401  (it keeps the old import paths of moved modules working)

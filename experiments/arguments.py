@@ -1,4 +1,4 @@
-"""Prepare the command line for Hydra, whose grammar has no place for many paths and labels."""
+"""Prepare the command line for Hydra, which cannot parse many unquoted paths and labels."""
 
 import argparse
 import re
@@ -49,7 +49,7 @@ def name_key(override: str) -> str:
 
 
 def _register_files(word: str, is_multirun: bool) -> str:
-    """Where ``experiment=`` names a file, the name under which Hydra then knows it."""
+    """If ``experiment=`` names a file, register it with Hydra and substitute its new name."""
     key, _, value = word.partition("=")
     if key != "experiment":
         return word
@@ -59,7 +59,7 @@ def _register_files(word: str, is_multirun: bool) -> str:
 
 
 def _name_stored_run(words: list[str]) -> list[str]:
-    """Hydra's own flags for a run's ``config.yaml``, as ``experiment=``."""
+    """Rewrite Hydra's ``--config-*`` flags as ``experiment=PATH`` if they name a stored run."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--config-path", "-cp")
     parser.add_argument("--config-dir", "-cd")
@@ -97,7 +97,7 @@ def _parse(word: str) -> Override | None:
 
 
 def _is_text(override: Override, is_multirun: bool) -> bool:
-    """Whether Hydra reads it as it is meant: as text, as null, or as the values of a multirun."""
+    """Whether Hydra already reads the value as text, as null, or as the values of a multirun."""
     if override.is_sweep_override():
         return is_multirun
     return override.value() is None or isinstance(override.value(), str)
@@ -108,7 +108,7 @@ def _quote(text: str) -> str:
 
 
 def _quote_items(key: str, value: str) -> str:
-    """A value that Hydra cannot parse: a word, or a list of words, is quoted; more is refused."""
+    """Quote a value that Hydra cannot parse. Anything but a word or a flat list is refused."""
     if not re.search(r"[\[\]{},'\"]", value):
         return _quote(value)
     is_flat_list = re.fullmatch(r"\[[^\[\]{}'\"]*\]", value)

@@ -1,4 +1,4 @@
-"""Tell the user what a run took or moved, apart from its results."""
+"""Notes to the user that are not results, such as which file was read or moved."""
 
 import sys
 
@@ -18,5 +18,5 @@ def tell_once(note: str) -> None:
 
 
 def forget_notes() -> None:
-    """Begin another run."""
+    """Forget which notes were printed, so that the next run prints them again."""
     _told.clear()

@@ -18,13 +18,13 @@ from experiments.targets import flatten, with_changes
 
 Keys = dict[str, Any]  # settings as a file gives them, nested or with dots in their names
 PLACES_FILE = Path(".cache/places.json")  # in a run's folder: the paths that config.yaml shortens
-GRIDS = ("grid", "solver_grid")  # given whole, they replace those of the experiment
-GROUPS = ("problem", "backend")  # a word chooses the kind
+GRIDS = ("grid", "solver_grid")  # these replace the base experiment's, and are not merged
+GROUPS = ("problem", "backend")  # Hydra's config groups, as in "problem: photo"
 
 
 @dataclass(frozen=True)
 class Written:
-    """The keys that a user's file sets, and those of them that must have an effect."""
+    """The ``keys`` that a user's file sets. The ``binding`` ones are refused if without effect."""
 
     keys: frozenset[str] = frozenset()
     binding: frozenset[str] = frozenset()
@@ -34,7 +34,7 @@ _registered: dict[str, Written] = {}
 
 
 def find_file(value: str) -> Path | None:
-    """The file that ``experiment=`` names, unless that is an experiment's name."""
+    """The file that ``experiment=`` names, or None if the value is just an experiment's name."""
     path = Path(os.path.expanduser(value))  # noqa: PTH111 (Path raises for an unknown user)
     if (CONFIGS / "experiment" / f"{value.removesuffix('.yaml')}.yaml").is_file():
         return path if path.is_file() else None
@@ -65,14 +65,21 @@ def register_file(path: Path) -> str:
 
 
 def register_keys(shared: Keys, own: Keys) -> str:
-    """Give Hydra the experiment that ``own`` names, with the ``shared`` keys and then its own."""
+    """Register an experiment with Hydra, and return its name there.
+
+    It is the base named under "experiment", overridden by ``shared`` and then by ``own``.
+    """
     layers = [shared, own]
     base = str(own.get("experiment", shared.get("experiment", "")))
     return register(_apply(_read_base(base, ()), layers), layers)
 
 
 def register(experiment: Keys, layers: list[Keys]) -> str:
-    """The same for a whole experiment. A user wrote its ``layers``, the last for it alone."""
+    """Register a fully merged experiment with Hydra, and return its name there.
+
+    ``layers`` are the settings that the user wrote. The last layer is specific to this experiment,
+    so its ``problem.*`` and ``figure.*`` keys must have an effect.
+    """
     name = f"file_{len(_registered)}"
     keys = [set(flatten(layer)) for layer in layers or [experiment]]
     binding = {key for key in keys[-1] if layers and key.startswith(("problem.", "figure."))}
@@ -82,7 +89,7 @@ def register(experiment: Keys, layers: list[Keys]) -> str:
 
 
 def find_written(experiment: str) -> Written:
-    """By the experiment's name in Hydra. A built-in one has no such keys."""
+    """The keys that the user wrote for a registered experiment. A built-in one has none."""
     return _registered.get(experiment, Written())
 
 
@@ -145,14 +152,17 @@ def _apply(experiment: Keys, layers: list[Keys]) -> Keys:
 
 
 def _recall_run(path: Path) -> Keys:
-    """A run's stored settings, as an experiment that runs in the same folder if its trials do."""
+    """Turn a run's ``config.yaml`` into an experiment.
+
+    If ``trials.csv`` lies beside the file, the experiment writes to that folder again.
+    """
     stored, folder = load_stored(path), path.parent
     remembered: dict[str, str] = {}
     with suppress(OSError, ValueError):
         remembered = json.loads((folder / PLACES_FILE).read_text("utf-8"))
 
     def find(key: str, short: str) -> str:
-        """It was stored as a path from where the run began, or by its name alone."""
+        """Locate a path that was stored relative to the run's working folder, or by name alone."""
         known = Path(remembered.get(key, short))
         candidates = [known] if known.as_posix().endswith(f"/{short}") or short == "." else []
         candidates += [Path(short), *(own / short for own in (folder / "_").resolve().parents)]
@@ -171,7 +181,10 @@ def _recall_run(path: Path) -> Keys:
 
 
 def _change_paths(keys: Keys, change: Callable[[str, str], str], prefix: str = "") -> Keys:
-    """``change`` is given the last word of each key that holds a path, and the path."""
+    """Replace each path in the settings by ``change(key, path)``.
+
+    ``key`` is the last part of the setting's name, such as "file" for ``problem.file``.
+    """
 
     def visit(name: str, value: Any) -> Any:
         section, _, key = name.rpartition(".")
@@ -188,6 +201,6 @@ def _change_paths(keys: Keys, change: Callable[[str, str], str], prefix: str = "
 
 
 def _shorten(path: Path) -> str:
-    """From the working folder, if it lies inside."""
+    """The path relative to the working folder if it lies inside, and otherwise absolute."""
     path = path.resolve()
     return (path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path).as_posix()

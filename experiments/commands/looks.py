@@ -1,4 +1,7 @@
-"""The settings that decide only how a run is shown, and their record from one call to the next."""
+"""Display settings ("looks"), such as ``figure.width``, which change no solve.
+
+Those that a redraw sets are saved in ``redraw.yaml``, so that later calls keep them.
+"""
 
 import re
 from dataclasses import asdict, replace
@@ -25,7 +28,7 @@ KEPT, FORMAT = "redraw.yaml", 1
 
 
 def pick_looks(composed: DictConfig, given: set[str]) -> Looks:
-    """Those that the command line sets, also inside braces."""
+    """The looks that the command line sets, including nested ones as in ``plot={label: A}``."""
     settings: Any = OmegaConf.to_container(composed)
     keys = [key for key in given if LOOK.fullmatch(key) or key.endswith(".plot")]
     return {
@@ -36,14 +39,17 @@ def pick_looks(composed: DictConfig, given: set[str]) -> Looks:
 
 
 def list_bound(kind: str) -> list[str]:
-    """The keys that suit one measure alone, in this kind of figure."""
+    """The axis and colour settings that depend on which measure this kind of figure shows."""
     axis = "x" if ALIASES.get(kind, kind) in ("scores", "ranking", "tables") else "y"
     of_axis = [f"figure.{axis}lim", f"figure.{axis}label", "figure.log_y"] * (kind != "heat_map")
     return ["figure.clim", *of_axis]
 
 
 def revise(settings: RunSettings, looks: Looks) -> Looks:
-    """The looks; and if they show another quantity, with whatever suited the present one unset."""
+    """The looks, plus a reset of the settings that they make obsolete.
+
+    For example, a ``figure.ylim`` chosen for the RMSE is unset when the looks switch to seconds.
+    """
     changed = apply_looks(settings, looks)
     is_other_measure = name_column(changed.measure or "") != name_column(settings.measure or "")
     if not is_other_measure and (changed.statistic == SUCCESS) == (settings.statistic == SUCCESS):
@@ -54,7 +60,7 @@ def revise(settings: RunSettings, looks: Looks) -> Looks:
 
 
 def apply_looks(settings: RunSettings, looks: Looks) -> RunSettings:
-    """A copy of the settings, with these."""
+    """A copy of the settings with the looks applied."""
     before = {"figure": asdict(settings.figure), "method": settings.method}
     changed = with_changes(before, looks)
     changed["figure"] = Figure(**changed["figure"])
@@ -62,7 +68,7 @@ def apply_looks(settings: RunSettings, looks: Looks) -> RunSettings:
 
 
 def read_kept(folder: Path) -> Looks:
-    """What redraws have set for the run in this folder."""
+    """The looks that earlier redraws saved for the run in this folder."""
     if not (folder / KEPT).is_file():
         return {}
     record = read_keys(folder / KEPT)
@@ -72,7 +78,10 @@ def read_kept(folder: Path) -> Looks:
 
 
 def carry_over(folder: Path, stored: Keys, given: set[str]) -> Looks:
-    """The kept looks that hold for a new run there: of the same experiment, and not set anew."""
+    """The saved looks that still apply when a new run replaces the one in this folder.
+
+    They apply only to the same experiment, and only where the new run does not set them itself.
+    """
     if not (kept := read_kept(folder)) or not (folder / "config.yaml").is_file():
         return {}
     before, now = flatten(load_stored(folder / "config.yaml")), flatten(stored)
@@ -100,13 +109,13 @@ def carry_over(folder: Path, stored: Keys, given: set[str]) -> Looks:
 
 
 def keep(looks: Looks, folder: Path) -> None:
-    """Write the record into a folder."""
+    """Save the looks, if there are any, in the folder's ``redraw.yaml``."""
     if looks:
         record = OmegaConf.to_yaml({"format": FORMAT, "keys": dict(sorted(looks.items()))})
         (folder / KEPT).write_bytes(record.encode())
 
 
 def tell_kept(looks: Looks) -> None:
-    """Say what an earlier redraw still decides."""
+    """Tell the user which looks from an earlier redraw are still in effect."""
     if looks:
         tell(f"Kept from a redraw, in {KEPT}: {', '.join(f'{k}={v}' for k, v in looks.items())}")

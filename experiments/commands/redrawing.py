@@ -26,7 +26,10 @@ from experiments.runner.tuning import CHOICE, TUNING
 
 
 def redraw(composed: DictConfig, given: set[str]) -> int:
-    """Returns the number of solves that had failed. ``given`` are the command's keys."""
+    """Redraw a stored run, and return the number of its solves that had failed.
+
+    ``given`` holds the keys that the command line sets.
+    """
     check_added_keys(composed)
     path = Path(composed.redraw).expanduser()
     path = path / "trials.csv" if path.is_dir() else path
@@ -65,7 +68,7 @@ def redraw(composed: DictConfig, given: set[str]) -> int:
 
 
 def _find_settings(path: Path) -> RunSettings:
-    """Those beside a trials table, or else those of the experiment that it names."""
+    """The settings beside a trials table, or else those of the experiment that it names."""
     trials: pd.DataFrame = load_trials(path)
     if (path.parent / "config.yaml").exists():
         return load_settings(path.parent / "config.yaml")

@@ -47,12 +47,15 @@ class Run:
 
     @property
     def settings(self) -> RunSettings:
-        """What its report reads."""
+        """The settings that the report reads."""
         return parse_settings(self.stored)
 
 
 def prepare_run(composed: DictConfig, given: set[str], written: Written) -> Run:
-    """Check all settings. ``given`` are the command's keys, and ``written`` a user's file's."""
+    """Check all settings and plan the run.
+
+    ``given`` holds the keys that the command line sets, and ``written`` those of a user's file.
+    """
     check_added_keys(composed)
     config: Any = OmegaConf.to_object(composed)
     config.grid = parse_grid("grid", config.grid)
@@ -70,7 +73,7 @@ def prepare_run(composed: DictConfig, given: set[str], written: Written) -> Run:
 
 
 def _release_limits(config: Config, given: set[str], written: Written) -> None:
-    """Where the user shows another quantity, earlier limits and labels do not apply."""
+    """If the user picks another quantity to show, unset the inherited axis limits and labels."""
     for keys, own in ((given, given), (written.keys, written.keys | given)):
         if "measure" in keys or ("statistic" in keys and config.statistic == SUCCESS):
             for key in set(list_bound(config.figure.kind)) - own:
@@ -78,7 +81,10 @@ def _release_limits(config: Config, given: set[str], written: Written) -> None:
 
 
 def execute_run(run: Run, subfolder: str = "", is_quiet: bool = False) -> int:
-    """Returns the number of solves that failed. ``subfolder`` is that of a job of a multirun."""
+    """Solve, store and report a run, and return the number of solves that failed.
+
+    In a multirun, each job writes to its own ``subfolder`` of ``output_dir``.
+    """
     config = run.config
     for reading in filter(None, (problem.describe_reading() for problem in run.plan.problems)):
         tell_once(reading)
@@ -108,7 +114,7 @@ def execute_run(run: Run, subfolder: str = "", is_quiet: bool = False) -> int:
 
 
 def read_trials(path: Path, settings: RunSettings) -> pd.DataFrame:
-    """The trials. A swept setting whose values are text stays text, as "1.1" and "1.10" must."""
+    """Load the trials. Swept text values stay text, so that "1.1" and "1.10" remain distinct."""
     grids = flatten(settings.grid) | flatten(settings.solver_grid)
     text = [name for name, values in grids.items() if all(isinstance(v, str) for v in values)]
     return load_trials(path, text)

@@ -35,7 +35,7 @@ def make_paper(composed: DictConfig, overrides: list[str], subfolder: str) -> in
     overrides : list of str
         The words of the command line.
     subfolder : str
-        That of a job of a multirun.
+        In a multirun, this job's folder within the output folder. Otherwise empty.
     """
     check_added_keys(composed)
     if clashes := {"experiment", "redraw", "name"} & set(map(name_key, overrides)):
@@ -67,7 +67,7 @@ def make_paper(composed: DictConfig, overrides: list[str], subfolder: str) -> in
 
 
 def _prepare(outline: Outline, name: str, folder: Path, overrides: list[str]) -> Run:
-    """A run scores those of the user's measures that any of its views shows."""
+    """Check and plan one run. It also scores each user-defined measure that its views show."""
     views = [view for own in _list_views(outline).values() for view in own if view.run == name]
     shown = {str(view.looks.get("measure") or "") for view in views}
     own = {"name": name, "output_dir": str(folder / name)} | outline.runs[name]
@@ -112,7 +112,7 @@ def _write(outline: Outline, place: str, runs: dict[str, Run], folder: Path) -> 
 
 @contextmanager
 def _naming(place: str) -> Iterator[None]:
-    """An error says which part of the paper it is about."""
+    """Prefix any error in the settings with the part of the paper, such as "figures.noise"."""
     try:
         yield
     except MissingMandatoryValue as error:

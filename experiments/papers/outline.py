@@ -30,7 +30,7 @@ class View:
     at : dict
         For some swept settings, the value or the values that are kept.
     label : str
-        What tells its curves from those of other views in the same panel.
+        Added to its legend entries, to distinguish them from other views in the same panel.
     """
 
     run: str
@@ -50,7 +50,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class PaperFigure:
-    """Panels (a), (b) and so on, with ``columns`` of them abreast; and the size in inches."""
+    """Panels (a), (b) and so on, with ``columns`` of them in each row. Sizes are in inches."""
 
     panels: list[Panel]
     columns: int | None = None
@@ -60,7 +60,10 @@ class PaperFigure:
 
 @dataclass(frozen=True)
 class PaperTable:
-    """Methods by the points of a sweep or by ``measures``; or their ``paired`` tests."""
+    """A table of the methods at each point of a sweep, or on each of several ``measures``.
+
+    With ``paired`` it shows paired tests instead. ``spread`` adds standard errors or quartiles.
+    """
 
     view: View
     measures: list[str] = field(default_factory=list)
@@ -142,7 +145,11 @@ def _list_entries(keys: Keys, section: str) -> dict[str, Any]:
 
 
 def _list_parts(keys: Keys, key: str, place: str) -> list[Any]:
-    """The panels or the curves. A word stands for a run, and none for one that adds nothing."""
+    """The entries under "panels" or "curves".
+
+    A plain name is short for ``{run: name}``. If the key is absent there is one empty entry, which
+    inherits all its settings.
+    """
     parts = keys.get(key, [{}])
     if not isinstance(parts, list) or not parts:
         raise ValueError(f"{place}.{key} must be a list, with an entry for each")

@@ -50,7 +50,7 @@ def draw_figure(outline: PaperFigure, runs: dict[str, Run]) -> Figure:
 
 
 def list_table_views(outline: PaperTable) -> list[View]:
-    """A view for each of its measures."""
+    """One view for each of the table's measures, or its own view if it lists none."""
     view = outline.view
     return [replace(view, looks=view.looks | {"measure": own}) for own in outline.measures] or [
         view
@@ -58,7 +58,7 @@ def list_table_views(outline: PaperTable) -> list[View]:
 
 
 def make_table(outline: PaperTable, run: Run) -> Table:
-    """With its caption, which names the experiment unless the paper gives one."""
+    """Build a table. Its caption names the experiment, unless the paper gives a caption."""
     tables = []
     for view in list_table_views(outline):
         selected = select(view, run)

@@ -1,4 +1,4 @@
-"""From a paper's views to the trials that they select, alone or joined as further curves."""
+"""Select the trials of a paper's views, and join several views as the curves of one panel."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
@@ -59,7 +59,7 @@ def settle(view: View, run: Run) -> RunSettings:
 
 
 def select(view: View, run: Run) -> Selected:
-    """From the folder of a run that has been made."""
+    """Load a view's trials from the folder of its finished run."""
     settings, folder = settle(view, run), Path(run.config.output_dir or "")
     trials = read_trials(folder / "trials.csv", settings)
     trials = _keep_points(trials, view, settings)
@@ -108,19 +108,22 @@ def join_views(views: list[View], runs: dict[str, Run]) -> Selected:
 
 
 def _name(view: View) -> str:
-    """What tells a view without a label from the others."""
+    """The default label of a view: its run, and the settings that it fixes."""
     fixed = {axis: value for axis, value in view.at.items() if not isinstance(value, list)}
     return ", ".join(filter(None, (view.run, label_point(fixed))))
 
 
 def _list_plain_scores(part: Selected) -> list[str]:
-    """The columns with the scores of its references."""
+    """The columns that hold the scores of the reference estimates, such as "oracle_rmse"."""
     prefixes = tuple(f"{key}_" for key in part.settings.references)
     return [column for column in part.trials if column.startswith(prefixes)]
 
 
 def _join_references(views: list[View], parts: list[Selected], axes: list[str]) -> dict[str, str]:
-    """Each view's own, under a key that begins with its number; but equal ones only once."""
+    """The labels of all views' reference estimates, by keys such as "0oracle" for view 0.
+
+    If several views have identical reference scores, only the first is kept.
+    """
     distinct: dict[str, int] = {}
     for number, part in enumerate(parts):
         scores = part.trials.filter([*axes, *(f"{key}_rmse" for key in part.settings.references)])

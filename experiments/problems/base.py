@@ -39,7 +39,7 @@ class Instance:
     score_bands : callable, optional
         From a fit to the PSNR of each band, by the band's number.
     standardise : callable, optional
-        Gives the same instance with all columns in one unit, for the methods that need a rank.
+        Gives the same instance with standardised columns, for the methods that need a rank.
     truth_size : float, optional
         The root mean square of the scored truth, by which the relative error divides ``rmse``.
     wrong : ndarray of bool, of shape (|Ω|,), optional
@@ -47,9 +47,9 @@ class Instance:
     reveal : callable, optional
         Gives the true matrix for a user's measure, with NaN where it is not scored.
     restore : callable, optional
-        From a fit to its estimate of that matrix, if the observations are in other units.
+        From a fit to its estimate in the truth's units, if the observations are in other units.
     estimate_plainly : callable, optional
-        Gives each reference's estimate of that matrix, or what broadcasts to it, by its key.
+        Gives the estimate of each of `Problem.references`, by its key. Each broadcasts to (m, n).
     """
 
     observations: Observations
@@ -77,10 +77,10 @@ class Problem:
     given_rank : int, optional
         The rank that methods are told, if it is to differ from ``rank``.
     measures : tuple of Measure
-        Those that get a table, the main one first.
+        The measures that get a table, the main one first.
     references : dict
-        The labels of the plain estimates that it scores beside the methods. The one with the key
-        "oracle" has its RMSE in the fact "oracle_rmse", and so on.
+        The labels of reference estimates, such as column medians, which are scored beside the
+        methods. The RMSE of the one with the key "oracle" is ``Instance.facts["oracle_rmse"]``.
     gallery : Gallery
         How any pictures are shown.
     rank_search : RankSearch, optional
@@ -104,7 +104,7 @@ class Problem:
         expand_home(self, *(PLACES & vars(self).keys()))
 
     def check(self) -> None:
-        """Refuse bad settings by name."""
+        """Raise ValueError for a bad setting, and name the setting in the message."""
         check_number("observed", self.observed, above=0)
         check_share(self, "observed", "outlier_fraction")
         shape = self.shape()
@@ -114,11 +114,11 @@ class Problem:
                 raise ValueError(f"{name} {getattr(self, name)} cannot fit a matrix of {shape}")
 
     def choices(self, name: str, values: list[Any]) -> list[Any]:
-        """The values that a grid's entry stands for."""
+        """Expand a grid's values for the setting ``name``, as "all" expands to every table."""
         return values
 
     def suits(self, solver: Solver) -> bool:
-        """Whether a method can be set this problem."""
+        """Whether this solver applies to the problem. If not, the run skips it here."""
         return True
 
     def shape(self) -> tuple[int, int]:
@@ -151,7 +151,7 @@ class Problem:
         return [type(self).__module__]
 
     def describe_reading(self) -> str | None:
-        """One line on what was read from the user's files, and how it was taken."""
+        """One line on what was read from the user's files, and how it was interpreted."""
         return None
 
     def describe_own_parts(self) -> tuple[str | None, list[dict[str, Any]]]:
@@ -163,7 +163,7 @@ class Problem:
         return 0
 
     def columns(self) -> Point:
-        """What its settings put into the trials table. Of a file, that holds only the name."""
+        """The problem's settings as cells of the trials table. A path is cut to its file name."""
         m, n = self.shape()
         settings = {field.name: getattr(self, field.name) for field in fields(self)}
         for name in PLACES & settings.keys():
@@ -180,7 +180,7 @@ class Problem:
         return {"m": m, "n": n} | settings
 
     def identity(self) -> dict[str, object]:
-        """All that decides the data. Defaults are left out, so a new setting moves no seed."""
+        """All that decides the data. Defaults are left out, so adding a setting changes no seed."""
         settings = {
             field.name: getattr(self, field.name)
             for field in fields(self)
@@ -194,7 +194,7 @@ class Problem:
     ) -> list[np.random.Generator]:
         """One generator for the data and one for the solver, the same for every method.
 
-        The trials ``for_tuning`` are a series of their own, which no scored trial belongs to.
+        With ``for_tuning`` the random streams are independent of those of every scored trial.
         """
         text = json.dumps([type(self).__name__, self.identity()], sort_keys=True)
         digest = int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
@@ -203,7 +203,7 @@ class Problem:
 
 
 def expand_home(settings: object, *names: str) -> None:
-    """Put the home folder for a leading ~ in these attributes. A shell leaves the ~ in key=~/a."""
+    """Expand a leading ~ in these attributes, since a shell may not expand it in ``key=~/a``."""
     for name in names:
         if isinstance(path := getattr(settings, name), str):
             setattr(settings, name, os.path.expanduser(path))  # noqa: PTH111 (it keeps the spelling)

@@ -31,7 +31,9 @@ from rmc.files.pictures.reading import open_stack
 from rmc.files.pictures.values import to_grey
 from rmc.kernels.arrays import Floats
 
-MOST_BLANK = 0.01  # more pixels of zeros than this share are the margin of a rectified scene
+# If more than this share of the pixels are zero in every band, they are taken for the empty
+# margin of a georectified scene.
+MOST_BLANK = 0.01
 
 
 @dataclass(frozen=True)
@@ -55,13 +57,14 @@ class Cube(Pictures):
     size : int, optional
         The most pixels on a side; a larger cube is cut to its centre.
     axis, height : int, optional
-        The array's axis of bands; and the pictures' height, if it is a matrix of their pixels.
+        The axis of the file's array that runs over bands; and the height of a band's picture,
+        if the file holds the cube unfolded to a matrix.
     dead_lines, stripes : float
         The shares of the scan lines that are missing, and that are shifted.
     stripe_size : float
-        A shift is uniform on ± this.
+        A stripe's shift is drawn uniformly from ± ``stripe_size``.
     band : int, optional
-        The one that is shown, from 0; by default the middle one.
+        The band that the gallery shows, counted from 0; by default the middle one.
     """
 
     observed: float = 1.0
@@ -142,7 +145,7 @@ class Cube(Pictures):
 
     @cached_property
     def _bands(self) -> Bands:
-        """They are read once, and travel to the workers."""
+        """The cube. It is read once, and pickled to the workers with the problem."""
         if self.file:
             with naming_keys(), naming(Path(self.file)):
                 return self._read(Path(self.file))

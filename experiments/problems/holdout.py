@@ -32,7 +32,7 @@ class Holdout(Problem):
     file : str
         Anything that ``rmc complete`` reads.
     read : dict
-        Its reading options, such as ``missing`` and ``exclude``.
+        The options for reading the file, such as ``missing`` and ``exclude``.
     mask : str, optional
         In a .mat or .npz file, the variable that is 1 where the matrix is observed, or "none". By
         default it is the one array of ones and zeros of the matrix's shape, if there is one.
@@ -75,7 +75,7 @@ class Holdout(Problem):
                 ("medians_", column_medians(kept)[hidden.cols]),
             ):
                 scores[f"{prefix}rmse"] = rms(error := estimate - hidden.values)
-                # Hidden entries may be wrong themselves, which a median shrugs off.
+                # Hidden entries may be wrong themselves, and the median is robust to that.
                 scores[f"{prefix}median_error"] = float(np.median(np.abs(error)))
             return scores
 
@@ -98,7 +98,7 @@ class Holdout(Problem):
 
     @cached_property
     def _reading(self) -> tuple[Observations, list[str]]:
-        """Read once, when the settings are checked; it then travels to the workers."""
+        """The matrix and the reader's notes. They are read once, and pickled to the workers."""
         path, mask = Path(self.file), self.mask
         if mask != "none" and path.suffix.lower() in (".mat", ".npz"):
             with naming_keys("problem.", variable="read.variable"), naming(path):

@@ -19,9 +19,10 @@ from rmc.files.pictures.stack import WHOLE, Stack
 from rmc.files.pictures.values import shrink
 from rmc.kernels.arrays import Floats, Mask
 
-DARK, LIGHT = 0.25, 0.75  # of white: background below the one, and foreground above the other
-SHADOW = 50  # a mask whose greatest value is lower numbers its objects
-GREYS = (SHADOW, 85, 170)  # CDnet's, which are never white
+# As fractions of white, a pixel below DARK is background and one above LIGHT is foreground.
+DARK, LIGHT = 0.25, 0.75
+SHADOW = 50  # masks whose greatest value is below this hold object numbers 1, 2, ...
+GREYS = (SHADOW, 85, 170)  # CDnet's grey labels; if one is the greatest value, white is still 255
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,10 @@ class Layout:
 
 
 def find_layout(file: Path, masks: Path | None) -> Layout:
-    """From a CDnet folder, from its folders "input" and "groundtruth", or from any film."""
+    """Locate the frames and masks of a CDnet folder, of its two subfolders, or of any video.
+
+    CDnet's subfolders are "input" and "groundtruth".
+    """
     if (file / "input").is_dir():
         masks = masks or (file / "groundtruth" if (file / "groundtruth").is_dir() else None)
         file = file / "input"
@@ -62,7 +66,10 @@ def find_layout(file: Path, masks: Path | None) -> Layout:
 def read_labels(
     masks: Stack, layout: Layout, frames: range, size: int | None, foreground: str | None
 ) -> tuple[Mask, Mask]:
-    """The foreground, and the pixels that are labelled at all: (height, width, frames), shrunk."""
+    """Read which pixels are foreground, and which are labelled at all.
+
+    Both masks are shrunk to ``size``, and have the shape (height, width, frames).
+    """
     in_region: Any = True
     if layout.region:
         with naming(layout.region):
@@ -96,7 +103,7 @@ def _pick_channels(pixels: Any, is_by_alpha: bool) -> Any:
 
 
 def _measure_levels(colours: Floats, foreground: str | None) -> Floats:
-    """From 0 for the background to 1 for the foreground, which any object in colour is."""
+    """Each pixel's level, from 0 for background to 1 for foreground. Coloured pixels get 1."""
     lightness = colours.max(axis=2).clip(max=1)
     levels = 1 - lightness if foreground == "black" else lightness
     return np.where(np.ptp(colours, axis=2) > DARK, 1, levels)

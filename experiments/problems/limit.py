@@ -14,10 +14,10 @@ from rmc.kernels.arrays import Floats
 from rmc.kernels.products import column_sums, masked_product, row_sums
 from rmc.kernels.regression import regress
 
-BURN_IN, SWEEPS = 50, 200  # before the first block, and in each
-BLOCKS = (2, 4, 8)  # after so many, the chain is tested
-MOST_SAMPLING_ERROR = 0.03  # of the squared error; beyond it the chain has not mixed
-STEPS_PER_OCTAVE = 32  # to which a residual's size is rounded when its variance is drawn
+BURN_IN, SWEEPS = 50, 200  # Gibbs sweeps that are discarded, and that make up one block
+BLOCKS = (2, 4, 8)  # the numbers of blocks after which convergence is tested
+MOST_SAMPLING_ERROR = 0.03  # as a share of the squared error; more means the chain has not mixed
+STEPS_PER_OCTAVE = 32  # to draw its variance, |residual| is rounded to a log grid this fine
 
 
 def average_blocks(
@@ -37,7 +37,7 @@ def average_blocks(
     spectrum : ndarray of shape (r,)
         The prior standard deviation of each column of V; that of U is 1.
     noise : ndarrays of shape (k,)
-        The variances and the shares of its Gaussian components.
+        The variances and the mixing weights of the noise's Gaussian components.
     rng : Generator
     """
     (U, V), total = start, np.zeros(data.shape)
@@ -58,7 +58,8 @@ def average_blocks(
 def measure_limit(blocks: Iterator[Floats], truth: Floats) -> float | None:
     """The RMSE of the posterior mean, or None if the two halves of the chain keep disagreeing.
 
-    Their sampling errors are independent, so the product of their errors is free of those.
+    The two halves have independent Monte Carlo errors. The mean product of their errors therefore
+    estimates the squared error without the Monte Carlo variance that squaring would add.
     """
     errors: list[Floats] = []
     for length in BLOCKS:
@@ -78,7 +79,7 @@ def _draw(means: Floats, covariances: Floats, rng: np.random.Generator) -> Float
 def _draw_variances(
     residuals: Floats, variances: Floats, shares: Floats, rng: np.random.Generator
 ) -> Floats:
-    """Each residual's component, with the probability ∝ πₖ N(e; 0, τₖ)."""
+    """Draw the variance τₖ of each residual e, with probability proportional to πₖ N(e; 0, τₖ)."""
     variances, shares = variances[shares > 0], shares[shares > 0]
     least = math.sqrt(variances.min()) / 100
     steps = np.round(STEPS_PER_OCTAVE * np.log2(np.maximum(np.abs(residuals) / least, 1))).astype(
@@ -87,7 +88,7 @@ def _draw_variances(
     sizes = least * 2 ** (np.arange(steps.max() + 1) / STEPS_PER_OCTAVE)
     logs = np.log(shares / np.sqrt(variances)) - sizes[:, None] ** 2 / (2 * variances)
     totals = np.exp(logs - logs.max(axis=1, keepdims=True)).cumsum(axis=1)
-    # Row s then rises from s to s + 1, so that one search serves all rows.
+    # Adding s to the CDF in row s makes the flattened array sorted, so one search serves all rows.
     ladder = totals / totals[:, -1:] + np.arange(len(sizes))[:, None]
     places = ladder.ravel().searchsorted(steps + rng.random(len(steps)), side="right")
     return variances[np.minimum(places - steps * len(variances), len(variances) - 1)]

@@ -17,7 +17,7 @@ class Measure:
         Its column in ``trials.csv``.
     label : str
     better : {"lower", "higher"}, optional
-        None if neither is.
+        Which direction is better, or None if neither is.
     is_paired : bool
         Whether methods are tested in pairs on it. The tests take ratios, so it must be positive.
     caption : str, optional
@@ -25,7 +25,7 @@ class Measure:
     is_signed : bool
         Whether it may be negative, as a level in dB may. Methods are then compared by differences.
     threshold : float, optional
-        The value that a trial must beat to count as a success, if the field has a custom.
+        The value that a trial must beat to count as a success, if there is a customary one.
     """
 
     name: str
@@ -63,7 +63,7 @@ COMMON = (
     Measure("outlier_f1", "F1 of the flags", "higher"),
 )
 # These follow from the errors of all methods' iterates.
-NEAR = 1.05  # an RMSE of at most this many times another has reached it
+NEAR = 1.05  # an iterate has reached a target RMSE if its own is at most this multiple of it
 TO_BEST = Measure("seconds_to_best", "Seconds to within 5% of the best final RMSE", "lower", True)
 TO_COMMON = Measure(
     "seconds_to_common", "Seconds to within 5% of the worst final RMSE", "lower", True

@@ -14,7 +14,7 @@ PSNR = Measure("psnr", "PSNR (dB)", "higher", caption="{:.2f} dB", is_signed=Tru
 SSIM = Measure("ssim", "SSIM", "higher", is_paired=True, caption="SSIM {:.3f}")
 SPECTRAL_ANGLE = Measure("spectral_angle", "Spectral angle (degrees)", "lower", is_paired=True)
 F_MEASURE = Measure("f_measure", "F-measure of the foreground", "higher", caption="$F$ = {:.3f}")
-LEAST_ERROR = 1e-20  # a mean square, so that an exact picture has a finite PSNR
+LEAST_ERROR = 1e-20  # a floor on the mean square error, so that the PSNR is always finite
 SSIM_WINDOW = 11  # pixels
 
 
@@ -42,7 +42,7 @@ def measure_ssim(truth: Floats, estimate: Floats) -> float:
 
 
 def measure_spectral_angle(truth: Floats, estimate: Floats) -> float:
-    """The mean angle in degrees between a pixel's two spectra. A true one of zero has none."""
+    """The mean angle in degrees between true and estimated spectra, where the true is nonzero."""
     truth, estimate = (np.where(np.isnan(truth), 0, cube) for cube in (truth, estimate))
     true_norms, norms = (np.linalg.norm(cube, axis=-1) for cube in (truth, estimate))
     cosines = np.sum(truth * estimate, axis=-1) / np.maximum(true_norms * norms, 1e-300)

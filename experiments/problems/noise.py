@@ -15,8 +15,9 @@ from rmc.data.settings import check_number, check_positive
 from rmc.kernels.arrays import Floats, Mask
 
 GAUSSIAN_MEDIAN = stats.norm.ppf(0.75)  # of |x|, for a standard deviation of 1
-VARIANCES = 2 ** np.arange(-12, 30, 0.5)  # stand for a continuous mixture, to about half a percent
-KANTER_ANGLES = 20_000  # of the midpoint rule
+# This grid of variances approximates a continuous scale mixture to about half a percent.
+VARIANCES = 2 ** np.arange(-12, 30, 0.5)
+KANTER_ANGLES = 20_000  # nodes of the midpoint rule for Kanter's integral, in `AlphaStable`
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Noisy:
         If each entry's noise is Gaussian, its standard deviation; infinite where the entry was
         replaced. Only then is there an oracle.
     lost_columns : ndarray of bool, of shape (n,), optional
-        Those of which nothing true is observed. They are left out of the score.
+        The columns in which every observation was replaced. They are left out of the score.
     """
 
     values: Floats
@@ -56,7 +57,7 @@ class NoiseModel(ABC):
         """The observations' values with noise."""
 
     def mix_variances(self) -> tuple[Floats, Floats] | None:
-        """If it is a mixture of zero-mean Gaussians: their variances in units of σ², and shares."""
+        """The variances (in units of σ²) and weights, if the noise is a Gaussian scale mixture."""
         return None
 
 
@@ -82,7 +83,10 @@ class Gaussian(NoiseModel):
 
 @dataclass(frozen=True)
 class Mixture(NoiseModel):
-    """The paper's: N(0, σ²), or with probability ``outlier_fraction`` ``outlier_size`` times it."""
+    """The paper's noise: a mixture of two zero-mean Gaussians.
+
+    The standard deviation is σ, or ``outlier_size`` times σ with probability ``outlier_fraction``.
+    """
 
     outlier_fraction: float = 0.1
     outlier_size: float = 10.0
@@ -224,7 +228,7 @@ class WrongColumns(NoiseModel):
 
 
 def _discretise(cdf: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-    """The `VARIANCES`, each with the probability that lies nearest to it in logarithms."""
+    """Discretise a distribution of variances onto the nearest of `VARIANCES` on a log scale."""
     edges = np.sqrt(VARIANCES[1:] * VARIANCES[:-1])
     return VARIANCES, np.diff(cdf(edges), prepend=0, append=1)
 

@@ -8,8 +8,8 @@ from rmc.kernels.products import column_sums, row_sums
 from rmc.kernels.regression import regress
 
 SWEEPS = 15  # from the true V, the error has long settled by then
-# The most probable fit is a bound as far as it agrees with the posterior mean, which has the least
-# error. Up to this error, relative to the truth's size, they differ by about 1% at most.
+# The oracle is a MAP estimate, so it bounds the error only where it is close to the posterior
+# mean, which is optimal. Up to this relative error, the two differ by about 1% at most.
 ORACLE_LIMIT = 0.25
 
 

@@ -1,4 +1,7 @@
-"""A problem that is put together from parts, each of them built in or in the user's folder."""
+"""A problem built from interchangeable parts, such as a sampling pattern and a noise model.
+
+Each part is either built in, or one of the user's "own" parts in ``problem.folder``.
+"""
 
 import math
 from dataclasses import dataclass, field, fields
@@ -125,7 +128,7 @@ class Composed(Problem):
             fixed = self._find_fixed(role)
             columns |= {name: fixed[name] for name in fixed.keys() & unread & columns.keys()}
         for role in (own for own in self._own_files if self.name_part(own) in self.roles[own][0]):
-            columns[f"own.{role}"] = self._descriptions[role]["_target_"]  # it is not the built-in
+            columns[f"own.{role}"] = self._descriptions[role]["_target_"]  # it shadows a built-in
         columns |= {f"own.{name}": _to_cell(value) for name, value in flatten(self.own).items()}
         return {name: value for name, value in columns.items() if name not in left_out}
 
@@ -194,7 +197,7 @@ class Composed(Problem):
 
     @cached_property
     def _own_files(self) -> dict[str, Path]:
-        """The file of each role whose part is the user's. It wins over a built-in of its name."""
+        """The YAML file of each user's part, by role. It overrides a built-in of the same name."""
         make_importable(self.folder)
         files, found = list_files(self.folder, "folder"), {}
         for role, (built_in, method) in self.roles.items():
@@ -213,7 +216,7 @@ class Composed(Problem):
         return {role: self._describe(role) for role in self.roles}
 
     def _find_fixed(self, role: str) -> dict[str, Any]:
-        """The settings of an own part that its file or ``own`` gives, so the problem does not."""
+        """The settings of a user's part that come from its file or ``own``, not the problem."""
         path = self._own_files.get(role)
         names = {*map(str, OmegaConf.load(path)), *self.own} if path else set()
         return {name: value for name, value in self._descriptions[role].items() if name in names}
@@ -239,7 +242,10 @@ class Composed(Problem):
 
 
 def _can_replace(path: Path, built_in: type, method: str) -> bool:
-    """Whether the file's class has this role: "gaussian" names both a truth and a noise model."""
+    """Whether the file's class has the built-in's method, with as many parameters.
+
+    The name alone is ambiguous: "gaussian" names both a truth and a noise model.
+    """
     description: Any = OmegaConf.to_object(OmegaConf.load(path))
     if not is_target(description):
         return False

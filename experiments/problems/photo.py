@@ -85,7 +85,10 @@ class Picture:
 
 
 def _measure_clipped_loss(predicted: Floats, held_out: Floats) -> float:
-    """Scores clip an estimate to the pixels' range, so a few wild ones should not cost a rank."""
+    """The Cauchy loss of predictions that are clipped to the range of the held-out pixels.
+
+    The final scores clip too, so a few wild predictions should not count against a rank.
+    """
     return measure_cauchy_loss(predicted.clip(held_out.min(), held_out.max()), held_out)
 
 
@@ -101,11 +104,12 @@ class Photo(Pictures):
     size : int, optional
         The side of a shipped photograph's central square, or the most for a file's longer side.
     colour : bool
-        Whether a picture in colour stays so.
+        Whether to keep a picture's colours. Otherwise it is converted to grey.
     mask_file : str, optional
         A picture of the same size that marks the missing pixels. It sets ``sampling``.
     missing, mask_variable : str, optional
-        Which of the mask's colours is missing, as in `find_missing`; and its array in a file.
+        The colour that marks missing pixels, as in `find_missing`; and the name of the mask's
+        array, if ``mask_file`` holds several.
     """
 
     rank: int | None = 15
@@ -218,7 +222,7 @@ class Photo(Pictures):
     def _read(self, path: Path) -> Picture:
         stored, declared = read_picture(path, self.make_options(self.variable))
         if self.mask_file == str(path.absolute()) and stored.shape[2] in (2, 4):
-            stored = stored[..., :-1]  # its alpha is the mask, and the truth lies beneath
+            stored = stored[..., :-1]  # alpha is the mask, so the other channels are the truth
         (values,), census = self.read_layers(lambda: iter([stored]), np.asarray, declared)
         whole = rescale(values, *self.choose_range(census))
         pixels = shrink(whole if self.colour else to_grey(whole)[..., None], self.size)

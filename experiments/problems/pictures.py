@@ -24,7 +24,7 @@ from rmc.files.pictures.values import Census, read_values
 from rmc.kernels.arrays import Floats, Mask
 from rmc.kernels.quartiles import robust_sigma
 
-USUAL_SNR_DB = 20.0  # if no level is given for a noise model that is nothing without one
+USUAL_SNR_DB = 20.0  # the default, for noise models that would add nothing at σ = 0
 GAP = 0.5  # the grey in which gaps are shown
 
 
@@ -58,19 +58,19 @@ class Pictures(Composed):
     Attributes
     ----------
     file : str, optional
-        One's own, in place of the installed data.
+        The user's file, in place of the installed data.
     size : int, optional
         A limit on the pictures' sides, which keeps the run short.
     standardise : bool
-        Whether every method gets the data less their median, over their robust deviation.
+        Whether to subtract the data's median and divide by their robust standard deviation.
     variable : str, optional
-        The file's array, or a pattern for a folder's pictures.
+        The name of the array in the file, or a pattern that selects a folder's pictures.
     scale : float or [low, high], optional
         The file's value of white, or those of black and white. By default its values decide.
     no_data : float or list of float, optional
         The values that are gaps. By default the file's header and its values decide.
     max_mib : float
-        The most that is read at once, or kept.
+        The most memory, in MiB, for the data that are read at once or kept.
     """
 
     rank: int | None = field(default=None, metadata=NO_SEED)  # type: ignore[assignment]
@@ -105,7 +105,7 @@ class Pictures(Composed):
         return super().list_unread() | (set() if self.file else of_files)
 
     def make_options(self, variable: str | None = None) -> ReadOptions:
-        """What the readers are told."""
+        """The options for the file readers."""
         return ReadOptions(variable=variable, max_mib=self.max_mib)
 
     def read_layers(
@@ -186,9 +186,10 @@ class Pictures(Composed):
     def standardise_matrix(
         self, damaged: Floats, picture: tuple[int, ...], is_side_by_side: bool, by_column: bool
     ) -> tuple[Observations, Callable[[Floats], Floats]]:
-        """What the methods are given of a matrix with NaN, and the way back from an estimate.
+        """The observations for the methods, and a function that maps an estimate back to pixels.
 
-        The matrix is unfolded from the shape ``picture``, as `Layout` describes.
+        ``damaged`` has NaN in its gaps. It is unfolded from a stack of the shape ``picture``, as
+        `Layout` describes.
         """
         data = Observations.from_dense(damaged)
         centre, scale = np.zeros(data.shape[1]), 1.0
@@ -206,7 +207,7 @@ class Pictures(Composed):
 
 
 def rescale(values: Floats, low: float, high: float) -> Floats:
-    """With ``low`` at 0 and ``high`` at 1. What lies beyond is clipped, as the estimates are."""
+    """Map ``low`` to 0 and ``high`` to 1, and clip values beyond them, as for the estimates."""
     return np.clip((values - low) / (high - low), 0, 1)
 
 

@@ -1,4 +1,4 @@
-"""Film ratings: predict a test set from a training set, some of which may be hostile."""
+"""Film ratings: predict a test set from a training set, some of which may be corrupted."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,10 +21,10 @@ from rmc.files.ratings import read_ratings
 from rmc.kernels.arrays import Floats, Indices, Mask
 
 USUAL_NAMES = ("u1.base", "u.data", "ratings.dat", "ratings.csv")  # in MovieLens's folders
-TRAINING_SUFFIXES = (".base", ".train")  # of an official split, beside which lies a .test
-VALIDATION_SHARE = 0.2  # of an official training set, on which tuning scores; as in u1's split
+TRAINING_SUFFIXES = (".base", ".train")  # of an official split; its .test file lies beside it
+VALIDATION_SHARE = 0.2  # of an official training set, held out for tuning; as in u1's split
 NO_RATING = (-1, -9, -99, -999, -9999, 99, 999, 9999)
-PRIOR_RATINGS = 5  # the weight of the overall mean in a user's or a film's
+PRIOR_RATINGS = 5  # a user's or film's mean is shrunk as if by this many average ratings
 
 
 @dataclass
@@ -37,11 +37,11 @@ class Ratings(Problem):
         A table with a row for each rating, or a MovieLens folder.
         The training part of an official split, such as u1.base, is tested on its other part.
     observed : float
-        Otherwise the share of the ratings that is drawn for training.
+        The share of the ratings that is drawn for training, if there is no official split.
     outlier_fraction : float
         The share of the training ratings that are moved to the far end of the scale.
     read : dict
-        Reading options, such as ``columns`` for the user's, the item's and the rating's.
+        Reading options, such as ``columns``, which names the user, item and rating columns.
     """
 
     rank: int | None = field(default=None, metadata=NO_SEED)  # type: ignore[assignment]
@@ -155,7 +155,7 @@ class Ratings(Problem):
 
     @cached_property
     def _ratings(self) -> tuple[Observations, Mask | None, list[str]]:
-        """All of them, which belong to an official test set, and what was read."""
+        """All ratings, the mask of the official test set if any, and notes on what was read."""
         path = Path(self.file)
         if path.is_dir():
             found = [path / name for name in USUAL_NAMES if (path / name).exists()]
@@ -201,13 +201,13 @@ def fit_means(ratings: Observations) -> tuple[Floats, Floats]:
 
 
 def _average(lines: Indices, values: Floats, count: int, prior: float = 1e-9) -> Floats:
-    """Each line's mean, with ``prior`` more values at the overall mean."""
+    """The mean of each row or column, shrunk by adding ``prior`` values at the overall mean."""
     sums = np.bincount(lines, values, count) + prior * values.mean()
     return sums / (np.bincount(lines, minlength=count) + prior)
 
 
 def _number_ids(ids: pd.Series) -> tuple[Indices, int]:
-    """Each one's place among the distinct ids, and their count. Numbers go by their size."""
+    """Each id's index among the sorted distinct ids, and their count. Numbers sort by value."""
     codes, distinct = pd.factorize(ids)
     is_numeric = all(map(str.isdecimal, distinct))
     order = sorted(range(len(distinct)), key=lambda k: (is_numeric * len(distinct[k]), distinct[k]))

@@ -11,7 +11,7 @@ import numpy as np
 
 from rmc import Observations
 
-MANY_ZEROS = 0.2  # of a matrix's entries, so that they may stand for gaps
+MANY_ZEROS = 0.2  # above this share of zeros, the user is told that they may stand for gaps
 FLAG = re.compile(
     r"(?<![\w-])--([a-z][a-z-]+)(?: ([\['\d.,-]\S*|white|black|transparent|opaque|none))?"
 )
@@ -19,7 +19,10 @@ SWITCHES = {"--long": "--long 1", "--wide": "--long 0", "--listed-only": "--list
 
 
 def name_keys(message: str, prefix: str = "problem.", **renamed: str) -> str:
-    """A reader's message, with the bench's keys in place of the command's flags."""
+    """Rewrite the ``rmc`` command's flags in a reader's message as keys of an experiment.
+
+    For example, "--size 64" becomes "problem.size=64".
+    """
 
     def name_key(flag: re.Match[str]) -> str:
         name = flag[1].replace("-", "_")
@@ -32,7 +35,7 @@ def name_keys(message: str, prefix: str = "problem.", **renamed: str) -> str:
 
 @contextmanager
 def naming_keys(prefix: str = "problem.", **renamed: str) -> Iterator[None]:
-    """Within this context, a reader's error names keys; see `name_keys`."""
+    """Within this context, the message of a ValueError is rewritten by `name_keys`."""
     try:
         yield
     except ValueError as error:
@@ -50,6 +53,6 @@ def describe_matrix(path: Path, data: Observations, notes: list[str]) -> str:
 
 
 def digest(*arrays: Any) -> str:
-    """What stands for some data in seeds and in the store."""
+    """A hash of the arrays, which identifies the data in seeds and in the result store."""
     parts = (repr(array.shape).encode() + array.tobytes() for array in map(np.asarray, arrays))
     return hashlib.sha256(b"".join(parts)).hexdigest()

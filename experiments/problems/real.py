@@ -50,13 +50,14 @@ class Real(Problem):
     table : str
         One of `PUBLISHERS`, or a file in ``folder``. In a grid, "all" stands for all of them.
     damage : str
-        "scattered" gaps. In a series also: empty "rows", in runs of up to three; "blackouts" of
-        all columns, for 6 to 48 rows; "dead" columns, a third of them, which lose that share at
-        their end; or scattered gaps and lasting "faults" in a quarter of the columns.
+        "scattered" hides cells at random. The others need a time series. "rows" hides runs of up
+        to three whole rows, and "blackouts" runs of 6 to 48. "dead" hides the last
+        1 - ``observed`` of a third of the columns. "faults" hides cells at random, and adds a
+        lasting fault to a quarter of the columns.
     folder : str, optional
         A folder of files that ``rmc complete`` reads; one with a time column counts as a series.
     read : dict
-        Their reading options.
+        The options for reading those files.
     """
 
     rank: int | None = field(default=None, metadata=NO_SEED)  # type: ignore[assignment]
@@ -127,7 +128,7 @@ class Real(Problem):
         def score(fit: Completion, centre: Any = 0.0, unit: Any = 1.0) -> Scores:
             errors = (centre + unit * fit.to_dense() - truth) / np.where(spread > 0, spread, 1)
             scores = {"rmse": rms(errors[hidden])}
-            if fit.cutoff != np.inf:  # or the method flags nothing
+            if fit.cutoff != np.inf:  # an infinite cutoff means that the method has no flags
                 scores["false_flags"] = 100 * float(fit.flagged[~wrong].mean())
                 if wrong.any():
                     hits = fit.flagged[wrong].sum()
@@ -174,7 +175,7 @@ class Real(Problem):
 
     @cached_property
     def _loaded(self) -> tuple[Observations, bool]:
-        """The readings, and whether they are a series. They travel to the workers."""
+        """The readings, and whether they are a time series. They are pickled to the workers."""
         if self.folder:
             with naming_keys("problem.read."):
                 data = read(Path(self.folder) / self.table, self.read).data

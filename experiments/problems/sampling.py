@@ -1,6 +1,6 @@
 """The patterns in which entries are observed.
 
-Each one's ``draw`` gives booleans that are true at those entries, or their rising flat positions.
+Each ``draw`` returns a boolean mask of the observed entries, or their sorted flat indices.
 """
 
 import math
@@ -30,9 +30,10 @@ class Uniform:
 
 @dataclass(frozen=True)
 class Balanced:
-    """Exactly the share ``observed``, with as many in each row, and in each column, up to one.
+    """Exactly the share ``observed``. Row counts differ by at most one, as do column counts.
 
-    With few observations, uniform sampling leaves some line too thin for any method to recover.
+    With few observations, uniform sampling leaves some row or column too sparse for any method to
+    recover.
     """
 
     observed: float

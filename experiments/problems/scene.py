@@ -9,7 +9,7 @@ from rmc.files.pictures.values import shrink, to_grey
 from rmc.kernels.arrays import Floats, Mask
 
 SCENE_FRAMES = 80
-# The scene's movers: the photograph that each is cut from, its radius over the frame's height,
+# The moving discs: the photograph that each is cut from, its radius over the frame's height,
 # and its path's start and end, as shares of the height and the width.
 MOVERS = (
     ("astronaut", 0.17, (0.30, -0.1), (0.40, 1.1)),
@@ -39,7 +39,7 @@ class Film:
 
 
 def make_scene(width: int, count: int) -> Film:
-    """A coffee cup under a moving light, which has rank 2, behind three discs that cross it."""
+    """Three discs cross a background of rank 2: a coffee cup under a moving light."""
     data = import_extra("skimage.data", "photos", "the built-in scene")
 
     def load(name: str, side: int) -> Floats:

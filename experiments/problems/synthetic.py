@@ -37,7 +37,8 @@ class Synthetic(Composed):
     oracle : bool
         Whether to report the RMSE of the oracle too, where there is one.
     limit : bool
-        Whether to report that of the posterior mean under the true priors, where there is one.
+        Whether to report the Bayes limit: the RMSE of the posterior mean under the true priors.
+        It needs Gaussian factors, and noise that is a mixture of Gaussians.
     oversampling : float, optional
         The observations for each of the r(m + n - r) unknowns, in place of ``observed``.
     """
@@ -161,7 +162,7 @@ class Synthetic(Composed):
         return U, V
 
     def _fit_oracle(self, data: Observations, noisy: Noisy, V: Floats) -> Completion | None:
-        """None unless the factors and the noise are Gaussian, without which it is no bound."""
+        """The oracle's fit. It is a bound only for Gaussian factors and noise; otherwise None."""
         truth = self.build_part("truth")
         if type(truth) is not GaussianFactors:
             return None
@@ -189,7 +190,7 @@ def _remove_inlier_noise(signal: Observations, noisy: Noisy) -> Observations:
 
 
 def _distance(A: Floats, B: Floats, U: Floats, V: Floats) -> float:
-    """‖ABᵀ - UVᵀ‖ / √(mn), from the triangular factors of both sides."""
+    """‖ABᵀ - UVᵀ‖ / √(mn), by QR of the stacked factors, so that no m x n array is formed."""
     sides = np.hstack([A, -U]), np.hstack([B, V])
     left, right = (np.asarray(np.linalg.qr(side, mode="r")) for side in sides)
     return float(np.linalg.norm(left @ right.T)) / math.sqrt(len(U) * len(V))

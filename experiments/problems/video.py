@@ -31,23 +31,25 @@ from rmc.kernels.arrays import Floats, Mask
 class Video(Pictures):
     """A scene made from scikit-image's photographs, or a file, in grey.
 
-    The RMSE is from the true background. A file has none, so there it is from the hidden pixels,
-    less those that ``masks`` marks.
+    The RMSE is measured against the true background. A file has none, so its hidden pixels are
+    used (all pixels, if none is hidden), apart from the foreground that ``masks`` marks.
 
     Attributes
     ----------
     size : int, optional
         The most pixels on a frame's longer side.
     frames, first_frame : int, optional
-        The most frames, and the first, from 1. That is by default the first that CDnet labels.
+        How many frames to read at most, and the first one, counted from 1. A CDnet video starts
+        by default at its first labelled frame.
     axis, height : int, optional
-        The array's axis of frames; and their height, if it is a matrix of their pixels.
+        The axis of the file's array that runs over frames; and the height of a frame, if the
+        file holds the video unfolded to a matrix.
     masks, mask_variable : str, optional
-        A file or folder like the video, which marks the foreground; and its array.
+        A file or folder like the video, which marks the foreground; and the name of its array.
     foreground : {"white", "black"}, optional
-        Its colour in the masks; by default white.
+        The colour of the foreground in the masks; by default white.
     threshold : float
-        An observed pixel that lies further from the background is taken for foreground.
+        An observed pixel is foreground if it differs from the background by more than this.
     """
 
     observed: float = 0.7
@@ -67,7 +69,7 @@ class Video(Pictures):
     gallery: ClassVar = Gallery(
         "A frame, and\nwith its gaps", "The true background\nand foreground", magnifies=False
     )
-    # The median gives a rank less reward than the mean for fitting the foreground.
+    # The median error, since the mean would reward a higher rank for fitting the foreground.
     rank_search: ClassVar = RankSearch((1, 2, 3, 5), measure_median_error)
 
     def check(self) -> None:
@@ -83,7 +85,7 @@ class Video(Pictures):
         super().check()
 
     def choose_snr_db(self) -> float:
-        """A file has noise of its own, and the scene gets a camera's."""
+        """The default SNR. A file has noise of its own, so only the scene gets a camera's noise."""
         if self.noise_model != "gaussian":
             return super().choose_snr_db()
         return np.inf if self.file else 30.0
@@ -165,7 +167,7 @@ class Video(Pictures):
             return self._add_labels(film, stack, layout, numbers)
 
     def _read_frames(self, stack: Stack, layout: Layout) -> tuple[Film, range]:
-        """Also their places in the stack, from 0."""
+        """The frames, and their indices in the stack, counted from 0."""
         labelled = max(layout.span.start - stack.first_number, 0) if layout.span else 0
         start = self.first_frame - 1 if self.first_frame else labelled
         stop = min(start + (self.frames or sys.maxsize), stack.count or sys.maxsize)

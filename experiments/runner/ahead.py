@@ -1,6 +1,6 @@
-"""Compile RMC's kernels, for ``make run`` to do on a second core while the runner starts.
+"""Compile RMC's kernels. ``make run`` does this on a second core while the runner starts.
 
-Once they are cached, this ends before the runner's first solve.
+If the kernels are already cached, this script ends before the runner's first solve.
 """
 
 import numpy as np

@@ -93,7 +93,7 @@ def is_timed(run: Any) -> bool:
 
 
 def list_own_measures(config: Config) -> tuple[OwnMeasure, ...]:
-    """Those that a run names anywhere."""
+    """The user-defined measures in ``measure``, ``tables`` and ``own_measures``."""
     named = [config.measure or "", *config.tables, *config.own_measures]
     if plain := [name for name in config.own_measures if "." not in name]:
         raise ValueError(f"own_measures: name {plain[0]} as MODULE.FUNCTION")

@@ -11,7 +11,7 @@ MEAN, MEDIAN, SUCCESS = STATISTICS = ("mean", "median", "success")
 
 @dataclass(frozen=True)
 class Criterion:
-    """A measure, and how its trials are summed up.
+    """A measure, and the statistic that summarises it over the trials.
 
     Attributes
     ----------
@@ -44,7 +44,7 @@ class Criterion:
 
     @property
     def label(self) -> str:
-        """What the values are, apart from whether they are means or medians."""
+        """The name of the quantity shown, which does not say whether it is a mean or a median."""
         if self.statistic != SUCCESS:
             return self.measure.label
         side = "below" if self.sign > 0 else "above"

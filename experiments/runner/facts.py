@@ -1,4 +1,4 @@
-"""The facts of a drawn problem that cost too much to compute for each method."""
+"""Values of a drawn problem, such as the Bayes limit, too costly to compute for each method."""
 
 import hashlib
 import json
@@ -12,7 +12,7 @@ from experiments.runner.trial import Task, use_one_thread
 
 @dataclass(frozen=True)
 class FactsTask:
-    """The work on the problem of a `Task`, which all of its methods share."""
+    """The job of computing the costly facts of a `Task`'s problem, once for all methods."""
 
     task: Task
 

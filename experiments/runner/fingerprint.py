@@ -28,7 +28,8 @@ from rmc import _HOMES
 from rmc.legacy import MOVED
 
 PROJECT = ("rmc", "baselines", "experiments")
-# These import table repair on first use, and no solver of ours takes those paths.
+# Only the top-level imports of these modules are followed. Their functions import the table
+# repair code on first use, and no solver of ours calls those functions.
 LAZY = ("rmc", "rmc.completion")
 WHOLE_IMPORT = re.compile(r"^\s*import rmc\b", re.MULTILINE)
 
@@ -46,7 +47,7 @@ def fingerprint_problem(problem: Problem) -> str:
 def fingerprint_inputs(user: Problem | Method) -> str:
     """The digest of the data files that the user's code in a problem or a method may read.
 
-    Workers are not held to it, since that code may also write such files while it runs.
+    Workers do not verify this digest, since that code may also write such files while it runs.
     """
     if isinstance(user, Method):
         is_own = isinstance(user.solver(), Program) or _has_own_code(user)
@@ -105,7 +106,7 @@ def _digest(modules: tuple[str, ...]) -> str:
 
 @cache
 def _recompile(modules: tuple[str, ...]) -> None:
-    for name in reversed(_code(modules)):  # those that are called come later
+    for name in reversed(_code(modules)):  # imported modules first, then their importers
         if name.partition(".")[0] not in PROJECT and name in sys.modules:
             for thing in list(vars(sys.modules[name]).values()):
                 if is_jitted(thing) and thing.py_func.__module__ == name:
@@ -149,7 +150,10 @@ _distributions = cache(packages_distributions)
 
 
 def _is_installed(package: str) -> bool:
-    """Whether its version stands for its code, as it does not for one that is being edited."""
+    """Whether the package is in site-packages, so that its version identifies its code.
+
+    That is not so for an editable install.
+    """
     spec = _spec(package)
     places = [spec.origin or "", *(spec.submodule_search_locations or ())] if spec else []
     return package in _distributions() and any("-packages" in place for place in places)

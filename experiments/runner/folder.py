@@ -66,7 +66,10 @@ def name_scenes(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def _unfold(outcome: Outcome, table: str) -> pd.DataFrame | None:
-    """The rows that results list. ``row`` is their solve's place in the trials table, from 0."""
+    """Gather the results' rows of a details table, such as "traces".
+
+    The column ``row`` is the index of each row's solve in the trials table, counted from 0.
+    """
     names = outcome.trials[["experiment", "method", "trial"]].to_dict("index")
     rows = [
         {"row": row, **names[row], **cells}
@@ -95,7 +98,7 @@ def load_trials(path: Path, text: Iterable[str] = ()) -> pd.DataFrame:
 
 
 def load_details(folder: Path) -> dict[str, pd.DataFrame]:
-    """Those of the tables of iterates and of bands that a run has."""
+    """The tables "traces" and "bands", as far as the run has them."""
     tables = {name: _read_own_table(folder / f"{name}.csv") for name in DETAILS}
     return {name: table for name, table in tables.items() if table is not None}
 

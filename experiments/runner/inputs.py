@@ -12,7 +12,7 @@ SOURCES: tuple[str, ...] = (
     *(".r", ".jl", ".sh", ".js", ".pl", ".lua", ".jar", ".so", ".dll", ".dylib", ".exe"),
     *(".c", ".cc", ".cpp", ".h", ".hpp", ".f", ".f90", ".rs"),
 )
-# In which a learned method keeps its weights, or a part its matrix.
+# Files in which a learned method may keep its weights, or a part of a problem its matrix.
 ARRAYS = (".npy", ".npz", ".mat", ".h5", ".pt", ".pth", ".pkl", ".safetensors", ".onnx")
 SCRIPTS = (".py", ".m", ".r", ".jl", ".sh")  # which are searched for the names of other files
 
@@ -20,8 +20,8 @@ SCRIPTS = (".py", ".m", ".r", ".jl", ".sh")  # which are searched for the names 
 def digest_inputs(folder: str | None, settings: Any, suffixes: tuple[str, ...] = ()) -> str:
     """A digest of the files that some settings name, and of those that lie with the user's code.
 
-    Of the files in ``folder``, those count that have one of the ``suffixes``, or whose name
-    stands in the settings or in one of its scripts.
+    A file in ``folder`` is included if it has one of the ``suffixes``, or if its name appears in
+    the settings or in a script in that folder.
     """
     if not folder:
         return digest_files([Path(text) for text in _list_texts(settings)])
@@ -50,7 +50,7 @@ def find_files(places: list[Path], suffixes: tuple[str, ...]) -> list[Path]:
 
 
 def digest_files(paths: list[Path]) -> str:
-    """Of their names and contents. A path that is no file is left out."""
+    """A digest of the files' names and contents. A path that is no file is left out."""
     states = {path.absolute(): path.stat() for path in filter(os.path.isfile, paths)}
     digests = [_digest_file(path, own.st_mtime_ns, own.st_ctime_ns) for path, own in states.items()]
     return hashlib.sha256(os.fsencode("".join(digests))).hexdigest() if digests else ""

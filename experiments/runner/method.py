@@ -27,7 +27,8 @@ class Method:
     tuning_grid : dict
         The values that tuning tries for some settings, which have names such as "xi" or "loss.p".
     changes : dict
-        The settings that differ from the file of the built-in method of its name, or else its own.
+        The settings that differ from the method's YAML file. If a built-in method has the same
+        name, they are compared with that method's file.
     """
 
     name: str

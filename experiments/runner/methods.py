@@ -21,7 +21,7 @@ from experiments.targets import (
     with_changes,
 )
 
-NOT_SOLVED_BY = ("plot.", "tuning_grid")  # the keys of a method's file that move no solve
+NOT_SOLVED_BY = ("plot.", "tuning_grid")  # keys of a method's file that do not affect a solve
 
 
 def prefer_own_methods(config: Config, given: set[str]) -> None:
@@ -57,7 +57,10 @@ def prefer_own_methods(config: Config, given: set[str]) -> None:
 
 
 def prefer_given_grids(config: Config, given: set[str]) -> None:
-    """An experiment's grid gives way where the user sets the method's own, or fixes its setting."""
+    """Drop the experiment's tuning grid for a method where the user overrides it.
+
+    The user does so by setting the method's ``tuning_grid``, or by fixing a setting in the grid.
+    """
     keys = [f"{key.lstrip('~')}." for key in given]
     for name, grid in list(config.tuning_grids.items()):
         settings = ["tuning_grid", *(flatten(grid) if isinstance(grid, dict) else ())]

@@ -15,7 +15,7 @@ from experiments.targets import flatten
 
 
 def check_added_keys(composed: DictConfig) -> None:
-    """Refuse a key that a plus has added to the schema, unless an interpolation reads it."""
+    """Refuse an unknown key added as ``+key=value``, unless an interpolation reads it."""
     text = OmegaConf.to_yaml(composed)
     for prefix, name, known in _find_added_keys(composed, ""):
         if f"${{{prefix}{name}" not in text:
@@ -42,7 +42,7 @@ def check_overrides(config: Config, plan: Plan, given: set[str]) -> None:
                     raise ValueError(f"{setting} is swept here; set '{key}.{name}=[...]' instead")
     for name in config.method.keys() - config.methods:
         if any(key.startswith(f"method.{name}.") for key in given):
-            load_method(name, config)  # it does not run, but a misspelt key is still one
+            load_method(name, config)  # it will not run, but this catches a misspelt key
 
     unread = [problem.list_unread() for problem in plan.problems]
     for name in sorted(set.intersection(*unread) if unread else ()):
@@ -67,7 +67,7 @@ def _check_distinct(plan: Plan) -> None:
 
 
 def _find_added_keys(node: Any, prefix: str) -> Iterator[tuple[str, str, list[str]]]:
-    """The place and name of each key that its dataclass lacks, and the keys that it has."""
+    """For each key that its dataclass lacks, yield its prefix, its name and the valid keys."""
     kind = OmegaConf.get_type(node) if isinstance(node, DictConfig) else None
     if not is_dataclass(kind):
         return

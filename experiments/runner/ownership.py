@@ -34,7 +34,7 @@ class Written:
 def replace_run(folder: Path, experiment: str) -> Iterator[Path]:
     """A scratch folder whose files then take the place of the run in ``folder``.
 
-    A run of another experiment is set aside whole.
+    If ``folder`` holds a run of another experiment, that run is first moved into ``earlier/``.
     """
     with TemporaryDirectory() as scratch:
         yield Path(scratch)
@@ -52,9 +52,9 @@ def replace_run(folder: Path, experiment: str) -> Iterator[Path]:
 
 @contextmanager
 def add_report(folder: Path, source: Path) -> Iterator[Path]:
-    """A scratch folder whose files, which show the run in ``source``, then go into ``folder``.
+    """A scratch folder for a report on the run in ``source``. Its files then go to ``folder``.
 
-    If that holds another run, the run is set aside whole.
+    If ``folder`` holds a different run, that run is first moved into ``earlier/``.
     """
     with TemporaryDirectory() as scratch:
         yield Path(scratch)
@@ -78,7 +78,10 @@ def make_new_folder(parent: Path, name: str) -> Path:
 
 
 def _move_in(scratch: Path, folder: Path, written: Written) -> set[str]:
-    """Returns the files' names. The user's files of those names are set aside first."""
+    """Copy the scratch files into the folder, and return their names.
+
+    Any file of the user's that would be overwritten is first moved into ``earlier/``.
+    """
     paths = (path for path in scratch.rglob("*") if path.is_file())
     contents = {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
     digests = {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
@@ -125,7 +128,7 @@ def _digest(path: Path) -> str:
 
 
 def _read_record(folder: Path) -> Written:
-    """A folder from a release that kept no record is known by its run's own files."""
+    """Read the folder's record. If there is none, infer it from the files of the run there."""
     with suppress(OSError, ValueError, TypeError):
         written = Written(**json.loads((folder / RECORD).read_text("utf-8")))
         inside = (name for name in written.files if _lies_inside(name))

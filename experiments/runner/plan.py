@@ -115,7 +115,7 @@ def _check(config: Config) -> None:
 
 
 def _check_names(config: Config, problems: list[Problem], own_measures: list[str]) -> None:
-    """Each column of the trials table has one meaning."""
+    """Refuse a measure or a swept solver setting that has the name of another trials column."""
     taken = {
         "experiment",
         "seed",

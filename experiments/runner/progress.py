@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from rmc.data.progress import is_interactive
 
-LINES = 4  # that a log gets after the first, at equal shares of the solves
+LINES = 4  # after its opening line, a log gets this many, at equal shares of the solves
 LONGEST_SILENCE = 600  # seconds, after which the next solve gets a line anyway
 
 

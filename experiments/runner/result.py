@@ -13,11 +13,12 @@ class Result:
     Attributes
     ----------
     facts, scores : dict
-        Those of the `Instance`, and those of the fit.
+        The values that depend only on the problem (`Instance.facts`), and the fit's measures.
     objective, tracks : float and str
-        The last value of the solver's history, and what that history is of.
+        The last value of the solver's history, and the name of the quantity that it records.
     sitting : str
-        When the call of the runner began that solved it.
+        The start time of the batch of solves that it was part of. Times are comparable only
+        within one sitting, since a machine's speed changes between calls of the runner.
     details : dict
         The rows that it adds to each of the tables "traces" and "bands".
     picture : bytes

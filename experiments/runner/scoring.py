@@ -17,7 +17,7 @@ from experiments.targets import make_importable
 from rmc import Completion
 from rmc.kernels.arrays import Floats, Mask
 
-LEAST_ERROR = 1e-16  # relative: the rounding of a double, so that an exact fit has a finite NMSE
+LEAST_ERROR = 1e-16  # a floor at double precision, so that an exact fit has a finite NMSE
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class OwnMeasure:
 
 @dataclass(frozen=True)
 class Restored:
-    """What a user's measure gets of a fit to standardised data, in the truth's units."""
+    """The stand-in for a fit that a user's measure gets, with the estimate in the truth's units."""
 
     estimate: Floats
     outliers: Mask
@@ -82,7 +82,7 @@ class Restored:
 
 
 def name_column(measure: str) -> str:
-    """A measure's column in the trials table. That of a user's own has its function's name."""
+    """A measure's column in the trials table. A user's "module.function" gives "function"."""
     return measure.rpartition(".")[2]
 
 
@@ -126,7 +126,7 @@ def score_flags(instance: Instance, fit: Completion) -> Scores:
 
 
 def score_own(instance: Instance, fit: Completion, measures: tuple[OwnMeasure, ...]) -> Scores:
-    """Of the fit, and of the problem's plain estimates."""
+    """The user's measures, computed for the fit and for the problem's reference estimates."""
     if not measures:
         return {}
     if not (reveal := instance.reveal):
@@ -139,7 +139,7 @@ def score_own(instance: Instance, fit: Completion, measures: tuple[OwnMeasure, .
             np.array(np.broadcast_to(estimate, fit.shape)), np.zeros(fit.shape, bool), 0
         )
         for own in measures:
-            with suppress(ValueError):  # it may need more of a fit than a plain estimate has
+            with suppress(ValueError):  # the measure may use attributes that only a real fit has
                 scores[f"{key}_{name_column(own.target)}"] = own.apply(plain, reveal())
     return scores
 
@@ -151,7 +151,7 @@ def _is_refitted(instance: Instance, fit: Completion) -> bool:
 
 
 def _find_flags(fit: Completion) -> Mask:
-    """Of the matrix's shape. A given observation that the fit dropped is not flagged."""
+    """The fit's outlier flags, of shape (m, n). An observation that it dropped is not flagged."""
     flags = np.zeros(fit.shape, bool)
     flags[fit.observations.rows, fit.observations.cols] = fit.flagged
     return flags

@@ -27,12 +27,13 @@ from experiments.runner.scoring import name_column
 from experiments.runner.tuning import TUNING
 from experiments.targets import flatten
 
-# Earlier releases stored no measures. A setting that only it has tells the kind of problem,
+# Earlier releases stored neither the kind of problem nor its measures. The first of these settings
+# that a stored problem has identifies its kind.
 FORMER_PROBLEMS = {
     **{"m": "synthetic", "photo": "photo", "stripes": "cube", "frames": "video"},
     **{"table": "real", "read": "file", "file": "ratings"},
 }
-# and the kind of figure chose the tables.
+# They stored no list of tables either, so it is inferred from the kind of figure.
 FORMER_TABLES = {
     "convergence": ["objective", "rmse"],
     "error_vs_time": ["rmse", "seconds", "iterations"],
@@ -88,7 +89,7 @@ class RunSettings:
 
     @property
     def axes(self) -> list[str]:
-        """The same; or for a single point, a setting that every problem has."""
+        """The swept settings. If nothing is swept, "observed", which every problem has."""
         return self.swept or ["observed"]
 
     @property
@@ -100,7 +101,7 @@ class RunSettings:
 
     @property
     def chosen(self) -> Measure | None:
-        """The measure that the user chose, by name or by counting successes."""
+        """The measure that the user named, or else the relative error if successes are counted."""
         if self.measure:
             return self.find_measure(self.measure, "measure")
         return RELATIVE_ERROR if self.statistic == SUCCESS else None
@@ -113,7 +114,7 @@ class RunSettings:
         return Criterion(measure, self.statistic, threshold)
 
     def find_measure(self, name: str, key: str) -> Measure:
-        """By its column, or by a user's "module.function". ``key`` is the setting that names it."""
+        """Look up a measure by its column or as "module.function". An error mentions ``key``."""
         if measure := self.recorded.get(name_column(name)):
             return measure
         advice = "One of your own is MODULE.FUNCTION, and only a run can add it, as no fit is kept"
@@ -122,7 +123,7 @@ class RunSettings:
         raise ValueError(f"{key}: {name} is none of {', '.join(self.recorded)}. {advice}")
 
     def judge(self, measure: Measure) -> Criterion:
-        """How any measure is summed up. Successes are counted on the chosen one alone."""
+        """The criterion that summarises a measure. Only the chosen measure counts successes."""
         if measure == self.criterion.measure:
             return self.criterion
         return Criterion(measure, MEAN if self.statistic == SUCCESS else self.statistic)
@@ -135,7 +136,7 @@ class RunSettings:
         return list(dict.fromkeys(measures + [own for own, is_on in probes.items() if is_on]))
 
     def list_paired(self) -> list[Measure]:
-        """The measures on which methods are tested in pairs; times only if the run is for them."""
+        """The measures that get paired tests. Times are among them only in a timing run."""
         paired = [measure for measure in self.measures if measure.is_paired]
         paired = [self.chosen] if self.chosen else [RMSE] * (RMSE not in paired) + paired
         times = [SECONDS, *(own for own in OF_TRACES if own.name in self.tables)]
@@ -171,7 +172,7 @@ def load_settings(path: Path) -> RunSettings:
 
 
 def load_stored(path: Path) -> dict[str, Any]:
-    """The same as plain data, with the keys that `describe_run` gives today."""
+    """Read a ``config.yaml`` as plain data, and fill in keys that earlier releases lacked."""
     stored: Any = OmegaConf.to_container(OmegaConf.load(path))
     if not isinstance(stored, dict) or not {"name", "problem", "figure"} <= stored.keys():
         raise ValueError(f"{path} does not hold a run's settings")
@@ -185,7 +186,7 @@ def load_stored(path: Path) -> dict[str, Any]:
 
 
 def parse_settings(stored: dict[str, Any]) -> RunSettings:
-    """From what `describe_run` gives."""
+    """Build the settings from the plain data that `describe_run` gives."""
     typed: Any = {
         "figure": Figure(**stored["figure"]),
         "measures": [Measure(**measure) for measure in stored["measures"]],

@@ -31,7 +31,7 @@ from experiments.runner.trial import Task, run_task
 from experiments.runner.tuning import CHOICE, apply_choices, choose, describe, plan_tuning
 
 PATIENCE = 30  # seconds for which a cluster may be without workers
-POLL = 0.25  # seconds between a worker's looks at whether the runner is still there
+POLL = 0.25  # seconds between a worker's checks that the runner is still alive
 SITTING = "sitting"  # the column that says in which call of the runner a trial was solved
 Job = Task | FactsTask
 Results = Generator[tuple[str, Result], None, None]
@@ -54,7 +54,7 @@ class Outcome:
     tuning : DataFrame, optional
         The trials on which settings were tried, and which of those were ``chosen``.
     reused : int
-        The rows of both that came from the store.
+        How many rows of the two tables came from the store.
     """
 
     trials: pd.DataFrame
@@ -64,7 +64,7 @@ class Outcome:
 
     @property
     def solves(self) -> int:
-        """The rows of both tables."""
+        """The number of rows in ``trials`` and ``tuning`` together."""
         return len(self.trials) + (0 if self.tuning is None else len(self.tuning))
 
 
@@ -139,7 +139,10 @@ def _tabulate(tasks: list[Task], results: list[Result]) -> pd.DataFrame:
 
 
 def _keep_whole_sittings(tasks: list[Task], stored: dict[str, Result]) -> dict[str, Result]:
-    """The stored results of those problems on which all the methods were timed in one sitting."""
+    """Keep a problem's stored results only if all methods were timed in one call of the runner.
+
+    A machine's speed changes between calls. Tuning trials are all kept.
+    """
     rivals = defaultdict(list)
     for task in tasks:
         rivals[id(task.problem), task.trial].append(task.key)
@@ -203,7 +206,7 @@ def _follow(runner: int) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-    atexit.register(gc.freeze)  # the runner waits for this exit, and a last collection is slow
+    atexit.register(gc.freeze)  # skip the slow last garbage collection; the runner waits for it
 
 
 def _on_cluster(tasks: list[Job], config: Config) -> Results:

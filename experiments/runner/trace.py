@@ -18,7 +18,7 @@ MOST_BYTES = 1 << 28  # of iterates in memory; more go to a temporary file
 
 
 class Trace:
-    """A stopwatch that stands still while an iterate is put away. It never holds the truth."""
+    """A record of iterates, with a clock that pauses while one is saved. It holds no truth."""
 
     def __init__(self, store: IO[bytes]) -> None:
         self._store = store
@@ -31,7 +31,7 @@ class Trace:
         return time.perf_counter() - self._origin
 
     def add(self, U: Floats, V: Floats, seconds: float | None = None) -> None:
-        """Put away the estimate UV. ``seconds`` is its time, if a program's own clock took that."""
+        """Save the estimate UV. ``seconds`` is its time, if an external program measured that."""
         now = self.seconds
         self._times.append(now if seconds is None else seconds)
         pickle.dump((U, V), self._store)

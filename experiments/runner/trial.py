@@ -46,7 +46,7 @@ class Probes:
     Attributes
     ----------
     memory : bool
-        The solver's peak, in a second solve.
+        The solver's peak memory, measured in a second solve.
     trace : bool
         The error after each iteration.
     exact_recovery : bool
@@ -65,7 +65,7 @@ class Task:
     Attributes
     ----------
     point : dict
-        Its place in the sweep; ``problem`` and ``method`` already have what applies of it.
+        The values of the swept settings. They are already applied to ``problem`` and ``method``.
     code : str
         The `fingerprint` of the code that the task was planned with.
     time_limit : float
@@ -104,7 +104,7 @@ class Task:
         return hashlib.sha256(text.encode()).hexdigest()
 
     def make_generators(self) -> list[np.random.Generator]:
-        """Fresh ones, for the data and for the solver."""
+        """Fresh random generators, one for the data and one for the solver."""
         return self.problem.generators(self.seed, self.trial, self.for_tuning)
 
 
@@ -140,13 +140,13 @@ def run_task(task: Task) -> tuple[str, Result]:
 
 
 def _copy(observations: Observations) -> Observations:
-    """What a solver is handed, so that one which writes to its data cannot move the score."""
+    """A copy for the solver, so that one which overwrites its data cannot change the score."""
     return observations.with_values(observations.values.copy())
 
 
 @dataclass
 class _Clocked:
-    """A solver that adds up the time of its solves, taking a program's own word for its time."""
+    """Wrap a solver and add up its time. An external program's own timing is used if it has one."""
 
     solver: Solver
     seconds: float = 0.0
@@ -214,13 +214,17 @@ def _measure(task: Task, instance: Instance) -> Result:
 
 
 def _is_factored(fit: Completion) -> bool:
-    """Whether it has a rank. A filter's estimate stands in one factor, beside a diagonal one."""
+    """Whether the fit is a true factorisation, so that its rank means something.
+
+    A method without factors, such as a filter, returns its whole estimate as one factor and a
+    diagonal matrix as the other.
+    """
     squares = (factor for factor in (fit.U, fit.V) if len(factor) == np.shape(factor)[1])
     return not any(np.array_equal(factor, np.diag(np.diag(factor))) for factor in squares)
 
 
 def _measure_memory(task: Task, instance: Instance) -> float:
-    """In MiB. It takes a solve of its own, because tracing slows it."""
+    """The peak memory in MiB. It takes a separate solve, because tracing slows the solver."""
     tracemalloc.start()
     try:
         _solve(task, task.method.solver(), _copy(instance.observations), TimeLimit(task.time_limit))
@@ -259,7 +263,10 @@ def _warm_up(method: Method, problem: Problem) -> None:
 
 @contextmanager
 def use_one_thread() -> Iterator[None]:
-    """Workers already fill the cores, and one thread rounds alike whatever ``n_jobs`` is."""
+    """Limit Numba and BLAS to one thread.
+
+    The workers already fill the cores, and with one thread rounding does not depend on ``n_jobs``.
+    """
     before = numba.get_num_threads()
     numba.set_num_threads(1)
     try:

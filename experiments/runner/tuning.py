@@ -13,7 +13,8 @@ from experiments.runner.method import Grid
 from experiments.runner.methods import list_points
 from experiments.runner.trial import Probes, Task
 
-TUNING, CHOICE = "tuning", "choice"  # columns: "untuned" or "tuned", and a setting in words
+# Two columns: the first holds "untuned" or "tuned", and the second a setting such as "xi=2".
+TUNING, CHOICE = "tuning", "choice"
 
 
 def check_tunable(criterion: Criterion) -> None:
@@ -38,8 +39,8 @@ def plan_tuning(tasks: list[Task], config: Config, criterion: Criterion) -> list
 def choose(tried: list[Task], results: pd.DataFrame, criterion: Criterion) -> pd.Series:
     """Which rows of the tuning trials' table belong to the best setting by the criterion.
 
-    A setting without a score in some trial comes last, unless successes are counted. Of those with
-    as many successes the better median wins, and of equals the first in the grid.
+    A setting without a score in some trial comes last, unless successes are counted. A tie in
+    successes goes to the better median. Any remaining tie goes to the first setting in the grid.
     """
     contests = pd.Series([_name_contest(task) for task in tried])
     values = results.reindex(columns=[criterion.measure.name]).iloc[:, 0].astype(float)
@@ -60,7 +61,7 @@ def choose(tried: list[Task], results: pd.DataFrame, criterion: Criterion) -> pd
 
 
 def apply_choices(tasks: list[Task], chosen: list[Task], config: Config) -> list[Task]:
-    """The scored tasks with the ``chosen`` settings; under ``tune=both``, after the untuned."""
+    """The tasks with the ``chosen`` settings. With ``tune=both`` the untuned tasks come first."""
     winners = {_name_contest(task): task for task in chosen}
     tuned = []
     for task in tasks:
@@ -90,7 +91,7 @@ def list_grid_ends(grid: Grid) -> set[str]:
 
 
 def _list_candidates(task: Task, config: Config) -> list[Point]:
-    """A setting that ``solver_grid`` sweeps is not tuned."""
+    """The settings to try. Those that ``solver_grid`` sweeps are not tuned."""
     grid = task.method.tuning_grid
     free = {name: values for name, values in grid.items() if name not in config.solver_grid}
     return list_points(free) if free else []
@@ -102,6 +103,6 @@ def _with_setting(task: Task, setting: Point) -> Task:
 
 
 def _name_contest(task: Task) -> str:
-    """The same for all the candidates of one method at one point."""
+    """A key that is shared by all candidate settings of one method at one point of the sweep."""
     point = {name: value for name, value in task.point.items() if name != CHOICE}
     return repr([task.method.name, point])
