@@ -36,7 +36,7 @@ class QuadraticWarmUp(SafeRMC):
 
 @dataclass(frozen=True)
 class ShrinkingThreshold(SafeRMC):
-    """The deviation of all the residuals by their quartiles, which may never grow."""
+    """Estimate σ from the quartiles of all the residuals, and never let it grow."""
 
     def _update_deviation(self, R: Floats, sigma: float) -> float:
         return max(min(sigma, robust_sigma(R)), EXACT)

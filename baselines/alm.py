@@ -16,7 +16,7 @@ from rmc.data.warm_up import BriefWarmUp
 from rmc.kernels.arrays import Floats
 from rmc.kernels.threads import serial_blas
 
-MOST_GROWTH = 1e7  # of the penalty over its first value
+MOST_GROWTH = 1e7  # the penalty μ grows to at most this many times its first value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,8 +36,8 @@ class AugmentedLagrangian(BriefWarmUp, ABC):
     max_iter: int = 1000
 
     tracks: ClassVar[str] = "Constraint violation"
-    first_mu: ClassVar[float]  # times 1 / ‖D‖₂
-    first_multiplier: ClassVar[float]  # times μD
+    first_mu: ClassVar[float]  # μ starts at this number over ‖D‖₂
+    first_multiplier: ClassVar[float]  # the multiplier Y starts at this number times μD
 
     def __post_init__(self) -> None:
         check_positive(self, "tol")

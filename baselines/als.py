@@ -15,7 +15,7 @@ from rmc.paper.sweep import check_start
 
 STARTS = ("random", "spectral")
 SETTLED = 1e-3  # a last pass that moves the fit by less than this share of the data has converged
-# Of a coefficient's variance by collinearity. Beyond it Cholesky's method is unsafe.
+# Above this variance inflation factor, the regressors are too collinear for Cholesky's method.
 MOST_INFLATION = 1e10
 ROUNDING = 1e-13  # an eigenvalue of a Gram matrix below this share of the largest is zero
 
@@ -65,14 +65,17 @@ def sweep(
 
 
 def has_settled(data: Observations, before: Floats, after: Floats) -> bool:
-    """Whether the residuals hardly moved in a pass. It serves methods that run a fixed number."""
+    """Whether the residuals hardly moved in a pass.
+
+    Methods that run a fixed number of passes report this as convergence.
+    """
     return bool(np.linalg.norm(after - before) <= SETTLED * np.linalg.norm(data.values))
 
 
 def _regress(
     sums: Sums, data: Observations, weights: Floats, target: Floats, other: Floats
 ) -> Floats:
-    """The minimum-norm solution of each line's normal equations."""
+    """The minimum-norm solution of each row's, or each column's, normal equations."""
     rank = other.shape[1]
     i, j = np.tril_indices(rank)
     triangles, moments = sum_normal_equations(sums, data, weights, target, other)
@@ -81,7 +84,7 @@ def _regress(
     with np.errstate(over="ignore", invalid="ignore"):
         inflation = triangles[:, i == j] * np.diagonal(inverses, axis1=1, axis2=2)
     singular = ~((inflation > 0) & (inflation < MOST_INFLATION)).all(axis=1)
-    if singular.any():  # as a line with fewer than r entries is
+    if singular.any():  # for example, a row with fewer than r entries
         grams = np.empty((singular.sum(), rank, rank))
         grams[:, i, j] = grams[:, j, i] = triangles[singular]
         pseudo_inverses = np.linalg.pinv(grams, ROUNDING, hermitian=True)

@@ -19,7 +19,7 @@ from rmc.kernels.arrays import Floats
 class PCP(AugmentedLagrangian):
     """Minimise ‖L‖* + λ Σ_Ω |D - L|. The base class has further settings.
 
-    The customary growth of 1.5 stops some percent above the least objective, so ρ is lower.
+    With the customary ρ = 1.5 the fit stops a few percent above the minimum, so ρ is lower here.
 
     Parameters
     ----------

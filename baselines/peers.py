@@ -17,14 +17,14 @@ from rmc.kernels.arrays import Floats, Mask
 
 
 class _Peer:
-    finds_rank: ClassVar[bool] = True  # it takes none
+    finds_rank: ClassVar[bool] = True  # it needs no rank
 
     def solve(self, data: Observations, rank: int | None, rng: np.random.Generator) -> Completion:
         """Fill the table in units of each column's standard deviation."""
         table = data.to_dense(np.nan)
         with warnings.catch_warnings(
             action="ignore"
-        ):  # of empty columns, and of the iteration limits
+        ):  # empty columns and iteration limits would raise warnings
             centre, spread = np.nan_to_num([np.nanmean(table, axis=0), np.nanstd(table, axis=0)])
             spread[spread == 0] = 1
             filled = np.nan_to_num(self.fill((table - centre) / spread, int(rng.integers(2**31))))
@@ -57,7 +57,7 @@ class Interpolation(_Peer):
 
 @dataclass(frozen=True, eq=False)
 class Flagged(Factors):
-    """Factors, with flags that were raised in another way than by their residuals."""
+    """Factors whose outlier flags are given, instead of being derived from the residuals."""
 
     flagged: Mask
 
@@ -68,8 +68,10 @@ class Flagged(Factors):
 
 @dataclass(frozen=True)
 class Hampel:
-    """Flag what lies over ``sigmas`` robust deviations from the median of the ``reach`` readings on
-    each side and itself, and interpolate between the rest. The settings are the customary ones.
+    """The Hampel filter, with its customary settings, followed by linear interpolation.
+
+    A reading's window holds itself and the ``reach`` readings on each side. It is flagged if it
+    lies more than ``sigmas`` robust deviations from the window's median.
     """
 
     reach: int = 3
@@ -79,7 +81,7 @@ class Hampel:
     finds_rank: ClassVar[bool] = True
 
     def solve(self, data: Observations, rank: int | None, rng: np.random.Generator) -> Completion:
-        """Down each column."""
+        """Filter each column by itself, and interpolate between the unflagged readings."""
         flagged = np.zeros(data.size, bool)
         for j in np.flatnonzero(data.column_counts):
             own = np.flatnonzero(data.cols == j)

@@ -14,12 +14,13 @@ from typing import IO, Any
 
 from baselines import watchdog
 
-ERROR_LINES, ERROR_LETTERS = 8, 800  # of a failed program's output, which its error repeats
+# An error message quotes at most this much of the end of a failed program's output.
+ERROR_LINES, ERROR_LETTERS = 8, 800
 THREAD_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "JULIA")
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in THREAD_LIBRARIES} | {
     "VECLIB_MAXIMUM_THREADS": "1"
 }
-OCTAVE_NOISE = "ignoring const execution_exception"  # some versions say so at every exit
+OCTAVE_NOISE = "ignoring const execution_exception"  # some versions print this at every exit
 
 
 class ProgramError(RuntimeError):
@@ -57,8 +58,8 @@ def run_command(command: list[str], scratch: Path, time_limit: float) -> tuple[s
 
 @contextmanager
 def _watch(scratch: Path) -> Iterator[IO[str]]:
-    """The input of a running `watchdog`. Leaving the context waits until it has done its work."""
-    # -P keeps this package's folder off its path; its own session keeps it from Ctrl-C.
+    """Start a `watchdog` and yield its standard input. On exit, wait for it to finish."""
+    # -P keeps this folder off the watchdog's import path. A new session shields it from Ctrl-C.
     command = [sys.executable, "-P", watchdog.__file__, str(scratch)]
     pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, start_new_session=True, **pipes) as process:

@@ -13,7 +13,8 @@ from rmc.kernels.arrays import Floats
 ITERATES = "iterates"  # the folder, which exists only if they are wanted
 NAME = re.compile(r"(\d+)_(\d+\.?\d*(?:[eE][-+]?\d+)?)")  # the iteration and its seconds
 
-# It keeps the call's clock too, which stands still while an iterate is saved.
+# The MATLAB function that saves an iterate. It also times the call, leaving out the time spent on
+# saving.
 ITERATE_FUNCTION = """\
 function seconds = rmc_iterate(U, V)
   global rmc_state
@@ -38,7 +39,7 @@ function seconds = rmc_iterate(U, V)
 end
 """
 
-Receiver = Callable[[Floats, Floats, float], None]  # of U, V and the seconds
+Receiver = Callable[[Floats, Floats, float], None]  # called with U, V and the elapsed seconds
 
 _receiving: ContextVar[tuple[Observations, Receiver] | None] = ContextVar("receiving", default=None)
 

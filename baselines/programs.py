@@ -26,7 +26,7 @@ from rmc.kernels.arrays import Floats
 
 REPORTED = re.compile(r"^(seconds|iterations|converged) *[=:] *(\S+)\s*$", re.MULTILINE)
 
-# Its own variables begin with rmc_, to keep out of the call's way.
+# The script that runs the user's call. Its variables begin with rmc_, to avoid name clashes.
 DRIVER = """\
 rmc_output = fullfile(pwd, 'output.mat');
 load('input.mat');
@@ -62,7 +62,7 @@ end
 class Timed(Completion):
     """A completion that knows how long it took, without any start-up.
 
-    ``unreported`` has those of "iterations" and "converged" that the program did not give.
+    ``unreported`` lists which of "iterations" and "converged" the program did not report.
     """
 
     seconds: float = field(default=math.nan, kw_only=True)
@@ -76,7 +76,7 @@ class Program(ABC):
     Parameters
     ----------
     settings : dict
-        The program's own, which can be swept and tuned as "settings.NAME".
+        The program's own settings, which can be swept and tuned as "settings.NAME".
     time_limit : float
         Seconds, with the start-up, after which it is stopped and loses the trial.
     folder : str
@@ -124,10 +124,13 @@ class Program(ABC):
         )
 
     def warm_up(self, data: Observations, rank: int | None, rng: np.random.Generator) -> None:  # noqa: B027
-        """Nothing stays warm from one process to the next."""
+        """Do nothing, since every solve starts a new process."""
 
     def _find_program(self, name: str) -> str | None:
-        """Its absolute path, since it is run from elsewhere. A path may start from ``folder``."""
+        """Find a program's absolute path, since it will be run from a temporary folder.
+
+        A relative path, such as "./fit", is first looked up in ``folder``.
+        """
         name = os.path.expanduser(name)  # noqa: PTH111 (Path would drop a leading "./")
         beside = shutil.which(Path(self.folder, name)) if re.search(r"[/\\]", name) else None
         found = beside or shutil.which(name)
@@ -164,7 +167,7 @@ class Matlab(Program):
     program : str, optional
         The interpreter; by default the first that is installed of Octave and MATLAB.
     path : list of str
-        The folders of its functions, from ``folder``.
+        The folders of its functions, relative to ``folder``.
     """
 
     call: str
@@ -225,7 +228,8 @@ class Command(Program):
     ----------
     command : str
         Such as "Rscript fit.R {input} {output} {rank}". No shell sees it. It may also hold {seed}
-        and the names of the ``settings``. A word that names a file in ``folder`` stands for it.
+        and the names of the ``settings``. A word that names a file in ``folder`` is replaced by
+        that file's absolute path.
     """
 
     command: str
@@ -282,9 +286,10 @@ def _parse_number(key: str, text: str) -> float:
 
 
 def _spell(value: Any) -> str:
-    """A setting as a MATLAB expression. Numbers are doubles, and a list of others is a cell array.
+    """Write a setting as a MATLAB expression.
 
-    Text is given by its bytes, since MATLAB and Octave count its letters differently.
+    Numbers become doubles, and a list that holds anything else becomes a cell array. Text is given
+    by its bytes, since MATLAB and Octave count characters differently.
     """
     if isinstance(value, str):
         codes = " ".join(map(str, os.fsencode(value)))

@@ -25,6 +25,7 @@ class RMFMM(BriefWarmUp):
 
     Each pass linearises UVᵀ, adds a proximal term of weight θ, and solves that convex
     problem by linearised ADMM. A step that does not lower F is rejected, and θ is raised.
+    If m or n exceeds 800, however, the first nine steps are always accepted.
 
     Parameters
     ----------

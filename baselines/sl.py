@@ -51,7 +51,8 @@ class SparsePlusLowRank(BriefWarmUp, ABC):
 
     tracks: ClassVar[str] = "Constraint violation"
     q: ClassVar[float]
-    copies_u: ClassVar[bool]  # U has a nuclear norm, and so a copy A; else a Frobenius norm
+    # True if U has a nuclear norm penalty, which needs an ADMM copy A; false for a Frobenius one.
+    copies_u: ClassVar[bool]
 
     def __post_init__(self) -> None:
         check_positive(self, "mu", "max_mu", "tol", *["lam"] * (self.lam is not None))
@@ -74,7 +75,8 @@ class SparsePlusLowRank(BriefWarmUp, ABC):
         T = (U @ V.T).astype(SINGLE)
         Yl = T / max(1.0, float(np.abs(T).max()) / lam)  # the spectral norm of UVᵀ is 1
         T -= Yl / mu
-        L = data.to_dense().astype(SINGLE)  # between iterations: D - S - Yd/μ, so L off Ω
+        # Between iterations this array holds D - S - Yd/μ on Ω, and L itself elsewhere.
+        L = data.to_dense().astype(SINGLE)
 
         history: list[float] = []
         while len(history) < self.max_iter and not (history and history[-1] < self.tol):

@@ -16,10 +16,10 @@ from rmc.spatial.restoration import restore
 
 
 class _OfPictures:
-    finds_rank: ClassVar[bool] = True  # it takes none
+    finds_rank: ClassVar[bool] = True  # it needs no rank
 
     def solve(self, data: Observations, rank: int | None, rng: np.random.Generator) -> Completion:
-        """A matrix that is no unfolded picture is taken for a grey one."""
+        """Fold the matrix into its picture and restore that. A plain matrix is a grey picture."""
         plain = Layout((*data.shape, 1), True, np.zeros(1), 1.0)
         layout = data.form if isinstance(data.form, Layout) else plain
         picture, outliers = self.restore(layout.fold(data.to_dense(np.nan)))
@@ -29,7 +29,7 @@ class _OfPictures:
         return Completion(data, matrix, identity, True, 1, model=model)
 
     def restore(self, picture: Floats) -> tuple[Floats, Mask]:
-        """The estimate and the outliers, of (height, width, layers) with NaN in the gaps."""
+        """Estimate a (height, width, layers) picture with NaN gaps, and mark its outliers."""
         raise NotImplementedError
 
 
@@ -61,7 +61,7 @@ class Biharmonic(_OfPictures):
         inpaint = import_extra("skimage.restoration", "photos", "biharmonic").inpaint_biharmonic
         is_extreme = np.isclose(picture, 0, atol=1e-9) | np.isclose(picture, 1, rtol=0, atol=1e-9)
         is_unknown = np.isnan(picture) | is_extreme
-        is_unknown &= ~is_unknown.all(axis=(0, 1))  # a layer must keep something to go by
+        is_unknown &= ~is_unknown.all(axis=(0, 1))  # inpainting needs some known pixels in a layer
         known, masks = (
             np.moveaxis(own, 2, 0).copy() for own in (np.nan_to_num(picture), is_unknown)
         )

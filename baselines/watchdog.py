@@ -1,9 +1,9 @@
 """Shared step.
 
-A script that ends an outside program's processes once its own input closes.
+A script that kills an outside program's processes when the script's standard input closes.
 
 The solver holds the other end of that pipe, so it closes even if the solver is killed. The
-argument is the program's temporary folder, and the input is its process number.
+argument is the program's temporary folder, and the input is the program's process ID.
 """
 
 import os
@@ -13,11 +13,11 @@ from contextlib import suppress
 import psutil
 
 MARK = "RMC_PROGRAM_FOLDER"  # an environment variable, which the program's descendants inherit
-MOST_ROUNDS = 20  # of killing, since a process may start another just before it is killed
+MOST_ROUNDS = 20  # rounds of killing, since a process may start another just before it is killed
 
 
 def find_descendants(leader: int | None, folder: str) -> list[psutil.Process]:
-    """The live processes in the leader's session, and those that left it but carry the mark."""
+    """The live processes in the leader's session, and those that left it but inherited `MARK`."""
     found = []
     for process in psutil.process_iter():
         with suppress(psutil.Error, OSError):

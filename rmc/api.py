@@ -121,13 +121,13 @@ def complete(
 
 
 def check_kinds(kinds: Any) -> dict[Any, str]:
-    """The option ``kinds``, with each kind under its own name."""
+    """Check the option ``kinds``, and give each kind its canonical name."""
     pairs = kinds.items() if isinstance(kinds, Mapping) else ()
     return {key: check_kind(kind) for key, kind in pairs}
 
 
 def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: Any) -> Completion:
-    """`complete`, for input that has been through the input layer."""
+    """Do the work of `complete`, for input that `check_input` has already converted."""
     if rank is not None:
         check_rank(rank, data)
     elif not (isinstance(solver, Auto) or getattr(solver, "finds_rank", False)):
@@ -162,7 +162,8 @@ def solve_checked(data: Observations, rank: int | None, solver: Solver, seed: An
     is_whole = fit.observations is data and data.row_counts.all() and data.column_counts.all()
     if fit.model or is_whole:
         return fit
-    # Other solvers need not think of empty lines, nor hand on the caller's form.
+    # Fill empty rows and columns and restore the caller's labels here, so that a solver that
+    # returns only factors need do neither.
     return replace(
         fit, observations=data, **vars(LowRank(fit.U, fit.V, fit.offset).fill_empty_lines(data))
     )
@@ -208,7 +209,7 @@ def make_solver(method: str | Solver, options: dict[str, Any]) -> Solver:
 
 def _warn_empty(data: Observations, axis: int, source: str) -> None:
     positions = np.flatnonzero((data.column_counts if axis else data.row_counts) == 0)
-    if len(positions):  # some lines stay empty, or have limits to go by
+    if len(positions):  # skip those with gaps that are kept empty or are censored
         told = np.divmod(np.append(data.gaps.unfilled, data.gaps.censored), data.shape[1])[axis]
         positions = np.setdiff1d(positions, told)
     if axis and data.form.unused:

@@ -26,7 +26,7 @@ __all__ = [
     "Welsch",
 ]
 
-_STEP = 1e-3  # wide enough for a g that is computed in single precision
+_STEP = 1e-3  # the finite-difference step; wide enough for a g computed in single precision
 _PROBES = np.geomspace(1 + 2 * _STEP, 30, 64)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 
 def import_extra(module: str, name: str, what: str) -> Any:
-    """A module that an extra installs."""
+    """Import an optional dependency, or say that ``what`` needs the extra ``name``."""
     try:
         return import_module(module)
     except ImportError:

@@ -43,7 +43,7 @@ class Observations:
     context_levels : tuple
         The name of each of those, and the text of each of its codes.
     gaps : Gaps
-        Those that stay empty, or lie beyond a limit.
+        The missing cells that must stay empty, and those that are censored at a limit.
     """
 
     shape: tuple[int, int]
@@ -70,7 +70,7 @@ class Observations:
         matrix = np.ascontiguousarray(matrix, np.float64)
         m, n = matrix.shape
         view = matrix.view()
-        view.flags.writeable = False  # one compiled version serves either kind of array
+        view.flags.writeable = False  # so that read-only input needs no second compilation
         with interruptible():
             return cls((m, n), *_compress(view))
 
@@ -113,7 +113,7 @@ class Observations:
         """Other values at the same positions."""
         check_real("the matrix", values)
         other = replace(self, values=values)
-        vars(other).update(vars(self), values=values)  # with what is cached of the positions
+        vars(other).update(vars(self), values=values)  # share the cached rows, counts and mask
         return other
 
     def select(self, keep: Mask) -> "Observations":
@@ -122,7 +122,7 @@ class Observations:
         return replace(self, indptr=kept.indptr, cols=kept.cols, values=kept.values)
 
     def places(self, rows: Indices) -> Indices:
-        """Of the observations in these rows."""
+        """The indices into ``values`` of the observations in these rows."""
         counts = self.row_counts[rows]
         return np.repeat(self.indptr[rows] - counts.cumsum() + counts, counts) + np.arange(
             counts.sum()

@@ -14,12 +14,12 @@ COMPILING = "compiling its kernels, which is needed only once"
 DELAY = 2.0  # seconds of silence, within which most fits end
 
 _log = getLogger("rmc")
-# Each thread has its own, so solves that overlap do not write on each other's line.
+# Each thread has its own progress line, so concurrent solves do not overwrite each other's.
 _line: ContextVar["_Line | None"] = ContextVar("line", default=None)
 
 
 class _Line:
-    """A line on standard error, which is made only once it is due."""
+    """A progress line on standard error, which appears only after `DELAY` seconds by default."""
 
     def __init__(self) -> None:
         self.start = time.monotonic()
@@ -29,7 +29,7 @@ class _Line:
     def show(self, text: str, at_once: bool = False) -> None:
         if (elapsed := time.monotonic() - self.start) < DELAY and not at_once:
             return
-        if self.has_told_of_compiling:  # that explains the wait
+        if self.has_told_of_compiling:  # the notice about compiling already explains the wait
             return
         text = f"Fitting: {text} [{elapsed:.0f} s]"
         if self.bar is None:
@@ -72,7 +72,7 @@ jit.before_compiling.append(_compiling)
 
 @contextmanager
 def shown(wanted: bool | None) -> Iterator[None]:
-    """Show what is reported within; by default only on a terminal or in a notebook."""
+    """Show `report` messages in this context; by default only on a terminal or in a notebook."""
     if wanted is None:
         wanted = is_interactive()
     token = _line.set(line := _Line() if wanted else None)

@@ -14,7 +14,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 FORMAT = 4
-TABLE_REPAIR = ("rmc.api", "rmc.auto_legacy")  # which register the other tags, and the migrations
+# Importing these modules registers the remaining tags, and the migrations from older formats.
+TABLE_REPAIR = ("rmc.api", "rmc.auto_legacy")
 T = TypeVar("T", bound=type)
 Maker = Callable[..., Any]
 
@@ -40,7 +41,7 @@ def learnt(*, is_stored: bool = True) -> Any:
 
 
 def formerly(tag: str) -> Callable[[Maker], Maker]:
-    """Let a function make today's object from the fields that this tag had in earlier formats."""
+    """Register a function that builds the current object from this tag's fields in old formats."""
     return lambda make: _former.setdefault(tag, make)
 
 

@@ -9,7 +9,7 @@ from rmc.data.observations import Observations
 
 
 class BriefWarmUp:
-    """For a solver that is a dataclass: it warms up by a solve with the settings `_brief`."""
+    """A mixin for dataclass solvers, which warms up by a short solve with the settings `_brief`."""
 
     _brief: ClassVar[dict[str, int]] = {"max_iter": 12}  # enough to reach every kernel
 

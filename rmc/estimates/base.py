@@ -1,4 +1,4 @@
-"""What a `Completion` asks of a solver's estimates, and those of a solver that gives factors."""
+"""The interface that `Completion` needs from a solver, and its implementation for plain factors."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ OUTLIER_SIGMAS = 3.5  # Gaussian noise passes this once in 2,000 times
 
 
 class FittedModel(Protocol):
-    """What treats further rows; `rmc.auto.model.Model` describes each member."""
+    """A model that can complete new rows; `rmc.auto.model.Model` describes each member."""
 
     @property
     def series_chunk(self) -> tuple[int, int]: ...
@@ -36,7 +36,7 @@ class FittedModel(Protocol):
 
 
 class Estimates(Protocol):
-    """What a solver says of one table; `rmc.auto.result.base.Result` describes each member."""
+    """A solver's results for one table; `rmc.auto.result.base.Result` describes each member."""
 
     @property
     def flags(self) -> Flags: ...

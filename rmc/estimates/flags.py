@@ -13,10 +13,12 @@ from rmc.kernels.arrays import Floats, Indices, Mask
 
 UNFLAGGED = 0.499  # the greatest probability of an error that raises no flag
 DOUBTFUL = 0.1  # the probability from which a stretch that is not flagged is listed for review
-SCORE = NormalDist().inv_cdf(0.95)  # of the ends of the 90% interval that is shown with a flag
+# The z-score of the ends of the 90% interval that is shown with a flag.
+SCORE = NormalDist().inv_cdf(0.95)
 MARK, INVALID = "a mark for missing", "outside the valid range"
 SHIFTED, RESCALED = "shifted", "in another unit"
-MIN_LOG_UNIT = 0.4  # of the ratio between two units; the mile and the kilometre are about so close
+# The least log ratio that counts as a change of unit. Miles to kilometres is 0.48.
+MIN_LOG_UNIT = 0.4
 
 
 @stored("stretch")
@@ -46,18 +48,19 @@ class Stretch:
 @stored("flags")
 @dataclass(frozen=True, eq=False)
 class Flags:
-    """What is held against the N observations of a table.
+    """The outlier probabilities of a table's N observations, and the reasons for them.
 
     Attributes
     ----------
     probability : ndarray of shape (N,)
-        That each is wrong. Above a half, it is flagged.
+        The probability that each observation is wrong. Above a half, it is flagged.
     reasons : dict
-        From a fault in words to its cells, numbered row by row. `Completion.suspects` shows it.
+        Maps a fault's description to its cells, as row-major flat indices. `Completion.suspects`
+        shows the descriptions.
     stretches : tuple of Stretch
-        The faults that last, doubtful ones too.
+        The faults that span a run of readings, including those that are only doubtful.
     alerts : tuple of str
-        Warnings about what no one reading can be blamed for.
+        Warnings about problems that belong to no single reading.
     """
 
     probability: Floats
@@ -94,7 +97,7 @@ class Flags:
         reason : str
             The fault, in words for the user.
         probability : float
-            That each is wrong. An observation that has a greater one keeps it.
+            The probability that each is wrong. An observation with a greater one keeps that.
 
         Returns
         -------
@@ -110,7 +113,9 @@ class Flags:
         )
 
     def add_stretches(self, data: Observations, stretches: Sequence[Stretch]) -> "Flags":
-        """Give some stretches' readings their probability, and list those that are doubtful.
+        """Raise each reading's probability to its stretch's, and list the likelier stretches.
+
+        A stretch is listed if its probability is at least `DOUBTFUL`.
 
         Parameters
         ----------

@@ -32,7 +32,7 @@ def list_cells(
     -------
     DataFrame
         A row for each cell, indexed by its place among the observations. Those of a stretch
-        share a ``group``. Where a decimal point has slipped, ``meant`` has the reading without.
+        share a ``group``. Where a decimal point has slipped, ``meant`` has the corrected value.
     """
     import pandas as pd
 
@@ -68,7 +68,7 @@ def list_cells(
 
 
 def _name_fault(fault: str, values: Floats, expected: Floats) -> str:
-    """Speak of another unit only if the readings are that far from their estimates."""
+    """Call a rescaling a shift if the readings' ratio to their estimates is too near 1."""
     if fault != RESCALED or not len(values):
         return fault
     with np.errstate(all="ignore"):
@@ -76,7 +76,11 @@ def _name_fault(fault: str, values: Floats, expected: Floats) -> str:
 
 
 def _undo_slips(values: Floats, expected: Floats, low: Floats, high: Floats) -> Floats:
-    """The readings with their point moved, where that brings them into a narrow range; or NaN."""
+    """Correct the readings whose decimal point has slipped, and give NaN for the others.
+
+    A power of ten must bring the reading into its interval, and the interval must be narrow (high <
+    3 low). For example, 39 becomes 3.9 if the interval is 3.5 to 4.5.
+    """
     with np.errstate(all="ignore"):
         meant = values * 10.0 ** np.round(np.log10(expected / values))
         is_slip = (meant != values) & (low <= meant) & (meant <= high) & (high < 3 * low)

@@ -121,11 +121,12 @@ def solve_positive_definite(packed: Floats, prior: Floats, shift: Floats) -> tup
 
 @kernel
 def second_moments(twice: bool, means: Floats, covariances: Floats, out: Floats) -> None:
-    """Write the lower triangle of each E[x xᵀ], row by row; off the diagonal ``twice`` over.
+    """Write the lower triangle of each E[x xᵀ], row by row.
 
-    x is the Gaussian, followed by a constant 1 if ``out`` is wide enough for that.
+    With ``twice``, the off-diagonal entries are doubled. x is the Gaussian vector, followed by a
+    constant 1 if ``out`` is wide enough for that.
     """
-    # Unsigned indices and no views: both would cost more than the arithmetic of a low rank.
+    # Signed indices or array views would cost more than the arithmetic does at a low rank.
     size, factor, one = np.uint64(means.shape[1]), 2.0 if twice else 1.0, np.uint64(1)
     for item in range(len(means)):
         p = np.uint64(0)

@@ -27,7 +27,11 @@ Pattern = tuple[Indices, Indices, Mask]  # indptr, cols and mask of the observat
 
 @intrinsic(prefer_literal=True)
 def _move_line(_: Any, packing: Any, cells: Any, mask: Any, values: Any, p: Any, k: Any) -> Any:
-    """Move the vector at ``cells[p]`` to or from ``values[k]`` on; count the values moved."""
+    """Pack or unpack one cache line, and return the number of observed values in it.
+
+    Packing copies the observed values from ``cells[p]`` on to ``values[k]`` on. Unpacking is the
+    reverse.
+    """
     lanes = 8 * CACHE_LINE // cells.dtype.bitwidth
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -165,7 +169,7 @@ def row_sums(data: Omega, start: int, stop: int, R: Floats, B: Floats, out: Floa
 
 
 def column_sums(data: Omega, start: int, stop: int, R: Floats, A: Floats) -> Floats:
-    """The share of a span of rows in Rᵀ A."""
+    """The contribution of a span of rows to Rᵀ A."""
     out = np.zeros((data.shape[1], A.shape[1]), R.dtype)
     _column_sums((data.indptr, data.cols, data.mask), start, stop, R, A, out)
     return out

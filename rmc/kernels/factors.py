@@ -1,7 +1,8 @@
 """What a sweep does to the factors between its products on Ω.
 
 On the paper's sizes, NumPy's calls for these steps would take as long as the products. A factor
-has r columns in double precision. Its basis and its gradient are padded to a width, in single.
+has r columns in double precision. Its orthonormal basis and its gradient are in single precision,
+padded with columns of zeros to a width that `rmc.kernels.narrow` supports.
 """
 
 import numpy as np
@@ -11,7 +12,8 @@ from rmc.kernels.arrays import Floats
 from rmc.kernels.cholesky import inverse_root
 from rmc.kernels.jit import kernel
 
-ROW_COST = 100  # observations that take as long as a row of a factor does, for sharing the work
+# When work is split between threads, one row of a factor counts as this many observations.
+ROW_COST = 100
 BLOCK = 512  # rows that are converted at a time, so that they stay in the cache
 
 
@@ -34,7 +36,10 @@ def compute_grams(A: Floats, B: Floats) -> Floats:
 
 @kernel
 def find_whitener(gram: Floats, width: int) -> Floats:
-    """Find the T (r, width) that makes a factor T orthonormal, but for its columns of zeros."""
+    """Find T of shape (r, width) such that ``factor @ T`` has r orthonormal columns, then zeros.
+
+    ``gram`` is the factor's Gram matrix.
+    """
     root = inverse_root(gram)
     T = np.zeros((len(root), width))
     for j in range(len(root)):
@@ -45,7 +50,7 @@ def find_whitener(gram: Floats, width: int) -> Floats:
 
 @kernel
 def project(T: Floats, factor: Floats, basis: Floats) -> None:
-    """Write factor T to ``basis``."""
+    """Write ``factor @ T`` to ``basis``."""
     for start in range(0, len(factor), BLOCK):
         double = np.dot(factor[start : start + BLOCK], T).reshape(-1)
         single = basis[start : start + BLOCK].reshape(-1)
@@ -55,7 +60,7 @@ def project(T: Floats, factor: Floats, basis: Floats) -> None:
 
 @kernel
 def move(step: float, T: Floats, factor: Floats, G: Floats, out: Floats) -> None:
-    """Write factor + step G Tᵀ to ``out``."""
+    """Write ``factor + step * G @ T.T`` to ``out``."""
     scaled = np.empty((T.shape[1], len(T)))
     for j in range(len(T)):
         for k in range(len(scaled)):

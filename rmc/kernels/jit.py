@@ -20,7 +20,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,  # no kernel is passed as a pointer, and wrappers are slow to compile
 }
-# The files whose code other files' kernels have inside them
+# Kernels in other files include code from these, so a change to one must invalidate the cache.
 _SHARED = [
     Path(__file__).with_name(f"{name}.py")
     for name in (
@@ -72,13 +72,14 @@ class _Cache(FunctionCache):
         from filelock import FileLock  # slow to import
 
         lock = FileLock(f"{self._cache_file._index_path}.lock", timeout=PATIENCE)
-        with suppress(OSError, NotImplementedError):  # out of patience, or a disk without locks
+        with suppress(OSError, NotImplementedError):  # a timeout, or a disk without locks
             self.turn.enter_context(lock)
 
     def save_overload(self, *arguments: Any) -> None:
         try:
             super().save_overload(*arguments)
-        except Exception:  # no room or no right; the index must not name what was not written
+        # The disk is full or not writable. The index must not name a file that was not written.
+        except Exception:
             with suppress(OSError):
                 self.flush()
 
@@ -93,13 +94,16 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 
 
 def _compile_in_turn(compile: Callable[[Any], Any], cache: _Cache, signature: Any) -> Any:
-    """Give up the turn whether the compilation succeeds or not."""
+    """Compile, and release the cache's file lock whether that succeeds or not."""
     with global_compiler_lock, cache.turn:
         return compile(signature)
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function for kernels alone, and cache it with them. Python calls ``py_func``."""
+    """Compile a function that only kernels can call, and that is cached as part of them.
+
+    From Python, call its ``py_func`` instead.
+    """
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
     return numba.njit(**options)(function)
 
@@ -121,7 +125,10 @@ def bare(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Let Ctrl-C stay what it is. While a kernel hands back arrays, it becomes a SystemError."""
+    """Raise Ctrl-C as KeyboardInterrupt, even where Numba has wrapped it in a SystemError.
+
+    Numba does that if the signal arrives while a kernel is returning arrays.
+    """
     try:
         yield
     except SystemError as error:

@@ -12,7 +12,11 @@ NEAREST = (0, 1, 2, 4, 8)  # which readings are taken on each side, counting fro
 
 @kernel
 def variogram(series: Floats, first: Indices, second: Indices, out: Floats) -> None:
-    """For each column: half the sum of squared differences between two lists of rows; the count."""
+    """Accumulate each column's variogram over the pairs of rows ``first[p]``, ``second[p]``.
+
+    ``out[0]`` gains half the sum of squared differences, and ``out[1]`` the number of pairs with no
+    NaN.
+    """
     for p in range(len(first)):
         a, b = series[first[p]], series[second[p]]
         for j in range(len(a)):
@@ -25,9 +29,10 @@ def variogram(series: Floats, first: Indices, second: Indices, out: Floats) -> N
 def _choose(
     y: Floats, seen: Indices, place: int, t: int, clock: Indices, reach: int, chosen: Indices
 ) -> int:
-    """List the readings that predict point t; ``seen[place]`` is the first from t on.
+    """Write the readings that predict point t to ``chosen``, and return their number.
 
-    They and the point lie within ``reach`` ticks of each other, as far as the covariance is known.
+    ``seen[place]`` is the first reading at or after t. The chosen readings and the point all lie
+    within ``reach`` ticks of each other, since the covariance is known only that far.
     """
     count, group, first, last = 0, clock[t, 1], clock[t, 0], clock[t, 0]
     low, high = place - 1, place + (y[t] == y[t])
@@ -55,8 +60,8 @@ def krige(y: Floats, clock: Indices, covariance: Floats, nugget: float, out: Flo
     """Write the mean and the variance of each point, given the others, into the rows of ``out``.
 
     Each row of ``clock`` has a point's tick, its group, and the points some periods away (or
-    -1). ``covariance`` is by the difference in ticks. The variance is scaled by how lively the
-    readings are, as in a Student process.
+    -1). ``covariance`` is by the difference in ticks. As in a Student-t process, the variance is
+    scaled up where the nearby readings vary more than the covariance predicts, and down where less.
     """
     seen, places, found = np.empty(len(y), np.int64), np.empty(len(y), np.int64), 0
     for t in range(len(y)):
@@ -71,7 +76,8 @@ def krige(y: Floats, clock: Indices, covariance: Floats, nugget: float, out: Flo
             t = min(start + lane, len(y) - 1)
             counts[lane] = _choose(y, seen[:found], places[t], t, clock, last, chosen[lane])
             size = max(size, counts[lane])
-        # The readings' covariance, bordered by the target's and then by the readings themselves.
+        # K is the readings' covariance matrix with two more rows: their covariances with the target
+        # point, and their values.
         for row in range((size + 2) * most):
             store(K, row, 0, repeat(0.0))
         for lane in range(LANES):

@@ -13,10 +13,10 @@ from rmc.kernels.jit import inner, kernel
 from rmc.kernels.memory import aligned
 from rmc.kernels.simd import LANES, load, repeat, root, store, total
 
-# means, precisions, log(share √det), the rows' worth behind each mean and each covariance,
-# and the component at which each mixture starts
+# In order: the means; the precisions; log(mixing weight √det precision); the effective numbers of
+# rows behind each mean and behind each covariance; and the first component of each mixture.
 Components = tuple[Floats, Floats, Floats, Floats, Floats, Indices]
-DEGREES = 8.0  # of freedom of every component
+DEGREES = 8.0  # the degrees of freedom of every component
 BLOCK = 16  # rows that go through a group of components while it is in the cache
 
 
@@ -44,11 +44,12 @@ def _split(z: Floats, order: Indices) -> int:
 def _condition(
     z: Floats, order: Indices, k: int, means: Floats, P: Floats, at: int, work: Floats, T: Floats
 ) -> None:
-    """For one group of components, with M the k gaps and O the readings, in ``order``:
+    """Condition one group of components on the row z.
 
-    ``work`` gets the deviations d from the mean (expected, in the gaps), then T P[M, O] d and
-    P[O, O] d, and in its last two vectors the squared distance and the eighth root of det T.
-    T is triangular, with Tᵀ T = P[M, M]⁻¹.
+    ``order`` lists the k gaps M and then the readings O. T receives the triangular matrix with Tᵀ T
+    = P[M, M]⁻¹. The first n vectors of ``work`` receive the deviations d from the mean, which in
+    the gaps are conditional expectations. The next n receive T P[M, O] d and P[O, O] d. The last
+    two receive the squared Mahalanobis distance and the eighth root of det T.
     """
     n, zero, one = len(z), repeat(0.0), repeat(1.0)
     for a in range(k, n):
@@ -107,10 +108,11 @@ def _wide_log(x: float) -> float:
 
 @inner
 def _without_row(parts: Components, own: Floats, work: Floats, out: Floats) -> None:
-    """Take a row's own weight out of each component (Sherman and Morrison).
+    """Remove a row's own weight from each component, by the Sherman-Morrison formula.
 
-    ``out`` gets the factor on its deviations, that on gᵀg in the precision, its squared
-    distance, and log(share / √det) of the readings' covariance.
+    The four rows of ``out`` receive: the factor that scales the row's deviations d; the coefficient
+    of g gᵀ that is added to the precision P, where g = P d; the row's squared distance; and
+    log(mixing weight / √det) for the covariance of the readings.
     """
     heights, counts, divisors = parts[2], parts[3], parts[4]
     for c in range(len(own)):
@@ -123,7 +125,7 @@ def _without_row(parts: Components, own: Floats, work: Floats, out: Floats) -> N
 
 @inner
 def _normalise(weights: Floats, edges: Indices) -> None:
-    """From logarithms to shares within each mixture, in place."""
+    """Turn log weights into probabilities within each mixture (a softmax), in place."""
     for e in range(len(edges) - 1):
         top = weights[edges[e]]
         for c in range(np.uint64(edges[e]), np.uint64(edges[e + 1])):
@@ -219,8 +221,10 @@ def accumulate(
 
 @inner
 def _spreads(order: Indices, k: int, P: Floats, at: int, work: Floats, T: Floats) -> None:
-    """Go on from `_condition`, to each gap's variance, and to each reading's precision and pull
-    once the gaps are summed out.
+    """Continue from `_condition`: write each gap's variance and each reading's precision.
+
+    A reading also gets its *pull*, which is its element of P d. For both, P is the precision of the
+    readings alone, with the gaps marginalised out.
     """
     n, zero = len(order), repeat(0.0)
     for a in range(k):
@@ -251,8 +255,9 @@ def _spreads(order: Indices, k: int, P: Floats, at: int, work: Floats, T: Floats
 def predict(
     Z: Floats, parts: Components, own: Floats, views: Indices, mean: Floats, variance: Floats
 ) -> None:
-    """Each cell's mean and variance given the rest of its row, and without the row's weights.
+    """Write each cell's mean and variance given the rest of its row.
 
+    The row's own weights ``own`` are first removed from the components, as if it were left out.
     Prediction v averages the mixtures whose components run from ``views[v]`` to ``views[v + 1]``.
     """
     means, precisions, edges = parts[0], parts[1], parts[5]

@@ -25,7 +25,8 @@ from rmc.kernels.registers import (
 WIDTHS = 8, 16, 20, 24, 32
 WIDEST = WIDTHS[-1]
 BLOCK = 32  # rows, which go through the bands of columns together
-BAND_BYTES = 28_000  # of a factor; most processors' nearest cache holds 32 or 48 KiB
+# Bytes of a factor in one band of columns. Most processors' L1 cache holds 32 or 48 KiB.
+BAND_BYTES = 28_000
 MIN_RUN = 64  # observations of a row in a band; shorter runs cost more than the cache saves
 
 Width = tuple[int, ...]  # as in `rmc.kernels.registers`
@@ -34,14 +35,17 @@ WIDTH_OF = [(0,) * (min(own for own in WIDTHS if own >= k) // QUAD) for k in ran
 
 @inlined
 def _count_bands(indptr: Indices, rows: int, B: Floats) -> int:
-    """Count the bands of columns, each of whose rows of B stay in the nearest cache for a block."""
+    """Choose the number of bands of columns, so that a band's rows of B fit in the L1 cache."""
     usual_length = (indptr[rows] - indptr[0]) // max(rows, 1)
     return max(min(1 + 4 * B.size // BAND_BYTES, usual_length // MIN_RUN), 1)  # type: ignore[no-any-return]
 
 
 @inlined
 def _find_run(indptr: Indices, i: int, band: int, bands: int) -> tuple[Any, Any]:
-    """Find row i's observations in a band. Equal shares of a row lie in about the same columns."""
+    """Find the start and the stop of row i's observations in a band.
+
+    The row is simply cut into equal parts, since those cover about the same columns in every row.
+    """
     start, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
     if bands == 1:
         return start, stop
@@ -84,7 +88,7 @@ def sum_rows(
         for band in range(bands):
             for i in range(block, min(block + BLOCK, len(out))):
                 p, stop = _find_run(indptr, i, band, bands)
-                # Two sums, so that neither waits for itself
+                # Two accumulators, so that an addition need not wait for the one before it.
                 even, odd = load_row(out, i, width), zeros(width)
                 while p + one < stop:
                     even = add_multiple(even, R[p], load_row(B, cols[p], width))
@@ -130,7 +134,7 @@ def row_sums(data: Omega, start: int, stop: int, R: Floats, B: Floats, out: Floa
 
 
 def column_sums(data: Omega, start: int, stop: int, R: Floats, A: Floats) -> Floats:
-    """The share of a span of rows in Rᵀ A, padded with columns of zeros."""
+    """The contribution of a span of rows to Rᵀ A, padded with columns of zeros."""
     A = prepare(A[start:stop])
     sums = widen(A[:0], data.shape[1], A.shape[1])
     sum_columns(data.indptr[start:], data.cols, R, A, sums, WIDTH_OF[A.shape[1]])

@@ -1,4 +1,4 @@
-"""Average the rows that resemble a row, by a distance of each column's own."""
+"""Average the rows (donors) that resemble a row, with a separate distance for each column."""
 
 import numpy as np
 
@@ -16,9 +16,11 @@ TILE = 256  # donors at a time, so that they stay in the cache for all rows
 def average(Z: Floats, own: Indices, donors: Floats, relevance: Floats, out: Floats) -> None:
     """Weigh donors by distance⁻⁸, where column j's distance is Σₖ relevance[j, k] |zₖ - donorₖ|.
 
-    Each tile of ``donors`` has four n x `TILE` arrays: positions, their doubts, and two sets of
-    values; a doubt marks a gap. Row i is donor ``own[i]``, and is left out. ``out[i, j]``
-    gains the sum of the weights, and the weighted sum and sum of squares of each set.
+    Each tile of ``donors`` has four n x `TILE` arrays: the coordinates, a penalty that is added to
+    each difference, and two sets of values to average. The penalty is nonzero only in a donor's
+    gap, and the donor then has no weight for that column. Row i is donor ``own[i]``, and is left
+    out. ``out[i, j]`` gains the sum of the weights, and the weighted sum and sum of squares of each
+    set.
     """
     n, lanes, zero = Z.shape[1], 2 * LANES, repeat(single(0))
     apart, distances = aligned(n, TILE, relevance), aligned(n, TILE, relevance)

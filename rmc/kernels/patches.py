@@ -1,4 +1,4 @@
-"""Find a patch's likest neighbours, and complete it from their covariance.
+"""Find the patches most similar to a patch, and complete it from their covariance.
 
 A patch is a row of single-precision values, padded with zeros to whole vectors of `WIDTH`.
 """
@@ -61,8 +61,9 @@ def complete_patches(
 ) -> Floats:
     """Condition each group's Gaussian on the observed values of its reference patch.
 
-    With the group's covariance S and K = S + diag(noise) on the observed values y, sweeping those
-    leaves -K⁻¹ and K⁻¹y in their places, and the conditional mean and variance in the others'.
+    With the group's covariance S and K = S + diag(noise) on the observed values y, the sweep
+    operator is applied to the observed positions. That leaves -K⁻¹ and K⁻¹y there, and the
+    conditional mean and variance at the missing positions.
 
     Parameters
     ----------
@@ -149,7 +150,7 @@ def find_nearest_medians(
 
 @inlined
 def _find_median(values: Floats, count: int) -> float:
-    """Of the first few, which it sorts."""
+    """The median of the first ``count`` values, which are sorted in place."""
     for i in range(1, count):
         for j in range(i, 0, -1):
             values[j - 1], values[j] = min(values[j - 1], values[j]), max(values[j - 1], values[j])

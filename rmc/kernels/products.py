@@ -16,8 +16,8 @@ from rmc.kernels.threads import run_all, span_count, thread_count
 
 T = TypeVar("T")
 
-# Up to each width of the factors, the observed share from which BLAS wins. The benchmark
-# "crossover" measures it, and finds about the same with AVX2 as with AVX-512.
+# Pairs of a factor width and the observed share from which BLAS is faster, up to that width. The
+# benchmark "crossover" measures them, and finds about the same with AVX2 as with AVX-512.
 CROSSOVERS = ((16, 0.55), (128, 0.45), (math.inf, 0.3))
 
 
@@ -30,7 +30,10 @@ def _kernels(data: Omega, width: int, dtype: Any) -> ModuleType:
 
 
 def split_rows(data: Omega) -> list[tuple[slice, slice]]:
-    """Cut the rows into spans with about equally many observations, and give those too."""
+    """Cut the rows into spans with about equally many observations.
+
+    Each span is a pair of slices: of its rows, and of its observations.
+    """
     count, m = span_count(data.size), data.shape[0]
     if count == 1:
         return [(slice(0, m), slice(0, data.size))]
@@ -40,7 +43,7 @@ def split_rows(data: Omega) -> list[tuple[slice, slice]]:
 
 def over_rows(data: Omega, product: Callable[..., T], *operands: Floats) -> list[T]:
     """Run a product on each span of rows."""
-    if thread_count(data.size) == 1:  # a small product takes little longer than the rest here
+    if thread_count(data.size) == 1:  # for a small product, splitting is a large overhead
         return [product(data, 0, data.shape[0], *operands)]
     spans = split_rows(data)
     return run_all(product, [(data, rows.start, rows.stop, *operands) for rows, _ in spans])

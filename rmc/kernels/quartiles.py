@@ -39,7 +39,8 @@ def _collect(x: Floats, bins: Indices, counts: Indices, wanted: Indices) -> Floa
     """The elements whose bin is one of the four ``wanted``."""
     a, b, c, d = wanted[0], wanted[1], wanted[2], wanted[3]
     out = np.empty(counts[a] + counts[b] + counts[c] + counts[d], x.dtype)
-    low_span, high_span = np.uint16(b - a), np.uint16(d - c)  # the bins within each are empty
+    # Any bins between a and b, or between c and d, are empty, so two range tests are enough.
+    low_span, high_span = np.uint16(b - a), np.uint16(d - c)
     flags = np.zeros(CHUNK, np.uint8)
     found = np.uint64(0)
     for offset in range(0, len(x), CHUNK):
@@ -74,7 +75,7 @@ def _locate(counts: Indices, ranks: Indices) -> tuple[Indices, Indices]:
 
 @kernel
 def _lay_bins(x: Floats) -> tuple[float, float]:
-    """An origin and a scale for bins that span a pilot sample, but for its two extremes."""
+    """An origin and a scale for bins that span a subsample, less its minimum and maximum."""
     least = low = np.inf
     most = high = -np.inf
     for p in range(0, len(x), len(x) // 64 | 1):
@@ -85,7 +86,7 @@ def _lay_bins(x: Floats) -> tuple[float, float]:
 
 @kernel
 def _narrow_down(x: Floats, bins: Indices, ranks: Indices) -> tuple[Floats, Indices]:
-    """Some elements that include those of these ranks, and their ranks among themselves."""
+    """Return a small subset of x that holds the elements of these ranks, and their ranks in it."""
     origin, scale = _lay_bins(x)
     counts = _histogram(x, origin, scale, bins)
     wanted, places = _locate(counts, ranks)

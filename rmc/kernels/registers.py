@@ -102,7 +102,10 @@ def _multiply_lanes(builder: Any, left: list[Any], right: list[Any]) -> Any:
 
 
 def _add_lanes(builder: Any, vectors: list[Any]) -> Any:
-    """One vector of the sums of the lanes of eight. They share their horizontal additions."""
+    """Sum the lanes of each of eight vectors, into one vector of eight sums.
+
+    Summing them together takes fewer shuffles than summing each by itself.
+    """
 
     def join(parts: list[Any], low: list[int], offset: int) -> list[Any]:
         high = [lane + offset for lane in low]

@@ -61,7 +61,7 @@ def row_sums(data: Omega, start: int, stop: int, R: Floats, B: Floats, out: Floa
 
 
 def column_sums(data: Omega, start: int, stop: int, R: Floats, A: Floats) -> Floats:
-    """The share of a span of rows in Rᵀ A, padded with columns of zeros."""
+    """The contribution of a span of rows to Rᵀ A, padded with columns of zeros."""
     sums = padded(np.zeros((data.shape[1], A.shape[1]), R.dtype))
     _column_sums(data.indptr[start:], data.cols, R, padded(A[start:stop]), sums)
     return sums

@@ -1,6 +1,6 @@
 """A sweep of SASD for narrow factors in single precision; `rmc.paper.sweep` has the formulas.
 
-On one thread it takes eight calls. Several threads share the same kernels, by spans of rows.
+On one thread a sweep is eight kernel calls. Several threads run the same kernels on spans of rows.
 """
 
 import operator
@@ -53,7 +53,7 @@ def sweep(
 def _orthonormalise(
     factor: Floats, rows: int, columns: int, like: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Give the whitener T, the basis factor T, and zeros for the gradient of so many ``rows``."""
+    """Return the whitener T, the basis ``factor @ T``, and a zeroed gradient of ``rows`` rows."""
     T = find_whitener(compute_gram(factor, factor), columns)
     basis = aligned(len(factor), columns, like)
     project(T, factor, basis)
@@ -62,7 +62,10 @@ def _orthonormalise(
 
 @kernel
 def _descend(factor: Floats, G: Floats, T: Floats, R: Floats, change: Floats, K: Floats) -> Floats:
-    """Give the factor after an exact line search along G, whose image is ``change``. R follows."""
+    """Return the factor after an exact line search along G, and update R in place.
+
+    ``change`` is the change of the fit on Ω for a unit step.
+    """
     curvature = sum_weighted_squares(change, K) if len(K) else sum_squares(change)
     if not curvature > 0:  # an exact fit
         return factor
@@ -75,7 +78,7 @@ def _descend(factor: Floats, G: Floats, T: Floats, R: Floats, change: Floats, K:
 def _sweep_on_threads(
     data: Omega, U: Floats, V: Floats, R: Floats, change: Floats, K: Floats
 ) -> tuple[Floats, Floats]:
-    """Take five rounds of work, since the threads must meet whenever a sum over all rows is due."""
+    """Do `sweep` in five parallel stages, since each sum over all rows needs every thread done."""
     indptr, cols, spans, width = data.indptr, data.cols, split_rows(data), WIDTH_OF[U.shape[1]]
     columns, moved = QUAD * len(width), np.empty_like(U)
     T, basis, _ = _orthonormalise(V, 0, columns, R)

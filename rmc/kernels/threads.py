@@ -26,11 +26,12 @@ T = TypeVar("T")
 # With fewer observations than this each, threads cost more than they save.
 ENTRIES_PER_THREAD = 400_000
 # A core that goes to sleep can take milliseconds to wake, above all in a virtual machine.
-# So a thread waits by spinning, for so many divisions: about 10 milliseconds, and 5 microseconds.
+# So a thread waits by spinning. The limits are counts of divisions: STAY_AWAKE (about 10 ms) for
+# the signal to change, and then GRACE (about 5 µs) for its sender to release the GIL.
 STAY_AWAKE, GRACE = 2_500_000, 1200
 
 _rounds = np.zeros(1, np.int64)
-# While the main thread solves, the threads that BLAS was allowed before.
+# While `serial_blas` limits BLAS to one thread, this holds the number that it was allowed before.
 _allowed: list[int] = []
 
 
@@ -58,7 +59,7 @@ def _peek(_: Any, signal: Any) -> Any:
 
 @bare
 def _stay_awake(signal: Indices, old: int) -> float:
-    """Spin without the GIL until the signal changes; then give its sender time to release that."""
+    """Spin without the GIL until the signal changes, and briefly more while the GIL is released."""
     x, left = 1.0, STAY_AWAKE
     while left:
         x = 1 / (1 + x)

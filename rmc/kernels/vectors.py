@@ -29,7 +29,7 @@ def sum_squares(x: Floats) -> float:
 
 @kernel
 def sum_weighted_squares(x: Floats, weights: Floats) -> float:
-    """Σ weights x², likewise."""
+    """Σ weights x², added up in double precision."""
     total = 0.0
     for p in range(len(x)):
         total += weights[p] * np.float64(x[p]) ** 2

@@ -2,7 +2,8 @@
 
 `rmc.lowrank.weights` has the formulas.
 
-Each first copies what it needs of the columns to its output, so that its main loop vectorises.
+A kernel that needs a value for each column first gathers those values into its output array, so
+that its main loop vectorises.
 """
 
 import numpy as np
@@ -29,7 +30,11 @@ def leave_out(
     by_column: Floats,
     squares: Floats,
 ) -> None:
-    """Turn the two parts of the variance into the leave-one-out residual and variance."""
+    """Overwrite ``by_row`` with the leave-one-out residual, and ``by_column`` with its variance.
+
+    On entry they hold the estimate's variance due to the rows and to the columns. ``seen`` says
+    whether the columns were fitted to these data too. ``squares`` receives E[(z - estimate)²].
+    """
     real = z.dtype.type
     zero, one, least, own = real(0), real(1), real(1e-3), real(seen)
     for p in range(len(z)):
@@ -92,7 +97,10 @@ def floor_at_huber(
     weights: Floats,
     out: Floats,
 ) -> None:
-    """The larger of the weights and Huber's from ``knee`` sigmas, which fade beyond ``reach``."""
+    """Write the larger of each weight and its Huber weight, whose threshold is ``knee`` sigmas.
+
+    For a residual beyond ``reach``, the Huber weight is also scaled by (reach / residual)².
+    """
     real = out.dtype.type
     gather(sigmas, cols, out)
     for p in range(len(out)):

@@ -15,13 +15,19 @@ from rmc.lowrank.factors import append_ones
 from rmc.lowrank.model import ColumnModel
 
 MIN_OBSERVATIONS = 1000  # fewer leave too few to hold out
-MIN_NOISE = 0.2  # of a typical column's variance; with less, no weak components are lost in it
-MAX_SPREAD_RATIO = 4  # between columns, since the sampler gives them all one unit
-RANK = 12  # of each draw
+# The least share of a typical column's variance that must be noise. Less noise hides no weak
+# components.
+MIN_NOISE = 0.2
+# The columns' spreads may differ by at most this ratio, since the sampler gives them one unit.
+MAX_SPREAD_RATIO = 4
+RANK = 12  # the rank of each posterior draw
 MEAN_RANK = 40  # components kept of the draws' mean
-BURN_IN, VALIDATION_DRAWS, DRAWS = 25, 15, 80  # sweeps: to forget the start, to test, and to use
+# Numbers of sweeps: discarded as burn-in, averaged for the held-out test, averaged for the result.
+BURN_IN, VALIDATION_DRAWS, DRAWS = 25, 15, 80
 HELD_OUT = 0.05  # the share of the inliers on which the mean is tested
-MAX_ERROR_RATIO = 0.99  # of held-out squared errors; a smaller gain is not worth the sweeps
+# Sampling is used only if it cuts the held-out squared error to this share of the variational
+# fit's. A smaller gain is not worth the sweeps.
+MAX_ERROR_RATIO = 0.99
 
 
 class _GibbsSampler:
@@ -33,7 +39,10 @@ class _GibbsSampler:
         self.sides = [0.1 * rng.standard_normal((count, RANK + 1)) for count in data.shape]
 
     def sweep(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Draw both sides and update the noise. Return factors of the mean given the rows."""
+        """Draw the row and the column factors, and update the noise precision.
+
+        Return the drawn row factors, and the column factors' conditional mean given those.
+        """
         data = self.data
         precisions = np.float32(self.noise_precision) * weights
         for axis, (sums, index) in enumerate(((row_sums, data.cols), (column_sums, data.rows))):

@@ -83,7 +83,7 @@ class Gaussians:
     ) -> Floats:
         """Pack the lower triangles of E[x xᵀ], with x extended by a 1 if shorter than ``size``.
 
-        Off the diagonal they may be taken ``twice``, and x may be ``centred`` on its mean.
+        ``twice`` doubles the off-diagonal entries, and ``centred`` subtracts its mean from x.
         """
         out = np.empty((len(self.mean), size * (size + 1) // 2), dtype)
         mean = np.zeros(self.mean.shape) if centred else self.mean

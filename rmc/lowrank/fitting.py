@@ -14,7 +14,7 @@ from rmc.lowrank.state import State
 from rmc.stats.scaling import standardise
 from rmc.stats.shrinkage import median
 
-TESTED_RESIDUALS = 200_000  # the first so many are plenty for the tests of adequacy
+TESTED_RESIDUALS = 200_000  # `is_adequate` tests only about the first 200,000, which are plenty
 SHORT_RUN = 20  # iterations; an unconverged run this short was cut off, and is not refitted
 
 
@@ -43,8 +43,9 @@ class LowRankFit:
     def is_adequate(self) -> bool:
         """Whether the residuals are homoscedastic: alike in all rows and at all fitted values.
 
-        Curves, clusters and skewed noise all break that. Each test allows five standard errors,
-        and short rows more, since one possible outlier sways all the other residuals there.
+        Curves, clusters and skewed noise all break that. Each test allows five standard errors.
+        The test of the rows allows more if they are short, since there one possible outlier sways
+        all the other residuals.
         """
         loo = self.loo
         if not loo.z.size or median(self.posterior.model.noise.scales) < 1e-10:

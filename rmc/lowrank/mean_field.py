@@ -1,4 +1,4 @@
-"""Mean-field updates for large problems, at a cost of rank for each observation in place of rank².
+"""Mean-field updates for large problems, which cost O(rank) an observation instead of O(rank²).
 
 A line with many observations for each component has nearly uncorrelated factors. So only their
 variances are kept, and the means take one preconditioned step, with an exact line search.
@@ -18,7 +18,8 @@ from rmc.lowrank.factors import DiagonalGaussians, Side, append_ones
 from rmc.lowrank.prior import Prior
 
 MIN_WORK = 5e6  # multiplications in an exact iteration, below which its speed is no concern
-MIN_TYPICAL, MIN_COUNT = 6, 3  # observations for each component, in a typical line and in every one
+# The least numbers of observations per component: in a typical row or column, and in every one.
+MIN_TYPICAL, MIN_COUNT = 6, 3
 MAX_INFLATION = 1.25  # the most by which correlated loadings may raise a row's variances
 
 
@@ -44,7 +45,7 @@ def update_side(
     estimate: Floats | None,
     prior: Prior | None,
 ) -> tuple[DiagonalGaussians, Floats]:
-    """Move the columns towards their posterior under this ``prior``; or given None, the rows.
+    """Move the columns towards their posterior under ``prior``, or the rows if it is None.
 
     Return them, and the new estimate on Ω. The present ``estimate`` saves time if it is known.
     """

@@ -6,9 +6,10 @@ import numpy as np
 
 from rmc.kernels.arrays import Floats
 
-LEAST_SHARE = 1e-3  # of a component, so that it can come back
-LEAST_VARIANCE = 1e-16  # of an inlier, in squared typical values: rounding
-UNRESOLVED = 0.05  # nor can an inlier's variance be told below this share of the estimate's
+LEAST_SHARE = 1e-3  # the least mixing weight, so that an unused component can recover
+LEAST_VARIANCE = 1e-16  # the least inlier variance: rounding error, for values of order 1
+# An inlier variance below this share of the estimate's own variance cannot be measured.
+UNRESOLVED = 0.05
 SEPARATION = 4  # the least ratio of the variances of two components
 
 
@@ -23,14 +24,15 @@ class Mixture:
     variances: Floats
 
     def assign(self, residuals: Floats, spreads: Floats) -> tuple[Floats, Floats, Floats]:
-        """For residuals e and variances d of one shape: γₖ and 1/(τₖ + d), and the log density.
+        """Return γₖ, the precisions 1/(τₖ + d) and the log density, for residuals e.
 
-        γₖ is the probability of component k, which runs along a new first axis.
+        ``spreads`` holds the variances d, in the shape of e. γₖ is the posterior probability of
+        component k, and k runs along a new first axis.
         """
         along = (slice(None), *(None,) * residuals.ndim)
         precisions = 1 / (self.variances[along] + spreads)
         exponents = precisions * (residuals**2 / 2)
-        # Relative to the widest component's, which cannot underflow
+        # Exponents are taken relative to the widest component's, so that the sum cannot underflow.
         densities = np.exp(np.maximum(exponents[-1] - exponents, -100))
         densities *= self.shares[along] * np.sqrt(precisions)
         total = densities.sum(axis=0)

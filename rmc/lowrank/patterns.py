@@ -13,17 +13,21 @@ from rmc.kernels.vectors import copy_as
 from rmc.lowrank.state import State
 
 STAGGERED = 0.6  # the result of `measure_staggering` from which a pattern counts as staggered
-CLOSED = 0.7  # a part keeps to itself if it holds this share of the observations in its lines
+# A submatrix counts as isolated if it holds this share of the observations in its rows and columns.
+CLOSED = 0.7
 MAX_THIN_DENSITY = 0.2  # the observed share above which no pattern is thin
-MAX_SEARCH_SIZE = 20_000  # observations; larger thin data are too dear to search for a rank
-CLOSE_FIT = 0.04  # the share of the variance that is noise, below which all components are found,
-HIGH_NOISE = 0.2  # and above which some may have been given up
-THIN = 2.5  # observations for each unknown, below which variational Bayes gives up components
-VERY_THIN = 2.0  # and below which it may stop short even with all of them
+MAX_SEARCH_SIZE = 20_000  # observations; for larger thin data a search for the rank costs too much
+CLOSE_FIT = 0.04  # if noise is a smaller share of the variance, all components were found
+HIGH_NOISE = 0.2  # if it is a larger share, some components may have been wrongly pruned
+THIN = 2.5  # with fewer observations per unknown, variational Bayes prunes real components
+VERY_THIN = 2.0  # with fewer still, it may stop too early even if it has every component
 
 
 def measure_staggering(data: Observations, rng: np.random.Generator) -> float:
-    """Estimate the normalised pattern's second singular value; near 1 for a chain of patches."""
+    """Estimate the second singular value of the mask, normalised by its row and column counts.
+
+    It is near 1 if the observations form a chain of overlapping blocks, as in a band matrix.
+    """
     row_counts = np.maximum(data.row_counts, 1)[:, None]
     column_counts = np.maximum(data.column_counts, 1)[:, None]
     ones = copy_as(np.broadcast_to(np.float32(1), data.size), np.float32)
@@ -49,11 +53,12 @@ def find_first_patch(data: Observations) -> Mask:
 
 
 def has_loose_part(data: Observations, rank: int) -> bool:
-    """Whether some well-observed lines share too few others with the rest to be tied to them.
+    """Whether the matrix has well-observed parts that overlap too little to be fitted together.
 
-    A line is determined by ``rank`` determined lines that cross it. From a typical row's columns,
-    that spreads over the whole matrix; or it stops at once, as on a thin pattern, which tells
-    nothing; or it fills a part that keeps to itself.
+    A row is determined once it is observed in ``rank`` determined columns, and vice versa. This
+    rule is applied repeatedly, starting from a typical row's columns. It may reach the whole
+    matrix, or stop at once, as on a thin pattern; neither shows a loose part. The answer is true
+    only if it fills an isolated submatrix (see `CLOSED`) and leaves well-observed rows outside.
     """
     counts = data.row_counts
     typical = np.argsort(counts, kind="stable")[len(counts) // 2]
@@ -89,7 +94,10 @@ def is_thin(state: State, given_rank: int | None) -> bool:
 
 
 def is_like_ratings(state: State) -> bool:
-    """Whether the values are few and noisy. A second fit would only follow their steps."""
+    """Whether the data are noisy and have many repeated values, as ratings do.
+
+    A second fit would only follow the steps between those values.
+    """
     z = state.z
     if state.noise_share <= HIGH_NOISE:
         return False

@@ -16,8 +16,9 @@ from rmc.kernels.regression import pack_products
 from rmc.stats.linear import multiply_blocks, solve_conjugate_gradients
 
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.1, 1e-7, 10.0  # relative to the diagonal blocks
-TRIES = 6  # of a step, with ever more damping
-STEP_RTOL, STEP_ITERATIONS = 0.1, 50  # of conjugate gradients; the weights change after each step
+TRIES = 6  # attempts at a step, each with more damping
+# Conjugate gradients may stop early, since the weights change after each step anyway.
+STEP_RTOL, STEP_ITERATIONS = 0.1, 50
 
 
 @dataclass(frozen=True)

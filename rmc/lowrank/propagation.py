@@ -20,20 +20,26 @@ from rmc.lowrank.projection import (
 from rmc.lowrank.restarts import LinePrior, find_stuck_lines, restart_line
 
 ALIVE = 0.1  # a weak component is held at this share of the detectable size, so that it can grow
-COOLING = 0.85  # in a slow fit, the share of the noise variance that is kept in each iteration
-KEPT = 10  # a site of less than this many times the lower quartile's variance is an inlier's
-NEGLIGIBLE = 1e-10  # and so is one below this, as in an exact fit, whose sites differ by rounding
+COOLING = 0.85  # with ``cools``, a noise variance keeps at least this share in each iteration
+# An observation is an inlier if its site variance is below KEPT times the lower quartile of all, or
+# below NEGLIGIBLE. The latter covers exact fits, whose sites differ only by rounding.
+KEPT = 10
+NEGLIGIBLE = 1e-10
 IGNORED = 1e8  # the variance of a site in a column that has not joined
-PATCH_ITERATIONS = 15  # on the first patch alone
-JOIN_SHARE = 0.8  # a column joins once its known share is this large relative to the best
-FIRST_RESTART, MOST_RESTARTS = 4, 20  # the iteration; and the lines of one side at a time
+PATCH_ITERATIONS = 15  # iterations on the starting columns, before any others join
+# A column joins once the share of its rows that are already determined is at least this fraction of
+# the best waiting column's.
+JOIN_SHARE = 0.8
+# The first iteration with restarts, and the most rows (or columns) that are restarted at a time.
+FIRST_RESTART, MOST_RESTARTS = 4, 20
 PATIENCE, LEAST_GAIN = 20, 1e-3  # a fit has stalled if so many iterations raise its score by less
-CROWDED = 3  # times as many stuck rows as a column would cross by chance
+# A column marks a seam if it crosses this many times as many stuck rows as chance would give.
+CROWDED = 3
 EXACT = 1e-14  # a noise variance this small is rounding
 
 
 class Propagation:
-    """The factors, the sites, the noise and the priors. Lists hold the rows', then the columns'.
+    """The state of the fit: factors, sites, noise and priors. Each list is [rows, columns].
 
     Attributes
     ----------
@@ -95,14 +101,17 @@ class Propagation:
 
     @property
     def has_seam(self) -> bool:
-        """Whether stuck rows crowd at some column, as where two stretches disagree."""
+        """Whether stuck rows cluster at some column.
+
+        That happens where two stretches of a staggered pattern were fitted in incompatible bases.
+        """
         is_stuck = find_stuck_lines(self.sides[0], self.is_kept, self.rank)
         crossing = np.bincount(self.data.cols, is_stuck[self.data.rows])
         expected = is_stuck.mean() * self.data.column_counts
         return bool(np.any(crossing >= np.maximum(self.rank, CROWDED * expected) + 1))
 
     def find_covariances(self, axis: int) -> Floats:
-        """Those of one side's lines. Of a line that is still stuck, only the prior is known."""
+        """The covariances of the rows (axis 0) or the columns. A stuck one gets the prior's."""
         is_stuck = find_stuck_lines(self.sides[axis], self.is_kept, self.rank)
         prior = np.linalg.inv(self.priors[axis].precision)
         return np.where(is_stuck[:, None, None], prior, self.covariances[axis])
@@ -132,7 +141,7 @@ class Propagation:
             self.has_converged = is_still or has_stalled or self.is_exact
             if self.has_converged:
                 break
-        self._update_spreads()  # the covariances, in the basis of the last balancing
+        self._update_spreads()  # recompute the covariances, since balancing changed the basis
 
     def _step(self) -> None:
         """Improve the means. Each side's uncertainty is a ridge on the other."""
@@ -151,7 +160,10 @@ class Propagation:
         self.factors = [U, V]
 
     def _update_spreads(self) -> Floats:
-        """Find each line's covariance C, and from the leverages w bᵀCb the spreads."""
+        """Update each line's covariance C, and the leave-one-out variances ``spreads``.
+
+        They follow from the leverages w bᵀCb. Return the sum of the rows' and the columns' parts.
+        """
         for axis in 1, 0:
             lines, other = self.sides[axis], self.factors[1 - axis]
             weights = 1 / (self.sites + self.spreads[1 - axis])
@@ -163,12 +175,13 @@ class Propagation:
         return self.spreads[0] + self.spreads[1]
 
     def _update_noise_and_sites(self) -> Floats:
-        """Return the precision of each observation's prediction, with its noise."""
+        """Refit the noise and the sites. Return each prediction's precision, noise included."""
         spreads, live = self._update_spreads(), self.joined[self.data.cols]
         self.loo_residuals = self.residuals * (1 + spreads / self.sites)
         self.noise = self.noise.learn(self.loo_residuals[live], spreads[live], COOLING * self.cools)
         matched = self.noise.match(self.loo_residuals, spreads)
-        # Half a step, in logarithms, or two observations that disagree would flip together for ever
+        # Move only halfway, on a log scale. Otherwise two observations that contradict each other
+        # would be accepted and rejected together for ever.
         halfway = np.sqrt((self.sites + spreads) * (matched + spreads)) - spreads
         self.sites = np.maximum(halfway, np.minimum(self.sites, matched))
         return live / (matched + spreads)
@@ -190,11 +203,14 @@ class Propagation:
         return bool(np.any((self.sizes > 1.05 * held) & (self.sizes < 3 * self.detectable)))
 
     def _choose_variances(self) -> Floats:
-        """Of each component, on either side. That of an unsupported one shrinks it to nothing."""
+        """Choose each component's prior variance, which serves for both rows and columns.
+
+        It shrinks a component that the data do not support to zero.
+        """
         return np.hypot(self.sizes, self.detectable)
 
     def _restart_lines(self) -> bool:
-        """Say whether any stuck line found a better fit."""
+        """Restart some stuck rows and columns, and return whether any found a better fit."""
         is_kept, rank, has_moved = self.is_kept, self.rank, False
         for axis in (1, 0) if rank else ():
             lines, crossing = self.sides[axis], self.sides[1 - axis].index
@@ -223,7 +239,7 @@ class Propagation:
 
 
 def _balance(U: Floats, V: Floats) -> tuple[Floats, Floats, Floats]:
-    """The same product, with UᵀU/m = VᵀV/n = diag(s); and s."""
+    """Return factors of the same product that have UᵀU/m = VᵀV/n = diag(s), and s itself."""
     (m, n), left, right = (len(U), len(V)), np.linalg.qr(U), np.linalg.qr(V)
     A, sizes, B = np.linalg.svd(left.R @ right.R.T / np.sqrt(m * n))
     return left.Q @ A * np.sqrt(m * sizes), right.Q @ B.T * np.sqrt(n * sizes), sizes

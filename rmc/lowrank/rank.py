@@ -16,7 +16,9 @@ from rmc.lowrank.factors import Side, average_second_moment, select_lines
 
 NOISE_MARGIN = 1.05  # a new component must exceed noise's largest singular value by this factor
 MIN_RATIO = 0.2  # and be this large relative to the leading one; weaker ones wait for a better fit
-WEAK = 0.35  # a component whose mean holds less of its expected energy must raise the bound
+# A component is weak if its posterior mean holds less than this share of its expected square. It is
+# then kept only if it raises the evidence lower bound.
+WEAK = 0.35
 
 
 def _iterate_subspace(
@@ -24,7 +26,8 @@ def _iterate_subspace(
 ) -> tuple[Floats, Floats, Floats]:
     """Run subspace iteration on the matrix A that has these values on Ω.
 
-    Return L and T, such that L T is an orthonormal basis of about its leading columns, and Aᵀ L T.
+    Return L, T and Aᵀ L T, where the columns of L T are orthonormal, and approximately span the
+    leading left singular vectors of A.
     """
     right = start
     for _ in range(2):
@@ -52,8 +55,9 @@ def propose_components(
 ) -> tuple[Floats, Floats]:
     """Propose up to ``count`` new components U and V from the residuals' singular vectors.
 
-    They must stand out from the same residuals with random signs, inflated by (1 + w d)^p for
-    ``leverage`` = (w, d, p). Given None, the leading ones are taken without that test.
+    A component's singular value must exceed that of pure noise, which is simulated by giving the
+    residuals random signs. ``leverage`` holds the weights w, the leave-one-out variances d and a
+    power p, and inflates that noise by (1 + w d)^p. If it is None, the test is skipped.
     """
     m, n = data.shape
     ones = np.ones((m, 1), weights.dtype)
@@ -69,7 +73,8 @@ def propose_components(
     del by_cell  # to make room
     residuals = residuals.astype(np.float32, copy=False)
 
-    nonempty = data.column_counts > 0  # a frame's labels must not change the random numbers
+    # Empty columns, such as a data frame's text columns, must not use up random numbers.
+    nonempty = data.column_counts > 0
     used = int(nonempty.sum())
     start = np.zeros((n, min(count + 6, m, used)), np.float32)
     start[nonempty] = rng.standard_normal((used, start.shape[1]), np.float32)
@@ -97,7 +102,10 @@ def propose_components(
 def normalise(
     rows: Side, columns: Side, nonempty_rows: Mask, nonempty_columns: Mask
 ) -> tuple[Side, Side]:
-    """Rotate to centred, white rows and uncorrelated loadings, strongest first. The fit stays."""
+    """Centre and whiten the row factors, and decorrelate the loadings, strongest first.
+
+    The fitted matrix does not change.
+    """
     rank = rows.size
     centre = nonempty_rows @ rows.mean / np.count_nonzero(nonempty_rows)
     rows = replace(rows, mean=rows.mean - centre)

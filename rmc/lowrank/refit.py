@@ -9,18 +9,22 @@ from rmc.lowrank.schedule import LARGE_WORK, Budget
 from rmc.lowrank.state import State
 from rmc.lowrank.uncentred import Uncentred
 
-MIN_SIZE, MAX_DENSITY = 1000, 0.6  # a smaller or a fuller pattern is never hard
+# A pattern is *hard* if it is staggered or thin. That is tested only for at least MIN_SIZE
+# observations and an observed share up to MAX_DENSITY; a thorough fit also tests smaller data.
+MIN_SIZE, MAX_DENSITY = 1000, 0.6
 MAX_WORK = 2e7  # observations times rank; a second-order step takes hundreds of such products
 LEAST_OVERSAMPLING = 1.2  # observations for each unknown, at the highest rank that is tried
 SPARE = 2  # components beyond those found so far, where no rank is given
-STRONG = 5  # times the detectable size; a weaker component may have been fitted to noise
-NO_OFFSETS = 0.03  # in spreads; a fit with smaller typical residuals lacks no component for offsets
+# A component is strong at this many times the detectable size. A weaker one may be noise.
+STRONG = 5
+# If typical residuals are below this many column spreads, no component is added for the offsets.
+NO_OFFSETS = 0.03
 CLEAR_GAIN = 0.05  # a fall in the loss that is beyond doubt
-LARGE_GAIN = 0.25  # and one that shows the first fit to be stuck
-UNEQUAL_NOISE = 4  # the ratio of two columns' noise variances from which they differ
+LARGE_GAIN = 0.25  # a fall in the loss that shows the first fit to be stuck
+UNEQUAL_NOISE = 4  # columns differ in noise if their variances differ by more than this ratio
 LOSS_TOLERANCE = 0.01  # a second fit whose loss is higher by less than this predicts as well
-# The first fit takes the two sides' leverages apart, so its leave-one-out loss is too low: by up
-# to this much times its unknowns for each observation.
+# The first fit treats the leverages on rows and on columns separately, so its leave-one-out loss is
+# too low. The bias is at most this number times the unknowns per observation.
 OPTIMISM = 0.1
 
 
@@ -32,12 +36,13 @@ def refit(
     is_thorough: bool,
     rng: np.random.Generator,
 ) -> tuple[State, bool]:
-    """The better of this fit and a second one, and whether that can be relied on.
+    """Return the better of this fit and a second one, and whether it can be relied on.
 
-    A hard pattern is always fitted again, and any other if ``is_thorough`` and that is cheap.
-    On a hard pattern, a given rank may get one more component for the offsets, and any other rises
-    until a component is left weak, and is then tried without the weak ones.
-    If the second fit is kept, ``history`` grows.
+    A hard pattern is fitted again unless that exceeds `MAX_WORK`. Any other pattern is fitted again
+    if ``is_thorough`` and that is cheap. If the second fit is kept, ``history`` grows.
+
+    On a hard pattern, a given rank may get one more component for the offsets. If no rank is given,
+    it is raised until some component is weak, and the fit is then tried without the weak ones.
     """
     z, (m, n) = state.z, state.nonempty_shape
     if state.lags or min(m, n) < 2:
@@ -102,9 +107,11 @@ def _suggest_rank(fit: Propagation, may_rise: bool) -> int:
 
 
 def _find_allowance(state: State, uncentred: Uncentred, is_hard: bool) -> float:
-    """By how much the second fit's loss may exceed the first's. Ties go to the more careful fit.
+    """By how much the second fit's loss may exceed the first's, for it still to be kept.
 
-    But its one level of noise would give wrong flags and errors to columns that differ in theirs.
+    Ties go to the second fit, which is the more careful. But it has one noise level, which gives
+    wrong flags and standard errors if the columns differ in noise. It must then win by a margin, so
+    the allowance is negative.
     """
     levels = (state.noise.scales / uncentred.ratio**2)[state.nonempty[1]]
     low, high = np.quantile(levels, [0.1, 0.9])
@@ -122,11 +129,11 @@ def _fit_from_each_start(
     budget: Budget,
     rng: np.random.Generator,
 ) -> Propagation:
-    """The fit with the best score.
+    """Run `Propagation` from one or two starts, and return the fit with the best score.
 
-    From an ordinary start, distant stretches of a staggered pattern end in bases that disagree. So
-    one fit grows from a patch, and another lowers its noise slowly. Each fails where the other
-    may not.
+    From an ordinary start, distant stretches of a staggered pattern end in incompatible bases. So
+    one fit grows from a patch of columns, and another lowers its noise level slowly. Either may
+    succeed where the other fails.
     """
     everything = np.ones(data.shape[1], bool)
     first = patterns.find_first_patch(data) if is_staggered else everything

@@ -14,8 +14,8 @@ from rmc.kernels.regression import pack_products
 from rmc.lowrank.mixture import Mixture
 from rmc.lowrank.projection import Lines
 
-SUBSETS = 200  # that are tried for one line
-FINALISTS = 8  # of them are refined on all of its observations
+SUBSETS = 200  # random subsets that are tried for one row or column
+FINALISTS = 8  # the best subsets, which are then refined on all of its observations
 TAILS = 10  # degrees of freedom of Student's distribution, which here stands in for the prior
 EVIDENCE = 2.0  # the gain in log probability for which a line gives up its present fit
 
@@ -29,9 +29,10 @@ class LinePrior:
 
 
 def find_stuck_lines(lines: Lines, is_kept: Mask, rank: int) -> Mask:
-    """Those that keep under half the usual share of their observations, beyond the ``rank``.
+    """Mark the rows or columns that reject far more of their observations than is usual.
 
-    Any ``rank`` observations can be fitted exactly, so only the others are evidence.
+    Any ``rank`` observations can be fitted exactly, so only the others are evidence. A line is
+    stuck if its share of inliers among those is under half the share in the whole matrix.
     """
     counts = lines.counts
     kept = np.bincount(lines.index, is_kept, len(counts))
@@ -66,7 +67,8 @@ def restart_line(
     rng : Generator
     """
     products, inlier_variances = pack_products(basis), noise.variances[0] + spreads
-    # A line may be stuck because it is far larger than the others, as its values then are.
+    # A line may be stuck because its factors are far larger than the prior allows. Its values are
+    # then large too, so the prior is widened to match them.
     usual = np.sum(basis @ np.linalg.inv(prior.precision) * basis, 1) + (basis @ prior.mean) ** 2
     precision = prior.precision / max(float(np.median(values**2) / (np.median(usual) + 1e-12)), 1)
 
@@ -82,7 +84,7 @@ def restart_line(
         return factors, covariances, scores, new_weights
 
     in_subset = rng.random((SUBSETS, len(values))).argsort(axis=1) < rank
-    present = 1 / (variances + spreads)  # the last candidate throughout
+    present = 1 / (variances + spreads)  # the present fit's weights, always the last candidate
     # A minimal subset's own noise moves its predictions, so they are judged more leniently.
     *_, scores, weights = fit(
         np.vstack([in_subset / inlier_variances, present]), 2 * inlier_variances

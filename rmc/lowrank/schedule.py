@@ -10,8 +10,9 @@ from rmc.lowrank.state import BLOCK, Phase, State
 SEARCH_CHANGE = 1e-2  # a change this small is the cue to search for more components,
 PATIENCE = 8  # as are this many iterations since the last were added
 RETRY_GAIN = 0.01  # the fall in the loss after which a search that found nothing is worth repeating
-# Multiplications in an iteration: below the first, components cost nothing; above the second, a
-# slow approach is not waited for; above the third, nor are weak components.
+# Thresholds on the multiplications in an iteration. Below SMALL_WORK, any fall in the loss earns
+# another search. Above LARGE_WORK, slow convergence counts as a stall. Above HUGE_WORK, weak
+# components must lower the loss four times as much.
 SMALL_WORK, LARGE_WORK, HUGE_WORK = 1e6, 2e7, 5e8
 
 
@@ -43,9 +44,9 @@ def iterate_to_convergence(
 ) -> bool:
     """Iterate, adding components while they lower the leave-one-out loss; true if it converged.
 
-    Each change is appended to ``history``. Components are sought only while the rank is above
-    that before the last addition: once every new component has been pruned again, there is nothing
-    more to find.
+    Each change is appended to ``history``. The search for components ends once pruning has brought
+    the rank back to where it was before the last addition, since there is then nothing more to
+    find.
     """
     grow_above = -1
     change = loss_before_growth = loss_at_failed_search = np.inf
@@ -84,7 +85,10 @@ def iterate_to_convergence(
 
 
 def _has_stalled(state: State, changes: list[float], losses: list[float], tol: float) -> bool:
-    """Whether the changes are small, and the loss (or in a large problem, they) no longer fall."""
+    """Whether the changes are small and the loss no longer falls.
+
+    A large problem has also stalled if the changes are small and shrink only slowly.
+    """
     if state.age <= PATIENCE or changes[-1] > 300 * tol:
         return False
     is_loss_flat = len(losses) > 5 and losses[-6] - losses[-1] < 30 * tol
@@ -96,6 +100,6 @@ def _compute_required_gain(state: State, added: int) -> float:
     if state.work < SMALL_WORK:
         return 0.0
     gain = added * min(0.02, 0.001 * (state.work / 1e7) ** 0.5)
-    # A search that did not fill its block has left only weak components behind.
+    # If a search found fewer components than it had room for, only weak ones remain.
     only_weak_remain = added < max(BLOCK, state.rank - added)
     return float(4 * gain if state.work > HUGE_WORK and only_weak_remain else gain)

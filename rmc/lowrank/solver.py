@@ -20,7 +20,9 @@ from rmc.lowrank.fitting import fit_low_rank
 from rmc.lowrank.model import Posterior
 from rmc.lowrank.schedule import Budget
 
-MOST_REJECTED, LEAST_JUDGED = 0.75, 8  # of the observations in a line that has at least so many
+# Warn of a row or a column with at least LEAST_JUDGED observations, if more than the share
+# MOST_REJECTED of them are outliers.
+MOST_REJECTED, LEAST_JUDGED = 0.75, 8
 
 
 @stored("bayes")
@@ -53,7 +55,10 @@ class BayesEstimates(Factors):
         return self.posterior.std(rows, cols)
 
     def interval(self, rows: Indices, cols: Indices, score: float) -> tuple[Floats, Floats]:  # type: ignore[override]
-        """Of a sound reading: the estimate ± ``score`` deviations, with an inlier's noise."""
+        """The prediction interval of an inlier: the estimate ± ``score`` standard deviations.
+
+        The deviation includes both the estimate's uncertainty and an inlier's noise.
+        """
         model = self.posterior.model
         noise = model.noise.scales[cols] * model.units.spread[cols] ** 2
         reach = score * np.sqrt(self.std(rows, cols) ** 2 + noise)

@@ -34,9 +34,11 @@ from rmc.stats.shrinkage import median
 
 BLOCK = 24  # the most components that a small model gains at once
 MIN_BLOCK = 10  # a search is for this many, or for twice as many as the last one found
-TINY = 100  # observations; no test sees structure in fewer, so one component is fitted on trial
-WARM_UP = 5  # iterations that presume heavy tails, lest the first fit follow the outliers
-WARM_UP_CHANGE = 0.1  # after a change this small, the last of them is not needed
+# With fewer observations than this, no test can detect a component, so one is added untested.
+TINY = 100
+# Before this iteration the noise is presumed heavy-tailed, so that the fit ignores outliers.
+WARM_UP = 5
+WARM_UP_CHANGE = 0.1  # after a change this small, the warm-up ends one iteration early
 MAX_SINGLE_WEIGHT = 1e4  # single precision serves until the noise is a hundredth of the spread
 
 
@@ -83,7 +85,7 @@ class State:
         self.iterations = self.age = 0
         self.warm_up_end = WARM_UP
         self.was_added_late = False  # whether the newest components joined a fitted model
-        self.last_added = BLOCK  # how many they were
+        self.last_added = BLOCK  # the number of components that were added last
         self.residuals, squares = compute_residuals(z, self.rows, self.columns, self.weights)
         if z.size:
             self._update_noise_and_weights(squares)
@@ -148,7 +150,10 @@ class State:
         return self.iterations < self.warm_up_end
 
     def compute_loss(self) -> float:
-        """Average the log size of the leave-one-out residuals, which no outlier or unit sways."""
+        """Average the log size of the leave-one-out residuals.
+
+        The logarithm limits the effect of outliers, and makes differences independent of the unit.
+        """
         sizes = np.abs(self.residuals.loo_residual[:: self.z.size // 50_000 + 1], dtype=np.float32)
         subsample = sizes[:: len(sizes) // 2000 + 1]
         typical = np.sort(subsample)[len(subsample) // 2]
@@ -287,8 +292,8 @@ class State:
         weights = self.residuals.compute_weights(self.z, self.noise, out=squares)
         is_refining = self.phase is Phase.REFINING
         if is_refining and self.iterations > self.warm_up_end:
-            # Two observations that contradict each other would flip together for ever. A change
-            # of the noise's scale is no such thing, and passes undamped.
+            # Undamped, two observations that contradict each other would be accepted and rejected
+            # together for ever. A change of the noise's scale cannot do that, so is not damped.
             rescale = old_scales / self.noise.scales
             damp_weights(self.z, self.weights, rescale, weights, min(0.5, 6 / self.age))
             weights = self.weights

@@ -7,7 +7,7 @@ from rmc.kernels.cholesky import solve_positive_definite
 from rmc.lowrank.factors import Gaussians
 from rmc.stats.linear import multiply_blocks, solve_conjugate_gradients
 
-DRAWS = 16  # from the posterior, for the variance that neighbouring rows share
+DRAWS = 16  # posterior draws, which estimate the variance that neighbouring rows share
 
 
 class AutoregressiveRows:

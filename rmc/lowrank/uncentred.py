@@ -23,11 +23,11 @@ class Uncentred:
     Attributes
     ----------
     data : Observations
-        Without empty lines; and transposed, if ``is_transposed``, so that the rows are the many.
+        Without empty lines; and transposed, if ``is_transposed``, so that it is tall.
     order : ndarray
-        Where each of its observations stands in the state's.
+        The index of each of these observations among the state's observations.
     centre, ratio : ndarray
-        The state's z is ``ratio`` times these values, less ``centre``, by column.
+        One number for each column, such that the state's z is ``ratio * values - centre``.
     """
 
     state: State

@@ -18,8 +18,10 @@ from rmc.lowrank.factors import Side, compute_estimate, compute_variance_parts
 from rmc.lowrank.noise import Noise
 from rmc.stats.shrinkage import median
 
-HUBER_SIGMAS = 2.0  # the floor of the weights is Huber's from this many noise deviations,
-FADE_SPREADS = 5.0  # and fades beyond this many column spreads, where no signal lies
+# `floor_weights` raises the weights to Huber's, with a threshold of HUBER_SIGMAS noise deviations.
+# That floor fades for residuals beyond FADE_SPREADS column spreads, which are too large for signal.
+HUBER_SIGMAS = 2.0
+FADE_SPREADS = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,8 @@ class Residuals:
     def score_outliers(self, data: Observations, noise: Noise) -> tuple[Floats, Floats]:
         """Compute each observation's predictive variance, and its probability of being an outlier.
 
-        That is over a half where it is far from its prediction and has lost most of its weight.
+        The probability exceeds a half if the observation is far from its prediction and has also
+        lost most of its weight.
         """
         probability = self.compute_weights(data, noise)  # the kernel converts them in place
         variance = np.empty_like(self.loo_variance)
@@ -92,7 +95,8 @@ class Residuals:
         """Compute the factor by which the posterior's standard deviations are too small.
 
         Weights count an observation as surely an inlier or surely an outlier. The variance of
-        the scores shows how much information the ambiguous ones really carry.
+        the likelihood's scores (precision times leave-one-out residual) shows how much information
+        the ambiguous observations really carry.
         """
         parts = run_along(kernels.information, self.loo_residual, weights, self.loo_variance)
         expected, observed = np.sum(parts, axis=0)

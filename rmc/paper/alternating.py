@@ -9,7 +9,8 @@ from rmc.kernels.products import column_sums, masked_product, row_sums
 from rmc.kernels.systems import outer_triangles, solve_systems
 from rmc.kernels.tall import gram, times
 
-# Times the largest factor. A longer step comes from a system that is singular in single precision.
+# The longest step, relative to the largest entry of the factor. A longer one comes from a system
+# that is singular in single precision.
 LONGEST_STEP = 1e6
 
 
@@ -37,7 +38,7 @@ def alternate(
     -------
     U, V : ndarray
     fall : float
-        Of that objective. It is about the weighted sum of squares of the fit's move.
+        The fall in the objective. It is about the weighted sum of squared changes of the fit.
     """
     factors, fall = list(_balance(U, V)), 0.0
     weighted = np.multiply(weights, residual, dtype=np.float32)

@@ -28,11 +28,14 @@ from rmc.paper.zeros import find_informative
 
 EXACT = 1e-11  # a deviation this small beside a typical entry is as good as none
 LARGEST = 1e15  # times a typical entry; larger values are cut, so that no square overflows
-LEAST_WEIGHT = 1e-18  # a smaller one may be a loss's floor, which a huge residual would magnify
-CLIP = 3.0  # typical entries, which are two standard deviations of Gaussian ones
+# Smaller weights are set to zero. They may come from a loss's guard against underflow, and a huge
+# residual would magnify them.
+LEAST_WEIGHT = 1e-18
+# The start clips the data at this many typical entries, or two standard deviations if Gaussian.
+CLIP = 3.0
 POWER_STEPS = 4  # together cheaper than one iteration, and the warm-up does the rest
-# The noise's deviation is measured within this many of itself: wide enough to be steady, and
-# narrow enough to settle on the inliers when half of the entries are outliers.
+# σ is estimated from the residuals within WINDOW σ of zero. The window is wide enough to be steady,
+# and narrow enough to settle on the inliers when half of the entries are outliers.
 WINDOW = 2.0
 _NORMAL = NormalDist()
 _WINDOW_VARIANCE = 1 - 2 * WINDOW * _NORMAL.pdf(WINDOW) / (2 * _NORMAL.cdf(WINDOW) - 1)
@@ -62,8 +65,9 @@ class SafeRMC(BriefWarmUp):
     warmup_tol, warmup_iter : float, int
         The same two for the warm-up.
     ridge : float
-        λ = ``ridge`` σ √k, for k observations in a typical line. At about 2, noise alone would
-        give no component. A small share of that keeps thin lines from running away.
+        λ = ``ridge`` σ √k, for k observations in a typical row or column. A ``ridge`` of about 2
+        would shrink a fit of pure noise to zero. A small share of that is enough to keep the
+        factors of sparsely observed rows and columns from diverging.
     init : (ndarray, ndarray), optional
         U (m x r) and V (r x n) to start from.
     """
@@ -141,7 +145,10 @@ class SafeRMC(BriefWarmUp):
         return _weigh(Huber(), R, sigma)
 
     def _update_deviation(self, R: Floats, sigma: float) -> float:
-        """A step towards the σ whose truncated Gaussian has R's variance within the window."""
+        """Take one fixed-point step for σ, from the residuals within `WINDOW` σ of zero.
+
+        At the fixed point, a Gaussian truncated to that window has the same variance as they do.
+        """
         return max(math.sqrt(mean_square_within(R, WINDOW * sigma) / _WINDOW_VARIANCE), EXACT)
 
     _sweep = staticmethod(alternate)

@@ -15,7 +15,8 @@ from rmc.spatial.start import MAD_TO_DEVIATION
 
 PASSES = 12
 STRICTNESS = 0.35
-MOST_FACTORS, FACTORS_PER_PASS = 30, 3  # they come in slowly, lest they take up the outliers
+# Factors are added a few at a time, so that they do not fit the outliers.
+MOST_FACTORS, FACTORS_PER_PASS = 30, 3
 STRIPE_THRESHOLD = 3.0  # robust deviations of a band's column medians
 PATCHES, PATCH_PASSES = Patches(side=3, stride=2), 2  # for the factors' images
 GUIDES = 3  # the leading factors, whose images decide which patches are alike
@@ -65,7 +66,7 @@ def restore_cube(
             np.sum(weights * own, axis=(0, 1), dtype=float) for own in (residuals**2, freedom)
         )
         noise = np.maximum(squares / (count + 1e-6), FLOOR).astype(np.float32)
-        residuals = residuals / freedom + stripes  # left out, and with their stripes
+        residuals = residuals / freedom + stripes  # leave-one-out residuals, stripes included
         stripes = _find_stripes(residuals, is_seen, loss)
         weights = model.weigh(residuals - stripes, noise * (1 + leverages / freedom))
         model.learn(weights, is_seen)
@@ -77,8 +78,8 @@ def restore_cube(
 def _find_spectra(whitened: Floats, weights: Floats, turn: int) -> tuple[Floats, Floats]:
     """The principal spectra (bands, r) that stand out from unit noise, and their variances.
 
-    Noise alone reaches the edge of the Marchenko-Pastur law. The filled values lack theirs, so it
-    is put back on the diagonal.
+    A variance must exceed the upper edge of the Marchenko-Pastur law, which noise alone reaches.
+    Filled-in values have no noise, so their share of it is added to the covariance's diagonal.
     """
     pixels = whitened.reshape(-1, whitened.shape[2])
     count, bands = pixels.shape
@@ -123,7 +124,11 @@ def _find_stripes(residuals: Floats, is_seen: Mask, loss: Hybrid) -> Floats:
 
 
 def _denoise(factors: Floats, variances: Floats, powers: Floats) -> Floats:
-    """Replace each factor's prior, which knows no neighbours, by its groups of patches."""
+    """Denoise each factor's image by groups of similar patches.
+
+    The regression shrank each pixel by a prior that ignores its neighbours. That shrinkage is
+    undone first, so that the patches' prior takes its place.
+    """
     kept = np.clip(1 - variances / powers, 1e-3, 1).astype(np.float32)
     unshrunk, noise, guide = factors / kept, variances / kept, factors[..., :GUIDES]
     for turn in range(PATCH_PASSES):

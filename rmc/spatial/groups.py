@@ -1,4 +1,4 @@
-"""Complete every patch from the group of its likest neighbours, as non-local Bayes does.
+"""Complete every patch from a group of similar patches nearby, as non-local Bayes does.
 
 The work is cut into tiles, each of which reads its surroundings and writes only its own pixels. So
 the result does not depend on the tiles, and has no seams.
@@ -139,7 +139,7 @@ class _Tile:
         return listed.reshape(-1, listed.shape[2])
 
     def find_groups(self, listed: Floats) -> Indices:
-        """The likest other patches of each reference, as rows of `list_patches`."""
+        """The patches most similar to each reference, as rows of `list_patches`."""
         across, steps = len(self.spans[1]) - self.side + 1, np.arange(-REACH, REACH + 1)
         references = np.add.outer(self.corners[0] * across, self.corners[1]).ravel()
         offsets = np.add.outer(steps * across, steps).ravel()
@@ -155,7 +155,7 @@ class _Tile:
         return tile.reshape(-1, tile.shape[2])[self.pixels].reshape(len(self.pixels), -1)
 
     def average(self, completed: Floats) -> Floats:
-        """From the result of `complete_patches` to that of `complete_by_groups`, in this tile."""
+        """Average the overlapping patches of `complete_patches`, weighted by their precisions."""
         layers = completed.shape[2] // self.side**2
         places = (self.pixels[..., None] * layers + np.arange(layers)).ravel()
         shape = (*map(len, self.spans), layers)

@@ -8,7 +8,8 @@ from scipy import ndimage, special
 from rmc.kernels.arrays import Floats, Mask
 from rmc.losses import Hybrid
 
-FIRST_SHARE, LEAST_SHARE, MOST_SHARE = 0.2, 1e-4, 0.5  # of outliers
+# The share of the values that are outliers: its starting value, and its bounds.
+FIRST_SHARE, LEAST_SHARE, MOST_SHARE = 0.2, 1e-4, 0.5
 FIRST_THRESHOLD, LEAST_THRESHOLD = 2.0, 0.3  # in standard deviations
 # Sound residuals have heavy tails, so the threshold rises as a power of the odds, and not as the
 # root of their logarithm.
@@ -16,14 +17,16 @@ ODDS_POWER = 0.3
 LEVELS = 256  # into which the range of the values is cut, to find those that recur
 # A level recurs if it has this many times the usual number of outliers, and this share of them all.
 RECURRING_RATIO, RECURRING_SHARE = 20, 0.1
-CROWD, CHANCE = 5, 1e-6  # outliers in a square of this side are a detail if they are this unlikely
-PEAK = 4  # but not one whose residual is this many times as large as any of its neighbours'
-WILD = 50  # or this many times the range of the sound values
+# Flagged values are taken for a fine detail if a square of side CROWD holds so many that the
+# probability of that by chance is below CHANCE.
+CROWD, CHANCE = 5, 1e-6
+PEAK = 4  # a residual this many times its neighbours' largest is still an outlier
+WILD = 50  # and so is a residual of this many times the range of the sound values
 NEIGHBOURS = (np.arange(9) != 4).reshape(3, 3, 1)
 
 
 def find_levels(picture: Floats, low: float, high: float) -> Floats:
-    """Each value's place as a byte, in a range somewhat wider than that of the sound ones."""
+    """Quantise the values to `LEVELS` bins, over a somewhat wider range than the given one."""
     margin = (high - low) / 4
     places = (picture - (low - margin)) * ((LEVELS - 1) / (high - low + 2 * margin))
     places = np.nan_to_num(places, copy=False).clip(0, LEVELS - 1, out=places)
@@ -43,7 +46,7 @@ class OutlierModel:
     strictness : float
         The threshold in standard deviations, at even odds.
     densities : ndarray of shape (256,)
-        Of the outliers at each level, relative to a uniform one.
+        The density of the outliers at each level, relative to a uniform density.
     """
 
     loss: Hybrid
@@ -62,7 +65,7 @@ class OutlierModel:
         """Each value's weight from 0 to 1.
 
         For a deviation s, the odds of a sound value near its prediction are (1 - share) /
-        (share density s), and the threshold is s times ``strictness`` times a power of those.
+        (share * density * s). The threshold is s * ``strictness`` * odds ** `ODDS_POWER`.
         """
         deviations = np.sqrt(variances)
         odds = np.float32((1 - self.share) / self.share) / (
@@ -72,7 +75,7 @@ class OutlierModel:
         return self._weigh(residuals / (thresholds * deviations))
 
     def learn(self, weights: Floats, is_telling: Mask) -> None:
-        """Take the share and the recurring values from the weights where ``is_telling``."""
+        """Estimate the outliers' share and recurring levels, from the values in ``is_telling``."""
         if not len(rejected := 1 - weights[is_telling]):
             return
         self.share = float(np.clip(rejected.mean(), LEAST_SHARE, MOST_SHARE))
@@ -82,15 +85,16 @@ class OutlierModel:
         self.densities[:] = np.where(recurs, counts, counts[~recurs].mean()) / counts.mean()
 
     def spare_details(self, weights: Floats, residuals: Floats, is_calm: Mask) -> None:
-        """Learn from the calm pixels, and give crowded outliers their weight back.
+        """Learn from the pixels in smooth regions (``is_calm``), and unflag clustered outliers.
 
-        Outliers strike pixels independently. So their share is the same among the pixels whose
-        neighbours are sound, and far more of them in one place are a fine detail, such as a letter.
+        Outliers strike pixels independently, so their share is the same among the pixels whose
+        neighbours are sound. Far more of them in one place are a fine detail, such as a letter.
         """
         is_rejected = self.is_seen & (weights < 0.5)
         self.learn(weights, is_calm)
         is_apart = is_calm & (_count_around(is_rejected, 3) == 0)
-        # An upper limit of their count, since among many outliers few pixels lie apart from all
+        # An upper confidence limit on the outliers among the pixels with no flagged neighbour.
+        # Where outliers are many, such pixels are too few for a plain count.
         most_apart = (np.sqrt(np.sum(1 - weights[is_apart])) + 1.5) ** 2
         if most_apart < self.share * np.count_nonzero(is_apart):
             self.learn(weights, is_apart)
@@ -103,7 +107,7 @@ class OutlierModel:
         weights[is_crowded & self.is_seen & (sizes <= limits)] = 1
 
     def _weigh(self, scaled: Floats) -> Floats:
-        """The loss is evaluated beyond its threshold alone."""
+        """Weigh residuals given in units of the threshold. Only those above 1 need the loss."""
         weights, is_beyond = self.is_seen.astype(np.float32), np.abs(scaled) > 1
         is_beyond &= self.is_seen
         weights[is_beyond] = self.loss.weight(scaled[is_beyond].astype(float), 1.0).clip(0, 1)

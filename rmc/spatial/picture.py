@@ -9,11 +9,11 @@ from rmc.spatial.groups import Patches, complete_by_groups
 from rmc.spatial.outliers import OutlierModel
 from rmc.spatial.start import MAD_TO_DEVIATION
 
-PASSES = 12  # four cost 0.9 dB, and more gain little
+PASSES = 12  # with only four the result is 0.9 dB worse, and more than twelve gain little
 GREY, COLOUR = Patches(side=7, stride=3), Patches(side=5, stride=3)
 STRICTNESS = 0.55
 FLOOR = 2.5e-4**2  # the least variance, where sound values span 1: a sixteenth of a step of 8 bits
-LEAST_WEIGHT = 0.01  # a value with less is a gap
+LEAST_WEIGHT = 0.01  # a value with a smaller weight is treated as missing
 NOISE_WINDOW = 9  # pixels on a side
 
 
@@ -47,7 +47,8 @@ def restore_picture(
     weights = model.weigh_first(residuals, variances)
 
     for turn in range(PASSES):
-        # This variance makes the pull of a value of weight w just w times that of a sound one.
+        # With this noise variance, a value of weight w moves the estimate w times as far as an
+        # inlier does.
         doubts = noise + variances * (1 / np.maximum(weights, LEAST_WEIGHT) - 1)
         doubts[weights <= LEAST_WEIGHT] = np.inf
         del weights, variances, residuals  # to make room

@@ -19,13 +19,16 @@ from rmc.spatial.picture import FLOOR, restore_picture
 from rmc.spatial.start import MAD_TO_DEVIATION, estimate_roughly
 
 MOST_COLOURS = 4  # layers that are completed together
-LEAST_BANDS = 10  # of a cube; fewer hold too few spectral factors, and are pictures of a few each
+# The fewest layers that are treated as a spectral cube. Fewer hold too few spectral factors, so
+# they are restored as pictures of up to MOST_COLOURS layers each.
+LEAST_BANDS = 10
 LARGE_HOLE = 21  # pixels on a side: three patches
-SAMPLE = 256  # pixels on a side, from which the units are taken
+SAMPLE = 256  # the units are estimated from a subsample of at most this many pixels a side
 LEAST_SPAN = 12  # deviations of the noise: the least range that sound values are taken to span
-COUNT_NOISE = 0.5  # the least deviation of whole numbers; a step of one is never an outlier
-MANY_OUTLIERS = 1 / 3  # of the observed values; then they may be noise or texture
-FAR = 1e3  # times the range of the sound values; beyond that, no square of a value may overflow
+COUNT_NOISE = 0.5  # the least noise deviation of integer data, so a step of 1 is no outlier
+MANY_OUTLIERS = 1 / 3  # warn above this share of outliers, which may be noise or texture
+# Values are clipped at this many times the range of the sound ones, so that no square overflows.
+FAR = 1e3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,7 +137,8 @@ def _restore_layers(values: Floats, is_cube: bool, loss: Hybrid) -> tuple[Floats
     scaled = ((values - centre) / unit).clip(-(FAR**2), FAR**2).astype(np.float32, order="C")
     start, variances = estimate_roughly(scaled)
 
-    # A picture of nothing but noise has a flat start, beside which every value would stand out.
+    # The range must allow for the noise. Otherwise a picture of pure noise, whose rough estimate is
+    # flat, would have every value flagged.
     misses = np.ma.masked_invalid(np.abs(scaled - start)[:: step[0], :: step[1]])
     noise = np.ma.filled(MAD_TO_DEVIATION * np.ma.median(misses, axes), 0)
     is_counted = np.array_equal(sample, sample.round(), equal_nan=True)
