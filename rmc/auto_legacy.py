@@ -1,7 +1,7 @@
 """Turn what pickles of formats 1 to 3 hold of the default solver into today's objects.
 
-`rmc.data.state` calls these functions from the inside out. What is only a part of something
-else stays a plain namespace, until the function for the whole puts it together.
+`rmc.data.state` calls these functions on the innermost objects first. An old object that is now
+only part of another stays a plain namespace, until the function for its container uses it.
 """
 
 import math
@@ -92,7 +92,7 @@ class UncalibratedResult(DenseResult):
     optimism : float
         The factor on its residuals.
     low_rank_residuals : ndarray or None
-        They are given if its estimates are the low-rank model's.
+        The low-rank model's residuals if the estimates are that model's, and else None.
     """
 
     optimism: float
@@ -232,7 +232,7 @@ def _make_model(
 
 
 def _make_calibration(rows: dict[str, Any], mixture: Contamination, n: int) -> Calibration:
-    """Make it from format 3's; or else give a gap the scale that a reading would have."""
+    """Convert format 3's calibration. Without one, give a gap the scale of a reading."""
     if old := rows.get("calibration"):
         fields = old.slopes, old.ends, old.tested, old.shapes, rows["shapes"], old.inflation
         return Calibration(

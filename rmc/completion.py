@@ -1,7 +1,7 @@
 """What every solver returns.
 
-The methods that belong to table repair import it when they are called. No solver calls them, so
-the bench's cache key leaves those imports out.
+The methods for table repair, such as `Completion.report`, import their modules when they are
+called. No solver calls them, so the bench's cache key leaves those imports out.
 """
 
 import os
@@ -46,9 +46,9 @@ class Completion:
     n_iter : int
         The iterations that ``max_iter`` limits.
     history : sequence of float
-        What the solver tracks, usually its objective, after each of them.
+        What the solver tracks, usually its objective, after each iteration.
     n_warmup : int
-        The iterations of a warm-up that came before them.
+        The iterations of a warm-up that came before those counted in ``n_iter``.
     offset : ndarray of shape (n,), or 0
         A constant for each column.
     cutoff : float, optional
@@ -260,7 +260,8 @@ class Completion:
     def apply(self, new_rows: Any, groups: Any = None) -> Any:
         """Fill and check further rows with this model, which is not refitted (method "auto" only).
 
-        In a series they follow the fitted rows: by their dates, or else at once.
+        In a series, the new rows are placed by their dates. Without dates they are taken to follow
+        the last fitted row directly.
 
         Parameters
         ----------
@@ -388,7 +389,7 @@ def ranges(fit: Completion, rows: Indices, cols: Indices) -> Floats:
 
 
 def get_flags(fit: Completion) -> Flags:
-    """All that is held against a fit's observations."""
+    """Get a fit's outlier probabilities, with their reasons and the faulty stretches."""
     return fit._model.flags
 
 

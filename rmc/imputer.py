@@ -55,8 +55,8 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Present if the columns had names.
     """
 
-    _labels: Sequence[int] = ()  # numeric IDs and times: their gaps are filled, and nothing else
-    _framed = True  # whether roles call for a frame as the result
+    _labels: Sequence[int] = ()  # numeric IDs and times: gaps are filled, but outliers are kept
+    _framed = True  # whether the columns' roles require `transform` to return a frame
 
     def __init__(
         self,
@@ -144,7 +144,7 @@ class RobustImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         )  # new rows would spell their text in other codes
 
     def _with_roles(self, X: Any, form: FrameForm) -> Observations:
-        """Keep the columns' roles, but model those of numbers whatever they are."""
+        """Record the columns' roles, and model every numeric column, even an ID or a time."""
         passive, roles = form.passive or {}, form.roles or []
         self._labels = [j for j, own in passive.items() if _holds_numbers(own)]
         others = dict.fromkeys(j for j in passive if j not in self._labels)

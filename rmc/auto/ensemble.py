@@ -41,7 +41,7 @@ from rmc.kernels.threads import run_all
 from rmc.lowrank.factors import Gaussians
 from rmc.lowrank.model import Posterior
 
-SUSPECT_STEPS = 3  # of the low-rank model in a chunk, where it only names the first suspects
+SUSPECT_STEPS = 3  # low-rank iterations in a chunk; few, as they only pick the first suspects
 
 
 @stored("ensemble model")
@@ -79,8 +79,9 @@ class EnsembleModel(Model):
     ) -> DenseResult:
         """Give the result for the table that it was fitted to.
 
-        The sample and its copies keep their leave-one-out ``output``, since the models remember
-        those rows and would vouch for their errors. Any other rows are predicted in chunks.
+        The sampled rows, and any duplicates of them, keep their leave-one-out ``output``. The
+        models remember those rows, so a fresh prediction would reproduce their errors. Any other
+        rows are predicted in chunks.
         """
         doubtful = mark_doubtful(flags, sample.rows, readings.shape[1])
         sampled = self._decode(sample.readings, low_rank, predictor, output, doubtful)
@@ -105,8 +106,10 @@ class EnsembleModel(Model):
         output: EnsembleOutput,
         doubtful: Mask,
     ) -> CellResults:
-        """Decode an output. The cells of ``doubtful`` stretches (m, n) are predicted once more,
-        as gaps, since a stretch's readings would only repeat each other.
+        """Turn the ensemble's output into results for the table's cells.
+
+        The cells of ``doubtful`` stretches (m, n) are predicted once more, as gaps. Otherwise each
+        would be predicted from its neighbours in the stretch, which share its error.
         """
         cells = CellResults.decode(readings, low_rank, output, self.calibration)
         if doubtful.any():
@@ -134,8 +137,9 @@ class EnsembleModel(Model):
     ) -> tuple[CellResults, Posterior, Flags]:
         """Predict the chunks of ``data``, whose rows they take from ``joined``, on all cores.
 
-        Each is treated by itself, so it does not matter which of them come together. The rows of
-        the fit have been through the `BeforeFit` detectors already, and bring ``training`` flags.
+        Chunks are independent, so a chunk's result does not depend on the others in the call.
+        For the fitted rows, ``training`` holds the flags of the `BeforeFit` detectors, which are
+        then not run again.
         """
         m, rank = data.shape[0], self.column_model.columns.size - 1
         cells = CellResults.allocate(data.shape, self.schema.get_encoding())
@@ -170,7 +174,7 @@ class EnsembleModel(Model):
 
         gap_sums, covariances, flags = zip(*run_all(work, list(enumerate(chunks))), strict=True)
         cells.gap_sums = np.sum(gap_sums, axis=0)
-        # The rows share one covariance, since their own would outweigh the table.
+        # The rows share one covariance, since one for each would take more memory than the table.
         factors = Gaussians(U, np.broadcast_to(np.mean(covariances, axis=0), (m, rank, rank)))
         posterior = Posterior(U, *self.column_model.to_factors(), factors, self.column_model, 1.0)
         return cells, posterior, gather_flags(data, chunks, flags)
@@ -208,7 +212,7 @@ class EnsembleModel(Model):
 
 
 class _Relearning(EnsembleModel):
-    """It fits its models to each chunk anew, and keeps only the gates and the calibration."""
+    """An ensemble that refits its models to each chunk, keeping the gates and the calibration."""
 
     def _make_predictor(self, table: EncodedTable, features: GapFeatures) -> FittingPredictor:
         return FittingPredictor(self.stack, table, features, np.random.default_rng(0))

@@ -1,6 +1,6 @@
 """What a fit has learnt, and the one path by which it predicts other rows.
 
-The rest of a long table, `Completion.apply` and `RobustImputer.transform` all come this way.
+It serves the unsampled rows of a long table, `Completion.apply` and `RobustImputer.transform`.
 """
 
 from collections.abc import Sequence
@@ -110,10 +110,10 @@ class Model:
         surroundings : sequence of Observations
             In a series: the rows before them, and then any after them.
         pools_rows : bool
-            Whether the rows may show together that they have left what was fitted. If not, no
-            row of a table affects another.
+            Whether evidence is pooled over the rows, to detect that they differ from the fitted
+            data. If not, no row of a table affects another.
         faults : sequence of Stretch
-            Those that are known already. No model sees their readings, flagged or not.
+            Faults that are known already. No model sees their readings, flagged or not.
 
         Returns
         -------
@@ -160,11 +160,11 @@ class Model:
         ----------
         data : Observations
         result : Result
-            Of all of them.
+            The result for all N observations of ``data``.
         set_aside : ndarray of bool, of shape (N,)
-            Those that were flagged before the fit.
+            The observations that were flagged before the fit.
         earlier : sequence of Observations
-            None or one: the rows of a series that came before them.
+            Empty, or one item: the rows of a series that came before ``data``.
 
         Returns
         -------

@@ -54,7 +54,7 @@ class Auto:
     """The default solver: models of many kinds, weighed on cells like the table's gaps.
 
     The first is a low-rank matrix with column offsets and mixture noise, whose rank is learnt.
-    Where that is not all there is, mixture models, similar rows and time join it.
+    If it leaves structure unexplained, mixture models, nearest neighbours and time models join it.
     `docs/auto.md` has the model. The method is this project's, not the paper's.
 
     Parameters
@@ -126,7 +126,7 @@ class Auto:
         return replace(completion, U=U, V=V)
 
     def warm_up(self, data: Observations, rank: int | None, rng: np.random.Generator) -> None:
-        """Run the kernels of the low-rank model, and on a narrow series those of the others."""
+        """Compile the kernels by two short fits: of the low-rank model, and of a narrow series."""
         brief, series = replace(self, max_iter=12), data.to_dense(np.nan)[:, :6]
         brief.solve(data, rank or 2, rng)
         series += 5 * np.sin(np.arange(len(series)) / 3)[:, None]
@@ -232,7 +232,7 @@ def _screen_suspects(
     stack = Stack.build(MODELS, low_rank_fit.posterior.model, table, only_fast=True)
     features = GapFeatures.measure(table, Support.fit(table, drivers))
     predictor = FittingPredictor(stack, table, features, rng)
-    pools_rows = not table.axes  # so rough a fit cannot show how often a series has events
+    pools_rows = not table.axes  # this fit is too rough to learn how often a series has events
     _, outliers = flag_outliers(predictor, DETECTORS, suspects, pools_rows, max_rounds=1)
     return spare_outlying_rows(table, outliers.suspects)
 
@@ -277,7 +277,7 @@ def _finish(
     model = replace(model, schema=schema, constraints=constraints, links=links)
     result = replace(result.restore(inputs.flags), schema=schema, alerts=alerts + result.alerts)
     result = model.finalise(data, result, inputs.flags.flagged)
-    # Further rows keep a link only if they go on in time.
+    # Links apply to further rows only in a series, and not if the table is a symmetric matrix.
     model = replace(model, links=None, findings=findings)
     if links and schema.has_time and not len(links.square):
         model = replace(model, links=links, findings=findings + linked)

@@ -25,7 +25,7 @@ KINDS = (
     "category",
 )
 SYNONYMS = {"real": "unbounded", "levels": "ordinal", "categorical": "category"}
-LEVELLED = ("category", "binary")  # the kinds that text may be declared
+LEVELLED = ("category", "binary")  # the kinds that a column of text may be given
 ENOUGH = 8  # readings; fewer say nothing about a column's kind or range
 STRAYS = 0.08  # the share of readings that may contradict a kind, since some are wrong
 MOST_LEVELS = 12
@@ -75,7 +75,8 @@ class Columns:
         count, sign = profile.count, profile.negative + profile.zero
         most = np.where(count >= ENOUGH, (1 - STRAYS) * count, np.inf)
         positive = count - profile.negative >= most
-        # Zeros are whole and a level in any column, such as rain, so the others must show it.
+        # Many zeros, as in rain, would make any column look whole or levelled, so the allowance
+        # for exceptions is a share of the nonzero readings.
         strays = np.where(count >= ENOUGH, STRAYS * (count - profile.zero), -1)
         whole = count - profile.whole <= strays
         asinh_scale = np.where(positive, _find_asinh_scales(profile), np.inf)
@@ -141,8 +142,8 @@ class Columns:
     ) -> "Columns":
         """Narrow the range of the estimates to what the inliers show.
 
-        They keep their sign, a share stays below 1, and no estimate passes a value at which
-        the readings pile up, or the outermost level.
+        Estimates keep the inliers' sign, a share is at most 1, and no estimate passes an extreme
+        value at which the readings pile up, or the outermost level.
 
         Parameters
         ----------
@@ -322,7 +323,10 @@ def check_kind(kind: Any) -> str:
 
 
 def _find_asinh_scales(profile: Profile) -> Floats:
-    """The greatest asinh scale, if one is needed, at which the outer deciles lie about evenly."""
+    """Find each column's greatest asinh scale that makes its outer deciles about symmetric.
+
+    It is infinite if they are symmetric about the median already, or skewed to the left.
+    """
     points = np.array([profile.quantile(q, profile.negative) for q in (0.1, 0.5, 0.9)])
     middle, asinh_scale = (
         np.where(points[1] > 0, points[1], np.inf),

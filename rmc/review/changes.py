@@ -35,9 +35,10 @@ def plan_changes(
     data : Observations
         As they were fitted, with the options for their gaps.
     stretches : sequence of Stretch
-        Those that the fit has listed. A gap between two replaced readings of one goes with them.
+        The fit's flagged and doubtful stretches. A gap between two listed readings of a stretch is
+        emptied if both are emptied, and else is filled anew if the stretch is doubtful.
     refit : callable
-        From some of the observations to the estimates of a fit that has seen no others.
+        It takes a subset of the observations, and returns an estimator fitted to those alone.
 
     Returns
     -------
@@ -73,7 +74,7 @@ def plan_changes(
 
 
 def disown_proposals(review: Review, suspects: Any, n: int) -> Review:
-    """Count a listed value as an estimate of ours if it is just what this fit proposes.
+    """Count a listed value as an estimate, not as typed in, if it equals this fit's proposal.
 
     Parameters
     ----------
@@ -81,7 +82,7 @@ def disown_proposals(review: Review, suspects: Any, n: int) -> Review:
     suspects : DataFrame
         As `rmc.estimates.suspects.list_cells` gives it, rounded as a list is.
     n : int
-        The table's columns.
+        The number of columns in the table.
 
     Returns
     -------
@@ -143,7 +144,7 @@ def _find_inner_gaps(
     sides : ndarray of shape (2, g)
         The places among the ``cells`` of the reading before each, and of that after it.
     shares : ndarray of shape (g,)
-        How far each lies from the one to the other.
+        How far each gap lies from the reading before (0) to the reading after (1).
     is_doubtful : ndarray of bool, of shape (g,)
     """
     n, places = data.shape[1], {cell: k for k, cell in enumerate(cells.tolist())}
@@ -167,9 +168,12 @@ def _find_inner_gaps(
 
 
 def _bridge(estimates: Floats, written: Floats, expected: Floats, shares: Floats) -> Floats:
-    """Move g estimates as far as the values on each side (2, g) differ from their own."""
+    """Shift the estimates of g gaps so that they join the values written on either side.
+
+    The shift is ``written - expected``, of shape (2, g), interpolated linearly across each gap.
+    """
     before, after = np.nan_to_num(written - expected)
     moved = estimates + (1 - shares) * before + shares * after
-    # So they stay in any range that these keep.
+    # Clipping keeps the result within any bounds that the written values and estimates obey.
     known = np.vstack([written, estimates])
     return moved.clip(np.nanmin(known, axis=0), np.nanmax(known, axis=0))

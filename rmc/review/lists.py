@@ -20,7 +20,7 @@ from rmc.files.workbook import read_workbook
 from rmc.kernels.arrays import Mask
 from rmc.review.names import Cell, Names, index_texts, look_up
 
-FORMAT = 2  # the page's; a list without the column "format", as from --flagged, is of format 1
+FORMAT = 2  # what the report page saves; a list with no column "format", as from --flagged, is 1
 NEEDED = "row", "column", "value", "estimate"
 EMPTY = "NA"  # the estimate that empties a cell
 TOLERANCE = 1e-7  # a spreadsheet saves about nine significant digits, and single precision seven
@@ -40,7 +40,7 @@ class Line(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """What a line asks for. A ``value`` of NaN is left to us, unless the cell ``is_emptied``."""
+    """What a line asks for. A ``value`` of NaN asks for an estimate, unless ``is_emptied``."""
 
     value: float
     is_emptied: bool
@@ -56,9 +56,9 @@ class Review:
     edits : Edits
         With NaN where no value is given.
     is_emptied, is_typed : ndarray of bool, of shape (k,)
-        Whether each is to be empty; and whether its value is known, and not an estimate of ours.
+        Whether each is to be empty; and whether the reviewer gave its value, not the model.
     alerts : list of str
-        What was taken, where the list could be read in two ways.
+        Warnings about rows that could be read in two ways, and cells that cannot be replaced.
     """
 
     edits: Edits
@@ -77,7 +77,7 @@ def read_review(path: Path, names: Names, unfilled: Sequence[int]) -> Review:
     names : Names
         Of the table that it is about.
     unfilled : sequence of int
-        The gaps that stay empty, numbered row by row. A stretch without a value passes over them.
+        The gaps that stay empty, numbered row by row. A stretch with no estimate skips them.
 
     Returns
     -------
@@ -191,7 +191,10 @@ def _gather(decisions: dict[Cell, Decision], names: Names, guesses: list[str]) -
 
 
 def _check_table(line: Line, names: Names) -> None:
-    """Refuse a later format; and another count of rows, where nothing else would show a shift."""
+    """Refuse a list of a newer format, or one made for a table with another number of rows.
+
+    The number of rows is checked only if the table has no labels to show that rows have moved.
+    """
     version, count = (_parse_cell(cell, ".", {}) for cell in (line.format, line.table_rows))
     if version > FORMAT:
         raise ValueError(f"it is of format {version:g}, which needs a later release")
@@ -214,7 +217,7 @@ def _decide(line: Line, decimal: str, words: dict[float, str]) -> Decision:
 
 
 def _parse_cell(cell: Any, decimal: str, words: dict[float, str]) -> float:
-    """A number, or that of a category's word; else NaN."""
+    """Parse a cell as a number, or as the code of the category that it names; else give NaN."""
     codes = index_texts([word.casefold() for word in words.values()])
     if (level := look_up(to_text(cell).casefold(), codes)) is not None:
         return list(words)[level]
@@ -258,7 +261,7 @@ def _check_label(line: Line, ends: list[int], j: int, names: Names) -> None:
 
 
 def _list_guesses(line: Line, ends: list[int], names: Names) -> list[str]:
-    """The rows that were taken by a number that is also a label, with nothing to bear that out."""
+    """List the rows whose number is another row's label, if no label or value confirms them."""
     if to_text(line.label) or (to_text(line.value) and len(ends) == 1):
         return []
     numbers = {i: str(names.numbers[i]) for i in ends}
@@ -270,7 +273,10 @@ def _list_guesses(line: Line, ends: list[int], names: Names) -> list[str]:
 
 
 def _check_value(cell: Any, i: int, j: int, names: Names, notation: Notation) -> None:
-    """Require what the table holds there, which for a gap is nothing or a mark for missing."""
+    """Require that the list's value matches the table's cell.
+
+    For a gap, the value must be blank, a mark for missing, or the cell's limit, such as "<400".
+    """
     text, reading = to_text(cell), find_reading(names.data, i, j)
     value = _parse_cell(cell, notation.decimal, names.words.get(j, {}))
     if math.isnan(reading):

@@ -16,7 +16,7 @@ from rmc.kernels.arrays import Indices
 from rmc.kernels.caching import cached_property
 from rmc.tables.titles import are_distinct
 
-START_PARTS = 3  # of a label, such as a date's, by which it is looked up
+START_PARTS = 3  # labels are indexed by this many leading parts, such as year, month and day
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 Cell = tuple[int, int]
@@ -40,7 +40,7 @@ class Names:
     formulas : set
         The cells that the output cannot change.
     marks : tuple of str
-        Those declared as missing. A list from before they were declared has them as values.
+        The values declared as missing. A list saved before that declaration has them as readings.
     """
 
     data: Observations
@@ -116,7 +116,7 @@ class Names:
         return self.limits.get((i, j)) or self.spell(j, find_reading(self.data, i, j))
 
     def describe_row(self, i: int) -> str:
-        """Such as "52 (2025-03-03 11:00)"."""
+        """Name a row by its number and its label, such as "52 (2025-03-03 11:00)"."""
         return f"{self.numbers[i]} ({self.labels[i]})" if self.labels else str(self.numbers[i])
 
     def find_column(self, text: str) -> int | None:
@@ -181,7 +181,7 @@ class Names:
 
     @cached_property
     def _by_start(self) -> dict[tuple[str, ...], list[tuple[tuple[str, ...], int]]]:
-        """The labels' parts with their rows, by their first few parts; and all of them, by ()."""
+        """An index from a label's first few parts to (parts, row) pairs. The key () has all."""
         found: dict[tuple[str, ...], list[tuple[tuple[str, ...], int]]] = {(): []}
         for key, rows in self._labelled.items():
             parts = _split_label(key)
@@ -197,7 +197,7 @@ def spell_number(value: float, digits: int = 15) -> str:
     ----------
     value : float
     digits : int
-        The most significant digits.
+        The maximum number of significant digits.
 
     Returns
     -------
@@ -224,7 +224,10 @@ def _are_equal(first: str, second: str) -> bool:
 
 
 def _split_label(text: str) -> tuple[str, ...]:
-    """Its words and its numbers, without leading zeros or the T of an ISO time, and in 24 hours."""
+    """Split a label into words and numbers, so that spellings of one time compare equal.
+
+    Leading zeros and the T of an ISO time are dropped, and "1:05 pm" becomes ("13", "5").
+    """
 
     def count_hours(clock: re.Match[str]) -> str:
         return f"{int(clock[1]) % 12 + 12 * (clock[3] == 'p')}{clock[2]}"
@@ -235,12 +238,12 @@ def _split_label(text: str) -> tuple[str, ...]:
 
 
 def _starts_with(parts: tuple[str, ...], wanted: tuple[str, ...]) -> bool:
-    """Whether the parts start so. A time may be wanted with seconds that they leave out."""
+    """Whether ``parts`` starts with ``wanted``, which may add zeros: 11:30:00 matches 11:30."""
     return parts[: len(wanted)] == wanted[: len(parts)] and {*wanted[len(parts) :]} <= {"0"}
 
 
 def _sort_parts(text: str) -> list[str]:
-    """What is left of a date in any spelling: its parts but for zeros, and years by two digits."""
+    """Reduce a date to what its spellings share: sorted nonzero parts, with two-digit years."""
     parts = _split_label(text)
     years = (re.sub(r"^(19|20)(?=\d\d$)", "", part) if len(parts) > 2 else part for part in parts)
     return sorted(filter(None, (part.lstrip("0") for part in years)))

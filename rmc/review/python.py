@@ -1,4 +1,4 @@
-"""Review a `Completion` that no file stands behind."""
+"""Apply a reviewed list to a `Completion` that was fitted in Python, with no source file."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -65,7 +65,7 @@ def _list_labels(form: Any) -> Iterator[list[str]]:
     index = pd.Index(form.index) if not isinstance(form.index, pd.Index) else form.index
     levels = [index.get_level_values(k) for k in range(index.nlevels)]
     others = [cells for j, cells in passive.items() if j not in form.timed]
-    # Whole numbers without a name are mostly what sorting has left of the rows' positions.
+    # An unnamed integer index is usually just the rows' old positions, shuffled by sorting.
     if index.dtype.kind in "iu" and index.name is None:
         levels = [] if others or form.timed or index.equals(pd.RangeIndex(len(index))) else levels
     for cells in *(passive[j] for j in form.timed), *levels, *others:

@@ -66,7 +66,7 @@ def parse_sentinels(missing: Any, position: Callable[[Any], int], count: int) ->
 
 
 def select_numeric_sentinels(sentinels: list[Any]) -> Floats:
-    """Return the sentinels that are numbers, and also as single precision would round them."""
+    """Return the numeric sentinels, and their float32 roundings, so that -99.9 matches in both."""
     values = np.array([x for x in map(to_number, sentinels) if x is not None], float)
     with np.errstate(all="ignore"):
         single = values.astype(np.float32)

@@ -23,14 +23,14 @@ PARTS = (
 )
 PART_LIMITS = (9999, 12, 366, 2400, 60, 61)  # a day may be of the year, and an hour as in 1330
 YEAR = 365.2425 * DAY
-# It follows the minutes, the seconds, or up to nine of their decimals.
+# A time zone follows the minutes, the seconds, or up to nine decimals of the seconds.
 _CLOCK_ENDS = "|".join([r"(?<=\d\d:\d\d)", *(rf"(?<=:\d\d\.\d{{{k}}})" for k in range(1, 10))])
 ZONE = re.compile(rf"(?:{_CLOCK_ENDS})(Z|[-+]\d\d(?::?\d\d)?)$")
 DATE = re.compile(
     r"\d\d?[-/.]\d\d?[-/.]\d\d|\d{4}([-/.]|-?[MQ])\d\d?\b|\d\d?/\d{4}|\d{4}-\d\d-\d\d"
     r"|(\w+,? )?(\d\d?[-/. ]*)?[^\W\d_]{3,9}[-/. ]+(\d\d?,? )?(\d{4}|(?<=-)\d\d)\b"
 )
-# Of a date's parts, once they stand apart by single spaces
+# The possible orders of a date's parts, in strptime's letters: "dmY" is "%d %m %Y".
 LAYOUTS = "Ymd mdY dmY mdy dmy ymd dbY dby bdY dBY BdY bY BY by Ym mY"
 _CLOCK = r"(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:\.\d+)?))?\s*(?:([AaPp])\.?[Mm]\.?)?"
 MIN_READABLE = 0.9  # of a column must be readable
@@ -73,7 +73,7 @@ class Dates(NamedTuple):
     times : ndarray of shape (m,)
         In UTC, if the cells have a zone.
     local : ndarray of shape (m,), optional
-        Then these are what its clocks showed.
+        The local clock times, if the cells have a zone.
     layout : str, optional
         One of `LAYOUTS`, unless the cells are dates already or are written as ISO has them.
     """
@@ -90,7 +90,7 @@ def parse_dates(cells: Any, earlier: Calendar | None = None) -> Dates | None:
     ----------
     cells : sequence of length m
     earlier : Calendar, optional
-        That of the rows before. Their layout is kept if it fits, and so is their century.
+        The calendar of the preceding rows. Their layout, if it fits, and century are kept.
 
     Returns
     -------
@@ -119,7 +119,7 @@ def parse_dates(cells: Any, earlier: Calendar | None = None) -> Dates | None:
     readings = {layout: _read_days(days, codes, layout, before) for layout in LAYOUTS.split()}
 
     def rank_layout(layout: str) -> tuple[int, bool, float]:
-        """Day first or month first: whichever reads more, was used before, leaves smaller holes."""
+        """Prefer the layout that reads most cells, then the earlier one, then the evenest dates."""
         times, is_new = readings[layout], not earlier or layout != earlier.layout
         return int(np.isnan(times).sum()), is_new, np.nansum(np.diff(np.unique(times)) ** 2)
 
@@ -150,8 +150,8 @@ def _read_days(days: Any, codes: Indices, layout: str, before: Floats | None) ->
 def complete_years(years: Floats, after: float | None = None) -> Floats:
     """Give years of two digits their centuries.
 
-    Rows in order pass from 99 to 00 as often as they like; others span as few years as they can.
-    They start near the year ``after``, or else end by 2068, as is customary.
+    If the years are in order, each wrap from 99 to 00 starts a new century. Otherwise they get the
+    shortest possible span. They start near the year ``after``, or else end by 2068, as is usual.
     """
     full = np.unwrap(years, period=100)
     steps = np.diff(full)
@@ -164,7 +164,7 @@ def complete_years(years: Floats, after: float | None = None) -> Floats:
 
 
 def is_daily(local: Floats, times: Floats) -> bool:
-    """Whether rows keep one time of day by a zone's clocks, and so are calendar steps apart."""
+    """Whether rows share one local time of day, and so are whole days apart despite summer time."""
 
     def count_commonest(seconds: Floats) -> int:
         return int(np.unique(seconds[np.isfinite(seconds)] % DAY, return_counts=True)[1].max())

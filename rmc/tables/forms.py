@@ -28,7 +28,8 @@ class FrameForm(Form):
     passive, left : dict, optional
         The values of each column that passes through, and how many of them are missing.
     kept : dict, optional
-        For some columns: the rows that no number stands for exactly, their cells, and the numbers.
+        For each column with cells that a float cannot hold exactly, such as 2**53 + 1: their rows,
+        the original cells, and the floats that stand for them.
     spelt : dict, optional
         The dtype of each column of text that was declared a category.
     grouping : label, optional

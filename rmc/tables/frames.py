@@ -1,4 +1,8 @@
-"""A pandas DataFrame as a `Table`. A column that passes through keeps its place, and is empty."""
+"""Read a pandas DataFrame as `Observations`.
+
+A column that is not fitted, such as text, *passes through*: it is all gaps in the observations,
+and its cells are put back in the result.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -32,13 +36,13 @@ class TableSpec:
     groups, missing
         As in `rmc.complete`.
     kinds : dict
-        The kinds that the caller gave some columns. Text that has levels is then filled too.
+        The kinds that the caller gave some columns. Text given "category" or "binary" is filled.
     like : FrameForm, optional
         The form of an earlier frame, whose roles and categories these columns take.
     context : tuple, optional
         The names of the labels that informed the fit of that frame.
     earlier : Calendar, optional
-        That of the frame's last rows, whose way of writing dates these rows share.
+        The calendar of that frame's last rows, whose date format these rows share.
     """
 
     groups: Any = None
@@ -109,7 +113,7 @@ def from_frame(
     table = Table(columns + index, roles + [Role("label", "the index")] * len(index), groups)
     fitted_names = [None if j in passive else str(name) for j, name in enumerate(names)]
     data, roles = table.annotate(data, fitted_names, spec.context, spec.earlier)
-    # Plain numbers may as well count respondents; then the readings must show that they are times.
+    # A numeric index may just number respondents, so it counts as time only if the data agree.
     is_plain = frame.index.dtype.kind in "iuf" and not TIME.fullmatch(str(frame.index.name))
     if is_plain and roles[-1].name == "time":
         data = replace(data, calendar=replace(data.calendar, is_dated=False))
@@ -137,7 +141,8 @@ def _assign_roles(
         return roles
     if CODES in roles:  # there is nothing else to fill, and as categories they keep their zeros
         return [FITTED_CODES if role == CODES else role for role in roles]
-    # Either the names mislead, or some word is about to be refused.
+    # Nothing would be fitted, so fit the numeric columns whatever their names. If there are none,
+    # fit all, so that the first cell that is not a number is reported.
     numeric = [
         column.type != "time" and not (column.words.any() or column.gaps.all())
         for column in columns
@@ -188,7 +193,7 @@ def read_column(
 
 
 def _make_readable(series: Any) -> Any:
-    """The same cells, out of those types of Arrow's that pandas can hold but not work on."""
+    """Convert Arrow's view and dictionary types, which pandas can hold but not operate on."""
     import pandas as pd
 
     is_view = str(series.dtype) in ("string_view[pyarrow]", "binary_view[pyarrow]")

@@ -20,7 +20,7 @@ from rmc.tables.options import add_gap_options
 
 @dataclass(frozen=True, eq=False)
 class Applier:
-    """What it takes to treat further rows, which is little however long the table was.
+    """What is needed to fill and check further rows. It is small, however long the table was.
 
     Attributes
     ----------
@@ -43,7 +43,7 @@ class Applier:
         ----------
         estimates : Estimates
         data : Observations
-            Those of its own table.
+            The observations that were fitted.
 
         Returns
         -------
@@ -120,7 +120,7 @@ class Applier:
         earlier : Observations, optional
             The rows before them. By default they follow `history`, and its faults may go on.
         later : sequence of Observations
-            None or one: the rows after them.
+            Empty, or one item: the rows after them.
 
         Returns
         -------
@@ -139,7 +139,7 @@ class Applier:
         return self.model.complete(data, around, () if earlier else self._go_on(data, around))
 
     def _go_on(self, data: Observations, around: list[Observations]) -> list[Stretch]:
-        """Follow the ongoing faults, against estimates that are made without their sensors."""
+        """Find how far each ongoing fault continues, by estimates made without its sensor."""
         located = [(one, places) for one in self.faults if len(places := one.locate(data))]
         if not located:
             return []

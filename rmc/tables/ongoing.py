@@ -1,6 +1,6 @@
 """Faults that are still under way when a series ends, and how far they go on in further rows.
 
-New rows by themselves show no edge of such a fault, so the detectors would take it for sound.
+The new rows do not contain the jump that started such a fault, so the detectors would miss it.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from rmc.estimates.flags import INVALID, MARK, Stretch
 from rmc.kernels.arrays import Floats, Indices
 from rmc.stats.series import smooth_by_median
 
-LATEST = 48  # readings of a fault, which show what it is like now
+LATEST = 48  # a fault's present state is measured on this many of its last readings
 WINDOW = 25  # readings, most of which must look sound for the fault to have ended
 
 
@@ -26,7 +26,7 @@ class OngoingFault:
     time : float
         Of that reading; NaN if the rows have no times.
     ends : (float, float)
-        The least and the greatest of its latest readings.
+        The 10% and the 90% quantiles of its latest readings.
     offset, size : float
         The median of their residuals, and of the residuals' sizes.
     """
@@ -45,7 +45,7 @@ class OngoingFault:
         return places if times is None else places[~(times[data.rows[places]] <= self.time)]
 
     def count_faulty(self, values: Floats, expected: Floats) -> int:
-        """Count the first of some later readings that are more like the fault than sound."""
+        """Count how many of the later readings, from the first on, continue the fault."""
         if self.stretch.fault == "stuck":
             is_faulty = (self.ends[0] <= values) & (values <= self.ends[1])
         elif self.stretch.fault == "erratic":

@@ -163,7 +163,7 @@ def add_gap_options(
 
 
 def _find_floors(data: Observations) -> Floats:
-    """Each column's greatest stated limit, or else its least reading."""
+    """Find each column's detection limit: the greatest x in a "<x", or else the least reading."""
     gaps, n = data.gaps, data.shape[1]
     least, stated = np.full(n, np.inf), np.full(n, -np.inf)
     np.minimum.at(least, data.cols, data.values)

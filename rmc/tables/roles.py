@@ -19,7 +19,7 @@ CODE = re.compile(r"0\d+|\+\d{7,}")  # with a leading zero, or a telephone numbe
 BAND = re.compile(r"\d+\s*([-–]|to)\s*\d+|\d+\s*\+")
 SAMPLE_NAME = re.compile(r"\d+[^\W\d_]{2,}")  # such as 100pg
 FIRST_TIMESTAMP = 1e7  # larger whole numbers may be seconds since 1970, or dates such as 20240131
-EVEN_SHARE = 0.8  # of a grid's steps, and of the counts of its points, are the usual one
+EVEN_SHARE = 0.8  # a grid is even if this share of its steps, and of its counts, equal the median
 TEXT = "text"
 NAMED = "an identifier, by its name and its values"
 
@@ -35,7 +35,7 @@ class Column:
     values : ndarray
         NaN in the gaps, and at the ``words``, which are the cells that are no numbers.
     cells : ndarray of objects, optional
-        The cells as they came, with None in the gaps; only floats need none.
+        The cells as they came, with None in the gaps. Floats, dates and durations may omit it.
     local : ndarray, optional
         For times in a zone, whose ``values`` are in UTC: what the zone's clocks showed.
     """
@@ -121,7 +121,7 @@ def _classify_by_values(column: Column, is_first: bool) -> Role | None:
     is_huge = len(cells) and np.abs(known).max() >= 2**53
     if is_huge and all(str(cell).strip("+- ").isdigit() for cell in cells[:100]):
         return Role("label", "whole numbers with more digits than a measurement has")
-    # A short run in a later column may as well be a measurement on a line.
+    # After the first column, a short run such as 1, 2, 3, 4 could be a measurement.
     steps = np.diff(known)
     is_long = len(known) > (3 if is_first else 20)
     is_timestamp = is_first and (steps > 0).all() and known[0] > FIRST_TIMESTAMP
@@ -147,7 +147,10 @@ def _has_label_name(name: Any) -> bool:
 
 
 def _classify_by_name(column: Column, part: int | None, parts: dict[int, int]) -> Role:
-    """A name only suggests a role, which the values must bear out. ``part`` is of a date."""
+    """Find the role that a column's name suggests, if its values bear that out.
+
+    ``part`` is the part of a date that the name stands for, numbered as in `find_date_parts`.
+    """
     name, known = str(column.name), column.values[~np.isnan(column.values)]
     if not len(known) or (part is None and not _has_label_name(name)):
         return MEASUREMENT
@@ -172,7 +175,7 @@ def _identifies(column: Column, known: Floats) -> bool:
         # A "code" with two values is a variable, and "NO" or an "index" that repeats is measured.
         is_variable = name == "code" and distinct == 2
         return not (is_variable or (name in ("no", "index") and distinct < 0.9 * len(known)))
-    # Codes such as 250.1 recur. Readings may too, but they are never spelt in two ways.
+    # Codes such as 250.1 recur. Readings may too, but are not spelt as both 250.1 and 250.10.
     cells = () if column.cells is None else column.cells[~np.isnan(column.values)]
     is_respelt = len({str(cell).strip() for cell in cells}) > distinct
     recurs = 3 * distinct <= len(known)
@@ -185,7 +188,7 @@ def _keeps_time(known: Floats) -> bool:
     They do as timestamps, or if they rise in runs as in a panel, or if they fill a grid evenly.
     """
     signs = np.sign(np.diff(known))
-    rises_in_runs = abs(signs.sum()) > 3 * np.sqrt(np.abs(signs).sum() / 3)  # thrice chance's
+    rises_in_runs = abs(signs.sum()) > 3 * np.sqrt(np.abs(signs).sum() / 3)  # 3 standard errors
     levels, counts = np.unique(known, return_counts=True)
     is_grid = np.mean(np.diff(levels) == np.median(np.diff(levels))) > EVEN_SHARE
     is_even = (

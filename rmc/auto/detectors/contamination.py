@@ -2,9 +2,11 @@
 
 A reading comes from a mixture of seven densities, whose shares are learnt by EM.
 
-- An inlier follows Student's distribution about its prediction; or in a column of levels or of
-  many zeros, the column's *marginal* one; or it misses widely, in an *outlying row*.
-- An error is a *slip* of the decimal point, *junk* from the column's range, a *spike*, or *wild*.
+- An inlier follows (1) Student's distribution about its prediction; or (2) the *marginal*
+  distribution of its column, if that has levels or many zeros; or (3) a wide distribution, if it
+  is in an *outlying row*, one that the models describe badly.
+- An error is (4) a *slip* of the decimal point; (5) *junk*, which is uniform over the column's
+  range; (6) a *spike*, with a wide Student distribution in x; or (7) *wild*, with Cauchy tails.
 """
 
 import math
@@ -25,44 +27,45 @@ from rmc.stats.student import student_density
 PRIOR_ERROR_RATE = 0.002  # the share of wrong cells in a table of which nothing is known,
 PRIOR_CELLS = 300  # and the cells that it takes to halve that belief
 OUTLYING_SHARE = 0.3  # of an outlying row's cells, which miss their prediction widely
-SPIKE_SCALE, WILD_SCALE = 6.0, 10.0  # of those errors, in deviations of x and of z
-GLITCH_SCALES = 20.0  # in a smooth series, a spike of so many scales is plain, however small
-ORDINARY_SPREADS = 1.5  # above the marginal centre; nine in ten readings lie below that
+SPIKE_SCALE, WILD_SCALE = 6.0, 10.0  # the scale of a spike in x, and of a wild error in z
+GLITCH_SCALES = 20.0  # in a smooth series, a miss of this many inlier scales is a clear error
+ORDINARY_SPREADS = 1.5  # nine in ten readings are less than this many spreads above the centre
 MIN_SCALE = 3e-4  # in z; an exact relation's misses are smaller, and matter to no one
-N_ROW_TERMS = 2  # that `_build_terms` adds
-# Degrees of freedom, the factor on the scale that goes with them, and the log likelihood that
-# they must gain
+N_ROW_TERMS = 2  # the number of regression terms that `_build_terms` adds
+# The choices for an inlier's tails: the degrees of freedom, the factor on the scale that goes with
+# them, and the gain in log likelihood that is needed to choose them.
 TAILS = (DEGREES, 1.0, 0), (5.5, 1.05, 2), (8.0, 1.1, 5), (20.0, 1.17, 10)
 
 
 @stored("contamination")
 @dataclass(eq=False)
 class Contamination(EachRound):
-    """What inliers and errors look like in a table. It sets the odds that other detectors revise.
+    """The mixture of inliers and errors. It sets the odds of error, which other detectors revise.
 
     Attributes
     ----------
     coefficients : ndarray of shape (k, terms)
         Of the regression for an inlier's scale.
     degrees : float
-        Of freedom, of an inlier about its prediction.
+        The degrees of freedom of an inlier's distribution about its prediction.
     ends : ndarray of shape (2, k)
         The least and the greatest x of an inlier.
     lowest : ndarray of shape (k,)
-        The x below which a reading is plainly negative, in a column whose values are not.
+        In a nonnegative column, the x below which a reading is clearly negative; else -inf.
     marginal : ndarray of shape (2, k)
-        The centre and the spread in z of each column's readings, apart from its ordinary ones.
+        The centre and the spread in z of each column's readings, leaving out those that are
+        levels or common zeros (`EncodedTable.is_ordinary`).
     marginal_rates, off_grid_rates : ndarray of shape (k,)
         The share of inliers that follow ``marginal`` and not their prediction, and the share
         that are not whole, or not a level.
     error_rates : ndarray of shape (4,)
         The share of the table that has each sort of error.
     error_off_grid_rate : float
-        The share of errors that are not whole, or not a level, where readings are.
+        In columns of whole numbers or levels, the share of errors that are not such a value.
     outlying_row_rate : float
         The share of rows that the models describe badly.
     glitch_scales : float
-        The scale of half the wild errors, in an inlier's, unless `WILD_SCALE` is less.
+        Half of the wild errors have this many times an inlier's scale, but at most `WILD_SCALE`.
     """
 
     coefficients: Floats = learnt()
@@ -129,7 +132,7 @@ class Contamination(EachRound):
         self.glitch_scales = GLITCH_SCALES if table.is_series else math.inf
 
     def _choose_tails(self, residuals: Floats, scale: Floats) -> None:
-        """Take lighter tails, and the wider scale that goes with them, if they are plain to see."""
+        """Choose lighter tails, with their wider scale, if they fit the residuals much better."""
         some = limits.thin(len(residuals), limits.MAX_RESIDUALS)
         residuals, scale = residuals[some], scale[some]
         error = student_density(residuals, SPIKE_SCALE, DEGREES) + student_density(residuals, 1, 1)
@@ -144,7 +147,7 @@ class Contamination(EachRound):
     def _compute_densities(
         self, table: EncodedTable, prediction: Prediction, scale: Floats
     ) -> Floats:
-        """Compute the seven densities in z, in the order of the module's text (7, m, k)."""
+        """Compute the seven densities in z, in the module docstring's order (7, m, k)."""
         encoding = table.encoding
         x, z = np.nan_to_num(table.x), np.nan_to_num(table.z)
         residuals = z - prediction.centre
@@ -209,8 +212,8 @@ class Contamination(EachRound):
     ) -> None:
         """Take the M step, with a weak prior on each share."""
         counts, has_grid = table.observed.sum(axis=0), table.encoding.has_grid
-        # Only ordinary amounts show that a column starts without warning, as rain does.
-        # Otherwise a few spikes in the night would explain each other.
+        # In a column of many zeros, only moderate values count as evidence that it can start
+        # without warning, as rain does. Otherwise a few spikes at night would excuse each other.
         is_high = table.z > self.marginal[0] + ORDINARY_SPREADS * self.marginal[1]
         marginal_counts = np.sum(inlier[1] * ~(is_high & (table.encoding.kinds == "zeros")), axis=0)
         off_grid_counts = np.sum(inlier.sum(axis=0) * table.is_off_grid, axis=0)
@@ -222,7 +225,7 @@ class Contamination(EachRound):
         prior = PRIOR_ERROR_RATE / 4
         totals = _count_errors(error.sum(axis=1), counts)
         self.error_rates = (totals + PRIOR_CELLS * prior) / (counts.sum() + PRIOR_CELLS)
-        if table.is_series:  # or in a long log, EM would take ever more spikes for a heavy tail
+        if table.is_series:  # without a floor, EM on a long log mistakes spikes for a heavy tail
             self.error_rates = np.maximum(self.error_rates, prior)
         errors = error.sum(axis=0)
         off_grid_errors = errors[table.is_off_grid].sum()
@@ -252,8 +255,10 @@ def _is_stepped(table: EncodedTable) -> Mask:
 
 
 def _count_errors(errors: Floats, counts: Floats) -> Floats:
-    """Total each sort of error (4, k). One column's long tail must not pass for a table's dirt,
-    so none counts for more than three times the rate of the others.
+    """Sum the counts of each sort of error (4, k) over the columns.
+
+    A column counts for at most three times the error rate of the others, so that one heavy-tailed
+    column does not make the whole table look contaminated.
     """
     by_column = errors.sum(axis=0)
     others = (by_column.sum() - by_column) / np.maximum(counts.sum() - counts, 1)

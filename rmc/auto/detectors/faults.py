@@ -18,11 +18,14 @@ from rmc.estimates.flags import MIN_LOG_UNIT, RESCALED, SHIFTED
 from rmc.kernels.arrays import Floats
 from rmc.stats.series import find_runs
 
-LEAP = 3  # steps between neighbouring levels; a rounded reading that repeats moves on by one
+LEAP = 3  # a setting changes by more than this many levels at once; a rounded reading, by one
 
 
 def list_candidates(series: ResidualSeries, is_circular: bool) -> list[Fault]:
-    """List the faults of every sort. An angle or a counter jumps by nature, and only sticks."""
+    """List the candidate faults of every sort.
+
+    Jumps are normal in an angle or a counter, so those are only checked for being stuck.
+    """
     if _is_setting(series.values):
         return []
     found = [*find_stuck(series), *find_toggling(series)]
@@ -51,10 +54,11 @@ def _rank(fault: Fault) -> tuple[bool, float]:
 
 
 def _is_setting(values: Floats) -> bool:
-    """Whether a column holds still and leaps by nature: a setting, or a trait of sorted groups.
+    """Whether a column is a step function by nature, such as a thermostat's setting.
 
-    A measurement repeats too if it is copied down, but then for equal spells; or if it is rounded,
-    but then it moves on by its finest step.
+    A group's attribute in a table sorted by group is one too. Measurements can also repeat, but
+    those that were copied down have runs of about equal length, and those that were rounded
+    change by their smallest step.
     """
     runs = find_runs(values)
     if len(runs) < MIN_LENGTH:

@@ -1,4 +1,4 @@
-"""One column of a series, beside what the other columns and the season say it should do."""
+"""One column of a series, with its residual from a regression on other columns and the season."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,12 +14,12 @@ from rmc.stats.series import average_by_phase, smooth_by_median
 
 REFERENCES = 8  # the other columns that a column is regressed on
 TWIN_CORRELATION = 0.97  # columns whose changes correlate this well may be one probe in two units
-LAGS = 1, 8, 32  # of the changes that are regressed
-RIDGE = 0.01  # of their variances
-SLOPE_STEPS = 9  # whose median is the local slope
+LAGS = 1, 8, 32  # the regression uses the changes over these numbers of steps
+RIDGE = 0.01  # the ridge penalty, as a share of each regressor's variance
+SLOPE_STEPS = 9  # the local slope is the median of this many steps
 MIN_WITNESSES = 2  # one other column that leaps may be the same probe, or a fault of its own
 DELAY = 2  # steps, by which a change may reach one column before another
-MIN_LEAP = 2.5  # times a column's rare steps; a service visit moves other sensors less
+MIN_LEAP = 2.5  # times a column's rare-jump threshold; a service visit moves other sensors less
 MIN_READINGS = 100  # fewer cannot show what is usual
 
 
@@ -30,11 +30,11 @@ class ResidualSeries:
     Attributes
     ----------
     points, times : ndarray
-        Their places in the series, and their times in usual steps.
+        Their places in the series, and their times in units of the usual time step.
     values : ndarray
         As they were read.
     z, residual : ndarray
-        On a stabilised scale; and that less the regression on the reference series.
+        The values on the stabilised scale, and z minus its regression on the reference series.
     shared : ndarray or 0
         1 or -1 where several of those series leap up or down, as all soil probes do in rain.
     """
@@ -64,7 +64,7 @@ class ResidualSeries:
         return replace(self, residual=residual, z=z)
 
     def average(self, starts: Floats, stops: Floats) -> Floats:
-        """Average `smoothed` in some windows, each cut to the series but of one point at least."""
+        """Average `smoothed` over windows, each clipped to the series and at least one point."""
         count = len(self.z)
         starts = np.clip(starts, 0, count - 1).astype(int)
         stops = np.clip(stops, starts + 1, count).astype(int)
@@ -80,9 +80,9 @@ def regress_columns(
 ) -> Iterator[tuple[int, ResidualSeries]]:
     """Regress the ``wanted`` columns of one group on their season and on those most like them.
 
-    ``references`` is z without any known faults. It, z and the ``values`` as read are
-    columns by points, with NaN in the gaps. Changes are regressed on changes, and the greatest
-    are winsorised, so the fit sees nothing of a shift.
+    ``references`` is z with any known faults removed. ``values``, ``z`` and ``references`` have
+    shape (columns, points), with NaN in the gaps. Changes are regressed on changes, and the largest
+    are winsorised, so that a level shift does not affect the slopes.
     """
     n, times = len(z), clock.times / clock.step
     filled = [_bridge_gaps(times, column) for column in references]
@@ -95,7 +95,7 @@ def regress_columns(
             continue
         correlations = np.abs(directions @ directions[j])
         barred = (correlations > TWIN_CORRELATION) | (np.arange(n) == j)
-        if 3 * barred.sum() > n:  # so many alike are a network, and no copies
+        if 3 * barred.sum() > n:  # so many similar columns are a sensor network, not copies
             barred = np.arange(n) == j
         best = np.argsort(np.where(barred, 1, -correlations))[: min(REFERENCES, n - barred.sum())]
         regressors, design = [filled[other] for other in best], changes[best]
@@ -132,7 +132,7 @@ def _bridge_gaps(times: Floats, z: Floats) -> Floats:
 
 
 def _take_changes(series: list[Floats]) -> Floats:
-    """Take the changes over each of the `LAGS`, winsorised, and weighted as a random walk's."""
+    """Take winsorised changes over each of the `LAGS`, divided by √lag as for a random walk."""
     parts, count = [], len(series[0])
     for lag in LAGS:
         points = np.arange(lag, count)[limits.thin(count, limits.MAX_STATISTIC_ROWS)]

@@ -25,14 +25,14 @@ from rmc.auto.detectors.residual_series import ResidualSeries
 from rmc.kernels.arrays import Floats
 from rmc.stats.series import find_runs, smooth_by_median
 
-RUN_RATIO = 3  # times as long as a column's long runs, from which one may be stuck
-TOGGLE_SHARE = 0.2  # of a jammed sensor's readings change sides; a calm one lingers on each
+RUN_RATIO = 3  # a run may be stuck if it is this many times as long as the column's long runs
+TOGGLE_SHARE = 0.2  # a jammed sensor switches value at this share of readings; a calm one lingers
 STATE_SHARE = 0.1  # a value that this share of the other readings have is a state, such as night
-SPIKE_SHARE = 0.07  # of a stuck stretch, which may differ
-FLICKER = 2.5  # of a column's finest steps, within which a frozen reading may wander,
-MIN_LIVELINESS = 4  # if its usual step is so many times that
-MIN_NOISE_RATIO = 10  # of roughness, from which noise is no weather, however often it comes
-MIN_WHITENESS = 0.75  # the change in one step over that in eight, in a spell that has no memory
+SPIKE_SHARE = 0.07  # the share of a stuck stretch that may differ from the stuck value
+FLICKER = 2.5  # a frozen reading may wander by this many of the column's smallest steps,
+MIN_LIVELINESS = 4  # but only if the column's median step is this many times that distance
+MIN_NOISE_RATIO = 10  # white noise this many times the median roughness is a fault even if frequent
+MIN_WHITENESS = 0.75  # a spell is white noise if its lag-1 changes exceed this share of its lag-8
 
 
 def find_stuck(series: ResidualSeries) -> Iterator[Fault]:
@@ -55,7 +55,7 @@ def find_stuck(series: ResidualSeries) -> Iterator[Fault]:
         beyond = min(np.mean(smooth < level - flicker), np.mean(smooth > level + flicker))
         is_natural = is_state or (is_gradual and beyond <= RARE_SHARE)
         if inside > (1 - SPIKE_SHARE) * length and not is_natural:
-            # A column that only wakes late in a log may have had nothing to measure.
+            # A column that is constant until late in a log may have had nothing to measure.
             wakes_late = start == 0 and 2 * length > len(z)
             for fault in score(
                 len(z), "stuck", start, stop, length / threshold, length / threshold
@@ -91,7 +91,8 @@ def _measure_flicker(values: Floats) -> float:
 def find_erratic(series: ResidualSeries) -> Iterator[Fault]:
     """Find a spell far rougher than its flanks, and than the column's other rough spells.
 
-    If it is white noise and far rougher than the column's calm, it may recur.
+    Roughness is the running median of the absolute second differences. White noise that is far
+    above the column's median roughness is a fault even if such spells recur.
     """
     both = np.pad([series.residual, series.z], [(0, 0), (1, 1)], "reflect")
     roughness = smooth_by_median(np.abs(np.diff(both, 2)).min(axis=0), MIN_LENGTH + 1)
@@ -105,7 +106,7 @@ def find_erratic(series: ResidualSeries) -> Iterator[Fault]:
         edge, body = inside / max(usual, *flanks) / 3, inside / find_threshold(rest, 0)
         yield from score(count, "erratic", start, stop, edge, body)
 
-    if calm < 2 * MIN_THRESHOLD:  # a column that rests, as rain does, has no calm to compare with
+    if calm < 2 * MIN_THRESHOLD:  # a mostly constant column, such as rain, gives no baseline
         return
     for start, stop in _list_spells(series, roughness, MIN_NOISE_RATIO / 3 * calm):
         z = series.z[start:stop]

@@ -14,7 +14,10 @@ from rmc.kernels.arrays import Floats
 @stored("interpolation")
 @dataclass(eq=False)
 class Interpolation(CellModel):
-    """One prediction for each axis. ``rates`` has, for each, the variance of each series' steps."""
+    """Make one prediction along each time axis.
+
+    ``rates`` has one array for each axis, with the variance of one step of each series.
+    """
 
     rates: list[Floats] = learnt()
     scope = "time"
@@ -39,8 +42,8 @@ class Interpolation(CellModel):
         for axis, rate in zip(table.axes, self.rates, strict=True):
             series = to_series(table, axis)
             line, bridge = axis.interpolate(series)
-            # No error exceeds the difference of two unrelated readings. Down the rows their
-            # variance is 1; across, it also holds the differences between the columns' levels.
+            # The variance is capped at that of the difference of two unrelated readings. A reading
+            # has variance 1 down a column, and more along a row, where the columns' levels differ.
             unrelated = 2 * (_measure_variance(series) if axis.across else 1)
             variance = np.minimum(rate * bridge, unrelated)
             predictions.append(to_prediction(table.encoding, axis, line, variance))

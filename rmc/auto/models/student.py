@@ -1,7 +1,8 @@
 """Several mixtures of Student distributions over whole rows, fitted side by side by EM.
 
-The method is Peel and McLachlan's (2000), with gaps summed out. A row's own weight is taken out
-of its prediction by Sherman and Morrison's formula. Tables are m x n here, with NaN in the gaps.
+The method is Peel and McLachlan's (2000), with gaps marginalised out. A row's own
+contribution is removed from its prediction by the Sherman-Morrison formula. Tables are m x n here,
+with NaN in the gaps.
 """
 
 import operator
@@ -20,27 +21,28 @@ from rmc.kernels.memory import padded
 from rmc.kernels.simd import LANES
 from rmc.kernels.threads import run_split
 
-# For each prediction, the mixtures that it averages: their components, and their ridge.
+# For each prediction, the mixtures that it averages, each as (number of components, ridge).
 Plan = Sequence[Sequence[tuple[int, float]]]
 
-START_COLUMNS = 0.6  # the share by which each start clusters the rows, so that starts differ
-FAINT_ROW = 1e-3  # the weight of a row at the table's centre, which keeps any component defined
+START_COLUMNS = 0.6  # each start clusters on this random share of the columns, so that they differ
+FAINT_ROW = 1e-3  # the weight of a pseudo-row at the centre, which keeps empty components defined
 
 
 @stored("student mixtures")
 @dataclass(frozen=True, eq=False)
 class StudentMixtures:
-    """The K components of all the mixtures, in a row; `rmc.kernels.mixtures` has the layout.
+    """The K components of all the mixtures, end to end; `rmc.kernels.mixtures` has the layout.
 
     Attributes
     ----------
     means, precisions : ndarray of shapes (n, K) and (K / 8, n², 8)
     log_heights, counts, divisors : ndarray of shape (K,)
-        log(share √det precision), and the rows' worth behind each mean and each covariance.
+        The log of each component's mixing weight times √det(precision), and the effective
+        numbers of rows behind its mean and behind its covariance.
     mixture_edges, prediction_edges : ndarray
-        The component at which each mixture starts, and each prediction's mixtures.
+        The index of the first component of each mixture, and of each prediction.
     ridges : ndarray of shape (K,)
-        The rows' worth of noise that is added to each component's scatter.
+        The multiple of the noise variances that is added to each component's scatter matrix.
     """
 
     means: Floats
@@ -77,7 +79,7 @@ class StudentMixtures:
         sizes, ridges = np.array([mixture for group in plan for mixture in group]).T
         sizes = sizes.astype(np.int64)
         edges = np.append(0, sizes.cumsum())
-        n_idle = -edges[-1] % LANES  # they make up a mixture of no prediction
+        n_idle = -edges[-1] % LANES  # padding to a whole SIMD vector, used by no prediction
         size = edges[-1] + n_idle
         weights = np.zeros((m, size))
         scatters = np.zeros((size, n, n))

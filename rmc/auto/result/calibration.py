@@ -21,12 +21,12 @@ from rmc.data.state import stored
 from rmc.kernels.arrays import Floats, Mask
 from rmc.stats.shrinkage import effective_size, shrink
 
-INTERCEPT_PRECISION = 4.0  # of a column's log scale, about that of all columns
+INTERCEPT_PRECISION = 4.0  # the prior precision of a column's log scale about the common one
 FEW_CELLS = 2  # an interval that rests on this many independent cells is made twice as wide
-TAIL_SCORE = 1.645  # from which on that widening is whole; an unsure scale fattens only the tails
-BEND = 0.1  # of a fill's excess over its column's range joins its scale: a relation may bend there
-LINES_WIN = 0.95  # of the blend's RMSE; a smaller lead is mostly the validation's chance
-DRIFT_STEPS = 8  # for which a residual must persist to count as a drift
+TAIL_SCORE = 1.645  # the widening is full from this normal score on: it matters only in the tails
+BEND = 0.1  # this share of a fill's excess over its column's range joins its scale, for curvature
+LINES_WIN = 0.95  # interpolation wins below this share of the blend's RMSE; a smaller lead is luck
+DRIFT_STEPS = 8  # a residual that persists for this many steps counts as a drift
 PRIOR_CELLS = 10  # a column's inflation is shrunk towards all columns', as if by so many cells
 
 
@@ -44,7 +44,7 @@ class Calibration:
     reach : (float, float)
         The `GapFeatures.reach` of the validation cells.
     gap_quantiles, reading_quantiles : ndarray of shape (n, 25)
-        Of u in a gap; and at a reading, from the leave-one-out residuals.
+        The quantiles of u in a gap, and at a reading (from the leave-one-out residuals).
     inflation : ndarray of shape (n,)
         The root mean square of the residuals, over that of their `compute_deviations`.
     interpolation_ratio : ndarray of shape (n,)
@@ -52,7 +52,7 @@ class Calibration:
     persistence : ndarray of shape (n,)
         The correlation between the residuals in neighbouring rows of one gap.
     depth : ndarray of shape (n,)
-        The mean distance of the validation cells that resemble the gaps.
+        The validation cells' mean distance in time from a reading, weighted to resemble the gaps.
     lines_win : ndarray of bool, of shape (n,)
         Where linear interpolation beat the blend, by more than so few cells would by chance.
     """
@@ -160,7 +160,10 @@ class Calibration:
     def predict_scale(
         self, table: EncodedTable, prediction: Prediction, features: GapFeatures
     ) -> Floats:
-        """Give each cell's scale as a gap (m, k); if untested, one that spans its column."""
+        """Give the scale (m, k) that each cell would have as a gap.
+
+        A cell far beyond the `reach` of the validation gets a scale that spans its column.
+        """
         encoding, j = table.encoding, table.encoding.source
         terms = build_terms(encoding, table.x, prediction, features.terms)
         scale = predict_scale(encoding, terms, self.coefficients)
@@ -180,12 +183,13 @@ class Calibration:
         ----------
         encoding : Encoding
         squares, counts : ndarray of shape (k,)
-            The sum of the squared `compute_deviations` of so many gaps.
+            The sum of the squared `compute_deviations` over the gaps, and the number of gaps.
 
         Returns
         -------
         ndarray of shape (2, n)
-            Ours, and that of linear interpolation; NaN where there is no gap, or no time.
+            The error of the fills, and that of linear interpolation. Both are NaN in a column
+            without gaps, and the second is NaN if there is no time.
         """
         errors = self.inflation * encoding.to_columns(np.sqrt(squares / counts.clip(1)))
         is_category = encoding.columns.kinds == "category"
@@ -196,7 +200,7 @@ class Calibration:
 
 
 def compute_deviations(encoding: Encoding, prediction: Prediction, scale: Floats) -> Floats:
-    """Carry m x k scales over to x, by the delta method; a part of a cell gets 1."""
+    """Convert m x k scales from z to x by the delta method; angles and categories get 1."""
     return np.where(encoding.is_part, 1, scale / encoding.differentiate(prediction.mean))
 
 
@@ -215,7 +219,7 @@ def _get_units(encoding: Encoding) -> Floats:
 
 
 def _decode_residuals(encoding: Encoding, values: Floats, x: Floats) -> Floats:
-    """Give the values less their predictions ``x``, in those units; ±1 for a wrong category."""
+    """Give the values minus their predictions ``x``, in `_get_units`; ±1 for a wrong category."""
     residuals = encoding.columns.wrap(values - encoding.decode(x, np.zeros(values.shape)))
     is_category = encoding.columns.kinds == "category"
     return np.where(is_category, np.sign(residuals), residuals / _get_units(encoding))
@@ -233,7 +237,7 @@ def _sum_errors(residuals: Floats, weights: Floats, sizes: Floats) -> Floats:
 
 
 def _pool_ratios(encoding: Encoding, ratios: Floats, sizes: Floats, margin: Floats) -> Floats:
-    """Shrink each column's ratio in logarithms towards that of all, and that towards 1.
+    """Shrink each column's log ratio towards the columns' mean, which is itself shrunk towards 0.
 
     An angle or a category has no deviations, so its ratio is its error, and stays as it is.
     """

@@ -27,7 +27,7 @@ class ImputingResult(Result):
         Yields
         ------
         ndarray of shape (m n - inliers.size,)
-            Row by row, and without end.
+            One draw of those cells, in row-major order. The iterator never ends.
         """
         gaps, cols = ~inliers.mask, np.nonzero(~inliers.mask)[1]
         free, encoding = gaps.copy(), self.schema.encoding
@@ -54,7 +54,7 @@ class ImputingResult(Result):
     def _draw_about_estimates(
         self, inliers: Observations, rng: np.random.Generator
     ) -> Iterator[Floats]:
-        """Yield the m x n inliers without end, with a draw from each other cell's distribution."""
+        """Yield m x n tables for ever: the inliers, and a draw for every other cell."""
         from scipy.special import ndtr  # slow to import
 
         columns, readings = self.columns, inliers.to_dense(np.nan)
@@ -76,7 +76,8 @@ class ImputingResult(Result):
     def _bound_draws(self, rows: Indices, cols: Indices) -> Floats:
         """Give the ends (2, cells) of plausible draws, since a skewed scale magnifies the tails.
 
-        A draw passes the inliers' range only as far as its interval does, and not down to 0.
+        In a skewed column, a draw may leave the inliers' range only as far as the cell's 90%
+        interval does. If that interval reaches 0, the lower end of the range is the limit.
         """
         low, high = self._find_ends(rows, cols, SCORE)
         least, most = self.schema.ranges[:, cols]
@@ -90,7 +91,7 @@ class ImputingResult(Result):
         return make_low_rank_sampler(self.posterior, rng)
 
     def _list_class_probabilities(self) -> dict[int, tuple[Floats, Floats]]:
-        """Give each binary column the probabilities of its levels whose mean is its estimate."""
+        """Give each binary column's levels, and probabilities that make the estimate their mean."""
         rows, found = np.arange(len(self.posterior.U)), {}
         for j, levels in self.columns.levels.items():
             if self.columns.kinds[j] == "binary" and len(levels) == 2:

@@ -1,21 +1,22 @@
-"""Find the rows that are copies of earlier ones. They would vouch for each other's errors."""
+"""Find the rows that are copies of earlier ones. A copy would confirm its original's errors."""
 
 import numpy as np
 
 from rmc.data.observations import Observations
 from rmc.kernels.arrays import Indices, Mask
 
-STATE_REPEATS = 20  # times as often as a typical row: one so common is a state, such as night
-MIN_CYCLE, MIN_REPEATS = 4, 3  # rows in a timetable, and the times that it must come round
-CYCLE_SHARE = 0.1  # of the equal rows, which lie just one cycle apart; by chance hardly any do
+STATE_REPEATS = 20  # a row this many times as common as the median row is a state, such as night
+MIN_CYCLE, MIN_REPEATS = 4, 3  # the fewest rows in a timetable's cycle, and the fewest cycles
+CYCLE_SHARE = 0.1  # the least share of repeats that are one cycle apart; by chance hardly any are
 
 
 def find_originals(data: Observations) -> Indices:
     """Find the first row of which each row is a copy, if that cannot be chance.
 
     A copy has the same values, gaps, text, group and time. Rows of a few common values, such as
-    survey answers, agree by chance, so the values must be as rare together as two unique ones.
-    A state that recurs, and rows that follow a timetable, are separate readings and no copies.
+    survey answers, agree by chance, so the product of the values' frequencies must be no more
+    than that of two values that each occur once. A state that recurs, and rows that follow a
+    timetable, are separate readings and not copies.
 
     Parameters
     ----------
@@ -51,8 +52,9 @@ def find_originals(data: Observations) -> Indices:
 
 
 def _follows_timetable(data: Observations, members: Indices, is_telling: Mask) -> bool:
-    """Whether equal rows recur in a cycle that the gaps do not keep, as copying would make them.
+    """Whether equal rows recur in a fixed cycle while the gaps do not.
 
+    If a block of rows had been copied, its gaps would recur too.
     ``members`` (m,) numbers the distinct rows, and ``is_telling`` says which of those are rare.
     """
     order = np.argsort(members, kind="stable")
