@@ -1,4 +1,4 @@
-"""Keep different things apart in a trials table, which a user may have joined from several."""
+"""Keep unlike trials from being averaged together, as when a user joins several runs' tables."""
 
 from dataclasses import fields
 
@@ -17,7 +17,7 @@ PARTS = {"truth", "sampling", "noise_model"}
 
 
 def separate(trials: pd.DataFrame, settings: RunSettings) -> tuple[pd.DataFrame, list[str]]:
-    """The trials without repeats, and the settings that vary although the run does not sweep them.
+    """Return the trials without duplicates, and the settings that vary without being swept.
 
     Raises
     ------
@@ -40,7 +40,10 @@ def separate(trials: pd.DataFrame, settings: RunSettings) -> tuple[pd.DataFrame,
 
 
 def recall_changes(trials: pd.DataFrame, settings: RunSettings) -> None:
-    """Put the numbers in the column ``changes`` into the methods' settings, for true labels."""
+    """Copy the numbers in the column ``changes`` into the methods' settings.
+
+    A label such as "RMC-HOP (p=0.6)" then shows the value with which the trials were run.
+    """
     rows = trials.reindex(columns=["method", "changes"]).dropna().drop_duplicates()
     for method, changes in rows.to_numpy():
         entry = settings.method.get(method, {})
@@ -54,7 +57,7 @@ def recall_changes(trials: pd.DataFrame, settings: RunSettings) -> None:
 def keep_matching(
     details: dict[str, pd.DataFrame], trials: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
-    """Those tables of iterates or bands whose ``row`` still points to each of these solves."""
+    """Keep the tables of iterates or bands whose column ``row`` matches every solved trial."""
     solves = trials.loc[trials["rmse"].notna(), ["method", "trial"]]
     wanted = set(solves.itertuples(name=None))
     kept = {}
@@ -72,22 +75,24 @@ def _list_settings(trials: pd.DataFrame, settings: RunSettings) -> list[str]:
     known |= {CASE, TUNING, "split", "time_limit"}
     known |= {name for entry in settings.method.values() for name in entry} - {"start"}
     names = [name for name in trials if name in known or "." in name]
-    # What may follow from other settings comes last, so that those are named first.
+    # A setting that others may determine comes last, so that the cause becomes the axis.
     followers = [*SHAPE, "snr_db", "staggered", *["observed"] * ("oversampling" in trials)]
     return sorted(names, key=followers.__contains__)
 
 
 def _needs_axis(trials: pd.DataFrame, name: str, axes: list[str], settings: RunSettings) -> bool:
     if name == "observed" and "sampling" in trials:
-        trials = trials[~trials["sampling"].isin(["text", "mask"])]  # these decide the share
+        # These patterns fix the observed share.
+        trials = trials[~trials["sampling"].isin(["text", "mask"])]
     if trials[name].nunique(dropna=False) < 2:
         return False
     if not axes or len(trials.drop_duplicates([*axes, name])) > len(trials.drop_duplicates(axes)):
         return True
-    # It has one value at each point. That is in order if the point itself decides the value.
+    # The setting has one value at each point of the sweep. It needs no axis of its own if the swept
+    # settings determine that value.
     is_decided = (
         any(name in flatten(case) for case in settings.cases)
-        or trials[name].nunique() == 1  # only some parts read it
+        or trials[name].nunique() == 1  # it has one value, and is NaN where it does not apply
         or (name in SHAPE and name not in settings.problem)
         or (name == "snr_db" and "noise" in trials and trials["noise"].notna().any())
         or (

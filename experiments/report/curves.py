@@ -37,14 +37,14 @@ MISHAPS = {
     "failed": ("failures", "red"),
     "timed_out": ("out of time", "0.6"),
 }
-SHORT_LABEL = 6  # letters of a measure that leave room for the reference on the same line
+SHORT_LABEL = 6  # the longest label, in letters, that shares a line with the reference's name
 HALO: Any = {"marker": "o", "linestyle": "", "color": "#F5E97A", "markersize": 7, "zorder": 1.8}
-MOST_TICKS = 9  # swept values that lie no closer than so many would get a tick each
-DODGE = 0.8  # the share of a name's place over which the methods' marks are spread
+MOST_TICKS = 9  # each swept value gets a tick if all are over 1/MOST_TICKS of the range apart
+DODGE = 0.8  # on a categorical axis, the width over which the methods' markers are spread
 
 
 def accuracy(summary: Summary) -> Figure:
-    """The measure, and below it the same against the reference on the same problems."""
+    """Plot the measure, and below it the paired ratio to the reference, or the difference."""
     x, measure, is_ratio = summary.pick_x(), summary.measure, summary.comparison == RATIO
 
     def draw_scores(axes: Axes, part: Summary) -> None:
@@ -165,7 +165,7 @@ def _label_panels(summary: Summary, usual: dict[str, str]) -> dict[str, str]:
 
 
 def label_relative(summary: Summary) -> str:
-    """The label of an axis of the measure against the reference's."""
+    """Return the axis label for the measure's ratio to the reference, or difference from it."""
     style = summary.styles.get(summary.reference or "")
     label = summary.label_axis(summary.settings.criterion.measure)
     reference = style.label if style else BOUND_NAMES[summary.reference or ""]
@@ -190,9 +190,9 @@ def finish_measure(axes: Axes, summary: Summary, measure: Measure, which: str = 
 
 
 def draw_curves(axes: Axes, summary: Summary, x: str, measure: str, bars: bool = True) -> None:
-    """The statistic with its bars. A point where a solve failed or timed out is marked on top.
+    """Plot each method's statistic with error bars; mark failures and timeouts on the top edge.
 
-    Names along x have no order, so their marks stand side by side and are not joined.
+    Categories along x have no order, so their markers stand side by side and are not joined.
     """
     is_named = x in summary.axes and not summary.is_numeric(x)
     for number, (method, style) in enumerate(summary.styles.items()):
@@ -220,14 +220,14 @@ def draw_curves(axes: Axes, summary: Summary, x: str, measure: str, bars: bool =
 
 
 def _draw_reference(axes: Axes, summary: Summary, x: str, column: str, style: Style) -> None:
-    """Its curve, which is broken where it has no value."""
+    """Draw the curve of a reference or a bound, with a break wherever it has no value."""
     middle = summary.name_middle(column)
     table = summary.table.reindex(columns=[x, middle])
     means = table.groupby(x, sort=summary.is_numeric(x))[middle].mean()
     if means.isna().all():
         return
     places, heights = means.index.to_numpy(), means.to_numpy(float)
-    if not summary.is_numeric(x):  # a dash across each name's place
+    if not summary.is_numeric(x):  # a horizontal dash across each category
         ends = [-DODGE / 2, DODGE / 2, np.nan]
         places = np.add.outer(_place_names(summary, x, means.index), ends).ravel()
         heights = heights.repeat(len(ends))

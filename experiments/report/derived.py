@@ -1,4 +1,4 @@
-"""The columns that follow from a run's stored tables, so that earlier runs have them too."""
+"""Columns that are computed from a run's stored tables, so that older runs get them too."""
 
 import pandas as pd
 
@@ -20,7 +20,8 @@ def derive(
         If no trial has the measure that the user chose.
     """
     axes, details = settings.axes, dict(details)
-    trials = trials.reindex(columns=list(dict.fromkeys([*trials, *axes])))  # a null in a grid
+    # An axis whose only value is null may have no column.
+    trials = trials.reindex(columns=list(dict.fromkeys([*trials, *axes])))
     iterations = trials["iterations"].where(trials["iterations"] > 0)
     trials["ms_per_iteration"] = 1e3 * trials["seconds"] / iterations
     if "fitted_rank" in trials:  # earlier releases gave a filter the rank of its whole picture
@@ -65,7 +66,10 @@ def _explain_absence(measure: str) -> str:
 
 
 def _drop_partial_bound(trials: pd.DataFrame, column: str, axes: list[str]) -> pd.DataFrame:
-    """Where only the easier trials of a point have a bound, their mean would flatter it."""
+    """Drop a bound at each point where some trials lack it.
+
+    Only the easier trials would remain, and their mean would make the bound look too good.
+    """
     is_lacking = trials[column].isna() & trials["error"].isna()
     is_partial = is_lacking.groupby([trials[name] for name in axes], dropna=False).transform("any")
     bound = trials[column].mask(is_partial)

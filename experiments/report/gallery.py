@@ -20,12 +20,13 @@ from experiments.runner.folder import picture_path
 
 ABREAST = 7
 MARKS = {"†": TIMED_OUT, "‡": AT_LIMIT}
-PATCH, INSET = 0.16, 0.45  # the side of the patch, and of its magnification, over the picture's
+# The sides of the patch and of its magnified inset, as shares of the picture's shorter side.
+PATCH, INSET = 0.16, 0.45
 FRAME: Any = {"edgecolor": "#E69F00", "linewidth": 0.6}
 
 
 def draw_gallery(trials: pd.DataFrame, summary: Summary, source: Path) -> Figure | None:
-    """From one scene's first trial. None if the run's folder has no pictures of it."""
+    """Draw the gallery of a scene's first trial, or return None if the run saved no pictures."""
     gallery = summary.settings.gallery
     tiles: dict[str, np.ndarray] = {}
     for row in trials.to_dict("records"):

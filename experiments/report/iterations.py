@@ -72,7 +72,10 @@ def convergence(summary: Summary) -> Figure:
 
 
 def _pick_error(summary: Summary) -> Measure:
-    """Iterates are scored by their error alone, so any other measure leaves it at the RMSE."""
+    """Return the chosen measure if it is one of `SCALED`, and otherwise the RMSE.
+
+    Only the error is recorded for each iterate, so no other measure can be plotted.
+    """
     return summary.settings.criterion.measure if summary.measure in SCALED else RMSE
 
 
@@ -87,8 +90,8 @@ def _finish_errors(axes: Axes, summary: Summary, is_median: bool) -> None:
 def find_median_trace(traces: pd.DataFrame, error: str = "rmse") -> pd.DataFrame:
     """The median ``seconds`` and ``error`` at each ``iteration``, over one method's trials.
 
-    A trial that has ended keeps its last values, and the curve ends with the median trial.
-    A solver that records no iterates has the one point of its results.
+    A trial that has ended keeps its last values, and the curve ends at the median trial length.
+    A solver that records no iterates gets a single point, from its final results.
     """
     columns = ["iteration", "seconds", error]
     if not traces["trial"].duplicated().any():
@@ -123,7 +126,7 @@ def _draw_bounds(axes: Axes, summary: Summary) -> None:
 
 
 def _shade_warm_up(axes: Axes, summary: Summary) -> None:
-    """A method's own objective begins only after it."""
+    """Shade the warm-up iterations, since a method's own objective begins only after them."""
     if "warmup_iterations_mean" in summary.table:
         length = summary.table["warmup_iterations_mean"].min()
         if length > 0:

@@ -12,7 +12,7 @@ from experiments.report.text import provide_commands, to_latex
 from experiments.runner.config import CASE
 
 FONT_SIZE, GAP = 8, 3  # points: \footnotesize, and half the space between two columns
-WIDER = 1.1  # points by which a space or a ± in IEEEtran exceeds our measure of it
+WIDER = 1.1  # points by which IEEEtran sets a space or a ± wider than `measure_text` says
 MOST_ROWS = 60  # on a page
 
 
@@ -34,10 +34,10 @@ Rows = list[list[_Entry]]
 
 
 def latex(table: Table, label: str) -> str:
-    """The table with its caption, and with "tab:" and the ``label``.
+    """Return the table as LaTeX, with its caption and the label ``tab:<label>``.
 
-    It takes one column if it can, turned or with its errors in parentheses if need be. Else it
-    takes the page's width, and then it is cut into parts.
+    The table takes one column if it can, if need be transposed or with its errors in parentheses,
+    as in 0.123(4). Otherwise it takes the page's width, and if that fails it is cut into parts.
     """
     for width, is_brief, is_turned in product((COLUMN, PAGE), (False, True), (False, True)):
         rows = _lay_out(table, is_brief, is_turned)
@@ -92,7 +92,7 @@ def _can_be_brief(cell: Cell) -> bool:
 
 
 def _set_numbers(text: str) -> str:
-    """With minus signs for hyphens, and powers of ten for exponents."""
+    """Typeset hyphens before numbers as minus signs, and exponents as powers of ten."""
     text = re.sub(r"(?<![\w.])-(?=\d)", "\N{MINUS SIGN}", text)
     return re.sub(r"(?<=\d\.\d\d)e([-+]\d+)", lambda e: rf"$\cdot 10^{{{int(e[1])}}}$", text)
 

@@ -20,8 +20,9 @@ from experiments.runner import config
 
 MOST_ABREAST = 4  # panels across a page
 UNLABELLED = re.compile(r"(_child\d+|_container\d+|_nolegend_)?")  # as Matplotlib names them
-LOWER = "lower"  # marks the panels below the main one, which the keys of the y axis leave alone
-LEGEND_KEY, LEGEND_ROW = 29, 0.135  # points beside a label; inches of height
+LOWER = "lower"  # the gid of panels below the main one, which figure.ylim and ylabel skip
+# The width of a legend entry without its text, in points, and the height of a row, in inches.
+LEGEND_KEY, LEGEND_ROW = 29, 0.135
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def stack_panels(
     share_x: bool = True,
     wide: bool = False,
 ) -> Figure:
-    """The ``rows``, one above the other; and beside them, the same for each other swept value.
+    """Stack the ``rows`` vertically, with one stack for each value of the other swept settings.
 
     Parameters
     ----------
@@ -57,9 +58,9 @@ def stack_panels(
     shown : list of str
         The swept settings that a single panel shows.
     rows : list of Panel
-        The last is left out if ``figure.lower_panel`` is false.
+        If there are several and ``figure.lower_panel`` is false, the last is left out.
     height : float
-        Of a row, in inches.
+        The height of one row, in inches.
     share_x : bool
         Whether the rows have the same horizontal axis.
     wide : bool
@@ -123,7 +124,7 @@ def adjust_axes(figure: Figure, settings: config.Figure) -> Figure:
 
 
 def _relabel(figure: Figure, panels: list[Axes], which: str, label: str | None) -> None:
-    """Put the label where the present one stands."""
+    """Replace the axis label, whether it belongs to the whole figure or to the panels."""
     if label is None:
         return
     if getattr(figure, f"get_sup{which}label")():

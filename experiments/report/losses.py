@@ -25,7 +25,7 @@ CURVES = {"value": "Loss $l(x)$", "weight": "Weight $w(x)$", "prox": "Proximity 
 
 
 def styled_losses(settings: RunSettings) -> dict[Style, losses.Loss]:
-    """Each loss with its look; those of the run's methods, and the plain ones."""
+    """Return the losses of the run's methods and the standard ones in `OTHERS`, keyed by style."""
     hybrids = {
         replace(style, label=style.label.removeprefix("RMC-")): build(settings.method[name]["loss"])
         for name, style in styles_of(settings.methods, settings).items()
@@ -35,7 +35,7 @@ def styled_losses(settings: RunSettings) -> dict[Style, losses.Loss]:
 
 
 def loss_table(styled: dict[Style, losses.Loss]) -> pd.DataFrame:
-    """The three functions of each loss, at a few multiples of c."""
+    """Evaluate each loss, its weight and its proximity operator at a few multiples of c."""
     x = np.array(PLACES)
     return pd.concat(
         pd.DataFrame({"loss": style.plain, "x": x} | {k: getattr(loss, k)(x, 1.0) for k in CURVES})
@@ -44,7 +44,7 @@ def loss_table(styled: dict[Style, losses.Loss]) -> pd.DataFrame:
 
 
 def tabulate_losses(styled: dict[Style, losses.Loss]) -> list[Table]:
-    """The same, as a table for each function."""
+    """Return the values of `loss_table` as one table for each of the three functions."""
     tables = [Table(name, f"{label} at $c$ = 1", ["x"]) for name, label in CURVES.items()]
     for table, (style, loss) in product(tables, styled.items()):
         values = getattr(loss, table.name)(np.array(PLACES), 1.0)
@@ -54,7 +54,7 @@ def tabulate_losses(styled: dict[Style, losses.Loss]) -> list[Table]:
 
 
 def loss_figure(styled: dict[Style, losses.Loss]) -> Figure:
-    """The three functions of each loss."""
+    """Plot each loss, its weight and its proximity operator."""
     figure, axes = panels(3, 1, COLUMN, 4.9, sharex=True)
     x = np.linspace(-5, 5, 401)
     for panel, (name, label) in zip(axes, CURVES.items(), strict=True):

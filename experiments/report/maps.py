@@ -38,7 +38,7 @@ def map_scores(summary: Summary) -> Figure:
 
 
 def _choose_norm(values: pd.Series, summary: Summary) -> Normalize:
-    """From ``figure.clim`` as far as that is given, and else from the values."""
+    """Choose the colour scale. An end that ``figure.clim`` does not give comes from the values."""
     criterion = summary.settings.criterion
     fitted = (
         (0, 1) if criterion.statistic == SUCCESS or values.empty else values.agg(["min", "max"])
@@ -54,7 +54,7 @@ def _choose_norm(values: pd.Series, summary: Summary) -> Normalize:
 
 
 def map_recovery(summary: Summary) -> Figure:
-    """Each method's share of exact recoveries over the two axes; white is all, as is customary."""
+    """Map each method's share of exact recoveries over the two axes. White is 100%, as is usual."""
     maps = {style.label: summary.of(method) for method, style in summary.styles.items()}
     figure, bar = _draw_maps(summary, maps, "recovered_mean", "gray", Normalize(0, 1), "neither")
     bar.set_label(RECOVERY)
@@ -69,7 +69,7 @@ def _draw_maps(
     norm: Normalize,
     extend: str,
 ) -> tuple[Figure, Colorbar]:
-    """A panel for each table. A cell lies at its true place, and is hatched if it has no value."""
+    """Draw a heat map of each table. Cells lie at their swept values; empty ones are hatched."""
     x, y = summary.axes
     rows = math.ceil(len(maps) / 4)
     figure, axes = panels(
@@ -100,7 +100,7 @@ def _draw_maps(
 
 
 def _mark_places(axis: Axis, name: str, values: pd.Index) -> Floats:
-    """Where the values lie. The swept numbers get small ticks, and names get labels."""
+    """Return the values' positions on the axis. Numbers get minor ticks, and names get labels."""
     if values.dtype.kind not in "iuf":
         axis.set_ticks(range(len(values)), [label_value(name, value) for value in values])
         return np.arange(len(values), dtype=float)

@@ -73,7 +73,7 @@ def label_setting(name: str) -> str:
 
 
 def label_value(name: str, value: Any) -> str:
-    """A value of this setting, as a tick. A dollar in a user's own name is no math."""
+    """Return the tick label for a setting's value. A $ in a user's text is escaped."""
     if name == MEASURE:
         return str(value)
     return VALUES.get(name, {}).get(value) or format_value(value).replace("$", r"\$")

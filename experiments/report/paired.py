@@ -37,14 +37,14 @@ class Difference:
 
     @classmethod
     def of(cls, ratios: pd.Series, statistic: str = MEAN) -> "Difference":
-        """In percent, from paired ratios, by way of their logarithms."""
+        """Estimate the difference in percent from paired ratios, by testing their logarithms."""
         *ends, p_value = astuple(cls.between(np.log(ratios.to_numpy(float)), statistic))
         middle, low, high = 100 * np.expm1(ends)
         return cls(middle, low, high, p_value)
 
     @classmethod
     def between(cls, differences: Floats, statistic: str = MEAN) -> "Difference":
-        """From paired differences: of the scores, or for successes of ones and zeros."""
+        """Estimate it from paired differences of scores, or of 0/1 indicators of success."""
         if len(differences) < 2:
             return cls(differences[0] if len(differences) else np.nan, np.nan, np.nan, np.nan)
         tests = {MEAN: _test_mean, MEDIAN: _test_median, SUCCESS: _test_successes}
@@ -64,7 +64,7 @@ def _test_mean(differences: Floats) -> tuple[float, ...]:
 
 
 def _test_median(differences: Floats) -> tuple[float, ...]:
-    """The sign test, and its interval between two order statistics, which takes six pairs."""
+    """The sign test, with an interval between two order statistics if there are 6 pairs or more."""
     ordered, k = np.sort(differences), int(stats.binom.ppf(LEVEL / 2, len(differences), 0.5))
     low, high = (ordered[k - 1], ordered[-k]) if k else (np.nan, np.nan)
     return float(np.median(ordered)), low, high, _test_signs(differences)
@@ -100,7 +100,7 @@ class Comparison:
 
 
 def compare(trials: pd.DataFrame, first: str, second: str, measure: str, axis: str) -> Comparison:
-    """The first method against the second. A failed trial makes its point no win."""
+    """Compare the first method with the second. A point with a failed trial is never a win."""
     wide = trials.pivot(index=[axis, "trial"], columns="method", values=measure)
     ratios = wide[first] / wide[second]
     # Points differ systematically, so the unit of the overall interval is the trial.
@@ -112,8 +112,8 @@ def compare_all(trials: pd.DataFrame, settings: RunSettings) -> pd.DataFrame:
     """The table ``paired.csv``: each method against the reference, at each point of the sweep.
 
     The reference is ``figure.relative_to`` if that is one of the run's methods, and else the first
-    of them. A trial in which either has no score is left out, unless successes are counted. Each
-    measure's tests are one family.
+    of them. A trial in which either has no score is left out, unless successes are counted. Holm's
+    correction is applied to the tests of each measure separately.
     """
     methods, axes = list(trials["method"].unique()), settings.axes
     wanted = settings.figure.relative_to
@@ -170,7 +170,7 @@ def tabulate_paired(paired: pd.DataFrame, summary: Summary) -> list[Table]:
 
 
 def _show(middle: float, low: float, high: float, is_significant: bool) -> Cell:
-    """To the second digit of the interval's reach, and else of the difference."""
+    """Round to two significant digits of the interval's half-width, or else of the difference."""
     if np.isnan(middle):
         return Cell()
     size = (high - low) / 2 if high > low else abs(middle)

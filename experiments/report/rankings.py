@@ -31,7 +31,8 @@ from experiments.report.summary import RATIO, Summary
 from experiments.runner.tuning import TUNING
 
 DOTS: Any = {"color": "#0072B2", "marker": "o", "linestyle": "", "elinewidth": 0.5}
-SHIFTS: dict[Any, float] = {"untuned": -0.14, "tuned": 0.14}  # within a row, so that both show
+# Vertical offsets, so that the two markers of a row do not overlap.
+SHIFTS: dict[Any, float] = {"untuned": -0.14, "tuned": 0.14}
 
 
 def rank_by_scores(summary: Summary) -> Figure:
@@ -66,7 +67,7 @@ def _order(summary: Summary, column: str, measure: Measure, over_points: str) ->
 def _draw_dots(
     axes: Axes, summary: Summary, rows: pd.DataFrame, column: str, places: Any, pen: dict[str, Any]
 ) -> None:
-    """The statistic with its bars, and a ring around it where a limit stopped some solves."""
+    """Plot the statistic with error bars, ringed where solves hit a time or iteration limit."""
     middle, bars = summary.measure_bars(rows, column)
     axes.errorbar(middle, places, xerr=bars, **pen)
     for limit, (label, marker) in STOPS.items():
@@ -97,7 +98,7 @@ def _draw_ranking(axes: Axes, summary: Summary, measure: Measure, methods: pd.In
 
 
 def rank_relative(summary: Summary) -> Figure:
-    """A row for each method, best first, against the reference: untuned and tuned."""
+    """Rank the methods by their score relative to the reference, both untuned and tuned."""
     measure = summary.settings.criterion.measure
     column = f"{measure.name}_{summary.comparison}" if summary.reference else measure.name
     methods = _order(summary, column, measure, "min")

@@ -1,4 +1,4 @@
-"""The look of every figure: one IEEE column wide, and readable in grey."""
+"""The look of every figure: sized for an IEEE column or page, and readable in grey."""
 
 import io
 import zlib
@@ -67,13 +67,13 @@ class Style:
 
 ORACLE = Style(BOUNDS["oracle"], "0.55", "", "--")
 BOUND_STYLES = {"oracle": ORACLE, "limit": Style(BOUNDS["limit"], "0.2", "", ":")}
-# Around a score whose solves a limit stopped
+# The ring around a score for which some solves hit the time or iteration limit
 RING: Any = {"color": "0.2", "mfc": "none", "markersize": 7, "mew": 0.5, "linestyle": ""}
-DASHES = ("--", ":", "-.")  # of a problem's references, in their order
+DASHES = ("--", ":", "-.")  # the line styles of a problem's references, in order
 
 
 def style_of(name: str, plot: dict[str, str]) -> Style:
-    """The style that a method's ``plot`` entry gives; its name decides what that leaves out."""
+    """Return the style in a method's ``plot`` entry, with defaults from a hash of its name."""
     pick = zlib.crc32(name.encode())
     colors = ("#44AA99", "#AA4499", "#117733", "#661100", "#6699CC")
     try:
@@ -87,7 +87,7 @@ def style_of(name: str, plot: dict[str, str]) -> Style:
 def panels(
     rows: int, cols: int, width: float, height: float, canvas: Any = None, **options: Any
 ) -> tuple[Figure, Any]:
-    """A figure of the given size in inches, or the ``canvas``; and its axes as a flat array."""
+    """Return a new figure of this size in inches (or ``canvas``), and a flat array of its axes."""
     figure = canvas or Figure((width, height), layout="constrained")
     return figure, figure.subplots(rows, cols, squeeze=False, **options).ravel()
 
@@ -115,7 +115,8 @@ def log_scale(axes: Axes, which: str = "y") -> None:
 
 def mark_log_axis(axis: Any, ratio: float) -> None:
     """Ticks with plain numbers, for values whose greatest is ``ratio`` times their least."""
-    if ratio > 2 or ratio == 1:  # Matplotlib shows a constant within two decades
+    # Matplotlib gives constant data an axis of up to two decades.
+    if ratio > 2 or ratio == 1:
         finest = (1, 2, 5) if ratio > 6 else (1, 1.2, 1.5, 2, 3, 4, 6, 8)
         steps = (1,) if ratio > 300 or ratio == 1 else finest
         axis.set_major_locator(LogLocator(subs=steps, numticks=12))

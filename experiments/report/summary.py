@@ -20,7 +20,7 @@ from experiments.runner.tuning import CHOICE
 
 ALSO_AVERAGED = ("relative_rmse", "relative_oracle", "warmup_iterations", "observations")
 RATIO, DIFFERENCE = "ratio", "difference"
-TEXTS = (CHOICE, "tracks")  # which are the same in all trials of a point
+TEXTS = (CHOICE, "tracks")  # text columns, the same in all of a method's trials at a point
 UNNAMED_HISTORY = "Last value of the history"  # for a solver that does not say what it `tracks`
 
 
@@ -35,9 +35,10 @@ class Summary:
         its ``_mean`` and ``_sem`` over the trials that did not fail. If the statistic asks for
         them, also its ``_median``, ``_q1`` and ``_q3``, or its ``_success`` and ``_success_sem``.
     reference : str, optional
-        The method or the bound against which each trial's score is set.
+        The method or the bound with which each trial's score is compared.
     comparison : {"ratio", "difference"}
-        How. For the RMSE's ratios, the columns are "rmse_ratio" and "oracle_ratio".
+        How scores are compared with the reference's. It ends the names of the resulting columns,
+        such as "rmse_ratio" and "oracle_ratio".
     canvas : SubFigure, optional
         Where its figure is to be drawn, as a part of a larger one.
     settings : RunSettings
@@ -66,10 +67,10 @@ class Summary:
         )
 
     def measure_bars(self, rows: pd.DataFrame, column: str) -> tuple[np.ndarray, np.ndarray]:
-        """The statistic, and how far its bar reaches below and above each value: (2, rows).
+        """Return the statistic, and its error bars below and above, of shape (2, len(rows)).
 
-        A median's bar spans the quartiles, and any other one standard error. That of a geometric
-        mean is a factor, so it is the same on both sides in logarithms.
+        A median's bar spans the quartiles. Any other reaches one standard error to each side,
+        which for a geometric mean is taken on the logarithmic scale.
         """
 
         def get(suffix: str) -> np.ndarray:
@@ -101,7 +102,7 @@ class Summary:
         return f"{measure}_mean" in self.table
 
     def list_references(self, measure: str) -> dict[str, str]:
-        """The column and the label of each plain estimate that has this measure."""
+        """Map column to label for each reference, such as the oracle, that has this measure."""
         labels = self.settings.references.items()
         return {f"{key}_{measure}": label for key, label in labels if self.has(f"{key}_{measure}")}
 
@@ -119,10 +120,10 @@ class Summary:
         return next(filter(self.is_numeric, varying), (varying or self.axes)[0])
 
     def split(self, *shown: str) -> list[tuple[str, "Summary"]]:
-        """A title and a summary for each panel that is needed if a panel shows these axes.
+        """Split into a (title, summary) pair for each panel, if one panel shows the axes ``shown``.
 
-        An axis that only varies along with them, as n does with m in the paper's four sizes,
-        needs no panels, unless joined runs differ in it.
+        An axis that varies only together with those, as n does with m in the paper's four sizes,
+        gets no panels of its own, unless joined runs differ in it.
         """
         points = self.table[self.axes].drop_duplicates()
         count = len(points[list(shown)].drop_duplicates()) if shown else 1
@@ -200,7 +201,7 @@ def _group(values: pd.Series, keys: list[pd.Series]) -> Any:
 def _count_trials(
     trials: pd.DataFrame, settings: RunSettings, keys: list[pd.Series]
 ) -> dict[str, pd.Series]:
-    """How many there are, and how many had each mishap."""
+    """Count each group's trials, and those that failed, hit a limit or lack a score."""
     marks = {"failed": trials["error"].notna(), "unconverged": trials["converged"].eq(False)}
     if "timed_out" in trials:
         marks["timed_out"] = trials["timed_out"].eq(True)
@@ -224,7 +225,7 @@ def find_iteration_limits(trials: pd.DataFrame, settings: RunSettings) -> pd.Ser
 def _describe(
     values: pd.Series, keys: list[pd.Series], has_median: bool, is_geometric: bool
 ) -> dict[str, pd.Series]:
-    """One column's statistics. Ratios have a geometric mean, which favours neither side."""
+    """Summarise one column. Ratios get a geometric mean, in which 2 and 1/2 cancel."""
     groups = _group(values.astype(float), keys)
     found = {"mean": groups.mean(), "sem": groups.sem()}
     if is_geometric:
@@ -239,7 +240,7 @@ def _describe(
 def _compare(
     trials: pd.DataFrame, settings: RunSettings, comparison: str
 ) -> tuple[str | None, pd.DataFrame]:
-    """The reference, and each trial's and each bound's score against its score."""
+    """Return the reference's name, and the trials' and bounds' scores relative to its score."""
     measure, reference = settings.criterion.measure.name, settings.figure.relative_to
     scores = {measure: measure} | {key: f"{key}_{measure}" for key in BOUNDS}
     if settings.statistic == SUCCESS:
@@ -266,13 +267,13 @@ def align(trials: pd.DataFrame, method: str, measure: str, axes: list[str]) -> p
     same_problem = [trials[name] for name in [*axes, "seed", "trial"]]
     if (
         measure.startswith("seconds") and "sitting" in trials
-    ):  # a machine's speed changes between them
+    ):  # a machine's speed changes between sittings (calls of the runner)
         same_problem.append(trials["sitting"])
     return own.groupby(same_problem, dropna=False).transform("first")
 
 
 def split_by_history(summary: Summary) -> dict[str, Summary]:
-    """The rows of the methods whose ``objective`` is the same quantity, by its name."""
+    """Split the summary by the quantity that each method records as its ``objective``."""
     if "objective_mean" not in summary.table:
         return {}
     table = summary.table[summary.table["objective_mean"].notna()]

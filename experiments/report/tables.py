@@ -69,7 +69,7 @@ class Table:
 
     @property
     def points(self) -> list[Point]:
-        """In the order of the sweep."""
+        """The points that have a cell, in the order of the sweep."""
         return list(dict.fromkeys(point for row in self.cells.values() for point in row))
 
 
@@ -83,7 +83,10 @@ def tabulate(summary: Summary, measure: Measure) -> list[Table]:
 
 
 def join_tables(tables: list[Table]) -> Table:
-    """Methods by measures. A heading names the point too, if there are several."""
+    """Join tables into one with a row for each method and a column for each measure.
+
+    If the sweep has several points, each gets its own columns, whose headings name it.
+    """
     first = tables[0]
     statistics = dict.fromkeys(table.statistic for table in tables)
     joined = Table("measures", "Scores", [MEASURE], statistic=", or ".join(statistics))
@@ -181,15 +184,16 @@ def _describe_statistic(summary: Summary, measure: Measure) -> str:
 
 
 def _is_whole(rows: pd.DataFrame, summary: Summary, measure: Measure) -> pd.Series:
-    """Which rows sum up all their trials. Leaving out the hard ones would flatter a method."""
+    """Mark the rows in which every trial counts, as omitting hard ones would flatter a method."""
     columns = [f"{measure.name}_unscored"]
-    if summary.settings.judge(measure).statistic != SUCCESS:  # which counts these as misses
+    # A success rate already counts these as misses.
+    if summary.settings.judge(measure).statistic != SUCCESS:
         columns += ["failed", "unfinished"]
     return rows.reindex(columns=columns).sum(axis=1).eq(0)
 
 
 def _find_best(summary: Summary, measure: Measure) -> pd.Series:
-    """The best value at each row's point: of the methods, and of the references but a bound."""
+    """Find the best value at each row's point, among methods and references other than bounds."""
     table, better = summary.table, summary.settings.judge(measure).better
     plain = [
         own for own in summary.list_references(measure.name) if own.split("_")[0] not in BOUNDS
@@ -212,7 +216,10 @@ def find_point(row: dict[Any, Any], axes: list[str]) -> Point:
 
 
 def _round(row: dict[Any, Any], column: str, summary: Summary) -> tuple[str, str]:
-    """The statistic to three digits, or more if its standard error needs them; and that error."""
+    """Format the statistic and its standard error.
+
+    The statistic gets three significant digits, and one more if its error is below the last.
+    """
     middle = summary.name_middle(column)
     value, sem = row.get(middle), row.get(f"{column}_sem")
     if value is None or pd.isna(value):

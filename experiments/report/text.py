@@ -54,7 +54,7 @@ ALWAYS_DEFINED = {symbol.lstrip("\\") for symbol in SYMBOLS.values()}
 
 
 def mend_label(label: object) -> str:
-    """A label as text on one line. If its dollars enclose no valid math, they are only dollars."""
+    """Put a label on one line, and escape its dollar signs unless they enclose valid math."""
     text = re.sub(r"[\t\r\n]+", " ", str(label))
     if not DOLLAR.search(text):
         return text
@@ -76,7 +76,7 @@ def strip_math(label: str) -> str:
 
 
 def escape_markdown(text: str) -> str:
-    """Plain text on one line, in which nothing ends a cell or begins a tag, a link or emphasis."""
+    """Put text on one line, and escape what would end a cell or begin a tag, link or emphasis."""
     return re.sub(
         r"[|*`\\]|<(?=[A-Za-z/!?])|\](?=\()|(?<![\w)])_", r"\\\g<0>", " ".join(text.splitlines())
     )
@@ -94,7 +94,7 @@ def to_latex(label: str) -> str:
 
 
 def provide_commands(labels: list[str]) -> list[str]:
-    """LaTeX that gives a stand-in to each command in these labels' math, if it is undefined."""
+    """Return a ``providecommand`` fallback for each command that these labels' math may lack."""
     math = "".join(formula for label in labels for formula in MATH.findall(label))
     names = sorted(set(re.findall(r"\\([A-Za-z]+)", math)) - ALWAYS_DEFINED)
     stand_ins = {name: STAND_INS.get(name, rf"{{\mathrm{{{name}}}}}") for name in names}

@@ -47,7 +47,10 @@ TIMES = ("seconds", "ms_per_iteration", *(measure.name for measure in OF_TRACES)
 
 
 def check_report(settings: RunSettings, given: set[str]) -> None:
-    """Refuse now what could not be shown after the sweep. ``given`` are the command's keys."""
+    """Refuse, before the sweep runs, settings with which its report could not be made.
+
+    ``given`` holds the keys that the user set explicitly.
+    """
     figure = settings.figure
     if figure.kind not in (*KINDS, LOSSES, *ALIASES):
         raise ValueError(f"figure.kind must be {', '.join(KINDS)} or {LOSSES}, not {figure.kind!r}")
@@ -128,9 +131,9 @@ def credit(table: Table, experiment: str) -> Table:
 
 
 def list_tables(summary: Summary, is_mixed: bool) -> list[Table]:
-    """One for each measure that some trial has, and the first in any case.
+    """Make a table for the first measure, and for each other measure that some trial has.
 
-    ``is_mixed`` says that the trials were timed in several sittings.
+    ``is_mixed`` says that the trials were timed in several sittings (calls of the runner).
     """
     first, *others = summary.settings.list_tabulated()
     measures = [first, *(measure for measure in others if summary.has(measure.name))]
@@ -181,7 +184,7 @@ def _to_csv(table: pd.DataFrame) -> str:
 
 
 def _notes(trials: pd.DataFrame) -> str:
-    """Every failure, the solves that reached a limit, and the starts that are a choice."""
+    """List the failures, the solves that hit a limit, and any start recorded for a method."""
     lines = [
         f"- FAILED: {method}, {count} of {trials['method'].eq(method).sum()} solves: {error}\n"
         for (method, error), count in trials.groupby(["method", "error"]).size().items()
@@ -199,7 +202,7 @@ def _notes(trials: pd.DataFrame) -> str:
 
 
 def _note_grid_ends(trials: pd.DataFrame, settings: RunSettings) -> str:
-    """The methods that might do better with a wider grid, or with any."""
+    """List the methods that were tuned to an end of their grid, or had nothing to tune."""
     names, untuned = [], []
     for method, choices in trials.groupby("method", sort=False)[CHOICE] if CHOICE in trials else ():
         ends = list_grid_ends(settings.method.get(method, {}).get("tuning_grid") or {})

@@ -47,7 +47,7 @@ def lags(text: str) -> tuple[int, ...] | str:  # argparse shows this name in its
 
 
 def write_review_command(args: argparse.Namespace) -> str:
-    """The command that gave these arguments, changed to apply a list that the report has saved.
+    """Rebuild the command line, changed so that it applies the list saved from the report.
 
     Parameters
     ----------

@@ -19,7 +19,7 @@ from rmc.tables.further import Applier
 from rmc.tables.joining import align_labels
 from rmc.tables.options import add_bounds, add_gap_options
 
-ADVICE = {  # in a warning, and as the command gives it
+ADVICE = {  # from the library's wording in a warning to the command's
     "max_iter or tol": "--max-iter",
     "safe=True (rmc.SafeRMC)": "--safe",
     "name 0 in `missing` for those columns": "give --missing COLUMN=0",
@@ -28,11 +28,11 @@ ADVICE = {  # in a warning, and as the command gives it
     'gaps="low"': "--gaps low",
 }
 
-Fitter = Callable[[Observations], tuple[Completion, list[str]]]  # it gives the warnings too
+Fitter = Callable[[Observations], tuple[Completion, list[str]]]  # returns the fit and its warnings
 
 
 def add_options(source: Source, args: Namespace) -> Observations:
-    """Give a source's observations, with what the options say of their gaps and bounds."""
+    """Return a source's observations, with --gaps, --max-gap, --min and --max applied."""
     meanings: dict[Any, str] = {}
     for text in args.gaps:
         if "=" in text:
@@ -43,7 +43,7 @@ def add_options(source: Source, args: Namespace) -> Observations:
 
 
 def make_fitter(source: Source, earlier: Source | None, args: Namespace) -> Fitter:
-    """Make what fits some of a source's observations; or applies an ``earlier`` table's fit."""
+    """Return a function that fits observations, or applies the ``earlier`` table's fit to them."""
     options: dict[str, Any] = {} if args.max_iter is None else {"max_iter": args.max_iter}
     if args.method == "auto" and args.lags is not None:
         options["lags"] = args.lags

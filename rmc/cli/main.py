@@ -48,13 +48,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt as stop:
         say("rmc: interrupted", sys.stderr)
         return 128 + next(iter(stop.args), signal.SIGINT)
-    is_piped = args.output.exists() and not args.output.is_file()  # keep the table alone in a pipe
+    # If the table goes to a pipe, the messages go to stderr so that they do not mix with it.
+    is_piped = args.output.exists() and not args.output.is_file()
     say("\n".join(lines), sys.stderr if is_piped and args.output.name != "null" else sys.stdout)
     return 0
 
 
 def _restore(args: Namespace) -> list[str]:
-    from rmc.cli.restore import run  # a table needs none of its libraries
+    from rmc.cli.restore import run  # `rmc complete` needs none of its imports
 
     return run(args)
 

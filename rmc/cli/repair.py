@@ -57,7 +57,7 @@ class Repair:
     def from_fit(
         cls, source: Source, names: Names, data: Observations, fitter: Fitter, args: Namespace
     ) -> "Repair":
-        """Fit the source's observations, which have the options for their gaps."""
+        """Fit ``data``, the source's observations as `add_options` returns them."""
         fit, alerts = fitter(data)
         return cls(source, names, fit, alerts + warn_of_sentinels(source.data), fitter, args)
 
@@ -99,7 +99,10 @@ class Repair:
         return Outcome(filled, edits.select(is_given), review, alerts)
 
     def _list_outliers(self) -> Review:
-        """The flagged cells, if they are to be replaced. A slipped decimal point is put back."""
+        """List the flagged cells if ``--replace-outliers`` is given, and otherwise none.
+
+        A reading with a misplaced decimal point gets its corrected value instead of an estimate.
+        """
         cells = self.suspects[self.suspects["flagged"] & self.args.replace_outliers]
         edits = self.estimate(cells["i"].to_numpy(), cells["j"].to_numpy())
         is_slip = cells["meant"].notna().to_numpy()
@@ -122,7 +125,10 @@ class Repair:
         return self.source.tabulate(tell_status(data, get_flags(self.fit), is_given, outcome.edits))
 
     def estimate(self, rows: Indices, cols: Indices) -> Edits:
-        """Estimate cells as their columns can hold them; with ``--decimals``, as expectations."""
+        """Estimate cells, each as a value that its column allows, such as a whole number.
+
+        With ``--decimals``, the expected values are kept instead.
+        """
         model = self.fit.model
         values = self.fit.predict(rows, cols)
         if model and self.args.decimals is None:
@@ -134,7 +140,7 @@ class Repair:
 
     @cached_property
     def _constrained_estimates(self) -> Floats | None:
-        """The estimates that constraints bind, rounded so that those hold; NaN in other cells."""
+        """Estimates in constrained columns, rounded so that the constraints hold; NaN elsewhere."""
         model, data = self.fit.model, self.fit.observations
         if not (isinstance(model, Result) and model.constraints):
             return None

@@ -7,7 +7,7 @@ from rmc.data.alerts import listed
 from rmc.estimates.flags import MARK
 from rmc.report.view import View, format_summary
 
-MAX_COLUMNS, MAX_SEGMENTS = 60, 12  # that are named
+MAX_COLUMNS, MAX_SEGMENTS = 60, 12  # the most that are listed by name
 
 
 def format_overview(repair: Repair, view: View) -> list[str]:
@@ -47,7 +47,7 @@ def format_segments(view: View) -> list[str]:
 
 
 def format_notes(repair: Repair) -> list[str]:
-    """What was assumed or passed over in reading and writing."""
+    """List what was assumed or skipped in reading and writing."""
     found = list(repair.source.notes)
     if absent := len(repair.source.data.calendar.absent()[0]):
         found.append(f"{absent:,} row(s) are absent; --insert-rows adds and fills them")
@@ -55,7 +55,7 @@ def format_notes(repair: Repair) -> list[str]:
 
 
 def format_table(summary: Any) -> list[str]:
-    """A table of columns as lines, with the numbers to the right."""
+    """Format a summary of the columns as lines of text, with the numbers aligned right."""
     rows = format_summary(summary.iloc[:MAX_COLUMNS])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     sides = ["<" if name in ("column", "kind", "verdict") else ">" for name in rows[0]]

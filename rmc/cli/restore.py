@@ -27,7 +27,7 @@ def run(args: Namespace) -> list[str]:
         pixels, is_cube, no_data, notes = _read(args, options)
     _choose_output(args, pixels, is_cube)
     colours = pixels[..., :-1] if pixels.shape[2] in (2, 4) and not is_cube else pixels
-    # What the file itself declares empty tells nothing, and stays as it is unless it is masked.
+    # No-data values and transparent pixels are not fitted, and stay unchanged unless masked.
     is_void = np.isin(
         colours, np.array(no_data, colours.dtype if colours.dtype.kind == "f" else float)
     )
@@ -78,7 +78,8 @@ def _read(args: Namespace, options: ReadOptions) -> tuple[Any, bool, tuple[float
         is_picture = holds_picture(path, options)
     if is_picture:
         pixels, no_data = read_picture(path, options)
-        is_bare = suffix in arrays.SUFFIXES and pixels.dtype.kind != "u"  # nothing says alpha
+        # In an array of floats or signed integers, a second or fourth channel is a band, not alpha.
+        is_bare = suffix in arrays.SUFFIXES and pixels.dtype.kind != "u"
         return _own(pixels), is_bare and pixels.shape[2] in (2, 4), no_data, []
     stack = open_stack(path, options, -1, args.axis, args.height)
     options.check_size("the cube", 8 * stack.height * stack.width * stack.count_layers())
@@ -89,7 +90,7 @@ def _read(args: Namespace, options: ReadOptions) -> tuple[Any, bool, tuple[float
 
 
 def _own(pixels: Any) -> Any:
-    """A copy that may be written to. Black and white as booleans become bytes."""
+    """Return a writable copy, with booleans converted to the bytes 0 and 255."""
     return pixels * np.uint8(255) if pixels.dtype == bool else np.array(pixels)
 
 

@@ -77,7 +77,10 @@ def _choose_formatter(name: str, cells: list[Any], calendar: Calendar) -> Format
 
 
 def _propose_formatters(cells: list[Any], times: Floats, is_local: bool) -> Iterator[Formatter]:
-    """``is_local`` says whether the times are those of the cells' own clocks, or of UTC."""
+    """Yield candidate functions that write a time in the format of ``cells``.
+
+    ``is_local`` says whether ``times`` are local clock times, rather than UTC.
+    """
     examples = [cell for cell in cells if to_text(cell)]
     example = examples[0]
     if isinstance(example, pd.Period):
@@ -93,7 +96,7 @@ def _propose_formatters(cells: list[Any], times: Floats, is_local: bool) -> Iter
     yield lambda time: cell_type(round(time) % 12 + 1)  # its month
 
     def find_zone(time: float) -> str:
-        """Text gives only offsets, which change with the seasons; the nearest row's is taken."""
+        """Return the nearest row's UTC offset, since offsets change with daylight saving time."""
         is_zoned = ZONE.search(to_text(example))
         found = ZONE.search(to_text(cells[np.abs(times - time).argmin()])) if is_zoned else None
         return found[1] if found else ""

@@ -26,9 +26,9 @@ class Array:
     Attributes
     ----------
     take : callable
-        From an index, with an integer or a slice for each axis, to those values.
+        Reads the values at an index, which has an integer or a slice for each axis.
     layer_axis : int, optional
-        The axis that counts its pictures, if the format says so.
+        The axis along which frames or bands are stacked, if the format fixes it.
     """
 
     shape: tuple[int, ...]
@@ -37,11 +37,11 @@ class Array:
 
     @classmethod
     def of(cls, values: Any, layer_axis: int | None = None) -> "Array":
-        """From anything that has a shape and can be sliced."""
+        """Wrap any object that has a shape and can be sliced."""
         return cls(tuple(values.shape), values.__getitem__, layer_axis)
 
     def load(self) -> Any:
-        """All of it."""
+        """Read the whole array."""
         return np.asarray(self.take((slice(None),) * len(self.shape)))
 
 
@@ -154,7 +154,7 @@ def _list_group(group: Any, prefix: str) -> Iterator[tuple[str, Array]]:
 
 
 def _list_frames(frames: list[Array], name: str) -> Iterator[tuple[str, Array]]:
-    """Pictures of one size in the cells of an array, as one array that counts them first."""
+    """Present a MATLAB cell array of equally sized pictures as one array, stacked on axis 0."""
 
     def take(index: tuple[Any, ...]) -> Any:
         if isinstance(index[0], int):

@@ -19,13 +19,13 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def write_all(files: Mapping[Path, bytes]) -> None:
-    """Write each file beside its place, and move them in only once all are written.
+    """Write each file under a temporary name, and rename them only once all are written.
 
     Parameters
     ----------
     files : mapping from Path to bytes
     """
-    # A device or a pipe cannot be replaced. A link is written through, not over.
+    # A device or a pipe cannot be replaced. A symbolic link is kept, and its target is replaced.
     streams = [path for path in files if path.exists() and not path.is_file()]
     staged = {
         path: path.resolve().with_name(f".{uuid.uuid4().hex}.part")

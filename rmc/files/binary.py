@@ -40,7 +40,7 @@ class Matrix(Source):
         if left and issparse(array):
             raise ValueError("columns cannot be chosen from a sparse matrix")
         values = array.data if issparse(array) else array[:, self.used]
-        # Compared in the file's own precision, in which the sentinel was rounded too.
+        # Sentinels are compared in the file's dtype, since they were rounded to it when stored.
         sentinels = np.array(Notation(missing=tuple(options.missing)).sentinels).astype(self.dtype)
         values = np.where(np.isin(values, sentinels), np.nan, values)
         if issparse(array):
@@ -109,7 +109,7 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Matrix:
     if field == "pattern":
         raise ValueError("the file lists positions, but no values")
     options.check_entry_count(rows, columns, 2 * entries)
-    # SciPy stops reading a number at whatever it does not know, and says nothing.
+    # SciPy silently cuts a number short at an unknown character, so the text is checked first.
     head, body = re.split(rb"(?m)^(?![%\r\n])", path.read_bytes(), maxsplit=1)
     body = re.sub(rb"(?m)^%.*\n?", b"", body)
     body = body.translate(bytes.maketrans(b"dD", b"ee"))  # Fortran's exponent
@@ -148,7 +148,7 @@ def write_matrix_market(matrix: Floats, comment: str = "") -> bytes:
 
 
 def to_bytes(write: Callable[..., Any], content: Any, **options: Any) -> bytes:
-    """What a function that writes to a file would write."""
+    """Call ``write(file, content)`` on a file in memory, and return the bytes."""
     buffer = io.BytesIO()
     write(buffer, content, **options)
     return buffer.getvalue()

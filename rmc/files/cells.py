@@ -21,7 +21,7 @@ BLANKS = {"", "-", "--", "–", "—", ".", "?", "\\n", "nan", "-nan", "null", "
 BLANKS |= {"na", "n/a", "n.a.", "<na>", "#n/a", "#na"}
 BLANKS |= {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
 BLANKS |= {"mm", "n.d.", "n/d", "n.a", "missing", "(x)", "[x]", "[c]"}
-# Runs of punctuation, as publishers write "no value", with any flag; and stray delimiters.
+# A run of punctuation means "no value". It may carry a flag, as in ": c", or be stray delimiters.
 _PUNCTUATION = re.compile(r"[-–—.*:_?/,;]+( [a-z]{1,3})?")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060")) | {0x2212: "-"}
 _WITH_UNIT = re.compile(r"([+-]?)([$€£¥]\s?)?(.*?)(\s?[%$€£¥])?", re.DOTALL)
@@ -35,7 +35,7 @@ _NUMBER = {
     for point, group in (".,", ",.")
 }
 
-DOUBLE_DIGITS = 15  # that every double holds
+DOUBLE_DIGITS = 15  # significant decimal digits that a float64 always preserves
 Unit = tuple[str, str]  # what stands before and after a number, such as ("", " %")
 PLAIN: Unit = ("", "")
 
@@ -64,7 +64,7 @@ def _split_unit(text: str) -> tuple[str, Unit]:
 
 
 def find_decimal(cells: Iterable[Any], comma_is_usual: bool) -> str:
-    """The decimal mark: "." or ",". A file with nothing but the likes of 1,234 is refused."""
+    """Find the decimal mark, "." or ",". Raise if the only evidence is ambiguous, as 1,234 is."""
     punctuated = (cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell))
     ambiguous: dict[str, str] = {}
 
@@ -97,7 +97,7 @@ class ParsedColumn:
     Attributes
     ----------
     sides : ndarray, optional
-        -1 or 1 where a cell is a limit, such as <0.05 or >60.
+        Marks the censored cells: -1 for one such as <0.05, and 1 for one such as >60.
     remarks : dict
         What follows the number in each cell that has a limit, a flag or a remark.
     levels : dict
@@ -112,7 +112,7 @@ class ParsedColumn:
     levels: dict[float, Any] = field(default_factory=dict)
 
     def choose_content(self, new: tuple[Any, str], bare: bool) -> Any:
-        """Choose a new cell's number, or its text if it has a unit and is not to be ``bare``."""
+        """From a (number, text) pair, take the text if the column has a unit, unless ``bare``."""
         value, text = new
         return value if bare or self.unit == PLAIN or not text else text
 
@@ -230,7 +230,10 @@ class Notation:
         return ParsedColumn(values, np.zeros(len(cells), bool), PLAIN, levels=levels)
 
     def parse_annotated(self, cell: Any) -> tuple[int, float, Unit, str] | None:
-        """The limit's side, the value, its unit and what follows, for the likes of "<0.5 mg"."""
+        """Parse a cell such as "<0.5 mg" into (side, value, unit, trailing text), or return None.
+
+        The side is -1 for "<", 1 for ">", and 0 if the value is not censored.
+        """
         if not (isinstance(cell, str) and (parts := remarks.split(to_text(cell)))):
             return None
         side, digits, after = parts
@@ -239,7 +242,7 @@ class Notation:
         return None
 
     def _read_annotations(self, cells: list[Any], column: ParsedColumn) -> ParsedColumn:
-        """Read the words that are numbers with something beside them. It changes the arrays."""
+        """Parse annotated numbers, such as "<0.5 mg". The column's arrays are changed in place."""
         places = np.flatnonzero(column.words).tolist()
         annotations = {
             cell: self.parse_annotated(cell)
@@ -268,7 +271,7 @@ class Notation:
         )
 
     def _parse_fast(self, cell: Any) -> float:
-        """The quick way, for cells that Python's own notation covers; else NaN."""
+        """Parse a cell with the built-in ``float``, which is fast; return NaN if that cannot."""
         if type(cell) is not str:
             return cell if type(cell) in (int, float) else math.nan
         if not cell or "_" in cell or (self.decimal == "," and "." in cell):
@@ -288,7 +291,8 @@ class Notation:
     ) -> tuple[Any, str]:
         """Round a value like its column, or to ``decimals``; return it and its text.
 
-        The text is in this notation, with any flag that the cell in ``row`` had. NaN empties it.
+        The text is in this notation, with any flag that the cell in ``row`` had. NaN gives an
+        empty cell. If ``exact``, a value that rounding would change keeps all its digits.
         """
         if math.isnan(value):
             return None, ""

@@ -136,7 +136,7 @@ class Delimited(Grid):
         super().insert(rows)
 
     def _infer_types(self, cells: list[Any]) -> list[Any]:
-        """As numbers, if each would be written again as it is; so not 007 or 250.10."""
+        """Convert cells to numbers if all would print unchanged, which 007 or 250.10 would not."""
         try:
             numbers = [
                 json.loads(cell) if cell and len(cell) < 16 else cell or None for cell in cells
@@ -230,7 +230,7 @@ def _join_comments(rows: Rows, texts: list[str]) -> None:
 
 
 def _find_delimiter(lines: list[str]) -> str:
-    """The one that cuts most lines into equally many cells."""
+    """Choose the delimiter that splits the most lines, preferably into equally many cells."""
     sample = list(islice((line for line in lines if line.strip() and line[0] != "#"), 200))
 
     def score(delimiter: str) -> float:

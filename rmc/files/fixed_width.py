@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from itertools import pairwise
 
-BLANK = "\0"  # stands in a blank field while its line is cut at the spaces
+BLANK = "\0"  # a placeholder that keeps a blank field when its line is split at spaces
 Spans = list[tuple[int, int]]  # where each column starts and stops in a line
 
 

@@ -12,7 +12,7 @@ SAMPLE = 50  # rows that show what a row of data is like
 
 
 def find_footer(body: list[int], rows: Rows, is_number: Callable[[Any], bool]) -> list[int]:
-    """The last of the rows ``body`` that hold no data: a block of settings, and footnotes."""
+    """Return the trailing rows of ``body`` that hold settings or footnotes instead of data."""
     sample = [rows[i] for i in body[: min(SAMPLE, (len(body) + 1) // 2)]]
     numeric = {j for row in sample for j, cell in enumerate(row) if is_number(cell)}
     usual_cells = median(len(_list_texts(row)) for row in sample)
@@ -21,9 +21,9 @@ def find_footer(body: list[int], rows: Rows, is_number: Callable[[Any], bool]) -
         return any(is_number(cell) for j, cell in enumerate(row) if j in numeric)
 
     def is_setting(row: list[Any]) -> bool:
-        """A name with a value or a remark."""
+        """Whether the row looks like a name with a value or a remark, such as "Gain: 80"."""
         is_pair = len(_list_texts(row)) <= 2 < usual_cells
-        # Where spaces part the cells, a name of several words ends with a colon.
+        # In a space-delimited file a name may span several cells, so look for its final colon.
         is_named = _starts_with_digit(sample[0]) and any(
             text[-1] == ":" != text[0] for text in _list_texts(row)
         )
@@ -41,7 +41,7 @@ def find_footer(body: list[int], rows: Rows, is_number: Callable[[Any], bool]) -
     start = len(body)
     while start > len(body) // 2 and is_setting(rows[body[start - 1]]):
         start -= 1
-    # Settings stand apart, after a blank row. Without one they may be samples with no readings.
+    # Settings must follow a blank row. Otherwise these rows may be samples with no readings.
     breaks = (k for k in range(max(start, 1), len(body)) if not _list_texts(rows[body[k] - 1]))
     start = next(breaks, len(body))
     while start > 1 and is_footnote(rows[body[start - 1]]):

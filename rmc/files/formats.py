@@ -190,7 +190,7 @@ def is_same_format(origin: Path, target: Path) -> bool:
 
 
 def render(source: Source, edits: Edits, origin: Path, target: Path) -> bytes:
-    """Make the edited file: as it was if the extension is the same, or else converted.
+    """Return the edited file in the input's format, or converted if the extension differs.
 
     Parameters
     ----------

@@ -29,7 +29,7 @@ def find_header(
         raise ValueError("no column holds numbers; check --delimiter, --decimal and --encoding")
 
     def count_excess_numbers(i: int) -> int:
-        """Numbers less words, in the columns of numbers."""
+        """Count the row's numbers minus its words, in the numeric columns."""
         cells = [rows[i][j] for j in numeric if j < len(rows[i])]
         return sum(is_number(cell, notation) for cell in cells) - len(select_words(cells, notation))
 
@@ -41,8 +41,9 @@ def find_header(
     ]
     filled = {i: sum(map(bool, map(to_text, rows[i]))) for i in nonblank[: first + 1]}
     headers = [i for i in above if filled[i] > 1 or len(numeric) == 1]
-    if headers:  # the fullest of them; a line of units may follow, and a title precede
-        width = len(rows[nonblank[first]])  # where spaces part the cells, a sentence has many
+    if headers:  # take the fullest row, as a title may precede it and a row of units follow
+        # In a space-delimited file, a sentence has more cells than this.
+        width = len(rows[nonblank[first]])
         head = max(headers, key=lambda i: (filled[i] <= width, filled[i], -count_excess_numbers(i)))
         units = takewhile(
             lambda i: not any(is_number(cell, notation) for cell in rows[i]),

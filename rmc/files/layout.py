@@ -35,7 +35,7 @@ class Layout:
     body : list of int
         The rows that hold data.
     passed : list of int
-        The rows below the header that are not blank and hold none.
+        The skipped rows, which are not blank but hold no data, such as units and totals.
     nameless : bool
         Whether the header leaves the first column without a name, as R and pandas do for row names.
     """
@@ -48,7 +48,11 @@ class Layout:
 
 
 def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | None) -> Layout:
-    """Lay out the rows, numbered ``lines``; ``header`` is the user's line number, 0 for none."""
+    """Find the header and the rows of data.
+
+    ``lines`` holds each row's line number in the file. ``header`` is the line that the user named
+    as the header, 0 for no header, or None to detect it.
+    """
     nonblank = [i for i, row in enumerate(rows) if any(to_text(cell).strip(",;") for cell in row)]
     if not nonblank:
         raise ValueError("the file is empty")
@@ -72,11 +76,11 @@ def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | 
         if len(titles) == width - 1 and _has_row_names([rows[i] for i in below], width, notation):
             titles.insert(0, "")
         elif len(titles) == width + 1 and re.fullmatch(r"[#%~!;*]+\w?|//", titles[0]):
-            titles.pop(0)  # a tag, such as that of a comment
+            titles.pop(0)  # a marker before the names, such as "#"
     width = max(width, len(titles))
     skipped = {i for i in below if _is_aside(rows[i], titles, width, notation)}
     if titles and below and set(map(to_text, rows[below[0]])) <= {"", "-"}:
-        skipped.add(below[0])  # a row of units, with none to give
+        skipped.add(below[0])  # a row of units that holds only dashes and blanks
     if titles and below and all(_FIELD_FORMAT.fullmatch(to_text(cell)) for cell in rows[below[0]]):
         skipped.add(below[0])
     body = [i for i in below if i not in skipped]
@@ -94,7 +98,7 @@ def find_layout(rows: Rows, lines: list[int], notation: Notation, header: int | 
     footer = find_footer(body, rows, partial(is_number, notation=notation))
     skipped.update(footer)
     body = body[: len(body) - len(footer)]
-    # Where rows have no labels, one of nothing but delimiters is a row with no readings.
+    # If rows have no labels, a line such as ",,," is a row of data with every value missing.
     if not select_words(rows[body[0]], notation):
         inside = set(range(body[0], body[-1])) - set(nonblank)
         body = sorted([*body, *(i for i in inside if len(rows[i]) >= max(width, 2))])
@@ -142,7 +146,7 @@ def _keep_first_table(
 
 
 def _describes_columns(row: list[Any], others: Rows, notation: Notation) -> bool:
-    """Whether a row under the header holds units or depths, though they read as cells of data.
+    """Whether a row under the header holds units or depths that could be mistaken for data.
 
     "mm" is also a mark for missing, and "10 cm" a reading with its unit.
     """
@@ -191,7 +195,11 @@ def _find_metadata(body: list[int], rows: Rows, notation: Notation) -> list[int]
 
 
 def _find_totals(body: list[int], rows: Rows, notation: Notation) -> Iterator[int]:
-    """Rows called "Total" or "Average" that are so: alone at an end, or by their values."""
+    """Yield the rows that are labelled "Total", "Average" or the like and really are summaries.
+
+    Such a row is the only one with its label and lies near an end of the table, or its values are
+    the sums or the means of the rows above it.
+    """
     labels = [next(filter(None, map(to_text, rows[i]))).casefold() for i in body]
     counts = Counter(labels)
     start = 0
@@ -216,7 +224,10 @@ def _is_summary_row(rows: Rows, notation: Notation) -> bool:
 
 
 def _has_row_names(body: Rows, width: int, notation: Notation) -> bool:
-    """Whether a header that is one short lacks the first name, rather than that of a remark."""
+    """Whether a header that is one name short omits the first column's name, as R's does.
+
+    The alternative is an unnamed last column of remarks.
+    """
     last = {to_text(row[-1]) for row in body if len(row) == width}
     is_distinct = len({to_text(row[0]) for row in body}) == len(body)
     is_remark = not any(is_number(cell, notation) for cell in last) and (
@@ -226,7 +237,7 @@ def _has_row_names(body: Rows, width: int, notation: Notation) -> bool:
 
 
 def _is_comment(row: list[Any]) -> bool:
-    """Whether the row starts with #, but not as #N/A, #12 or a tag before numbers does."""
+    """Whether the row is a comment, starting with # or //. "#N/A" and "#12,3.5" are data."""
     first = to_text(row[0])
     if first.startswith(("# ", "//")):
         return True
@@ -234,7 +245,7 @@ def _is_comment(row: list[Any]) -> bool:
 
 
 def _is_aside(row: list[Any], titles: list[str], width: int, notation: Notation) -> bool:
-    """A comment, a ruled line, a heading or the header again."""
+    """Whether the row is a comment, a ruled line, a section heading or a repeat of the header."""
     first = next(text for text in map(to_text, row) if text)
     if _is_comment(row) or (width > 1 and all(map(_RULE.fullmatch, map(to_text, row)))):
         return True

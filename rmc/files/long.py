@@ -50,7 +50,7 @@ def _has_timestamps(grid: Grid) -> bool:
 
 
 class LongTable(Source):
-    """The matrix is sparse. Entries that the file does not list are added below it."""
+    """A long table as a sparse matrix. Filled entries that the file lacks become new rows."""
 
     has_row_keys = True
 
@@ -96,7 +96,10 @@ class LongTable(Source):
         self.notes.append(f"read as a long table with row, column and value in {roles}")
 
     def _encode_keys(self, j: int) -> tuple[Indices, list[Any]]:
-        """Each entry's position along an axis, and the labels: by size if they are numbers."""
+        """Return each entry's index along an axis, and the labels of that axis.
+
+        Numbers and ISO dates are sorted. Other labels keep the order of their first appearance.
+        """
         cells = self.grid.cells(j)
         texts = np.array([to_text(cell) for cell in cells], object)
         if not texts.all():

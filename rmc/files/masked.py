@@ -1,4 +1,4 @@
-"""A matrix that is stored beside its mask, as feature tracks are with M and W."""
+"""A matrix stored with its mask, as feature tracks are: values in M, and a 0/1 mask in W."""
 
 from pathlib import Path
 from typing import Any

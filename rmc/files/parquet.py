@@ -19,7 +19,7 @@ from rmc.files.source import Rows, unreadable_as
 from rmc.tables.foreign import find_index_columns, is_period
 from rmc.tables.frames import dictionary_to_pandas, encode_levels
 
-MAX_COMPRESSION = 2000  # the most by which a real table shrinks
+MAX_COMPRESSION = 2000  # the largest compression ratio that is plausible for a real table
 
 
 class Parquet(Grid):
@@ -36,7 +36,7 @@ class Parquet(Grid):
         with unreadable_as("Parquet"):
             self.table = table = _read_table(content)
             columns = [_read_cells(column) for column in table.columns]
-        # pandas stores an index without a name under this one.
+        # pandas stores an unnamed index as the column "__index_level_0__".
         names = ["index" if name == "__index_level_0__" else name for name in table.column_names]
         rows = [names, *map(list, zip(*columns, strict=True))]
         layout = Layout(
@@ -55,7 +55,8 @@ class Parquet(Grid):
     def parse_column(self, j: int) -> ParsedColumn:
         if not is_period(self.table.field(j).type):
             return super().parse_column(j)
-        is_known = np.array([cell is not None for cell in self.cells(j)])  # a year is no number
+        # A period, such as a year, must not be read as a measurement.
+        is_known = np.array([cell is not None for cell in self.cells(j)])
         return ParsedColumn(np.full(len(is_known), np.nan), is_known, PLAIN)
 
     def find_altered(self, content: bytes, changes: Changes, added: int) -> Iterator[Difference]:
@@ -66,7 +67,8 @@ class Parquet(Grid):
         for j, (old, new) in enumerate(zip(self.table.columns, table.columns, strict=True)):
             kept = np.flatnonzero(~is_edited[:, j])
             old, new = (own.take(kept) if len(kept) < count else own[:count] for own in (old, new))
-            if not old.equals(new):  # as NaN does not, nor a category with its levels reordered
+            # `equals` is also false for NaN and for reordered categories, so compare the cells.
+            if not old.equals(new):
                 for k, was, now in zip(kept, old.to_pylist(), new.to_pylist(), strict=True):
                     if was != now and repr(was) != repr(now):
                         yield int(k) + 1, j, was, now
@@ -117,7 +119,7 @@ class Parquet(Grid):
 def _read_table(content: bytes) -> Any:
     """A file's table. INT96 times keep their nanoseconds, unless they lie beyond 1677 to 2262."""
     parquet = import_extra("pyarrow.parquet", "parquet", ".parquet")
-    pd.array([], "period[D]").__arrow_array__()  # it teaches Arrow the types of pandas
+    pd.array([], "period[D]").__arrow_array__()  # registers pandas' extension types with Arrow
     file = parquet.ParquetFile(io.BytesIO(content))
     table = file.read()
     if any(column.physical_type == "INT96" for column in file.schema):
@@ -136,7 +138,7 @@ def _agree_to_microseconds(fine: Any, coarse: Any) -> bool:
 
 
 def _stores_times_as_int96(file: Any) -> bool:
-    """Whether all its timestamps have that form, which old versions of Hive and Impala need."""
+    """Whether all the file's timestamps are INT96, which old versions of Hive and Impala need."""
     is_int96 = any(column.physical_type == "INT96" for column in file.schema)
     return is_int96 and not any(column.logical_type.type == "TIMESTAMP" for column in file.schema)
 
@@ -163,7 +165,7 @@ def read_parquet(content: bytes) -> Rows:
 
 
 def _measure_unpacked(content: bytes, file: Any) -> int:
-    """The bytes that the cells will take, found without repeating any text."""
+    """Estimate the table's size in memory, without expanding dictionary-encoded text."""
     arrow, compute = (
         import_extra(name, "parquet", ".parquet") for name in ("pyarrow", "pyarrow.compute")
     )
@@ -192,7 +194,7 @@ def _measure_unpacked(content: bytes, file: Any) -> int:
 def _read_cells(column: Any) -> list[Any]:
     if is_period(column.type):
         return [None if cell is pd.NaT else cell for cell in column.to_pandas()]
-    if str(column.type) == "float":  # as it prints, not as its double would
+    if str(column.type) == "float":  # so that a float32 0.1 is read as 0.1, not 0.10000000149
         return [float(text) if text else None for text in column.cast("string").to_pylist()]
     return [str(cell) if isinstance(cell, list | dict) else cell for cell in column.to_pylist()]
 
@@ -216,7 +218,8 @@ def write_parquet(rows: Rows) -> bytes:
             row[j] if j < len(row) and row[j] == row[j] and row[j] != "" else None
             for row in rows[1:]
         ]
-        if Decimal in set(map(type, cells)):  # Arrow takes no floats among them
+        # Arrow cannot mix floats and Decimals.
+        if Decimal in set(map(type, cells)):
             cells = [Decimal(repr(cell)) if type(cell) is float else cell for cell in cells]
         try:
             columns.append(arrow.array(cells))

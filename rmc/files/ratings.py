@@ -25,9 +25,9 @@ ROLES = {
     "user": r"users?|uid|customer|reviewer|member|rater",
     "item": r"items?|iid|movies?|films?|product|book|isbn|asin|joke|song|anime|business",
 }
-HEAD = 1 << 22  # letters of a long file from which its layout is taken
+HEAD = 1 << 22  # the layout of a long file is found from this many characters at its start
 DISTINCT = 0.9  # at least this share of the pairs of a user and an item are distinct
-EPOCH = 1e8  # seconds; a time since 1970 is greater
+EPOCH = 1e8  # seconds; numbers between this and 20 times this look like Unix timestamps
 ADVICE = "name the user's, the item's and the rating's with --columns [USER,ITEM,RATING]"
 
 
@@ -42,7 +42,7 @@ class RatingsFile:
     columns : list of str
         The file's names or numbers of those three.
     notes : list of str
-        What was assumed or passed over.
+        What was assumed or skipped in reading.
     """
 
     table: pd.DataFrame
@@ -127,7 +127,7 @@ def _read_text(content: bytes, options: ReadOptions) -> tuple[pd.DataFrame, Grid
     try:
         grid = Delimited(head, options)
     except ValueError as error:
-        if "header of numbers" not in str(error):  # which ratings never have
+        if "header of numbers" not in str(error):  # a file of ratings never has a numeric header
             raise
         grid = Delimited(head, replace(options, header=0))
     cells = _tabulate(grid)
@@ -146,7 +146,7 @@ def _tabulate(grid: Grid) -> pd.DataFrame:
 
 
 def _parse(column: pd.Series, notation: Notation) -> tuple[Any, Any]:
-    """Its numbers, with NaN for the other cells; and which of those are words."""
+    """Return a column's numbers, with NaN in the other cells, and a mask of the words."""
     codes, texts = pd.factorize(column)
     parsed = notation.parse_column(list(texts))
     return parsed.values[codes], parsed.words[codes]
@@ -162,7 +162,7 @@ def _find_given(cells: pd.DataFrame, given: list[str]) -> list[str]:
 
 
 def _find_columns(cells: pd.DataFrame, notation: Notation) -> list[str]:
-    """By the header as far as it tells, and then by the values."""
+    """Find the user, item and rating columns, first by their names and then by their values."""
     named: dict[str, str] = {}
     for role, pattern in ROLES.items():
         exact = re.compile(rf"(\w*[-_ ])?({pattern})([-_ ]?(id|no|number))?", re.IGNORECASE)
@@ -205,7 +205,7 @@ def _find_columns(cells: pd.DataFrame, notation: Notation) -> list[str]:
 
 
 def _is_aside(column: pd.Series, notation: Notation) -> bool:
-    """Whether it numbers the rows, gives their time, or says nothing."""
+    """Whether the column is a row identifier, a timestamp or a constant."""
     if column.is_unique or column.nunique() == 1 or TIME.fullmatch(str(column.name)):
         return True
     is_dated = column.iloc[:100].str.match(r"\d{4}-\d\d-\d\d").all()

@@ -35,7 +35,7 @@ def _get_attribute(element: re.Match[str], name: str) -> str | None:
 
 
 def _enumerate_elements(pattern: re.Pattern[str], xml: str) -> Iterator[tuple[int, re.Match[str]]]:
-    """Rows or cells with their numbers; one that gives none follows the one before."""
+    """Yield rows or cells with their numbers. One with no "r" attribute follows the last."""
     number = 0
     for element in pattern.finditer(xml):
         given = _get_attribute(element, "r")
@@ -119,7 +119,7 @@ def edit_cells(xml: str, changes: dict[int, dict[int, Any]]) -> str:
 
 
 def sanitise(value: Any) -> str:
-    """Text as a sheet can hold it. There, _x0041_ would stand for A unless it is escaped."""
+    """Replace characters that a sheet cannot hold, and escape _x0041_, which Excel reads as A."""
     text = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", str(value))
     return ILLEGAL_CHARACTERS_RE.sub("\ufffd", text)
 

@@ -1,4 +1,4 @@
-"""What a file is to the rest of the program, whatever its format."""
+"""The interface through which the program reads and edits a file, whatever its format."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -23,7 +23,7 @@ class Edits:
     """New values for entries of a source's matrix.
 
     In a table they get ``decimals`` places, or by default as many as their column shows. Those
-    that are ``exact`` keep any more that they have. NaN empties a cell.
+    marked ``exact`` are never rounded. NaN empties a cell.
     """
 
     rows: Indices
@@ -63,13 +63,17 @@ class Source(ABC):
     labels : (sequence, sequence)
         What the file's own user calls each row and each column.
     left : dict
-        The columns that are not in the matrix, each with the reason; ``gaps_left`` are in them.
+        The columns that are not in the matrix, each with the reason.
+    gaps_left : int
+        The number of gaps in those columns.
     notes : list of str
-        What was assumed or passed over in reading.
-    titles, times : sequence of str, optional
-        Each row's name or time, if the file gives one; and its time, followed by any group.
+        What was assumed or skipped in reading.
+    titles : sequence of str, optional
+        Each row's name or time, if the file gives one.
+    times : sequence of str, optional
+        Each row's time, followed by its group if there are groups.
     has_row_keys : bool
-        Whether the rows' ``labels`` are names that the file gives them, and no mere numbers.
+        Whether the rows' ``labels`` are names that the file gives them, rather than row numbers.
     """
 
     has_row_keys = False
@@ -126,7 +130,7 @@ class Source(ABC):
         self.data = replace(self.data.select(sides == 0), gaps=gaps)
 
     def find_gaps(self) -> tuple[Indices, Indices]:
-        """Find the entries to fill. A limit is not one: it stays as it was typed.
+        """Find the entries to fill. A censored cell, such as <0.05, stays as it was typed.
 
         Returns
         -------
@@ -226,7 +230,7 @@ class Source(ABC):
         return self.to_matrix(edits).tolist()
 
     def to_records(self, edits: Edits) -> Rows:
-        """Those rows with a header, and without titles or notes."""
+        """The rows of `to_rows` with a header, and without titles or notes."""
         return [list(self.labels[1]), *self.to_rows(edits)]
 
     @abstractmethod

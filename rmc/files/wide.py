@@ -56,7 +56,8 @@ class WideTable(Source):
         values = np.column_stack([column.values for column in self.columns.values()])
         super().__init__(values, (grid.body_lines, names))
         groups = None if group is None else [to_text(cell) for cell in grid.cells(group)]
-        for j in {*unwanted, *self.columns}:  # these say nothing of the rows
+        # Fitted and excluded columns must not serve as times or labels.
+        for j in {*unwanted, *self.columns}:
             roles[j] = MEASUREMENT
         if group is not None:
             roles[group] = Role("group", "the groups")

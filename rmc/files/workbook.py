@@ -1,4 +1,4 @@
-"""Spreadsheets. One sheet is read; of an Excel workbook, all else is carried along untouched."""
+"""Spreadsheets. One sheet is read, and the rest of an xlsx workbook is kept unchanged."""
 
 import io
 import math
@@ -146,7 +146,7 @@ class OldSheet(Grid):
 
 
 def _open(content: bytes) -> Any:
-    # Reading row by row never makes the cells of a merged area or of a link.
+    # Read-only mode does not create a cell for each position in a merged area or a link's range.
     with unreadable_as(XLSX), warnings.catch_warnings(action="ignore"):
         file = io.BytesIO(content)
         return openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
@@ -155,7 +155,7 @@ def _open(content: bytes) -> Any:
 def _read_rows(sheet: Any) -> Iterable[Any]:
     sheet.reset_dimensions()  # the stated size may be wrong
     with unreadable_as(XLSX), warnings.catch_warnings(action="ignore"):
-        for row in sheet.iter_rows(values_only=True):  # openpyxl leaves this escape
+        for row in sheet.iter_rows(values_only=True):  # openpyxl does not decode _x005F_
             yield [cell.replace("_x005F_", "_") if type(cell) is str else cell for cell in row]
 
 
@@ -183,7 +183,8 @@ def _choose_sheet(sheets: Sheets, options: ReadOptions) -> tuple[str, Rows]:
         raise ValueError("no visible sheet holds a table of numbers")
     filled, width = {}, 0
     for i, row in enumerate(islice(sheets[tables[0]][1](), MAX_SHAPE[0])):
-        if row and row.count(None) + row.count("") < len(row):  # formats alone make no cells
+        # Skip a row whose cells have formatting but no content.
+        if row and row.count(None) + row.count("") < len(row):
             filled[i] = cells = list(row)
             while cells[-1] in (None, ""):
                 cells.pop()

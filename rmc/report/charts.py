@@ -1,4 +1,4 @@
-"""The whole table, and a whole column or row. Each picture has a bounded number of elements."""
+"""Charts of the whole table, a column or a row. Each has a bounded number of elements."""
 
 import base64
 import io
@@ -12,14 +12,14 @@ from rmc.report.axes import BINS, BOTTOM, HEIGHT, TOP, Axes, Drawing, bin_ranges
 from rmc.report.view import View
 
 MAX_READINGS, MAX_FILLS, MAX_FLAGS = 700, 200, 120  # the most of each that are drawn one by one
-MAX_DIVISIONS = BINS // 2  # between the groups of a panel
-# Of a reading, a fill, a reading that is too high, and one that is too low; as in the style sheet.
+MAX_DIVISIONS = BINS // 2  # the most lines that are drawn between the groups of panel data
+# The RGB colours of a reading, a fill, a too high and a too low reading, as in the style sheet
 COLOURS = np.array([[222, 226, 230], [0, 158, 115], [213, 45, 0], [0, 90, 200]])
 WHITE = 255  # of a gap that is left empty
 
 
 def draw_cell_map(view: View) -> str:
-    """A PNG, as a data address, with the table's rows across. A large table is drawn in blocks."""
+    """Draw the table as a PNG data URL, with its rows along x. Large tables are binned."""
     from PIL import Image  # slow to import
 
     data = view.data
@@ -65,7 +65,7 @@ def draw_column(view: View, j: int) -> str:
 
 
 def draw_row(view: View, i: int) -> str:
-    """The same of one row, in a table whose columns are times."""
+    """Draw one row as `draw_column` draws a column, for a table whose columns are times."""
     used, times = view.summary["j"].to_numpy(), np.asarray(view.data.calendar.columns)
     places = ((times - times[used].min()) / (np.ptp(times[used]) or 1)).clip(0, 1)
     spots = {int(used[np.abs(places[used] - at).argmin()]) for at in (0, 1 / 3, 2 / 3, 1)}
@@ -130,7 +130,7 @@ def _divide_groups(view: View, places: Floats) -> str:
 
 
 def _add_flags(drawing: Drawing, view: View, axes: Axes, flags: Any) -> None:
-    """Stretches as strokes, and single cells as dots that are tied to their estimates."""
+    """Draw flagged segments as strokes, and single cells as dots joined to their estimates."""
     lasting = flags[flags["size"] > 1]
     for is_high, cells in lasting.groupby(lasting["value"] > lasting["estimate"]):
         heights = axes.y(cells["value"].to_numpy())

@@ -12,15 +12,15 @@ from rmc.report.axes import Axes, Drawing, draw_band, draw_line, draw_strokes
 from rmc.report.view import View
 
 AROUND = 24  # rows on each side, at least
-# Heights of the rest from its middle, beyond which a suspect is off the scale; and a band, which
-# matters less than the shape of the readings.
+# How far from its middle the y axis may grow, in multiples of its height: WILD to show a suspect,
+# and WIDE to show a fill's interval, which matters less than the shape of the readings.
 WILD, WIDE = 3, 0.7
-LONG = 150  # rows of a stretch, whose ends can no longer be made out
-COMPARED_ROWS = 2000  # from which the most closely related column is found
+LONG = 150  # a segment with more rows than this also gets close-ups of its two ends
+COMPARED_ROWS = 2000  # the most rows that are sampled to find the most correlated column
 
 
 def draw_stretch(view: View, cells: Any) -> str:
-    """A stretch of suspects; below it a related column, and the two ends of a long one."""
+    """Draw a suspect segment, a correlated column below it, and both ends if it is long."""
     j, first, last = cells["j"].iloc[0], cells["i"].iloc[0], cells["i"].iloc[-1]
     text = draw_close_up(view, j, first, last)
     if (other := _find_related(view, cells)) is not None:
@@ -61,7 +61,7 @@ def draw_close_up(view: View, j: int, first: int, last: int) -> str:
 
 
 def _widen(view: View, first: int, last: int) -> Indices:
-    """The rows from one to the other in order, and some of their group's on each side."""
+    """Return the rows ``first`` to ``last`` in time order, with a margin within their group."""
     start, stop = sorted(view.naming.ranks[[first, last]])
     margin, groups = max((stop + 1 - start) * 2 // 3, AROUND), view.data.calendar.groups
     rows = view.order[max(start - margin, 0) : stop + 1 + margin]
@@ -112,7 +112,8 @@ def _find_related(view: View, cells: Any) -> int | None:
     table = pd.DataFrame(
         data.of_rows(rows).select(~view.flagged[data.places(rows)]).to_dense(np.nan)
     )
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # of constant ones
+    # Constant columns have no correlation, and would raise warnings.
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         strengths = table.drop(columns=in_doubt).corrwith(table[j]).abs().dropna()
     return int(strengths.idxmax()) if len(strengths) else None
 

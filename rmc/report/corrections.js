@@ -11,7 +11,8 @@ function findRow(typed) {
   return { i: findOneLabelled(text), isNumbered: false };
 }
 
-// A stretch passes over formulas and limits; and without a value, over gaps that stay empty.
+// Formulas are always skipped. A range of rows also skips censored cells (such as <0.05) and, if no
+// value is given, the gaps that are kept empty.
 function selectChangeable(rows, column, estimate) {
   const passed = rows.length === 1 ? [FORMULA] : [FORMULA, LIMIT, ...(estimate ? [] : [EMPTY_GAP])];
   return rows.filter((i) => !passed.includes(stateOf(i, column)));
@@ -44,7 +45,7 @@ function showCorrection(entry, corrected) {
   return item;
 }
 
-// Give what the reviewer should know of it.
+// Add a correction, and return a message about any cells that it skips.
 function addCorrection({ column, first, last, estimate: typed }) {
   const ends = [findRow(first), findRow(last.trim() || first)];
   const estimate = parseValue(column, typed);

@@ -1,4 +1,4 @@
-"""The part of the page on which a reviewer decides. `review.js` gives it life."""
+"""The part of the page on which a reviewer decides. `review.js` makes it interactive."""
 
 from html import escape
 from typing import Any
@@ -12,14 +12,14 @@ from rmc.report.markup import count, render_legend, render_table
 from rmc.report.packing import can_be_dragged, pack
 from rmc.report.view import View
 
-MAX_LISTED = 1000  # single cells; and a fifth as many stretches
-MAX_DRAWN = 30  # stretches
-MAX_OPEN = 100  # lines of a list that starts unfolded
+MAX_LISTED = 1000  # the most single cells that are listed; a fifth as many segments are listed
+MAX_DRAWN = 30  # the most segments that get a chart
+MAX_OPEN = 100  # a list with more lines than this starts collapsed
 HEADINGS = ["replace", "column", "value", "estimate", "90% range", "row", "probability", "fault"]
 
 
 def render_review(view: View) -> str:
-    """The controls, and a box for every suspect. Those that are not listed share one."""
+    """Render the controls and the suspects' checkboxes. Unlisted suspects share one checkbox."""
     cells = view.ranked_suspects.assign(box="")
     places = zip(cells["i"], cells["j"], strict=True)
     is_formula = np.array([place in view.naming.formulas for place in places], bool)
@@ -66,7 +66,7 @@ put that file in place of replace.csv.</p>
 
 
 def _render_box(box: str, what: str, is_shown: bool = False) -> str:
-    """A checkbox named for what it replaces. The word after it tells a printed page's decision."""
+    """Render a checkbox labelled with what it replaces. In print, <em> shows the decision."""
     name = escape(f"Replace {what}")
     control = f'<input type="checkbox" autocomplete="off" data-box="{box}" aria-label="{name}">'
     return f"<label>{control}<em></em>{escape(what) * is_shown}</label>"

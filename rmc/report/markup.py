@@ -43,7 +43,7 @@ def render_table(name: str, headings: Sequence[str], rows: Iterable[Sequence[str
 
 
 def render_text_table(name: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """The same, from plain text."""
+    """As `render_table`, but from cells of plain text, which are escaped."""
     return render_table(name, headings, (list(map(escape, row)) for row in rows))
 
 
@@ -55,11 +55,11 @@ def format_cell(cell: Any) -> str:
 
 
 def count(number: int, noun: str) -> str:
-    """Such as "1 gap" or "1,200 gaps"."""
+    """Format a number with its noun, such as "1 gap" or "1,200 gaps"."""
     plural = "es" if noun.endswith("ch") else "s"
     return f"{number:,} {noun}{plural * (number != 1)}"
 
 
 def note_limit(total: int, most: int) -> str:
-    """A sentence that says so, if only some are shown."""
+    """Return a sentence such as "Shown are 40 of 90.", or "" if all are shown."""
     return f" Shown are {most:,} of {total:,}." if total > most else ""

@@ -19,10 +19,13 @@ MAX_DRAGGED_ROWS = 50_000  # more cannot be told apart by a mouse
 
 
 def pack(view: View, cells: Any) -> str:
-    """Compress it all into a text. ``cells`` are the suspects, each with its ``box``."""
+    """Encode the scripts' data as JSON, compressed and in base64.
+
+    ``cells`` are the suspects, each with the name of its checkbox in the column ``box``.
+    """
     naming, used = view.naming, view.summary["j"].tolist()
     headings, *rows = view.tabulate(cells)
-    # A reading with its decimal point put back is no estimate of ours.
+    # "proposed" holds the model's estimate. It is empty if a misplaced decimal point was corrected.
     for row, is_ours in zip(rows, cells["meant"].isna(), strict=True):
         row += [row[headings.index("estimate")] if is_ours else "", len(naming.numbers), FORMAT]
     places = list(zip(cells["i"].tolist(), cells["j"].tolist(), strict=True))
@@ -47,12 +50,13 @@ def pack(view: View, cells: Any) -> str:
         "marks": naming.marks,
         "isLabelled": naming.is_labelled,
         "groups": [] if groups is None else groups.tolist(),
-        "steps": np.diff(naming.order, prepend=0).tolist(),  # which compress better than the order
+        # Differences compress better than the order itself.
+        "steps": np.diff(naming.order, prepend=0).tolist(),
         "places": place_in_time(view).round(5).tolist() if can_be_dragged(view) else [],
         **_list_cells(view, used),
-        # The browser keeps decisions under a digest of all this, which these two make unique.
+        # The browser stores decisions under a hash of this content. The next two make it unique.
         "readings": zlib.crc32(view.data.values.tobytes()),
-        "made": time.time() if view.review else None,  # two rounds may have the same list
+        "made": time.time() if view.review else None,  # two reviews may have the same list
     }
     return base64.b64encode(zlib.compress(json.dumps(content).encode())).decode()
 
@@ -68,7 +72,7 @@ def can_be_dragged(view: View) -> bool:
 def _list_cells(view: View, used: list[int]) -> dict[str, list[Any]]:
     """Each column's values as text, and a letter for the state of each.
 
-    The letters stand for a reading, a gap that is filled, an empty one, a limit and a formula.
+    The letters are r (reading), g (filled gap), e (gap left empty), l (censored) and f (formula).
     """
     naming, data = view.naming, view.data
     if data.shape[0] * len(used) > MAX_CELLS:
@@ -90,7 +94,7 @@ def _get_valid_range(view: View, j: int) -> list[float | None]:
 
 
 def _list_requests(view: View) -> dict[Cell, str | None]:
-    """What the reviewed list has for each of its cells; None if that is an estimate of ours."""
+    """Map each cell of the reviewed list to its text there, or to None for a model's estimate."""
     if not (review := view.review):
         return {}
     edits, requests = review.edits, {}

@@ -66,7 +66,7 @@ def render_page(view: View, name: str, facts: list[str], warnings: list[str]) ->
 
 
 def _pick_lines(view: View, axis: str, lines: Any, filled: Any, most: int) -> list[int]:
-    """Choose among some rows ("i") or columns ("j"): by their surest flag, and then their fills."""
+    """Choose up to ``most`` rows ("i") or columns ("j"): by surest flag, then by most fills."""
     suspects = view.ranked_suspects
     is_flag = suspects["flagged"] & (suspects["fault"] != MARK)
     ranks = {line: rank for rank, line in enumerate(suspects.loc[is_flag, axis].unique())}
@@ -161,7 +161,7 @@ def _render_columns(view: View) -> str:
 
 
 def _render_rows(view: View) -> str:
-    """For a table whose columns are times."""
+    """Render a chart for each chosen row, for a table whose columns are times."""
     m = view.data.shape[0]
     flagged, filled = (
         np.bincount(rows, minlength=m) for rows in (view.data.rows[view.flagged], view.gaps[0])

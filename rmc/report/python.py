@@ -1,4 +1,4 @@
-"""The page and a notebook's summary, for a `Completion` that no file stands behind."""
+"""The page and a notebook's summary, for a `Completion` made in Python and not from a file."""
 
 from collections.abc import Callable
 from html import escape

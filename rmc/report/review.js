@@ -11,7 +11,8 @@ const nameCell = (i, column) => `${i} ${column}`;
 const cellOf = suspects.map((k) => nameCell(positions.get(rowOf[k]), columnOf[k]));
 const EMPTY = "NA";
 
-// What the list gets for a typed text: a category's word, a number with a point, NA, or nothing.
+// Convert typed text to what the saved list holds: a category, a number with a decimal point, NA,
+// or "".
 function parseValue(column, typed) {
   const text = typed.trim();
   const words = Object.hasOwn(table.words, column) ? table.words[column] : null;
@@ -46,7 +47,7 @@ function warnIfInvalid(column, text) {
 const isSame = (a, b) => a === b || (a !== "" && b !== "" && Math.abs(a - b) <= table.tolerance * Math.abs(b));
 const isTyped = (k) => !isSame(state.estimates[k], estimateOf[k]);
 
-// --- Keeping the decisions
+// --- Storing the decisions
 
 // A correction has a column, some rows and an estimate. It lies over the ticks and the earlier
 // corrections without changing them, so that they come back when it is removed.
@@ -61,7 +62,7 @@ function joinCorrections(cells) {
   return added;
 }
 
-// From each corrected cell to the correction that decides it.
+// Map each corrected cell to the last correction that covers it.
 function findCorrected() {
   return new Map(state.added.flatMap((entry) => entry.rows.map((i) => [nameCell(i, entry.column), entry])));
 }
@@ -101,7 +102,7 @@ addEventListener("pageshow", recall);
 addEventListener("storage", recall);
 addEventListener("beforeunload", (event) => isAtRisk && event.preventDefault());
 
-// --- Showing them
+// --- Showing the decisions
 
 function show(message = "") {
   const corrected = findCorrected();
@@ -161,7 +162,7 @@ addEventListener("beforeprint", () => {
 });
 addEventListener("afterprint", () => folded.forEach((list) => (list.open = false)));
 
-// --- Making them
+// --- Making decisions
 
 const tick = (cells, isTicked) => cells.forEach((k) => (state.ticked[k] = Number(isTicked)));
 const setEmpty = (cells, isEmpty) => cells.forEach((k) => (state.estimates[k] = isEmpty ? EMPTY : estimateOf[k]));
@@ -192,7 +193,7 @@ for (const field of fields) {
 }
 onClick("#all", () => decide(() => tick(suspects, true)));
 onClick("#none", () => decide(() => tick(suspects, false)));
-// A value that the reviewer has typed is no rejected reading.
+// "Empty the ticked" must leave alone the values that the reviewer has typed.
 const isOurs = (k) => !isTyped(k) || state.estimates[k] === "";
 onClick("#empty", () => decide(() => setEmpty(suspects.filter((k) => state.ticked[k] && isOurs(k)), true)));
 onClick("#reset", () => confirm("Forget your decisions?") && replaceState(startAgain()));

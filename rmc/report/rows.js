@@ -30,7 +30,8 @@ const readCell = (i, column) => table.values[columnNumbers.get(column)]?.[i];
 const READING = "r", EMPTY_GAP = "e", LIMIT = "l", FORMULA = "f";
 const stateOf = (i, column) => table.states[columnNumbers.get(column)]?.[i] ?? READING;
 
-// A label's words and numbers, without leading zeros or the T of an ISO time, and in 24 hours.
+// Split a label into words and numbers. Drop leading zeros and the T of an ISO time, and convert am
+// and pm to 24-hour time.
 function splitLabel(text) {
   const countHours = (_, hour, rest, half) => `${(hour % 12) + 12 * (half === "p")}${rest}`;
   const plain = text.toLowerCase().replace(/(\d+)(:[\d:]+) ?([ap])m\b/g, countHours);
@@ -57,7 +58,8 @@ function findOneLabelled(text) {
   throw new Error(`No row is called ${text}; the first is row ${describeRow(0)}`);
 }
 
-// What is left of a date in any spelling: its parts but for zeros, and years by two digits.
+// Reduce a date to a key that ignores its format: its sorted nonzero parts, with two-digit years.
+// For example, 2024-03-05 and 5/3/24 have the same key.
 function sortParts(text) {
   const parts = splitLabel(text);
   const shorten = (part) => (parts.length > 2 ? part.replace(/^(19|20)(?=\d\d$)/, "") : part);
@@ -72,7 +74,7 @@ function hasLabel(i, label) {
   return isPlainNumber(own) ? Number(label.replace(",", ".")) === Number(own) : sortParts(label) === sortParts(own);
 }
 
-// The rows of one group from one to another: in the order of time, or as they stand.
+// List the rows from `first` to `last` within their group, in time order or in file order.
 function listBetween(first, last, inTime) {
   if (table.groups[first] !== table.groups[last]) {
     throw new Error(`Rows ${describeRow(first)} and ${describeRow(last)} are in different groups`);

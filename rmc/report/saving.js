@@ -3,7 +3,8 @@
 
 function writeCorrection(i, { column, estimate }) {
   const value = readCell(i, column);
-  // A stretch of one row has no value to check, which the page of a huge table does not know.
+  // The page does not hold the values of a huge table. The row is then written as a range, "5 to
+  // 5", since a range's value is not checked.
   const row = value === undefined ? `${table.numbers[i]} to ${table.numbers[i]}` : table.numbers[i];
   const line = { row, column, value, estimate, label: table.labels[i], table_rows: order.length, format: table.format };
   return table.headings.map((name) => String(line[name] ?? ""));
@@ -80,12 +81,13 @@ function readDecisions(lines) {
     if (isNumbered || line.value) checkValue(respell(line.value), valueOf[k] ?? readCell(i, column), where);
     if (!isSame(seen.get(cell) ?? estimate, estimate)) throw new Error(`it has ${where} twice, with different estimates`);
     seen.set(cell, estimate);
-    // What another fit has proposed is no value of the reviewer's, so this one estimates it anew.
+    // An unchanged proposal of another fit is not the reviewer's value, so this fit's estimate is
+    // used.
     const isProposal = estimate !== "" && isSame(estimate, respell(line.proposed));
     if (k !== undefined) [fresh.ticked[k], fresh.estimates[k]] = [1, isProposal ? estimateOf[k] : estimate];
     else if (stateOf(i, column) !== FORMULA) singles.push([i, column, isProposal ? "" : estimate]);
   }
-  // The narrower line wins.
+  // Where lines overlap, a single cell overrides a range, and a shorter range a longer one.
   for (const stretch of stretches) stretch.rows = stretch.rows.filter((i) => !seen.has(nameCell(i, stretch.column)));
   stretches.sort((a, b) => b.rows.length - a.rows.length);
   return { ...fresh, added: [...stretches.filter(({ rows }) => rows.length), ...joinCorrections(singles)] };

@@ -1,4 +1,4 @@
-"""A fit in its user's own terms, which is all that the page is given."""
+"""A fit with the user's names for its rows and columns. The page is rendered from this alone."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -19,7 +19,7 @@ SUMMARY = ["kind", "filled", "flagged", "fill_error", "error", "median_error", "
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """Rows and columns are known by their positions.
+    """Everything that the page shows of a fit. Rows and columns are indexed by position.
 
     Attributes
     ----------
@@ -38,9 +38,11 @@ class View:
     left : int
         The gaps that stay empty.
     valid : ndarray of shape (2, n), optional
-    replaced, reviewed_gaps : dict
-        What was written in place of readings, with NaN for nothing; and in gaps, after a review.
-        By row and column.
+        The lower and the upper end of each column's valid range.
+    replaced : dict
+        The value written in place of each replaced reading, by (row, column); NaN if emptied.
+    reviewed_gaps : dict
+        The value written in each gap whose fill a review changed, by (row, column).
     review : Review, optional
         The list that said what to replace.
     """
@@ -65,7 +67,7 @@ class View:
 
     @property
     def names(self) -> Sequence[Any]:
-        """Those of the columns."""
+        """The names of the columns."""
         return self.naming.columns
 
     @property
@@ -102,7 +104,7 @@ class View:
         return np.array([self.reviewed_gaps.get((i, j), fill) for i, j, fill in cells], float)
 
     def find_replacement(self, i: int, j: int) -> float:
-        """What was written for a reading; before a review, what is proposed. Else NaN."""
+        """Return a reading's replacement, or before a review the proposed one; NaN if none."""
         flags = self.ranked_suspects
         proposed = flags["estimate"][flags["flagged"] & (flags["i"] == i) & (flags["j"] == j)]
         is_open = len(proposed) and not self.review

@@ -12,11 +12,12 @@ from rmc.data.extras import import_extra
 from rmc.files.arrays import Array, list_shapes
 from rmc.files.pictures.stack import Stack, Window
 
-# The names under which a picture's height and width stand beside a matrix of its pixels
+# Pairs of variables that may hold a picture's height and width, beside a matrix of its pixels
 SIDES = (("nrow", "ncol"), ("height", "width"), ("lines", "samples"), ("h", "w"), ("m", "n"))
-LEAD = 4  # an array this many times as large as any other is the data, and they are by-products
-OBLONG = 2  # pictures this many times as oblong as another axis would give are in doubt
-SAMPLE, LOW_RANK = 16, 3  # the side of the sample that settles the doubt, and a film's usual rank
+LEAD = 4  # an array this many times as large as every other in the file is taken as the data
+OBLONG = 2  # a guessed axis is in doubt if its aspect ratio is over this many times another's
+# The side of the subsampled cube on which a doubtful axis is tested, and a video's usual rank.
+SAMPLE, LOW_RANK = 16, 3
 
 
 def choose_stack(
@@ -58,7 +59,7 @@ def choose_stack(
 
 
 def slice_array(array: Array, axis: int, is_guess: bool = False) -> Stack:
-    """The layers along an axis. If that ``is_guess``, the format's own axis goes first."""
+    """Slice an array into layers along ``axis``. If ``is_guess``, a format's own axis wins."""
     shape = array.shape
     if is_guess and array.layer_axis is not None:
         axis = array.layer_axis
@@ -79,9 +80,10 @@ def slice_array(array: Array, axis: int, is_guess: bool = False) -> Stack:
 
 
 def check_axis(stack: Stack, axis: int) -> Stack:
-    """A stack whose axis of layers was guessed, with a note if its shape casts doubt on that.
+    """Check a guessed layer axis, and add a note if another gives much squarer pictures.
 
-    It is refused if its values do too: bands and frames resemble each other more than rows do.
+    Raise ValueError if the unfolding along that other axis is also much closer to low rank, since
+    bands and frames resemble each other more than rows do.
     """
     sides = [stack.height, stack.width, stack.count or 1]
     other = min((0, 1), key=lambda k: _measure_aspect(sides[1 - k], sides[2]))
@@ -112,7 +114,7 @@ def _measure_misfit(sample: Any, axis: int) -> float:
 
 
 def is_unfolded(array: Array, arrays: dict[str, Array]) -> bool:
-    """Whether it is a matrix of a picture's pixels, by the sides that stand among these arrays."""
+    """Whether the array is a matrix with an axis of height * width, as ``arrays`` give those."""
     sides = _find_sides(arrays)
     return bool(sides and len(array.shape) == 2 and math.prod(sides) in array.shape)
 
@@ -156,7 +158,7 @@ def _find_sides(arrays: dict[str, Array]) -> tuple[int, int] | None:
 def _fold(
     array: Array, axis: int | None, height: int | None, sides: tuple[int, int] | None
 ) -> Stack:
-    """A matrix with one picture in each row or column. MATLAB lists pixels column by column."""
+    """Reshape each row or column into a picture. MATLAB lists pixels column by column."""
     shape, is_matlab = array.shape, array.layer_axis is not None
     if axis is None:
         axis = int(shape[0] == math.prod(sides)) if sides else int(shape[0] > shape[1])

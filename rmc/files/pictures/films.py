@@ -18,11 +18,11 @@ from rmc.files.pictures import images
 from rmc.files.pictures.stack import WHOLE, Stack, Window, stack_layers
 
 SUFFIXES = (".avi", ".mp4", ".m4v", ".mov", ".mkv", ".webm", ".mpg", ".mpeg", ".wmv", ".y4m")
-SHORTEST_SERIES = 3  # files whose names differ only in their numbers
+SHORTEST_SERIES = 3  # the fewest files, with names that differ only in numbers, in a series
 
 
 def open_video(path: Path, options: ReadOptions) -> Stack:
-    """Its first video stream. Frames are decoded in order, and only those asked for are kept."""
+    """Open the first video stream. Frames are decoded in order; only the wanted ones are kept."""
     av = import_extra("av", "video", "a video file")
 
     def read(layers: range, window: Window) -> Iterator[Any]:
@@ -42,7 +42,7 @@ def open_video(path: Path, options: ReadOptions) -> Stack:
 
 
 def open_folder(folder: Path, options: ReadOptions) -> Stack:
-    """Its pictures in the order of the numbers in their names, so that 10 follows 9.
+    """Open a folder's pictures, sorted by the numbers in their names so that 10 follows 9.
 
     ``options.variable`` is a pattern such as "in*", for a folder with more than one series.
     """

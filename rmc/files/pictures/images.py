@@ -18,19 +18,20 @@ from rmc.files.pictures.stack import Stack, stack_layers
 
 TIFF = (".tif", ".tiff")
 SUFFIXES = (*TIFF, ".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".pbm", ".gif", ".webp")
-MOST_PREVIEWS = 64  # a TIFF with more pages is a stack, with no smaller copies among them
+MOST_PREVIEWS = 64  # a TIFF with more pages than this is assumed to have no thumbnails
 ORIENTATION, GDAL_NO_DATA = 274, 42113  # TIFF's tags
 WHITE_IS_ZERO, RGB, PALETTE, INKS, YCBCR, LAB = 0, 2, 3, 5, 6, 8  # its photometric interpretations
 NETPBM_HEADER = re.compile(rb"P([56])" + 3 * rb"(?:\s|#.*\n)+(\d+)" + rb"\s")
 
 
 def open_pages(path: Path, options: ReadOptions) -> Stack:
-    """A file's pages or frames, upright, and with all of their bits."""
+    """Open a file's pages or frames, turned upright and at their full bit depth."""
     if path.suffix.lower() in TIFF:
         return _open_tiff(path, options)
     with path.open("rb") as file:
         start = file.read(1024)
-    with warnings.catch_warnings(action="ignore"):  # of a large picture, which is checked here
+    # Pillow warns of a large picture, but the size is checked below.
+    with warnings.catch_warnings(action="ignore"):
         picture = Image.open(path)
     options.check_size("a picture", 8 * math.prod(picture.size) * len(picture.getbands()))
     # Pillow would cut 16 bits of colour to 8, and stretch a Netpbm file to the range of its type.
@@ -94,7 +95,7 @@ def _decode_page(page: Any) -> Any:
 
 
 def _turn(pixels: Any, orientation: int) -> Any:
-    """Upright, from an orientation as TIFF and Exif number it."""
+    """Turn the pixels upright, given the value (1 to 8) of the TIFF or Exif orientation tag."""
     pixels = pixels.swapaxes(0, 1) if orientation > 4 else pixels
     pixels = pixels[:, ::-1] if orientation in (2, 3, 6, 7) else pixels
     return pixels[::-1] if orientation in (3, 4, 7, 8) else pixels

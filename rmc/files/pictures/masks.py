@@ -8,7 +8,7 @@ from rmc.kernels.arrays import Floats, Mask
 
 COLOURS = ("white", "black", "transparent", "opaque")
 MOST_HIDDEN = 0.75  # a mask that hides more may well be meant the other way round
-MOST_BLURRED = 0.25  # of a mask's pixels lie between its two colours, or it is a photograph
+MOST_BLURRED = 0.25  # with a larger share of intermediate shades, it may be a photograph
 GREY = 0.2  # the channels of a grey differ by less than this share of the mask's contrast
 
 
@@ -22,7 +22,7 @@ def find_missing(pixels: Any, missing: str | None = None) -> tuple[Mask, str]:
     ----------
     pixels : ndarray of shape (height, width, channels)
     missing : {"white", "black", "transparent", "opaque"}, optional
-        It overrules that. White is the lighter of two colours, or the greater of two numbers.
+        Overrides that rule. White is the lighter of two colours, or the greater of two numbers.
 
     Returns
     -------
@@ -69,7 +69,7 @@ def find_missing(pixels: Any, missing: str | None = None) -> tuple[Mask, str]:
 def _measure_lightness(colours: Floats) -> tuple[Floats, bool]:
     """Each pixel's place from 0 to 1 between the mask's two colours, and whether those are grey.
 
-    One is the commonest colour, and the other the farthest from it.
+    The two are the commonest colour and the colour farthest from it. The lighter one is at 1.
     """
     flat = colours.reshape(-1, colours.shape[2])
     shades, counts = np.unique(flat[:: len(flat) // 10_007 + 1], axis=0, return_counts=True)
@@ -83,7 +83,7 @@ def _measure_lightness(colours: Floats) -> tuple[Floats, bool]:
 
 
 def _are_strokes(marked: Mask) -> bool:
-    """Whether marked pixels have a marked one beside or below, more often than scattered ones."""
+    """Whether marked pixels have a marked neighbour (right or below) far more than by chance."""
     neighbours = np.roll(marked, -1, axis=0) | np.roll(marked, -1, axis=1)
     chance = 1 - (1 - marked.mean()) ** 2
     return bool(neighbours[marked].mean() > max(0.75, (1 + chance) / 2))

@@ -21,7 +21,7 @@ def open_stack(
     axis: int | None = None,
     height: int | None = None,
 ) -> Stack:
-    """Open a cube or a film, and read no more than its first layer.
+    """Open a cube or a video. Where the format allows, layers are read only when needed.
 
     Parameters
     ----------
@@ -32,11 +32,11 @@ def open_stack(
         ``variable`` chooses an array, or some of a folder's files. ``max_mib`` limits what is read
         at once.
     usual_axis : int
-        The axis that counts the layers in a NumPy file. In a .mat file it is the last.
+        The default layer axis in a NumPy file. In a .mat file it is the last.
     axis : int, optional
-        That axis, in any file of arrays.
+        The layer axis, which overrides those defaults.
     height : int, optional
-        Of the pictures, if the array is a matrix with a row or a column for each pixel.
+        The pictures' height, if the array is a matrix with a row or a column for each pixel.
 
     Returns
     -------
@@ -81,12 +81,12 @@ def read_picture(path: Path, options: ReadOptions) -> tuple[Any, tuple[float, ..
     pixels : ndarray of shape (height, width, channels)
         In the file's own type. The channels are grey or RGB, and then any alpha.
     no_data : tuple of float
-        The values that the file says are no readings.
+        The values that the file declares to mean missing.
     """
     if path.suffix.lower() not in arrays.SUFFIXES:
         pages = images.open_pages(path, options)
         if pages.count != 1 and path.suffix.lower() in images.TIFF:
-            if pages.count == 3:  # colours that the file does not call so
+            if pages.count == 3:  # three pages are taken as red, green and blue
                 return np.dstack(list(pages.read(range(3), WHOLE))), pages.no_data
             raise ValueError(f"it holds {pages.count} layers, so it is a cube or a film")
         return next(pages.read(range(1), WHOLE)), pages.no_data
@@ -114,7 +114,7 @@ def _is_picture(shape: tuple[int, ...]) -> bool:
 
 
 def _regroup(pages: Stack, axis: int | None, options: ReadOptions) -> Stack:
-    """The pages as an array of (pages, height, width), if its layers run along another axis."""
+    """Slice the array (pages, height, width) along ``axis``, if that is not the pages' axis."""
     if not axis or pages.count is None or axis == -3 or pages.is_banded:
         return pages
     options.check_size("the stack", 8 * pages.count * pages.height * pages.width)

@@ -21,7 +21,7 @@ class Stack:
         From a range of layers and a window to each layer's pixels, of shape (height, width,
         channels). The channels are grey or RGB, and then any alpha. It stops at the last layer.
     no_data : tuple of float
-        The values that the file says are no readings.
+        The values that the file declares to mean missing.
     bad_layers : tuple of int
         The layers that the file says are useless.
     first_number : int
@@ -29,7 +29,7 @@ class Stack:
     notes : tuple of str
         What was assumed.
     is_banded : bool
-        Whether the file says that its layers are bands, so that no axis is in question.
+        Whether the file says that its layers are bands, so that the layer axis needs no guessing.
     """
 
     height: int
@@ -43,7 +43,7 @@ class Stack:
     is_banded: bool = False
 
     def count_layers(self) -> int:
-        """Their number, even if that takes reading to the end."""
+        """Count the layers, reading to the end of the file if necessary."""
         corner = (slice(1), slice(1))
         return self.count or sum(1 for _ in self.read(range(sys.maxsize), corner))
 

@@ -1,4 +1,4 @@
-"""Which of a stack's values are readings, and the one scale that they share."""
+"""Find the values that mean missing in a stack, and one intensity scale for all its layers."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,22 +12,22 @@ from rmc.kernels.arrays import Floats
 
 LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601, as Pillow has it
 USUAL_NO_DATA = (-999, -9999, -32767, -32768, 32767, 65535, -99999)
-HUGE = 1e30  # floats mark no data by their type's limits
-APART = 4  # a usual no-data value this many times as large as the next value is no reading
-NEAR = 0.25  # and it is in doubt if it lies this many ranges beyond the rest
-FAR = 100  # as any other extreme is at this many
+HUGE = 1e30  # larger magnitudes mean no data, as files use a float type's limits for that
+APART = 4  # one of USUAL_NO_DATA means missing if it is over this many times the next value
+NEAR = 0.25  # it is in doubt if its distance from the other values is over this times their range
+FAR = 100  # the same threshold, for an extreme value that is not in USUAL_NO_DATA
 
 
 @dataclass
 class Census:
-    """What values some layers hold.
+    """A running summary of the values in the layers read so far.
 
     Attributes
     ----------
     extremes : ndarray
         The two least and the two greatest of the distinct values, in order.
     no_data : list of float
-        Those that were taken for gaps, and are not counted.
+        The values that were taken to mean missing, and are not counted.
     """
 
     extremes: Floats = field(default_factory=lambda: np.empty(0))
@@ -44,7 +44,7 @@ class Census:
             self.are_whole = self.are_whole and bool((known == known.round()).all())
 
     def find_no_data(self) -> float | None:
-        """An extreme value that stands for no data. Raises ValueError for one that may."""
+        """Return an extreme value that means missing, or None. Raise ValueError if in doubt."""
         if len(self.extremes) < 4:
             return None
         low, next_low, next_high, high = self.extremes
@@ -92,7 +92,7 @@ def read_values(
     declared : sequence of float
         The file's own no-data values.
     no_data : sequence of float, optional
-        The user's, in place of those and of any that are found.
+        The user's no-data values. If given, ``declared`` is ignored and none are detected.
 
     Returns
     -------
@@ -113,7 +113,7 @@ def read_values(
 
 
 def to_grey(pixels: Floats) -> Floats:
-    """Without their last axis, of one channel or of three."""
+    """Convert pixels with one or three channels to grey, which removes the last axis."""
     return pixels @ LUMA if pixels.shape[-1] == 3 else pixels[..., 0]
 
 

@@ -1,4 +1,4 @@
-"""Write a picture or a cube with all of its bits."""
+"""Write a picture or a cube at its full bit depth."""
 
 import io
 from pathlib import Path
@@ -19,7 +19,7 @@ BEST_QUALITY: dict[str, Any] = {"quality": 95, "subsampling": 0, "lossless": Tru
 
 
 def check_writable(pixels: Any, is_cube: bool, path: Path) -> None:
-    """Refuse a kind of file that would lose bits or channels of (height, width, channels)."""
+    """Refuse a format that would lose bits or channels of ``pixels`` (height, width, channels)."""
     suffix, channels = path.suffix.lower(), pixels.shape[2]
     if suffix not in (*CHANNELS, *TIFF, ".npy"):
         raise ValueError(
