@@ -125,7 +125,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--flagged",
         type=Path,
         metavar="FILE",
-        help="list the flagged cells, the most doubtful first, with their ranges and faults",
+        help="list the flagged cells, the likeliest errors first, with their ranges and faults",
     )
     add(
         "--report",

@@ -19,7 +19,8 @@ from rmc.tables.dates import ZONE
 
 # Tried besides pandas' guess: times of day, and the parts of a date
 FORMATS = (
-    "%H:%M:%S|%H.%M.%S|%H:%M|%I:%M %p|%Y|%y|%m|%d|%H|%M|%Y%m%d|%m/%d/%y|%d/%m/%y|%b-%y|%d-%b-%y"
+    "%H:%M:%S|%H.%M.%S|%H:%M|%I:%M %p|%Y|%y|%m|%d|%H|%M|%H%M"
+    "|%Y%m%d|%m/%d/%y|%d/%m/%y|%b-%y|%d-%b-%y"
 )
 
 Formatter = Callable[[float], Any]  # from a time to its cell
@@ -108,7 +109,7 @@ def _propose_formatters(cells: list[Any], times: Floats, is_local: bool) -> Iter
             for day_first in (False, True)
         ]
     for form in filter(None, [*guesses, *FORMATS.split("|")]):
-        for unpadded in "", "%[md]", "%[mdHI]":  # the parts that have no leading zero
+        for unpadded in "", "%[md]", "%[mdHI]", "%H%M":  # the parts that have no leading zero
 
             def format_time(time: float, form: str = form, unpadded: str = unpadded) -> Any:
                 stamp, zone = pd.Timestamp(time, unit="s").round("us"), find_zone(time)

@@ -208,7 +208,7 @@ def _has_table(rows: Iterable[Any]) -> bool:
     """Whether three or more cells, in more than one row, are numbers."""
     notation, counts = Notation(), []
     for row in islice(rows, 10_000):
-        parsed = map(notation.parse, filter(None, row))
+        parsed = (notation.parse(cell) for cell in row if cell is not None)
         if count := sum(1 for number in parsed if number and math.isfinite(number[0])):
             counts.append(count)
         if len(counts) > 2 or (len(counts) == 2 and sum(counts) > 2):

@@ -198,8 +198,17 @@ def combine_date_parts(parts: dict[int, Floats]) -> Floats:
         return months
     whole = np.nan_to_num(months - 12 * 1970).clip(-1e6, 1e6).astype(np.int64)
     start = whole.astype("M8[M]").astype("M8[s]").astype(float) + 0 * months  # keeps the NaNs
+    if 3 in parts:
+        parts[3] = decode_hours(parts[3])
     elapsed = {k: parts[k] - 1 if k == 2 else parts[k] for k in parts if k > 1}  # days start at 1
     return start + sum(count * PARTS[k][2] for k, count in elapsed.items())
+
+
+def decode_hours(values: Floats) -> Floats:
+    """Read a logger's clock times, such as 1330, as hours (13.5); leave plain hours as they are."""
+    hours, minutes = np.divmod(values, 100)
+    is_clock = np.any(hours > 0) and not np.any(minutes >= 60)
+    return hours + minutes / 60 if is_clock else values
 
 
 def decode_numeric_times(values: Floats) -> Floats:

@@ -179,7 +179,7 @@ def _find_row_times(
         for k, other in () if has_time_of_day else labels.items():
             clock = dates.parse_time_of_day(other.cells) if other.words.any() else None
             if clock is not None or k == parts.get(3):
-                seconds = 3600 * other.values if clock is None else clock
+                seconds = 3600 * dates.decode_hours(other.values) if clock is None else clock
                 return _complete_times(calendar, times + seconds, [j, k])
         return _complete_times(calendar, times, [j])
     if 0 in parts or 2 in parts or len(parts) > 1:

@@ -188,6 +188,8 @@ TIMES = {
     "american": lambda t: {"when": [f"{d.month}/{d.day}/{d.year} {d.hour}:00" for d in t]},
     "two columns": lambda t: {"day": t.strftime("%d/%m/%Y"), "clock": t.strftime("%H.%M.%S")},
     "parts": lambda t: {"year": t.year, "month": t.month, "day": t.day, "hour": t.hour},
+    "logger": lambda t: {"year": t.year, "month": t.month, "day": t.day, "hour": 100 * t.hour + 30},
+    "date and logger": lambda t: {"date": t.strftime("%Y-%m-%d"), "hour": t.strftime("%H15")},
     "months": lambda t: {"when": pd.date_range("2001", periods=len(t), freq="ME").astype(str)},
     "years": lambda t: {"year": 1900 + np.arange(len(t))},
     "newest first": lambda t: {"when": t[::-1].astype(str)},

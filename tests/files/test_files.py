@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import scipy.io
 import scipy.sparse as sp
@@ -225,6 +226,14 @@ def test_a_workbook_keeps_its_formulas_sheets_and_text(tmp_path):
     with pytest.raises(ValueError, match="--sheet"):
         read(path, ReadOptions())
     assert read(path, ReadOptions(sheet="data")).data.size == 4
+
+
+def test_a_sheet_of_zeros_is_a_table_too(tmp_path):
+    with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
+        for name, value in {"zeros": 0, "ones": 1}.items():
+            pd.DataFrame(value, range(4), ["a", "b"]).to_excel(book, sheet_name=name, index=False)
+    with pytest.raises(ValueError, match="zeros, ones"):
+        read(tmp_path / "t.xlsx", ReadOptions())
 
 
 def test_text_converted_into_a_workbook_is_never_a_formula(tmp_path):
