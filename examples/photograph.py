@@ -11,6 +11,7 @@ from skimage import data
 
 import rmc
 from baselines.peers import MedianFilter
+from baselines.spatial import Biharmonic
 
 
 def main(target: str = "photograph.png") -> dict[str, float]:
@@ -23,25 +24,26 @@ def main(target: str = "photograph.png") -> dict[str, float]:
     damaged[rng.random(original.shape) < 0.5] = np.nan
 
     pictures = {
-        "Damaged (missing in grey)": np.nan_to_num(damaged, nan=0.5),
+        "Damaged": np.nan_to_num(damaged, nan=0.5),
         "RMC-HOW, rank 20": rmc.complete(
             damaged, 20, "how", random_state=0, bounds=(0, 1)
         ).to_dense(),
         "5 x 5 median": rmc.complete(damaged, method=MedianFilter()).to_dense(),
+        "Biharmonic": rmc.complete(damaged, method=Biharmonic()).to_dense(),
         "rmc.restore": rmc.restore(damaged).to_dense(),
     }
     psnr = {
         name: -10 * np.log10(np.mean((pixels - original) ** 2)) for name, pixels in pictures.items()
     }
 
-    figure = Figure((12, 2.7), layout="constrained")
+    figure = Figure((9, 6.4), layout="constrained")
     for axes, (name, pixels) in zip(
-        figure.subplots(1, 5), ({"Original": original} | pictures).items(), strict=True
+        figure.subplots(2, 3).flat, ({"Original": original} | pictures).items(), strict=True
     ):
         axes.imshow(pixels, cmap="gray", vmin=0, vmax=1)
         axes.set_title(f"{name}: {psnr[name]:.1f} dB" if name in psnr else name, size=10)
         axes.set_axis_off()
-    figure.savefig(target, dpi=120)
+    figure.savefig(target, dpi=100)
     return psnr
 
 

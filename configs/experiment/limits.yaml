@@ -2,7 +2,7 @@
 # How far methods are from the Bayes limit, on the paper's problem and on harder ones.
 name: limits
 trials: 10
-methods: [rmc_bayes, rmc_how_safe, rmc_how, hq_asd, regl1, rmf_mm, hoat, l0_bcd_f, rgnmr]
+methods: [rmc_bayes, rmc_how_safe, rmc_how, hq_asd, sl_half, sl_two_thirds, regl1, rmf_mm, hoat, l0_bcd_f, rgnmr]
 problem: {limit: true}
 cases:
   - {case: "The paper's"}

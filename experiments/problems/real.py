@@ -115,14 +115,14 @@ class Real(Problem):
         return {**super().identity(), "content": content}
 
     def draw(self, rng: np.random.Generator) -> Instance:
-        source, truth = self._loaded[0], self._loaded[0].to_dense(np.nan)
-        hidden = source.mask & hide(self.damage, truth.shape, 1 - self.observed, rng)
+        truth = self._loaded[0].to_dense(np.nan)
+        hidden = ~np.isnan(truth) & hide(self.damage, truth.shape, 1 - self.observed, rng)
         spread = np.nanstd(truth, axis=0)
         table, wrong = self._spoilt(np.where(hidden, np.nan, truth), spread, rng)
         if self.damage == "faults":
             table, lasting = with_faults(table, spread, rng)
             wrong |= lasting
-        data = replace(Observations.from_dense(table), calendar=source.calendar)
+        data = Observations.from_dense(table)
         wrong = wrong[data.mask]
 
         def score(fit: Completion, centre: Any = 0.0, unit: Any = 1.0) -> Scores:
@@ -185,9 +185,8 @@ class Real(Problem):
                 if calendar.times is None
                 else np.argsort(calendar.times, kind="stable")
             )
-            return Observations.from_dense(
-                table[order]
-            ), calendar.times is not None and calendar.groups is None
+            is_series = calendar.times is not None and calendar.groups is None
+            return Observations.from_dense(table[order]), is_series
         table = _shipped(self.table)
         if self.table not in SERIES:  # some are sorted by class, which would be a hint
             table = np.random.default_rng(0).permutation(table[~np.isnan(table).all(axis=1)])[

@@ -93,7 +93,8 @@ def by_band(summary: Summary) -> Figure:
     statistic = MEDIAN if summary.settings.statistic == MEDIAN else MEAN
 
     def draw(axes: Axes, part: Summary) -> None:
-        for method, rows in part.details["bands"].groupby("method", sort=False):
+        bands = part.details["bands"]
+        for method, rows in bands[bands["method"].isin(part.curves)].groupby("method", sort=False):
             style, means = part.styles[str(method)], rows.groupby("band")["psnr"].agg(statistic)
             axes.plot(means, label=style.label, markevery=0.15, linewidth=0.5, **style.pen)
 
@@ -172,8 +173,8 @@ def label_relative(summary: Summary) -> str:
     if summary.comparison != RATIO:
         return f"{label},\nless that of {reference}"
     if len(label) > SHORT_LABEL:
-        return f"Ratio to {reference}\n(scale stretched near 1)"
-    return f"{label} relative to {reference}\n(scale stretched near 1)"
+        return f"Ratio to {reference}\n(asinh scale around 1)"
+    return f"{label} relative to {reference}\n(asinh scale around 1)"
 
 
 def finish_measure(axes: Axes, summary: Summary, measure: Measure, which: str = "y") -> None:
@@ -195,13 +196,13 @@ def draw_curves(axes: Axes, summary: Summary, x: str, measure: str, bars: bool =
     Categories along x have no order, so their markers stand side by side and are not joined.
     """
     is_named = x in summary.axes and not summary.is_numeric(x)
-    for number, (method, style) in enumerate(summary.styles.items()):
+    for number, (method, style) in enumerate(summary.curves.items()):
         rows, pen = summary.of(method), style.pen
         if rows.empty:
             continue
         places = rows[x]
         if is_named:
-            shift = DODGE * ((number + 0.5) / len(summary.styles) - 0.5)
+            shift = DODGE * ((number + 0.5) / len(summary.curves) - 0.5)
             places, pen["linestyle"] = _place_names(summary, x, rows[x]) + shift, ""
         else:
             rows = rows.sort_values(x)
@@ -257,6 +258,9 @@ def _finish_x(axes: Axes, summary: Summary, x: str) -> None:
         axes.set_xscale("symlog", linthresh=min(sizes[sizes > 0], default=1))
     elif summary.settings.figure.log_x:
         log_scale(axes, "x")
+        if 1 < len(swept) <= MOST_TICKS and swept[-1] <= 10 * swept[0]:
+            axes.set_xticks(swept)
+            axes.set_xticks([], minor=True)
     elif len(swept) == 1 or np.diff(swept).min() * MOST_TICKS > np.ptp(swept):
         axes.set_xticks(swept)
     else:

@@ -106,11 +106,13 @@ def _draw_traces(axes: Axes, summary: Summary, x: str) -> None:
     if "traces" not in summary.details:  # every solve failed
         return
     error = _pick_error(summary).name
-    for method, traces in summary.details["traces"].groupby("method", sort=False):
+    every = summary.details["traces"]
+    for method, traces in every[every["method"].isin(summary.curves)].groupby("method", sort=False):
         style, curve = summary.styles[str(method)], find_median_trace(traces, error)
         spacing = 0.12 if len(curve) > MOST_MARKS else None  # a share of the panel's diagonal
         axes.plot(curve[x], curve[error], label=style.label, markevery=spacing, **style.pen)
         end = curve.iloc[-1]
+        axes.plot([], [], "o", color="0.35", label="Filled: where it stops")
         axes.plot(end[x], end[error], color=style.color, marker=style.marker)
         for limit, (words, marker) in STOPS.items():
             if summary.of(str(method)).reindex(columns=[limit])[limit].gt(0).any():

@@ -90,6 +90,8 @@ def _draw_maps(
             if len(places := np.argwhere(stopped)):
                 dots = {"marker": marker, "markersize": 2.5, "mew": 0.3, "color": "k", "mfc": "w"}
                 panel.plot(across[places[:, 1]], up[places[:, 0]], ls="", label=words, **dots)
+        if values.isna().any(axis=None):
+            panel.fill([], [], hatch="////", fill=False, edgecolor="0.7", label="No value")
         panel.set_title(label)
         panel.grid(False)
     for panel in axes[len(maps) :]:

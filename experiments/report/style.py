@@ -146,7 +146,7 @@ def spread_around_one(axes: Axes, which: str = "y") -> None:
     low, high = low - margin, high + margin
     axes.set(**{f"{which}lim": shrink(np.array([low, high]))})
     ticks = [1.0]
-    for tick in (1.1, 2, 10, 100, 1e3, 1e4, 0.9, 0.5, 1.4, 1.2, 1.05, 0.95, 1.02, 0.98, 4, 30):
+    for tick in (1.1, 2, 10, 100, 1e3, 1e4, 0.9, 0.1, 0.5, 1.4, 1.2, 1.05, 0.95, 1.02, 0.98, 4, 30):
         place, taken = stretch(np.array(tick)), stretch(np.array(ticks))
         if low <= place <= high and np.abs(place - taken).min() > (high - low) / (
             14 if which == "y" else 10

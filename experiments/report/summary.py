@@ -97,6 +97,12 @@ class Summary:
         """The settings that the sweep varies."""
         return self.settings.axes
 
+    @property
+    def curves(self) -> dict[str, Style]:
+        """The styles of the methods that get a curve: all but those in ``figure.omit``."""
+        omitted = self.settings.figure.omit
+        return {method: style for method, style in self.styles.items() if method not in omitted}
+
     def has(self, measure: str) -> bool:
         """Whether the trials have this column."""
         return f"{measure}_mean" in self.table

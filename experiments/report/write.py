@@ -59,6 +59,9 @@ def check_report(settings: RunSettings, given: set[str]) -> None:
         raise ValueError(
             f"figure.relative_to must be oracle, limit or a method, not {figure.relative_to!r}"
         )
+    if "figure.omit" in given and not set(figure.omit) < set(settings.methods):
+        methods = ", ".join(settings.methods)
+        raise ValueError(f"figure.omit must name some of {methods}, not {', '.join(figure.omit)}")
     if not settings.solve and figure.kind != LOSSES:
         raise ValueError(f"figure.kind={figure.kind} needs a run with solve=true")
     if figure.kind == "heat_map" and len(settings.axes) != 2:

@@ -43,6 +43,7 @@ class Figure:
     ylabel: str | None = None
     log_y: bool | None = None
     percent_x: bool = False
+    omit: list[str] = field(default_factory=list)
 
 
 @dataclass

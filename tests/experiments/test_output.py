@@ -55,6 +55,14 @@ def test_size_and_lower_panel_also_when_redrawn(tmp_path, figures):
     assert [(*one.get_size_inches(), len(one.axes)) for one in figures] == [(7, 2.5, 1)] * 2
 
 
+def test_an_omitted_method_has_no_curve_and_stays_in_the_tables(tmp_path, figures):
+    assert run(tmp_path, *SMALL, "methods=[rmc_how,hq_asd]", "figure.omit=[hq_asd]") == 0
+    labels = {line.get_label() for axes in figures[0].axes for line in axes.lines}
+    assert "RMC-HOW" in labels and "HQ-ASD" not in labels
+    assert "HQ-ASD" in (tmp_path / "summary.md").read_text()
+    assert run(tmp_path, *SMALL, "figure.omit=[hq_sad]") == 2
+
+
 def test_a_reference_that_the_user_never_set_need_not_run(tmp_path, figures):
     arguments = ["experiment=real_tables", "methods=[rmc_how,hq_asd]", "grid.table=[iris]"]
     assert run(tmp_path, *arguments, "trials=2") == 0
