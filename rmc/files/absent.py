@@ -109,7 +109,7 @@ def _propose_formatters(cells: list[Any], times: Floats, is_local: bool) -> Iter
             for day_first in (False, True)
         ]
     for form in filter(None, [*guesses, *FORMATS.split("|")]):
-        for unpadded in "", "%[md]", "%[mdHI]", "%H%M":  # the parts that have no leading zero
+        for unpadded in "", "%H%M", "%[md]", "%[mdHI]":  # the parts that have no leading zero
 
             def format_time(time: float, form: str = form, unpadded: str = unpadded) -> Any:
                 stamp, zone = pd.Timestamp(time, unit="s").round("us"), find_zone(time)
