@@ -11,6 +11,7 @@ from experiments.runner.provenance import provenance
 
 BENCHMARKS = {
     "paper": solvers.paper,
+    "peak": solvers.peak,
     "peer": solvers.peer,
     "crossover": kernels.crossover,
     "cholesky": kernels.cholesky,

@@ -22,7 +22,8 @@ SOLVE_SPARSE = """
 import sys, time, warnings, rmc, scipy.sparse
 warnings.simplefilter("ignore")
 X, method = scipy.sparse.load_npz(sys.argv[1]), sys.argv[2]
-rmc.complete(X[:500], 2, method, max_iter=2)
+# Enough rows to start the threads, so that no kernel is first loaded while the clock runs
+rmc.complete(X[:10_000], 10, method, max_iter=2)
 start = time.perf_counter()
 rmc.complete(X, None if method == "auto" else 10, method, random_state=0)
 print(time.perf_counter() - start)

@@ -56,10 +56,25 @@ def errors(folder: Path) -> Iterator[Row]:
     """The flags beside the publishers' own marks, without the cells that they were unsure of."""
     for path in sorted(folder.glob("errors/*.npz")):
         table, wrong, judged = read_log(path)
-        flags = rmc.complete(table, random_state=0).outliers.to_numpy() & judged
-        hits, count = np.sum(flags & wrong), flags.sum()
-        row = {"data": path.stem, "wrong": wrong.sum(), "flagged": count, "both": hits}
-        yield row | {"F1": 2 * hits / max(count + wrong.sum(), 1)}
+        fit = rmc.complete(table, random_state=0)
+        flags, suspects = fit.outliers.to_numpy() & judged, fit.suspects()
+        listed = np.zeros_like(flags)
+        for column, first, last in suspects[["column", "first", "last"]].itertuples(index=False):
+            listed[(first <= table.index) & (table.index <= last), column] = True
+        listed &= judged & table.notna().to_numpy()
+        yield {
+            "data": path.stem,
+            "wrong": wrong.sum(),
+            "flagged": flags.sum(),
+            "both": np.sum(flags & wrong),
+            "F1": _compute_f1(flags, wrong),
+            "F1 of the list": _compute_f1(listed, wrong),
+            "items": len(suspects),
+        }
+
+
+def _compute_f1(found: Mask, wrong: Mask) -> float:
+    return float(2 * np.sum(found & wrong) / max(found.sum() + wrong.sum(), 1))
 
 
 PARTS = {"series": series, "tables": tables, "errors": errors}

@@ -2,6 +2,7 @@
 
 from functools import partial
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from experiments.problems.synthetic import Synthetic
 from experiments.report.paper import CASES
 from rmc.kernels.arrays import Floats
 from rmc.paper.plain import PlainRMC
+from rmc.paper.sweep import sweep
+
+TIMED_SWEEPS = 15  # in a row, about as in a solve, so that the caches are as warm
 
 
 def _case(m: int, n: int, rank: int) -> tuple[Instance, Floats]:
@@ -42,6 +46,42 @@ def paper() -> Table:
             }
         )
     return rows
+
+
+def peak() -> Table:
+    """RMC-HOW's sweeps: their share of a solve, and their rate beside a large product by BLAS."""
+    square, rng = np.ones((1000, 1000), np.float32), np.random.default_rng(0)
+    rows = []
+    for m, n, rank in CASES:
+        instance, X = _case(m, n, rank)
+        data, factors = instance.observations, [rng.random((size, rank)) for size in (m, n)]
+        residual, change = rng.standard_normal((2, data.size), np.float32)
+        calls: dict[str, partial[Any]] = {
+            "solve": partial(rmc.complete, X, rank, "how", random_state=0),
+            "sweeps": partial(_repeat_sweep, data, *factors, residual, change),
+            "sgemm": partial(np.matmul, square, square),
+        }
+        timed = side_by_side(calls, 15)
+        solve_time, fit = timed["solve"]
+        sweep_time = timed["sweeps"][0] / TIMED_SWEEPS
+        # Four products on Ω, each with a multiplication and an addition for each component
+        rate = 8 * data.size * rank / sweep_time
+        peak_rate = 2 * len(square) ** 3 / timed["sgemm"][0]
+        rows.append(
+            {
+                "m, n, rank": f"{m}, {n}, {rank}",
+                "sweeps / solve": f"{(fit.n_warmup + fit.n_iter) * sweep_time / solve_time:.0%}",
+                "sweep (GFLOP/s)": f"{rate / 1e9:.0f}",
+                "sgemm (GFLOP/s)": f"{peak_rate / 1e9:.0f}",
+                "share of the peak": f"{rate / peak_rate:.0%}",
+            }
+        )
+    return rows
+
+
+def _repeat_sweep(data: rmc.Observations, *arrays: Floats) -> None:
+    for _ in range(TIMED_SWEEPS):
+        sweep(data, *arrays)
 
 
 def peer() -> Table:
