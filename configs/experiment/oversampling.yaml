@@ -7,7 +7,7 @@ problem: {m: 100, n: 100, rank: 4, sampling: balanced, noise_model: sparse_unifo
 cases:
   - {case: "Condition 1"}
   - {case: "Condition 100", condition: 100}
-  - {case: "Told rank 6 for 4", given_rank: 6}
+  - {case: "True rank 4, given 6", given_rank: 6}
 grid:
   oversampling: [1.5, 2, 3, 4, 6, 8, 12]
 method:

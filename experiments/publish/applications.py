@@ -4,12 +4,8 @@ import pandas as pd
 
 from experiments.publish.runs import Results
 
-OTHER_KINDS = [
-    "rmc_auto",
-    "median_filter",
-    "biharmonic",
-    "rmc_spatial",
-]  # they use more than a low rank
+# These use more than a low rank.
+OTHER_KINDS = ["rmc_auto", "median_filter", "biharmonic", "rmc_spatial"]
 
 SECTION = """\
 ## Images, spectral cubes and video
@@ -23,7 +19,9 @@ constants.
 
 ### Inpainting
 
-Half of the pixels are missing, and a tenth of the values are black or white.
+The photographs have 192 x 192 pixels. Half of them are missing, and a tenth of the values are black
+or white. HQ-ASD keeps its settings for synthetic data, since its authors' settings for images
+assume raw pixel values.
 {images}
 
 ![The restorations of the colour photograph](images/images_astronaut.png)
@@ -32,15 +30,20 @@ Half of the pixels are missing, and a tenth of the values are black or white.
 
 The central 64 x 64 pixels of Indian Pines (Baumgardner, Biehl and Landgrebe, Purdue University,
 2015; CC BY 3.0), with dead lines, stripes and impulses.
-{cubes}
-On the whole cube of 145 x 145 pixels, among the five methods that ran, {whole_cube}
+By PSNR, {cubes}
+By SSIM, {cubes_ssim}
+
+The whole cube has 145 x 145 pixels, and [seven methods](whole_cube/summary.md) ran on it.
+By PSNR, {whole_cube}
+By SSIM, {whole_cube_ssim}
 
 ![One band, restored](cubes/cubes_pictures.png)
 
 ### Video
 
 The scene is made up, from scikit-image's photographs, so that its background is known.
-{video}
+By the RMSE of the background, {video}
+By the F-measure of the foreground, {video_f}
 
 ![The background and the foreground of one frame](video/video_pictures.png)
 """
@@ -52,11 +55,15 @@ def describe_applications(results: Results) -> str:
         f"On `{photo}`, {_name_winners(results, trials, 'psnr', '{:.1f} dB')}"
         for photo, trials in results.trials("images").groupby("photo", sort=False)
     ]
+    cubes, whole_cube, video = map(results.trials, ("cubes", "whole_cube", "video"))
     return SECTION.format(
         images="\n".join(images),
-        cubes=_name_winners(results, results.trials("cubes"), "psnr", "{:.1f} dB"),
-        whole_cube=_name_winners(results, results.trials("whole_cube"), "psnr", "{:.1f} dB"),
-        video=_name_winners(results, results.trials("video"), "rmse", "an RMSE of {:.4f}"),
+        cubes=_name_winners(results, cubes, "psnr", "{:.1f} dB"),
+        cubes_ssim=_name_winners(results, cubes, "ssim", "{:.3f}"),
+        whole_cube=_name_winners(results, whole_cube, "psnr", "{:.1f} dB"),
+        whole_cube_ssim=_name_winners(results, whole_cube, "ssim", "{:.3f}"),
+        video=_name_winners(results, video, "rmse", "{:.4f}"),
+        video_f=_name_winners(results, video, "f_measure", "{:.3f}"),
     )
 
 
@@ -73,7 +80,7 @@ def _name_winners(results: Results, trials: pd.DataFrame, measure: str, form: st
     best, second = ranked[:2]
     wins = (errors[best] < errors[second]).sum()
     sentence = f"{cite(best)} wins, ahead of {cite(second)} in {wins} of {len(scores)} trials"
-    if best in OTHER_KINDS:
+    if best in OTHER_KINDS and second in OTHER_KINDS:
         low_rank = ranked[~ranked.isin(OTHER_KINDS)][0]
         sentence += f"; of the purely low-rank methods, {cite(low_rank)} leads"
     sentence += f"; the paper's RMC-HOW has {form.format(scores['rmc_how'].mean())}."

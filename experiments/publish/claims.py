@@ -9,7 +9,7 @@ import pandas as pd
 
 from experiments.publish.applications import describe_applications
 from experiments.publish.fairness import describe_noise_models, describe_tuning
-from experiments.publish.limits import describe_limits, describe_times
+from experiments.publish.limits import describe_limits, describe_times, name_better_when_sparse
 from experiments.publish.rivals import describe_rivals, describe_safe
 from experiments.publish.runs import BASELINES, FIGURES, PROPOSED, Results
 from experiments.report.paired import Difference, compare, verdict
@@ -34,8 +34,14 @@ A comparison is paired: both methods solve the same problems. A cell gives the f
 difference from the second in percent, with its 95% confidence interval (Student's, on log ratios).
 Then it counts the points of the sweep at which the interval for that point lies wholly below zero.
 A claim **holds** if every comparison that it covers does so, and **does not hold** if none does.
-The claims are judged at the published settings.
-[Tuning](#with-every-method-tuned) narrows the margins.
+The claims are judged at each method's default settings, which are the published ones
+[as far as those are known](#what-cannot-be-compared).
+[Tuning](#with-every-method-tuned) narrows the margins. The grid of Fig. 2 is ours, and starts at
+20% observed. [At 10%](#the-limit-of-what-is-possible), claims 2 and 3 fail:
+{better_when_sparse} are more accurate than RMC-HOW.
+
+In the figures, a lower panel shows each method's ratio to a reference on the same problems. Its
+axis is asinh((ratio - 1) / 0.04), which magnifies differences of a few percent, so read the ticks.
 
 The paper makes two more claims that could hardly fail. That each method's RMSE falls as the SNR
 rises {falls}. That the hybrid losses
@@ -53,8 +59,10 @@ follows from their definition, and {spares}.
 
 - **The paper's two figures were not available.** Their grids here are ours, and only the claims
   in the text can be checked.
-- **The settings that the paper gave its baselines are unknown.** Ours are the baselines' published
-  ones; see [the methods](../docs/methods.md).
+- **The settings that the paper gave its baselines are unknown.** Ours are those of the
+  baselines' published programs, with [these departures](../docs/methods.md). RMF-MM has our faster
+  inner loop, in single precision. HOAT and ℓ0-BCD have a spectral start in place of a random one.
+  The two (S+L) methods and PCP have no original program to compare with.
 - **Seconds depend on the machine and the language.**
   [The runtime table](runtime_vs_size/summary.md) has the paper's beside ours.
 - **Theorem 2**, that limit points are critical, is not visible in a trials table. The tests check
@@ -68,8 +76,9 @@ follows from their definition, and {spares}.
 Each folder has the trials, the summary (CSV, Markdown, LaTeX), the paired tests, the figure
 (PDF, PNG), the settings and the record of the run. "Auto" is
 [this project's method](../docs/auto.md), not the paper's.
-`low_noise` shows where RMC [stalls](../docs/methods.md) on well-conditioned matrices, and
-`conditioning` has enough noise to keep that out.
+`low_noise` shows that RMC [stalls](../docs/methods.md) when there is little noise. `conditioning`
+has enough noise for that not to happen, so it shows the effect of the condition number alone.
+A figure of many methods draws one of each family, and its summary has them all.
 
 {index}"""
 
@@ -134,7 +143,8 @@ def _objective_converges(results: Results) -> Claim:
             f"Trials that settle within {wide.columns[-1]} iterations": stopped,
         }.items()
     }
-    return Claim("The objective converges (Theorem 1)", [*falls, *stopped], results.table(cells))
+    outcomes = (falls & stopped).tolist()
+    return Claim("The objective converges (Theorem 1)", outcomes, results.table(cells))
 
 
 def _resists_large_outliers(results: Results) -> Claim:
@@ -147,7 +157,9 @@ def _resists_large_outliers(results: Results) -> Claim:
     cells = {m: {f"{s:g}": _as_ratio(found[s][m]) for s in sizes} for m in PROPOSED}
     note = (
         "RMSE over that of an oracle that knows the outliers, by their size in inlier standard\n"
-        "deviations (the paper uses 10). A method resists them if the interval lies below 2.\n\n"
+        "deviations. The first row has the paper's size of 10. The inlier noise is the same in\n"
+        "all rows, so the SNR falls from 10 dB to -30 dB. Cells are geometric means of five\n"
+        "trials, and a method resists the outliers if the interval lies below 2.\n\n"
     )
     resists = [excess.high < 100 for row in found.values() for excess in row.values()]
     return Claim(
@@ -229,6 +241,7 @@ def claims_page(folder: Path) -> str:
         safe=describe_safe(results),
         limits=describe_limits(results),
         applications=describe_applications(results),
+        better_when_sparse=name_better_when_sparse(results),
         sensitivity=_sensitivity(results),
         falls=_count_cases(_falls_with_snr(results)),
         spares=_count_cases(_spares_normal_data(results)),

@@ -12,9 +12,10 @@ from experiments.runner.tuning import TUNING
 TUNED = """\
 ## With every method tuned
 
-Each method tries five to seven values of the setting that matters most to it, at each point, on
-three trials that are not scored. The summaries of [Fig. 1](rmse_vs_snr_tuned/summary.md) and
-[Fig. 2](rmse_vs_observed_tuned/summary.md) list the choices.
+Each method tries five to seven values of one setting, which we chose as its main threshold or
+penalty. It does so at each point, on three trials that are not scored. The summaries of
+[Fig. 1](rmse_vs_snr_tuned/summary.md) and [Fig. 2](rmse_vs_observed_tuned/summary.md) list the
+choices, and name the methods whose best value lay at an end of their grid.
 
 {how}
 The paper's other three methods, against its strongest baseline:

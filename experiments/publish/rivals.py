@@ -11,11 +11,12 @@ from experiments.runner.tuning import CHOICE, TUNING
 # What stands behind each method, in the marks of docs/methods.md; the rest are [original].
 EVIDENCE = {
     **dict.fromkeys(["sl_half", "sl_two_thirds", "pcp"], "recalled"),
+    "rmf_mm": "original, our inner loop",
     **dict.fromkeys(["rmc_how_safe", "rmc_bayes", "rmc_auto"], "ours"),
 }
 STRESSES = {
-    "outlier_size": ("outlier_size >= 100", "Outliers of 100 to 1,000 times"),
-    "conditioning": ("condition <= 100", "Conditions up to 100"),
+    "outlier_size": ("outlier_size >= 100", "Outliers of 100 to 1,000 inlier deviations"),
+    "conditioning": ("condition <= 100", "Condition numbers up to 100"),
     "low_noise": ("noise >= 0.001", "Noise down to 0.001"),
     "outlier_fraction": ("outlier_fraction <= 0.5", "Up to 50% outliers"),
 }
@@ -23,11 +24,13 @@ STRESSES = {
 RIVALS = """\
 ## Methods since 2019
 
-Every method's RMSE against RMC-HOW's on the paper's problem (10 dB, 30% observed), with both
-untuned and with both tuned. This is one operating point, and the order does not carry over to
+This sets the newer methods beside the paper's nine, PCP (2011) and ours. A cell is a method's RMSE
+against RMC-HOW's on the paper's problem (10 dB, 30% observed), with both untuned or with both
+tuned. This is one operating point, and the order does not carry over to
 [harder problems](#the-limit-of-what-is-possible). "Evidence" says what our implementation was
 checked against, as [the methods](../docs/methods.md) explain. "Choice" is the tuned setting.
-NNSR, PCP and Auto are not told the rank. Seconds are medians of untuned solves, two at a time.
+NNSR, PCP and Auto are not told the rank. Seconds are medians of untuned solves, of which two ran
+at once.
 
 {table}
 ![Every method against RMC-HOW](rivals/rivals.png)
@@ -38,11 +41,14 @@ SAFE = """\
 
 [SafeRMC](../docs/methods.md#safermc-ours) is this project's method. Its constants were chosen on
 other draws of these kinds of problem. This is the arithmetic mean of the RMSE over the oracle's, at
-the worst point of each sweep:
+the worst point of each sweep, over five trials. The sweeps hold the inlier noise fixed, so their
+SNR varies.
 
 {stresses}
 With half of the entries wrong, {better} beat SafeRMC.
-This is the same ratio with each of SafeRMC's safeguards taken away:
+Without any noise it needs [more observations](#exact-recovery-from-few-observations) than some
+baselines. This is the same ratio with each of SafeRMC's safeguards taken away. These are other
+draws, {draws} for each column, so RMC-HOW's figures differ from those above.
 
 {ablation}
 ![SafeRMC without each safeguard](safe_ablation/safe_ablation.png)
@@ -82,6 +88,7 @@ def describe_safe(results: Results) -> str:
     return SAFE.format(
         stresses=results.table(stresses),
         better=f"{len(better)} of the paper's baselines, {', '.join(better)},",
+        draws=results.trials("safe_ablation")["trial"].nunique(),
         ablation=results.table(ablation.to_dict()),
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.problems.damage import DAMAGES
-from experiments.problems.real import PUBLISHERS, SERIES
+from experiments.problems.real import MOST_ROWS, PUBLISHERS, SERIES
 from experiments.publish.runs import Results
 from experiments.report.labels import styles_of
 from experiments.report.tables import markdown
@@ -23,16 +23,23 @@ PAGE = """\
 `make results` writes this page from [the trials](real_tables/trials.csv) of the experiment
 `real_tables`. "Auto" is [this project's default solver](../docs/auto.md). These nine tables were in
 view while it was designed, so expect less on data of another sort.
-[The benchmarks](../docs/benchmarks.md) have its flags on logs that were not.
+[The benchmarks](../docs/benchmarks.md#errors-that-really-happened) score its flags on real errors.
+
+"missForest" is scikit-learn's `IterativeImputer` with 50 extremely randomised trees and 4 rounds,
+and "MICE" is a single fill by the same class with Bayesian ridge regression. Each figure is from
+three trials, and longer tables are cut to {rows:,} random rows.
 
 ## Cells missing at random
 
 A fifth of each table's cells is hidden at random. In the case "clean" the other cells are as
-published, and in the case "wrong" up to 5% of them are replaced by errors.
+published, and in the case "wrong" up to 5% of them are replaced by errors: decimal slips,
+spikes and random values, each over one standard deviation off. That case favours Auto. Its
+detector models those very kinds of error, and the imputers are given no screen for outliers.
+
 An error is the RMSE on the hidden cells, in each column's standard deviations. RMC gets
 standardised columns, and the rank that predicts a held-out tenth best; its time includes that
-search. Errors and seconds are geometric means over the nine tables. A dash means that a method
-does not flag, or has no intervals.
+search. Errors and seconds are geometric means over the seven tables that are not time series.
+A dash means that a method does not flag, or has no intervals.
 
 {overall}
 Table by table, Auto's error over that of the peer that does best on the same data:
@@ -40,9 +47,11 @@ Table by table, Auto's error over that of the peer that does best on the same da
 {by_table}
 ## The two series
 
-Interpolation and the Hampel filter need an order, so they stand here. These are the errors without
-wrong single cells, by [the shape of the damage](../docs/problems.md#real-data); only `macrodata`
-has columns that can die. With two series, they are illustrations:
+Interpolation and the Hampel filter need rows in time order, so they run on the series alone. The
+first five columns are the errors for each [shape of damage](../docs/problems.md#real-data), with no
+single wrong cells. The last two are the F1 of the flags, for lasting faults and for single cells.
+`co2` has one column, so missForest, MICE and KNN can only return its mean, and only `macrodata`
+can lose columns ("dead"). Two series are an illustration, and
 [the benchmarks](../docs/benchmarks.md) have more.
 
 {shapes}
@@ -57,7 +66,8 @@ def tables_page(folder: Path) -> str:
     labels = {name: style.plain for name, style in styles_of(settings.methods, settings).items()}
     trials = trials.assign(case=np.where(trials["outlier_fraction"] > 0, "wrong", "clean"))
     means = trials.groupby(["damage", "case", "method", "table"])[MEASURES].mean()
-    clean, wrong = (means.xs(("scattered", case)) for case in ("clean", "wrong"))
+    is_series = means.index.isin(SERIES, "table")
+    clean, wrong = (means[~is_series].xs(("scattered", case)) for case in ("clean", "wrong"))
     overall = {
         "Error, clean": _mean(clean["rmse"], "{:.3f}", _geometric),
         "Error, wrong": _mean(wrong["rmse"], "{:.3f}", _geometric),
@@ -66,15 +76,15 @@ def tables_page(folder: Path) -> str:
         "F1, wrong": _mean(wrong["f1"], "{:.2f}"),
         "Seconds": _mean(clean["seconds"], "{:.2g}", _geometric),
     }
-    everywhere = [name for name in labels if len(clean.loc[name]) == len(PUBLISHERS)]
+    everywhere = [name for name in labels if name in clean.index]
     columns = {}
-    for case, own in {"Clean": clean, "Wrong": wrong}.items():
-        errors = own["rmse"].unstack("method")
+    for case in "clean", "wrong":
+        errors = means.xs(("scattered", case))["rmse"].unstack("method")
         ratios, best = errors["rmc_auto"] / errors[PEERS].min(axis=1), errors[PEERS].idxmin(axis=1)
-        columns[case] = ratios.map("{:.2f} of ".format) + best.map(labels)
+        columns[case.title()] = ratios.map("{:.2f} of ".format) + best.map(labels)
     by_table = pd.DataFrame(columns).loc[list(PUBLISHERS)].assign(Publisher=pd.Series(PUBLISHERS))
 
-    series = means[means.index.isin(SERIES, "table")]
+    series = means[is_series]
     by_shape = {name: series.xs((name, "clean")) for name in DAMAGES}
     shapes = {name: _mean(own["rmse"], "{:.3f}", _geometric) for name, own in by_shape.items()}
     shapes["F1, faults"] = _mean(by_shape["faults"]["f1"], "{:.2f}")
@@ -87,6 +97,7 @@ def tables_page(folder: Path) -> str:
         return markdown(table.fillna("").rename(index=labels).rename_axis(corner).reset_index())
 
     return PAGE.format(
+        rows=MOST_ROWS,
         overall=shown(pd.DataFrame(overall).loc[everywhere]),
         by_table=shown(by_table, "Table"),
         shapes=shown(shapes_table),
