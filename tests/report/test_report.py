@@ -204,7 +204,7 @@ def test_the_published_benchmarks_run_on_a_folder(tmp_path, capsys):
     np.savez(tmp_path / "errors/b.npz", X=X + 50 * wrong, wrong=wrong)
     published.main([str(tmp_path)])
     rows = [line.replace(" ", "") for line in capsys.readouterr().out.splitlines()]
-    assert {"|a|some|0.0|0.0|", "|t|0.0|", "|b|1|1|1|1.0|"} <= set(rows)
+    assert {"|a|some|0.0|0.0|", "|t|0.0|", "|b|1|1|1|1.0|1.0|1|"} <= set(rows)
 
 
 def test_a_wide_band_does_not_flatten_a_close_up(monkeypatch, tmp_path):
