@@ -3,7 +3,9 @@ output_dir: results
 
 shared:
   method.rmc_how_safe.plot.label: SafeRMC-HOW (ours)
+  method.rmc_how_safe.plot.marker: s
   method.rmc_bayes.plot.label: BayesRMC (ours)
+  method.rmc_bayes.plot.marker: "*"
   method.rmc_spatial.plot.label: rmc.restore (ours)
 
 runs:

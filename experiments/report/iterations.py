@@ -112,11 +112,11 @@ def _draw_traces(axes: Axes, summary: Summary, x: str) -> None:
         spacing = 0.12 if len(curve) > MOST_MARKS else None  # a share of the panel's diagonal
         axes.plot(curve[x], curve[error], label=style.label, markevery=spacing, **style.pen)
         end = curve.iloc[-1]
-        axes.plot([], [], "o", color="0.35", label="Filled: where it stops")
         axes.plot(end[x], end[error], color=style.color, marker=style.marker)
         for limit, (words, marker) in STOPS.items():
             if summary.of(str(method)).reindex(columns=[limit])[limit].gt(0).any():
                 axes.plot(end[x], end[error], marker=marker, label=words, **RING)
+    axes.plot([], [], "o", color="0.35", label="Filled: where it stops")
     _draw_bounds(axes, summary)
 
 
