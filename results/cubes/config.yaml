@@ -419,7 +419,7 @@ method:
     plot:
       label: SafeRMC-HOW (ours)
       color: '#B2182B'
-      marker: '8'
+      marker: s
       line: '-'
     tuning_grid:
       xi:
@@ -440,7 +440,7 @@ method:
       label: Auto (finds rank)
       color: '#000000'
       marker: '*'
-      line: ':'
+      line: '-'
     tuning_grid: {}
   biharmonic:
     _target_: baselines.spatial.Biharmonic
@@ -472,7 +472,7 @@ statistic: mean
 threshold: null
 own_measures: []
 seed: 0
-n_jobs: 1
+n_jobs: -1
 time_limit: 40.0
 one_at_a_time: false
 trace_memory: false
@@ -498,6 +498,22 @@ figure:
   ylabel: null
   log_y: null
   percent_x: false
+  omit:
+  - rmc_hoc
+  - rmc_hop06
+  - rmc_hop03
+  - hq_asd
+  - sl_half
+  - sl_two_thirds
+  - regl1
+  - rmf_mm
+  - hoat
+  - homt
+  - l0_bcd
+  - l0_bcd_f
+  - rgnmr
+  - rmc_how_safe
+  - rmc_auto
 output_dir: results/cubes
 reuse: true
 redraw: null

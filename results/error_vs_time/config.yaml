@@ -22,6 +22,8 @@ problem:
   condition: 1.0
   staggered: false
   oracle: true
+  limit: false
+  oversampling: null
 cases: []
 grid: {}
 solver_grid: {}
@@ -244,6 +246,10 @@ method_dir: null
 trials: 5
 tune: false
 tuning_trials: 3
+measure: null
+statistic: mean
+threshold: null
+own_measures: []
 seed: 0
 n_jobs: -1
 time_limit: null
@@ -254,6 +260,14 @@ exact_recovery: false
 backend:
   dask: false
   address: null
+solve: true
+tables:
+- rmse
+- seconds
+- seconds_to_common
+- seconds_to_best
+- iterations
+paper_seconds: false
 figure:
   kind: error_vs_time
   relative_to: rmc_how
@@ -261,6 +275,32 @@ figure:
   lower_panel: true
   width: null
   height: null
+  xlim: null
+  ylim: null
+  clim: null
+  xlabel: null
+  ylabel: null
+  log_y: null
+  percent_x: false
+  omit: []
 output_dir: results/error_vs_time
 reuse: true
 redraw: null
+kind: synthetic
+measures:
+- name: rmse
+  label: RMSE
+  better: lower
+  is_paired: true
+  caption: null
+  is_signed: false
+  threshold: null
+references:
+  oracle: Oracle
+  limit: Bayes limit
+gallery:
+  first: Original
+  second: 'Damaged
+
+    (gaps in grey)'
+  magnifies: true

@@ -422,7 +422,7 @@ method:
     plot:
       label: SafeRMC-HOW (ours)
       color: '#B2182B'
-      marker: '8'
+      marker: s
       line: '-'
     tuning_grid:
       xi:
@@ -443,7 +443,7 @@ method:
       label: Auto (finds rank)
       color: '#000000'
       marker: '*'
-      line: ':'
+      line: '-'
     tuning_grid: {}
   median_filter:
     _target_: baselines.peers.MedianFilter
@@ -491,7 +491,7 @@ statistic: mean
 threshold: null
 own_measures: []
 seed: 0
-n_jobs: 1
+n_jobs: -1
 time_limit: 25.0
 one_at_a_time: false
 trace_memory: false
@@ -517,6 +517,7 @@ figure:
   ylabel: null
   log_y: null
   percent_x: false
+  omit: []
 output_dir: results/images
 reuse: true
 redraw: null

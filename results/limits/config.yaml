@@ -45,6 +45,8 @@ methods:
 - rmc_how_safe
 - rmc_how
 - hq_asd
+- sl_half
+- sl_two_thirds
 - regl1
 - rmf_mm
 - hoat
@@ -59,8 +61,8 @@ method:
     finds_rank: false
     plot:
       label: BayesRMC (ours)
-      color: '#000000'
-      marker: p
+      color: '#005A64'
+      marker: '*'
       line: '-'
     tuning_grid: {}
   rmc_how_safe:
@@ -77,7 +79,7 @@ method:
     plot:
       label: SafeRMC-HOW (ours)
       color: '#B2182B'
-      marker: '8'
+      marker: s
       line: '-'
     tuning_grid:
       xi:
@@ -132,6 +134,52 @@ method:
       - 1.8
       - 2.0
       - 3.0
+  sl_half:
+    _target_: baselines.sl_half.SLHalf
+    lam: null
+    mu: 0.01
+    rho: 1.1
+    max_mu: 10000000000.0
+    tol: 1.0e-05
+    max_iter: 500
+    finds_rank: false
+    plot:
+      label: (S+L)$_{1/2}$
+      color: '#009E73'
+      marker: <
+      line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
+  sl_two_thirds:
+    _target_: baselines.sl_two_thirds.SLTwoThirds
+    lam: null
+    mu: 0.01
+    rho: 1.1
+    max_mu: 10000000000.0
+    tol: 1.0e-05
+    max_iter: 500
+    finds_rank: false
+    plot:
+      label: (S+L)$_{2/3}$
+      color: '#8C8C2B'
+      marker: '>'
+      line: -.
+    tuning_grid:
+      rho:
+      - 1.1
+      - 1.2
+      - 1.25
+      - 1.3
+      - 1.4
+      - 1.6
+      - 1.9
   regl1:
     _target_: baselines.regl1.RegL1
     lam: 0.001
@@ -244,7 +292,7 @@ statistic: mean
 threshold: null
 own_measures: []
 seed: 0
-n_jobs: 1
+n_jobs: -1
 time_limit: null
 one_at_a_time: false
 trace_memory: false
@@ -270,6 +318,7 @@ figure:
   ylabel: null
   log_y: null
   percent_x: false
+  omit: []
 output_dir: results/limits
 reuse: true
 redraw: null

@@ -62,8 +62,8 @@ method:
     finds_rank: false
     plot:
       label: BayesRMC (ours)
-      color: '#000000'
-      marker: o
+      color: '#005A64'
+      marker: '*'
       line: '-'
     tuning_grid: {}
   rmc_auto:
@@ -77,7 +77,7 @@ method:
       label: Auto (finds rank)
       color: '#000000'
       marker: '*'
-      line: ':'
+      line: '-'
     tuning_grid: {}
   rmc_how_safe:
     _target_: rmc.SafeRMC
@@ -93,7 +93,7 @@ method:
     plot:
       label: SafeRMC-HOW (ours)
       color: '#B2182B'
-      marker: '8'
+      marker: s
       line: '-'
     tuning_grid:
       xi:
@@ -451,7 +451,7 @@ statistic: mean
 threshold: null
 own_measures: []
 seed: 0
-n_jobs: 1
+n_jobs: -1
 time_limit: null
 one_at_a_time: false
 trace_memory: false
@@ -477,6 +477,17 @@ figure:
   ylabel: null
   log_y: null
   percent_x: false
+  omit:
+  - rmc_auto
+  - rmc_hoc
+  - rmc_hop06
+  - rmc_hop03
+  - sl_half
+  - regl1
+  - homt
+  - l0_bcd
+  - l0_bcd_f
+  - pcp
 output_dir: results/low_noise
 reuse: true
 redraw: null

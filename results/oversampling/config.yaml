@@ -28,7 +28,7 @@ cases:
 - case: Condition 1
 - case: Condition 100
   condition: 100
-- case: Told rank 6 for 4
+- case: True rank 4, given 6
   given_rank: 6
 grid:
   oversampling:
@@ -65,8 +65,8 @@ method:
     finds_rank: false
     plot:
       label: BayesRMC (ours)
-      color: '#000000'
-      marker: o
+      color: '#005A64'
+      marker: '*'
       line: '-'
     tuning_grid: {}
   rmc_how_safe:
@@ -83,7 +83,7 @@ method:
     plot:
       label: SafeRMC-HOW (ours)
       color: '#B2182B'
-      marker: '8'
+      marker: s
       line: '-'
     tuning_grid:
       xi:
@@ -373,7 +373,7 @@ statistic: success
 threshold: null
 own_measures: []
 seed: 0
-n_jobs: 1
+n_jobs: -1
 time_limit: null
 one_at_a_time: false
 trace_memory: false
@@ -399,6 +399,14 @@ figure:
   ylabel: null
   log_y: null
   percent_x: false
+  omit:
+  - hq_asd
+  - sl_half
+  - hoat
+  - homt
+  - l0_bcd
+  - l0_bcd_f
+  - regl1
 output_dir: results/oversampling
 reuse: true
 redraw: null

@@ -22,6 +22,8 @@ problem:
   condition: 1.0
   staggered: false
   oracle: true
+  limit: false
+  oversampling: null
 cases: []
 grid:
   observed:
@@ -40,6 +42,7 @@ grid:
   - 0.5
 solver_grid: {}
 methods:
+- rmc_bayes
 - rmc_auto
 - rmc_how_safe
 - rmc_how
@@ -51,7 +54,26 @@ methods:
 - sl_two_thirds
 - regl1
 - rmf_mm
+- hoat
+- homt
+- l0_bcd
+- l0_bcd_f
+- nnsr
+- rgnmr
+- pcp
 method:
+  rmc_bayes:
+    _target_: rmc.BayesRMC
+    max_rank: 100
+    tol: 0.0001
+    max_iter: 300
+    finds_rank: false
+    plot:
+      label: BayesRMC (ours)
+      color: '#005A64'
+      marker: '*'
+      line: '-'
+    tuning_grid: {}
   rmc_auto:
     _target_: rmc.Auto
     lags: auto
@@ -79,7 +101,7 @@ method:
     plot:
       label: SafeRMC-HOW (ours)
       color: '#B2182B'
-      marker: '8'
+      marker: s
       line: '-'
     tuning_grid:
       xi:
@@ -292,10 +314,150 @@ method:
       - 1.0
       - 2.0
       - 4.0
+  hoat:
+    _target_: baselines.hoat.HOAT
+    xi: 3.0
+    tol: 1.0e-06
+    max_iter: 50
+    warmup_iter: 3
+    start: spectral
+    finds_rank: false
+    plot:
+      label: HOAT
+      color: '#44AA99'
+      marker: p
+      line: --
+    tuning_grid:
+      xi:
+      - 2.0
+      - 2.5
+      - 3.0
+      - 3.5
+      - 4.0
+  homt:
+    _target_: baselines.homt.HOMT
+    xi: 3.0
+    tol: 1.0e-06
+    max_iter: 50
+    warmup_iter: 3
+    start: random
+    finds_rank: false
+    plot:
+      label: HOMT
+      color: '#117733'
+      marker: H
+      line: --
+    tuning_grid:
+      xi:
+      - 2.0
+      - 2.5
+      - 3.0
+      - 3.5
+      - 4.0
+  l0_bcd:
+    _target_: baselines.l0_bcd.L0BCD
+    kappa: 46.05170185988092
+    fast: false
+    max_iter: 50
+    start: spectral
+    finds_rank: false
+    plot:
+      label: $\ell_0$-BCD
+      color: '#AA4499'
+      marker: d
+      line: -.
+    tuning_grid:
+      kappa:
+      - 25.0
+      - 30.0
+      - 35.0
+      - 46.05170185988092
+      - 60.0
+  l0_bcd_f:
+    _target_: baselines.l0_bcd.L0BCD
+    kappa: 46.05170185988092
+    fast: true
+    max_iter: 50
+    start: spectral
+    finds_rank: false
+    plot:
+      label: $\ell_0$-BCD-F
+      color: '#DD77AA'
+      marker: P
+      line: -.
+    tuning_grid:
+      kappa:
+      - 25.0
+      - 30.0
+      - 35.0
+      - 46.05170185988092
+      - 60.0
+  nnsr:
+    _target_: baselines.nnsr.NNSR
+    xi: 1.5
+    rho: 1.05
+    tol: 1.0e-07
+    max_iter: 1000
+    finds_rank: true
+    plot:
+      label: NNSR
+      color: '#661100'
+      marker: '1'
+      line: ':'
+    tuning_grid:
+      xi:
+      - 0.9
+      - 1.0
+      - 1.25
+      - 1.5
+      - 2.0
+  rgnmr:
+    _target_: baselines.rgnmr.RGNMR
+    outlier_share: 0.1
+    tol: 1.0e-14
+    max_iter: 50
+    inner_tol: 1.0e-15
+    max_inner: 2000
+    finds_rank: false
+    plot:
+      label: RGNMR
+      color: '#6644CC'
+      marker: X
+      line: -.
+    tuning_grid:
+      outlier_share:
+      - 0.04
+      - 0.06
+      - 0.08
+      - 0.1
+      - 0.15
+  pcp:
+    _target_: baselines.pcp.PCP
+    factor: 1.0
+    rho: 1.05
+    tol: 1.0e-07
+    max_iter: 1000
+    finds_rank: true
+    plot:
+      label: PCP
+      color: '#555555'
+      marker: '2'
+      line: ':'
+    tuning_grid:
+      factor:
+      - 0.7
+      - 0.85
+      - 1.0
+      - 1.2
+      - 1.4
 method_dir: null
 trials: 10
 tune: false
 tuning_trials: 3
+measure: null
+statistic: mean
+threshold: null
+own_measures: []
 seed: 0
 n_jobs: -1
 time_limit: null
@@ -306,6 +468,9 @@ exact_recovery: true
 backend:
   dask: false
   address: null
+solve: true
+tables: []
+paper_seconds: false
 figure:
   kind: heat_map
   relative_to: rmc_how
@@ -313,6 +478,34 @@ figure:
   lower_panel: true
   width: null
   height: null
+  xlim: null
+  ylim: null
+  clim:
+  - 0.01
+  - 2.0
+  xlabel: null
+  ylabel: null
+  log_y: null
+  percent_x: false
+  omit: []
 output_dir: results/phase_transition
 reuse: true
 redraw: null
+kind: synthetic
+measures:
+- name: rmse
+  label: RMSE
+  better: lower
+  is_paired: true
+  caption: null
+  is_signed: false
+  threshold: null
+references:
+  oracle: Oracle
+  limit: Bayes limit
+gallery:
+  first: Original
+  second: 'Damaged
+
+    (gaps in grey)'
+  magnifies: true

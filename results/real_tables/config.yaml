@@ -1,6 +1,6 @@
 name: real_tables
 problem:
-  rank: 1
+  rank: null
   given_rank: null
   observed: 0.8
   outlier_fraction: 0.1
@@ -165,11 +165,12 @@ method:
       line: '-'
     tuning_grid:
       xi:
-      - 1.5
-      - 1.75
+      - 1.0
+      - 1.4
       - 2.0
-      - 2.5
       - 3.0
+      - 5.0
+      - 8.0
   rmc_hoc:
     _target_: rmc.RMC
     loss:
@@ -187,11 +188,12 @@ method:
       line: '-'
     tuning_grid:
       xi:
-      - 1.25
-      - 1.5
-      - 1.75
+      - 1.0
+      - 1.4
       - 2.0
       - 3.0
+      - 5.0
+      - 8.0
   rmc_hop06:
     _target_: rmc.RMC
     loss:
@@ -211,10 +213,11 @@ method:
     tuning_grid:
       xi:
       - 1.0
-      - 1.25
-      - 1.5
+      - 1.4
       - 2.0
       - 3.0
+      - 5.0
+      - 8.0
   rmc_hop03:
     _target_: rmc.RMC
     loss:
@@ -233,15 +236,20 @@ method:
       line: '-'
     tuning_grid:
       xi:
-      - 1.25
-      - 1.5
-      - 1.75
+      - 1.0
+      - 1.4
       - 2.0
       - 3.0
+      - 5.0
+      - 8.0
 method_dir: null
 trials: 3
 tune: false
 tuning_trials: 3
+measure: null
+statistic: mean
+threshold: null
+own_measures: []
 seed: 0
 n_jobs: -1
 time_limit: null
@@ -252,6 +260,9 @@ exact_recovery: false
 backend:
   dask: false
   address: null
+solve: true
+tables: []
+paper_seconds: false
 figure:
   kind: tables
   relative_to: rmc_auto
@@ -259,6 +270,58 @@ figure:
   lower_panel: true
   width: null
   height: null
+  xlim: null
+  ylim: null
+  clim: null
+  xlabel: null
+  ylabel: null
+  log_y: null
+  percent_x: false
+  omit: []
 output_dir: results/real_tables
 reuse: true
 redraw: null
+kind: real
+measures:
+- name: rmse
+  label: RMSE
+  better: lower
+  is_paired: true
+  caption: null
+  is_signed: false
+  threshold: null
+- name: false_flags
+  label: Sound cells flagged (%)
+  better: lower
+  is_paired: false
+  caption: null
+  is_signed: false
+  threshold: null
+- name: f1
+  label: F1 of the flags
+  better: higher
+  is_paired: false
+  caption: null
+  is_signed: false
+  threshold: null
+- name: covered
+  label: Share of the hidden cells inside their 90% intervals
+  better: null
+  is_paired: false
+  caption: null
+  is_signed: false
+  threshold: null
+- name: seconds
+  label: Seconds per solve
+  better: lower
+  is_paired: false
+  caption: null
+  is_signed: false
+  threshold: null
+references: {}
+gallery:
+  first: Original
+  second: 'Damaged
+
+    (gaps in grey)'
+  magnifies: true

@@ -22,6 +22,8 @@ problem:
   condition: 1.0
   staggered: false
   oracle: true
+  limit: false
+  oversampling: null
 cases: []
 grid: {}
 solver_grid: {}
@@ -43,6 +45,7 @@ methods:
 - rgnmr
 - pcp
 - rmc_how_safe
+- rmc_bayes
 - rmc_auto
 method:
   rmc_how:
@@ -399,7 +402,7 @@ method:
     plot:
       label: SafeRMC-HOW (ours)
       color: '#B2182B'
-      marker: '8'
+      marker: s
       line: '-'
     tuning_grid:
       xi:
@@ -408,6 +411,18 @@ method:
       - 2.1
       - 2.5
       - 3.0
+  rmc_bayes:
+    _target_: rmc.BayesRMC
+    max_rank: 100
+    tol: 0.0001
+    max_iter: 300
+    finds_rank: false
+    plot:
+      label: BayesRMC (ours)
+      color: '#005A64'
+      marker: '*'
+      line: '-'
+    tuning_grid: {}
   rmc_auto:
     _target_: rmc.Auto
     lags: auto
@@ -425,6 +440,10 @@ method_dir: null
 trials: 10
 tune: both
 tuning_trials: 3
+measure: null
+statistic: mean
+threshold: null
+own_measures: []
 seed: 0
 n_jobs: -1
 time_limit: null
@@ -435,6 +454,11 @@ exact_recovery: false
 backend:
   dask: false
   address: null
+solve: true
+tables:
+- rmse
+- seconds
+paper_seconds: false
 figure:
   kind: ranking
   relative_to: rmc_how
@@ -442,6 +466,32 @@ figure:
   lower_panel: true
   width: null
   height: null
+  xlim: null
+  ylim: null
+  clim: null
+  xlabel: null
+  ylabel: null
+  log_y: null
+  percent_x: false
+  omit: []
 output_dir: results/rivals
 reuse: true
 redraw: null
+kind: synthetic
+measures:
+- name: rmse
+  label: RMSE
+  better: lower
+  is_paired: true
+  caption: null
+  is_signed: false
+  threshold: null
+references:
+  oracle: Oracle
+  limit: Bayes limit
+gallery:
+  first: Original
+  second: 'Damaged
+
+    (gaps in grey)'
+  magnifies: true

@@ -315,6 +315,7 @@ figure:
   ylabel: null
   log_y: null
   percent_x: false
+  omit: []
 output_dir: results/runtime_vs_size
 reuse: true
 redraw: null

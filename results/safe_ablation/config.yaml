@@ -22,6 +22,8 @@ problem:
   condition: 1.0
   staggered: false
   oracle: true
+  limit: false
+  oversampling: null
 cases:
 - case: The paper's
 - case: Outliers of 1,000 times
@@ -62,7 +64,7 @@ method:
     plot:
       label: SafeRMC-HOW (ours)
       color: '#B2182B'
-      marker: '8'
+      marker: s
       line: '-'
     tuning_grid:
       xi:
@@ -146,6 +148,10 @@ method_dir: null
 trials: 30
 tune: false
 tuning_trials: 3
+measure: null
+statistic: mean
+threshold: null
+own_measures: []
 seed: 0
 n_jobs: -1
 time_limit: null
@@ -156,6 +162,9 @@ exact_recovery: false
 backend:
   dask: false
   address: null
+solve: true
+tables: []
+paper_seconds: false
 figure:
   kind: curves
   relative_to: oracle
@@ -163,6 +172,32 @@ figure:
   lower_panel: true
   width: null
   height: null
+  xlim: null
+  ylim: null
+  clim: null
+  xlabel: null
+  ylabel: null
+  log_y: null
+  percent_x: false
+  omit: []
 output_dir: results/safe_ablation
 reuse: true
 redraw: null
+kind: synthetic
+measures:
+- name: rmse
+  label: RMSE
+  better: lower
+  is_paired: true
+  caption: null
+  is_signed: false
+  threshold: null
+references:
+  oracle: Oracle
+  limit: Bayes limit
+gallery:
+  first: Original
+  second: 'Damaged
+
+    (gaps in grey)'
+  magnifies: true

@@ -22,6 +22,8 @@ problem:
   condition: 1.0
   staggered: false
   oracle: false
+  limit: false
+  oversampling: null
 cases: []
 grid:
   m:
@@ -73,6 +75,10 @@ method_dir: null
 trials: 2
 tune: false
 tuning_trials: 3
+measure: null
+statistic: mean
+threshold: null
+own_measures: []
 seed: 0
 n_jobs: -1
 time_limit: null
@@ -83,6 +89,12 @@ exact_recovery: false
 backend:
   dask: false
   address: null
+solve: true
+tables:
+- seconds
+- peak_mib
+- rmse
+paper_seconds: false
 figure:
   kind: scaling
   relative_to: rmc_how
@@ -90,6 +102,32 @@ figure:
   lower_panel: true
   width: null
   height: null
+  xlim: null
+  ylim: null
+  clim: null
+  xlabel: null
+  ylabel: null
+  log_y: null
+  percent_x: false
+  omit: []
 output_dir: results/scaling
 reuse: true
 redraw: null
+kind: synthetic
+measures:
+- name: rmse
+  label: RMSE
+  better: lower
+  is_paired: true
+  caption: null
+  is_signed: false
+  threshold: null
+references:
+  oracle: Oracle
+  limit: Bayes limit
+gallery:
+  first: Original
+  second: 'Damaged
+
+    (gaps in grey)'
+  magnifies: true
