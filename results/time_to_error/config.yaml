@@ -288,9 +288,10 @@ figure:
   ylim: null
   clim: null
   xlabel: null
-  ylabel: null
+  ylabel: Time to a common error (s)
   log_y: null
   percent_x: false
+  omit: []
 output_dir: results/time_to_error
 reuse: true
 redraw: null
