@@ -19,10 +19,17 @@ problem:
   file: null
   size: 96
   standardise: true
-  frames: 200
   variable: null
+  scale: null
+  no_data: null
+  max_mib: 2048.0
+  frames: 200
+  first_frame: null
   axis: null
+  height: null
   masks: null
+  mask_variable: null
+  foreground: null
   threshold: 0.1
 cases: []
 grid: {}
@@ -64,11 +71,12 @@ method:
       line: '-'
     tuning_grid:
       xi:
-      - 1.5
-      - 1.75
+      - 1.0
+      - 1.4
       - 2.0
-      - 2.5
       - 3.0
+      - 5.0
+      - 8.0
   rmc_hoc:
     _target_: rmc.RMC
     loss:
@@ -86,11 +94,12 @@ method:
       line: '-'
     tuning_grid:
       xi:
-      - 1.25
-      - 1.5
-      - 1.75
+      - 1.0
+      - 1.4
       - 2.0
       - 3.0
+      - 5.0
+      - 8.0
   rmc_hop06:
     _target_: rmc.RMC
     loss:
@@ -110,10 +119,11 @@ method:
     tuning_grid:
       xi:
       - 1.0
-      - 1.25
-      - 1.5
+      - 1.4
       - 2.0
       - 3.0
+      - 5.0
+      - 8.0
   rmc_hop03:
     _target_: rmc.RMC
     loss:
@@ -132,11 +142,12 @@ method:
       line: '-'
     tuning_grid:
       xi:
-      - 1.25
-      - 1.5
-      - 1.75
+      - 1.0
+      - 1.4
       - 2.0
       - 3.0
+      - 5.0
+      - 8.0
   hq_asd:
     _target_: baselines.hq_asd.HQASD
     eta: 2.0
@@ -156,11 +167,12 @@ method:
       line: --
     tuning_grid:
       eta:
-      - 1.3
-      - 1.6
-      - 1.8
+      - 1.0
+      - 1.4
       - 2.0
       - 3.0
+      - 5.0
+      - 8.0
   sl_half:
     _target_: baselines.sl_half.SLHalf
     lam: null
@@ -176,14 +188,13 @@ method:
       marker: <
       line: -.
     tuning_grid:
-      rho:
-      - 1.1
-      - 1.2
-      - 1.25
-      - 1.3
-      - 1.4
-      - 1.6
-      - 1.9
+      lam:
+      - null
+      - 10.0
+      - 30.0
+      - 100.0
+      - 300.0
+      - 1000.0
   sl_two_thirds:
     _target_: baselines.sl_two_thirds.SLTwoThirds
     lam: null
@@ -199,14 +210,13 @@ method:
       marker: '>'
       line: -.
     tuning_grid:
-      rho:
-      - 1.1
-      - 1.2
-      - 1.25
-      - 1.3
-      - 1.4
-      - 1.6
-      - 1.9
+      lam:
+      - null
+      - 3.0
+      - 10.0
+      - 30.0
+      - 100.0
+      - 300.0
   regl1:
     _target_: baselines.regl1.RegL1
     lam: 0.001
@@ -222,13 +232,13 @@ method:
       marker: x
       line: --
     tuning_grid:
-      rho:
-      - 1.2
-      - 1.4
-      - 1.6
-      - 1.9
-      - 2.4
-      - 3.2
+      lam:
+      - 0.001
+      - 0.3
+      - 1.0
+      - 3.0
+      - 10.0
+      - 30.0
   rmf_mm:
     _target_: baselines.rmf_mm.RMFMM
     lam: null
@@ -247,10 +257,11 @@ method:
     tuning_grid:
       lam:
       - null
-      - 0.5
       - 1.0
-      - 2.0
-      - 4.0
+      - 3.0
+      - 10.0
+      - 30.0
+      - 100.0
   hoat:
     _target_: baselines.hoat.HOAT
     xi: 3.0
@@ -266,11 +277,12 @@ method:
       line: --
     tuning_grid:
       xi:
+      - 1.0
+      - 1.4
       - 2.0
-      - 2.5
       - 3.0
-      - 3.5
-      - 4.0
+      - 5.0
+      - 8.0
   homt:
     _target_: baselines.homt.HOMT
     xi: 3.0
@@ -286,11 +298,12 @@ method:
       line: --
     tuning_grid:
       xi:
+      - 1.0
+      - 1.4
       - 2.0
-      - 2.5
       - 3.0
-      - 3.5
-      - 4.0
+      - 5.0
+      - 8.0
   l0_bcd:
     _target_: baselines.l0_bcd.L0BCD
     kappa: 46.05170185988092
@@ -305,11 +318,12 @@ method:
       line: -.
     tuning_grid:
       kappa:
+      - 5.0
+      - 10.0
       - 25.0
-      - 30.0
-      - 35.0
       - 46.05170185988092
-      - 60.0
+      - 100.0
+      - 200.0
   l0_bcd_f:
     _target_: baselines.l0_bcd.L0BCD
     kappa: 46.05170185988092
@@ -324,11 +338,12 @@ method:
       line: -.
     tuning_grid:
       kappa:
+      - 5.0
+      - 10.0
       - 25.0
-      - 30.0
-      - 35.0
       - 46.05170185988092
-      - 60.0
+      - 100.0
+      - 200.0
   nnsr:
     _target_: baselines.nnsr.NNSR
     xi: 1.5
@@ -344,10 +359,11 @@ method:
     tuning_grid:
       xi:
       - 0.9
-      - 1.0
-      - 1.25
+      - 1.2
       - 1.5
-      - 2.0
+      - 1.9
+      - 2.5
+      - 4.0
   rgnmr:
     _target_: baselines.rgnmr.RGNMR
     outlier_share: 0.1
@@ -363,11 +379,12 @@ method:
       line: -.
     tuning_grid:
       outlier_share:
-      - 0.04
+      - 0.0
+      - 0.03
       - 0.06
-      - 0.08
       - 0.1
       - 0.15
+      - 0.2
   pcp:
     _target_: baselines.pcp.PCP
     factor: 1.0
@@ -382,11 +399,12 @@ method:
       line: ':'
     tuning_grid:
       factor:
+      - 0.5
       - 0.7
-      - 0.85
       - 1.0
       - 1.2
       - 1.4
+      - 2.0
   rmc_how_safe:
     _target_: rmc.SafeRMC
     loss:
@@ -401,14 +419,15 @@ method:
     plot:
       label: SafeRMC-HOW (ours)
       color: '#B2182B'
-      marker: '8'
+      marker: s
       line: '-'
     tuning_grid:
       xi:
-      - 1.6
-      - 1.85
       - 2.1
-      - 2.5
+      - 5.0
+      ridge:
+      - 0.1
+      - 1.0
       - 3.0
   rmc_auto:
     _target_: rmc.Auto
@@ -427,6 +446,10 @@ method_dir: null
 trials: 3
 tune: false
 tuning_trials: 3
+measure: null
+statistic: mean
+threshold: null
+own_measures: []
 seed: 0
 n_jobs: -1
 time_limit: 40.0
@@ -437,13 +460,64 @@ exact_recovery: false
 backend:
   dask: false
   address: null
+solve: true
+tables: []
+paper_seconds: false
 figure:
-  kind: video
+  kind: scores
   relative_to: rmc_how
   log_x: false
   lower_panel: true
   width: null
   height: null
+  xlim: null
+  ylim: null
+  clim: null
+  xlabel: null
+  ylabel: null
+  log_y: null
+  percent_x: false
+  omit: []
 output_dir: results/video
 reuse: true
 redraw: null
+kind: video
+measures:
+- name: rmse
+  label: RMSE
+  better: lower
+  is_paired: true
+  caption: null
+  is_signed: false
+  threshold: null
+- name: f_measure
+  label: F-measure of the foreground
+  better: higher
+  is_paired: false
+  caption: $F$ = {:.3f}
+  is_signed: false
+  threshold: null
+- name: fitted_rank
+  label: Rank
+  better: null
+  is_paired: false
+  caption: null
+  is_signed: false
+  threshold: null
+- name: seconds
+  label: Seconds per solve
+  better: lower
+  is_paired: false
+  caption: null
+  is_signed: false
+  threshold: null
+references:
+  median_frame: Median frame
+gallery:
+  first: 'A frame, and
+
+    with its gaps'
+  second: 'The true background
+
+    and foreground'
+  magnifies: false
