@@ -22,6 +22,8 @@ problem:
   condition: 1.0
   staggered: false
   oracle: true
+  limit: false
+  oversampling: null
 cases: []
 grid:
   observed:
@@ -252,6 +254,10 @@ method_dir: null
 trials: 20
 tune: both
 tuning_trials: 3
+measure: null
+statistic: mean
+threshold: null
+own_measures: []
 seed: 0
 n_jobs: -1
 time_limit: null
@@ -262,6 +268,9 @@ exact_recovery: false
 backend:
   dask: false
   address: null
+solve: true
+tables: []
+paper_seconds: false
 figure:
   kind: curves
   relative_to: rmc_how
@@ -269,6 +278,32 @@ figure:
   lower_panel: true
   width: null
   height: null
+  xlim: null
+  ylim: null
+  clim: null
+  xlabel: null
+  ylabel: null
+  log_y: null
+  percent_x: false
+  omit: []
 output_dir: results/rmse_vs_observed_tuned
 reuse: true
 redraw: null
+kind: synthetic
+measures:
+- name: rmse
+  label: RMSE
+  better: lower
+  is_paired: true
+  caption: null
+  is_signed: false
+  threshold: null
+references:
+  oracle: Oracle
+  limit: Bayes limit
+gallery:
+  first: Original
+  second: 'Damaged
+
+    (gaps in grey)'
+  magnifies: true
