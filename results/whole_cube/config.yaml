@@ -35,6 +35,8 @@ solver_grid: {}
 methods:
 - rmc_how
 - hq_asd
+- nnsr
+- pcp
 - rmc_how_safe
 - biharmonic
 - rmc_spatial
@@ -87,6 +89,46 @@ method:
       - 3.0
       - 5.0
       - 8.0
+  nnsr:
+    _target_: baselines.nnsr.NNSR
+    xi: 1.5
+    rho: 1.05
+    tol: 1.0e-07
+    max_iter: 1000
+    finds_rank: true
+    plot:
+      label: NNSR
+      color: '#661100'
+      marker: '1'
+      line: ':'
+    tuning_grid:
+      xi:
+      - 0.9
+      - 1.2
+      - 1.5
+      - 1.9
+      - 2.5
+      - 4.0
+  pcp:
+    _target_: baselines.pcp.PCP
+    factor: 1.0
+    rho: 1.05
+    tol: 1.0e-07
+    max_iter: 1000
+    finds_rank: true
+    plot:
+      label: PCP
+      color: '#555555'
+      marker: '2'
+      line: ':'
+    tuning_grid:
+      factor:
+      - 0.5
+      - 0.7
+      - 1.0
+      - 1.2
+      - 1.4
+      - 2.0
   rmc_how_safe:
     _target_: rmc.SafeRMC
     loss:
@@ -101,7 +143,7 @@ method:
     plot:
       label: SafeRMC-HOW (ours)
       color: '#B2182B'
-      marker: '8'
+      marker: s
       line: '-'
     tuning_grid:
       xi:
@@ -141,8 +183,8 @@ statistic: mean
 threshold: null
 own_measures: []
 seed: 0
-n_jobs: 1
-time_limit: 60.0
+n_jobs: -1
+time_limit: 120.0
 one_at_a_time: false
 trace_memory: false
 trace_error: false
@@ -167,6 +209,7 @@ figure:
   ylabel: null
   log_y: null
   percent_x: false
+  omit: []
 output_dir: results/whole_cube
 reuse: true
 redraw: null
