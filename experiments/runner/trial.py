@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.event import install_timer
 from threadpoolctl import threadpool_limits
 
 from baselines.program_iterates import receive_iterates
@@ -34,6 +35,7 @@ from rmc.kernels.arrays import Floats
 from rmc.kernels.jit import interruptible
 
 WARM_UP_SHAPE = (100, 80)
+MOST_COMPILING = 0.05  # the share of a solve's time; less is lost in the noise of timing
 ERROR_LETTERS = 1000  # the most that are kept of a failure's message
 
 _warmed: set[str] = set()
@@ -151,15 +153,20 @@ class _Clocked:
     solver: Solver
     seconds: float = 0.0
     has_own_clock: bool = False
+    compiling: float = 0.0  # the part of `seconds` in which Numba compiled or loaded kernels
 
     def solve(self, data: Observations, rank: int, rng: np.random.Generator) -> Completion:
         start, fit = time.perf_counter(), None
         try:
-            fit = self.solver.solve(data, rank, rng)
+            with install_timer("numba:compiler_lock", self._add_compiling):
+                fit = self.solver.solve(data, rank, rng)
             return fit
         finally:
             self.has_own_clock |= isinstance(fit, Timed)
             self.seconds += fit.seconds if isinstance(fit, Timed) else time.perf_counter() - start
+
+    def _add_compiling(self, seconds: float) -> None:
+        self.compiling += seconds
 
 
 def _solve(task: Task, solver: Solver, data: Observations, limit: TimeLimit) -> Completion | None:
@@ -171,7 +178,8 @@ def _solve(task: Task, solver: Solver, data: Observations, limit: TimeLimit) -> 
     return limit.solve(solver, data, rank, rng)
 
 
-def _measure(task: Task, instance: Instance) -> Result:
+def _measure(task: Task, instance: Instance, may_repeat: bool = True) -> Result:
+    """Time and score a solve. One that had to compile what the warm-up missed is run again."""
     data, clock = _copy(instance.observations), _Clocked(task.method.solver())
     limit = TimeLimit(task.time_limit)
     with start_trace() as trace:
@@ -184,6 +192,8 @@ def _measure(task: Task, instance: Instance) -> Result:
                 watchers.enter_context(watch_iterates(data, trace.add))
                 watchers.enter_context(receive_iterates(data, add_timed))
             fit = _solve(task, clock, data, limit)
+        if may_repeat and clock.compiling > MOST_COMPILING * clock.seconds:
+            return _measure(task, instance, may_repeat=False)
         seconds = clock.seconds if clock.has_own_clock else trace.seconds
         result = Result(seconds=seconds)
         if math.isfinite(limit.seconds):

@@ -44,7 +44,6 @@ from rmc.estimates.flags import Flags
 from rmc.kernels.arrays import Indices, Mask
 from rmc.kernels.threads import serial_blas
 from rmc.lowrank.fitting import LowRankFit
-from rmc.lowrank.mean_field import draw_suitable_problem
 from rmc.lowrank.schedule import Budget
 from rmc.tables.options import parse_valid_ranges
 
@@ -127,12 +126,11 @@ class Auto:
         return replace(completion, U=U, V=V)
 
     def warm_up(self, data: Observations, rank: int | None, rng: np.random.Generator) -> None:
-        """Compile the kernels by short fits of the data, a narrow series and a large matrix."""
+        """Compile the kernels by two short fits: of the low-rank model, and of a narrow series."""
         brief, series = replace(self, max_iter=12), data.to_dense(np.nan)[:, :6]
         brief.solve(data, rank or 2, rng)
         series += 5 * np.sin(np.arange(len(series)) / 3)[:, None]
         brief.solve(Observations.from_dense(series), rank and 2, rng)
-        brief.solve(*draw_suitable_problem(rng), rng)
 
     def _resolve(self, data: Observations, rank: int | None) -> Settings:
         """Check the options against a table, and turn its columns' names into positions."""

@@ -37,19 +37,6 @@ def is_suitable(data: Observations, columns: Side, scales: Floats) -> bool:
     return bool(np.max(np.linalg.inv(precision).diagonal() * precision.diagonal()) < MAX_INFLATION)
 
 
-def draw_suitable_problem(rng: np.random.Generator) -> tuple[Observations, int]:
-    """Draw a problem just large enough for mean-field updates, on which to compile their kernels.
-
-    Returns
-    -------
-    data : Observations, 300 x 200
-    rank : int
-    """
-    rank = 12
-    low_rank = rng.normal(size=(300, rank)) @ rng.normal(size=(rank, 200))
-    return Observations.from_dense(rng.normal(low_rank)), rank
-
-
 def update_side(
     data: Observations,
     weights: Floats,

@@ -1,6 +1,6 @@
 """`BayesRMC`: the low-rank model as a solver of its own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -17,7 +17,6 @@ from rmc.kernels.arrays import Floats, Indices
 from rmc.kernels.jit import interruptible
 from rmc.kernels.threads import serial_blas
 from rmc.lowrank.fitting import fit_low_rank
-from rmc.lowrank.mean_field import draw_suitable_problem
 from rmc.lowrank.model import Posterior
 from rmc.lowrank.schedule import Budget
 
@@ -130,8 +129,3 @@ class BayesRMC:
             offset=model.offset,
             model=model,
         )
-
-    def warm_up(self, data: Observations, rank: int | None, rng: np.random.Generator) -> None:
-        """Compile the kernels by a fit of the data, and a short one of a large matrix."""
-        self.solve(data, rank, rng)
-        replace(self, max_iter=12).solve(*draw_suitable_problem(rng), rng)

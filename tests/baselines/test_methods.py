@@ -1,7 +1,6 @@
 """One contract for every method that has a file in ``configs/method``."""
 
 import dataclasses
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from baselines.alm import AugmentedLagrangian
 from experiments.runner.config import CONFIGS, Config
 from experiments.runner.methods import load_method
 from rmc.data.iterates import watch_iterates
-from rmc.lowrank import mean_field
 
 FILES = {
     path.stem: OmegaConf.to_object(OmegaConf.load(path))
@@ -100,11 +98,3 @@ def test_a_warm_up_is_brief(method):
     with watch_iterates(data, lambda *factors: iterates.append(factors)):
         getattr(solver, "warm_up", solver.solve)(data, 3, np.random.default_rng(0))
     assert len(iterates) < 40
-
-
-@pytest.mark.parametrize("solver", [rmc.Auto(), rmc.BayesRMC()])
-def test_a_warm_up_reaches_the_updates_of_large_problems(solver):
-    data = rmc.Observations.from_dense(damaged(100, 80).X)
-    with mock.patch.object(mean_field, "update_side", wraps=mean_field.update_side) as update:
-        solver.warm_up(data, None, np.random.default_rng(0))
-    assert update.called
