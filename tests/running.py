@@ -20,6 +20,8 @@ def run(folder, *arguments):
     with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as stop:
         patch.setattr(sys, "argv", ["run.py", "n_jobs=1", f"output_dir={folder}", *arguments])
         patch.setattr(sys, "path", list(sys.path))
+        # Hydra composes all settings an extra time just to read hydra.mode, which is never set.
+        patch.setattr("hydra._internal.hydra.Hydra.get_mode", lambda *_, **__: None)
         main()
     return stop.value.code
 
