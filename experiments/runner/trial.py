@@ -13,7 +13,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.event import install_timer
+from numba.core.event import TimingListener, install_listener
 from threadpoolctl import threadpool_limits
 
 from baselines.program_iterates import receive_iterates
@@ -157,16 +157,15 @@ class _Clocked:
 
     def solve(self, data: Observations, rank: int, rng: np.random.Generator) -> Completion:
         start, fit = time.perf_counter(), None
+        compiler = TimingListener()
         try:
-            with install_timer("numba:compiler_lock", self._add_compiling):
+            with install_listener("numba:compiler_lock", compiler):
                 fit = self.solver.solve(data, rank, rng)
             return fit
         finally:
             self.has_own_clock |= isinstance(fit, Timed)
             self.seconds += fit.seconds if isinstance(fit, Timed) else time.perf_counter() - start
-
-    def _add_compiling(self, seconds: float) -> None:
-        self.compiling += seconds
+            self.compiling += compiler.duration if compiler.done else 0.0
 
 
 def _solve(task: Task, solver: Solver, data: Observations, limit: TimeLimit) -> Completion | None:

@@ -97,15 +97,21 @@ def test_a_solver_warms_up_its_own_way(tmp_path):
     assert run(tmp_path, *SMALL, *own) == 0
 
 
-def test_a_solve_that_compiles_is_timed_again_with_the_same_seed(tmp_path):
+@pytest.mark.parametrize("is_endless", [False, True])
+def test_a_solve_that_compiles_is_timed_again_with_the_same_seed(tmp_path, is_endless):
     log = tmp_path / "draws"
-    own = own_method(tmp_path / "own", "late", "if data.shape == (40, 30): self.note(rng)")
-    with (tmp_path / "own/late.py").open("a") as file:
+    body = "if data.shape == (40, 30): self.note(rng)"
+    if is_endless:
+        body += "\nwhile data.shape == (40, 30): rmc.record_iterate(data, fit.U, fit.V)"
+    name = "late_endless" if is_endless else "late"
+    own = [*own_method(tmp_path / "own", name, body), f"methods=[{name}]"]
+    own += ["time_limit=0.1"] if is_endless else []
+    with (tmp_path / f"own/{name}.py").open("a") as file:
         file.write("    import numba\n    kernel = staticmethod(numba.njit(lambda x: x))\n")
         file.write("    def note(self, rng):\n")
         file.write(f"        with open({str(log)!r}, 'a') as log:\n")
         file.write("            print(self.kernel(rng.random()), file=log)\n")
-    assert run(tmp_path, *SMALL, *own, "methods=[late]", "grid.snr_db=[10]", "trials=2") == 0
+    assert run(tmp_path, *SMALL, *own, "grid.snr_db=[10]", "trials=2") == 0
     first, repeated, second = log.read_text().split()
     assert first == repeated != second
 
